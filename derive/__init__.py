@@ -1,0 +1,1 @@
+"""Exact work: the model, and everything that SymPy derives from it."""

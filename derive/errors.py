@@ -1,0 +1,56 @@
+"""The two ways in which hopdrift declines, each with its exit status."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class HopdriftError(Exception):
+    """Base of every error that hopdrift raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(HopdriftError, ValueError):
+    """The input is wrong. The message names the cause."""
+
+    exit_status = 2
+
+
+class NoAnswerError(HopdriftError):
+    """The input is fine, but there is no closed form, the accuracy is out of reach, or a limit is passed."""
+
+    exit_status = 3
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix errors raised inside with the file or key that they concern."""
+    try:
+        yield
+    except HopdriftError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def quoted(text: object, most: int = 70) -> str:
+    """User's text for a message: shortened, with control characters made visible."""
+    shown = str(text)
+    return repr(shown if len(shown) <= most else shown[: most - 3] + "...")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest right one."""
+    choices = list(known)
+    by_case = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(str(name).lower()[:100], by_case, n=1, cutoff=0.55)
+    hint = f" Did you mean {by_case[near[0]]!r}?" if near else ""
+    listing = f" Known: {', '.join(choices[:30])}." if choices else " None is declared."
+    return InputError(f"unknown {kind} {quoted(name)}.{hint}{listing}")
+
+
+def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
+    """Return `value` if it is among the choices."""
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise unknown(kind, value, known)
+    return value

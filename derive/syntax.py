@@ -1,0 +1,262 @@
+"""The expression language, parsed by recursive descent. No text reaches `eval` or `sympify`."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive import limits
+from hopdrift._derive.errors import InputError, quoted, unknown
+from hopdrift._derive.symbols import folded
+from hopdrift._derive.tokens import Token, plain, tokenize
+
+FUNCTIONS = {
+    "sqrt": sp.sqrt,
+    "exp": sp.exp,
+    "log": sp.log,
+    "erf": sp.erf,
+    "erfc": sp.erfc,
+    "abs": sp.Abs,
+    "min": sp.Min,
+    "max": sp.Max,
+}
+RELATIONS = {"<": sp.Lt, "<=": sp.Le, "==": sp.Eq, "!=": sp.Ne, ">=": sp.Ge, ">": sp.Gt}
+
+# A call that a caller adds to the language. It is handed the parser just past the opening bracket.
+Call = Callable[["Parser"], sp.Expr]
+
+
+class Parser:
+    """Reads one text. `names` gives each declared name its meaning, and wins over every built-in name."""
+
+    def __init__(self, text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> None:
+        self.text = plain(text)
+        self.names = names
+        self.calls = calls or {}
+        self._tokens = tokenize(self.text)
+        self._position = 0
+        self._depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self._tokens[self._position]
+
+    def take(self) -> Token:
+        token = self.next
+        self._position += token.kind != "end"
+        return token
+
+    def accept(self, *texts: str) -> str:
+        """Take the next token if it is one of `texts`. Returns it, or the empty string."""
+        return self.take().text if self.next.text in texts else ""
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            raise self._unexpected(repr(text))
+
+    def finish(self) -> None:
+        if self.next.kind != "end":
+            raise self._unexpected("the end")
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"in {quoted(self.text)}: {cause}")
+
+    def condition(self) -> Any:
+        """Comparisons joined by `and` and `or`."""
+        alternatives = [sp.And(*self.comparisons())]
+        while self.accept("or"):
+            alternatives.append(sp.And(*self.comparisons()))
+        return sp.Or(*alternatives)
+
+    def comparisons(self) -> list[Any]:
+        """Comparisons that must all hold, chained as `0 <= n <= 3` or joined by `and`."""
+        found = []
+        while True:
+            left = self.expression()
+            if self.next.text not in RELATIONS:
+                raise self._unexpected("a comparison (< <= == != >= >)")
+            while relation := self.accept(*RELATIONS):
+                right = self.expression()
+                found.append(RELATIONS[relation](left, right, evaluate=False))
+                left = right
+            if not self.accept("and"):
+                return found
+
+    def expression(self) -> sp.Expr:
+        terms = [self._product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self._product() if sign == "+" else -self._product())
+        return sp.Add(*terms)
+
+    def _product(self) -> sp.Expr:
+        factors = [self._signed()]
+        while operator := self.accept("*", "/"):
+            factors.append(self._signed() if operator == "*" else self._power(self._signed(), sp.S.NegativeOne))
+        limits.at_most(limits.NUMBER_DIGITS, sum(map(_digits, factors)), "the number of digits in a product")
+        return sp.Mul(*factors)
+
+    def _signed(self) -> sp.Expr:
+        with self._nested():
+            if sign := self.accept("+", "-"):
+                return self._signed() if sign == "+" else -self._signed()
+            base = self._atom()
+            return self._power(base, self._signed()) if self.accept("**", "^") else base
+
+    def _atom(self) -> sp.Expr:
+        if self.accept("("):
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        if self.next.kind == "number":
+            return decimal_value(self.take().text)
+        if self.next.kind != "name":
+            raise self._unexpected("a number, a name or '('")
+        name = self.take().text
+        if name in self.names and not (name in self.calls and self.next.text == "("):
+            return self.names[name]
+        if self.accept("("):
+            return self._call(name)
+        if folded(name) == "pi":
+            return sp.pi
+        if name in FUNCTIONS or name in self.calls:
+            raise self.error(f"{name} needs brackets: write {name}(...)")
+        raise self.error(str(unknown("name", name, self.names)))
+
+    def _call(self, name: str) -> sp.Expr:
+        if name in self.calls:
+            value = self.calls[name](self)
+            self.expect(")")
+            return value
+        if name not in FUNCTIONS:
+            raise self.error(str(unknown("function", name, [*self.calls, *FUNCTIONS])))
+        arguments = [self.expression()]
+        several = name in ("min", "max")
+        while several and self._argument_comma():
+            arguments.append(self.expression())
+        self.expect(")")
+        if several and len(arguments) < 2:
+            raise self.error(f"{name} needs two or more arguments")
+        limits.at_most(limits.NESTING, len(arguments), f"the number of arguments of {name}")
+        if name == "sqrt":
+            return self._power(arguments[0], sp.S.Half)
+        if name == "exp":
+            _check_exponential(arguments[0])
+        return self._real(FUNCTIONS[name](*arguments))
+
+    def _argument_comma(self) -> bool:
+        # In min(n, 0,5) the second comma may be a decimal one.
+        if self.at_decimal_comma():
+            raise self._unexpected("a comma and a space")
+        return bool(self.accept(","))
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if base.is_zero and exponent.is_negative:
+            raise self.error("division by zero")
+        if exponent.is_number:
+            size = min(abs(exponent.evalf(5)), sp.Float(1e18))
+            limits.at_most(limits.NUMBER_DIGITS, size * _digits(base), "the number of digits in a power")
+            if not base.is_Rational:
+                inner = max([abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational], default=1)
+                limits.at_most(limits.SYMBOLIC_EXPONENT, size * inner, "an exponent")
+            if not exponent.is_Integer:
+                limits.at_most(limits.SYMBOLIC_EXPONENT, _digits(base), "the number of digits under a root")
+        return self._real(base**exponent)
+
+    def _real(self, value: sp.Expr) -> sp.Expr:
+        if value.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) or (value.is_number and value.is_real is False):
+            raise self.error("a root, power or logarithm here has no real, finite value")
+        return value
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        limits.at_most(limits.NESTING, self._depth, "the nesting of an expression")
+        yield
+        self._depth -= 1
+
+    def at_decimal_comma(self) -> bool:
+        if self.next.text != "," or self._position == 0:
+            return False
+        before, comma, after = self._tokens[self._position - 1 : self._position + 2]
+        return before.kind == after.kind == "number" and after.start == comma.start + 1
+
+    def _unexpected(self, wanted: str) -> InputError:
+        token = self.next
+        if self.at_decimal_comma():
+            whole, part = self._tokens[self._position - 1].text, self._tokens[self._position + 1].text
+            return self.error(comma_advice(whole, part))
+        before = self._tokens[self._position - 1]
+        after_value = self._position > 0 and (before.kind in ("number", "name") or before.text == ")")
+        if after_value and (token.kind in ("number", "name") or token.text == "(") and token.text not in ("and", "or"):
+            return self.error(f"an operator is missing. For a product, write {before.text}*{token.text}")
+        return self.error(f"expected {wanted}, found {repr(token.text) if token.text else 'the end'}")
+
+
+def comma_advice(whole: str, part: str) -> str:
+    """What to write in place of a number with a comma in it."""
+    grouped = f", or {whole}{part} if it groups thousands" if len(part) == 3 and whole != "0" else ""
+    return f"the comma in {whole},{part} is ambiguous. Write {whole}.{part} if it is a decimal comma{grouped}"
+
+
+def decimal_value(text: str) -> sp.Rational:
+    """The exact value of a decimal numeral."""
+    mantissa, _, exponent = text.lower().partition("e")
+    size = math.inf if len(exponent) > 12 else len(mantissa) + abs(int(exponent or 0))
+    limits.at_most(limits.NUMBER_DIGITS, size, f"the number of digits in {quoted(text)}")
+    return sp.Rational(*Decimal(text).as_integer_ratio())
+
+
+def _digits(value: sp.Expr) -> float:
+    """How many decimal digits the largest number in `value` has, before SymPy computes with it."""
+    return max((math.log10(max(abs(int(n.p)), int(n.q))) for n in value.atoms(sp.Rational)), default=0.0)
+
+
+def _check_exponential(argument: sp.Expr) -> None:
+    # SymPy turns exp(n*log(b)) into b**n at once, and computes exp(exp(exp(9))) to find its sign.
+    for term in sp.Add.make_args(argument):
+        if term.has(sp.log):
+            limits.at_most(limits.SYMBOLIC_EXPONENT, abs(term.as_coeff_Mul()[0]), "an exponent")
+        if term.is_number:
+            limits.at_most(10**18, abs(term.evalf(5)), "a constant argument of exp")
+
+
+def parse_expression(text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> sp.Expr:
+    """Read an expression.
+
+    >>> parse_expression("0.1 + 2^-1", {})
+    3/5
+    """
+    parser = Parser(text, names, calls)
+    value = parser.expression()
+    parser.finish()
+    return value
+
+
+def parse_comparisons(text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> list[Any]:
+    """Read comparisons that must all hold."""
+    parser = Parser(text, names, calls)
+    found = parser.comparisons()
+    parser.finish()
+    return found
+
+
+def check_expansion(expression: sp.Expr) -> None:
+    """Refuse an expression whose expanded form would be huge, before anything expands it."""
+
+    def terms(node: sp.Expr) -> int:
+        counts = [terms(argument) for argument in node.args]
+        if node.is_Add:
+            count = sum(counts)
+        elif node.is_Mul:
+            count = math.prod(counts)
+        elif node.is_Pow and node.exp.is_Rational:
+            count = math.comb(counts[0] + int(abs(node.exp)) - 1, counts[0] - 1)
+        else:
+            count = 1
+        limits.at_most(limits.EXPANDED_TERMS, count, "the number of terms in the expanded expression")
+        return count
+
+    terms(expression)

@@ -1,0 +1,1 @@
+"""Numbers: evaluators of the derived formulas, the lattice integrator, and their comparison."""

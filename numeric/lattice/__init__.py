@@ -1,0 +1,1 @@
+"""The master equation, integrated from the model alone."""

@@ -1,0 +1,42 @@
+"""Results: rows of values, each with its error."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+from hopdrift._derive.model import Model
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One quantity at one time. `error` is absolute, and `error_kind` says whether it is proved."""
+
+    t: Fraction | float  # exact, or math.inf
+    quantity: str
+    value: Any  # an mpmath mpf, or a float from a float64 method; infinite where the limit diverges
+    error: Any
+    error_kind: Literal["bound", "estimate"]
+    t_text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows in the order asked for: time by time, and within a time quantity by quantity."""
+
+    model: Model
+    method: str
+    rows: tuple[Row, ...]
+    digits: int | None = None  # the significant digits asked for, where values are not float64
+    notes: tuple[str, ...] = ()  # assumptions that a reader must know
+    details: Mapping[str, str] = field(default_factory=dict)  # facts of the run, such as the lost mass
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, quantity: str) -> list[Any]:
+        """The values of one quantity, time by time."""
+        return [row.value for row in self.rows if row.quantity == quantity]

@@ -1,0 +1,1 @@
+"""One document structure, written as LaTeX, HTML or terminal text."""
