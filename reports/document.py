@@ -1,0 +1,62 @@
+"""The structure that every renderer reads. A `str` in it is always plain text, never markup."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hopdrift._derive.steps import Sentence, Statement
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text in a fixed-width font: a command, or a formula as typed."""
+
+    text: str
+
+
+Cell = str | Code | Sentence
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    content: Sentence
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: tuple[Sentence, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. It may run over several pages."""
+
+    header: tuple[Cell, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    alignment: str  # a letter for each column: l left, r right, w left and wrapped to fill the line
+    caption: Sentence = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A drawn figure. `files` maps the endings pdf, svg and csv to their content."""
+
+    key: str  # names the files: figures/KEY.pdf
+    caption: Sentence
+    files: Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: tuple["Block", ...]  # a section inside a section is a subsection
+
+
+Block = Paragraph | Bullets | Statement | Grid | Figure | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    summary: tuple[Block, ...]  # stands before the table of contents
+    sections: tuple[Section, ...]
