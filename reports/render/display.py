@@ -1,0 +1,94 @@
+"""Lays a statement out as the aligned lines of a display. LaTeX and HTML share the layout."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import sympy as sp
+
+from hopdrift._derive.steps import Statement
+from hopdrift._reports.render.boxes import tex_width
+from hopdrift._reports.render.breaking import broken
+from hopdrift._reports.render.mathtex import tex
+
+_RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to"}
+_INDENT = 1.6  # em, for a relation or a \quad
+_WIDEST_HEAD = 0.36  # of the line; a wider left side gets a line of its own
+
+
+@dataclass(frozen=True)
+class Line:
+    """LaTeX on the left and on the right of the point at which lines align."""
+
+    head: str
+    body: str
+
+
+def _entry_name(side: object, index: str) -> str:
+    return rf"\left[{tex(side)}\right]_{{{index}}}"
+
+
+def _chains(statement: Statement, width: float) -> list[list[str]]:
+    """The sides in LaTeX. An equation between matrices that are too wide becomes one for each entry."""
+    sides = [tex(side) for side in statement.sides]
+    matrices = [side for side in statement.sides if isinstance(side, sp.MatrixBase)]
+    shapes = {matrix.shape for matrix in matrices}
+    if len(sides) < 2 or len(shapes) != 1 or all(tex_width(tex(m)) <= width - 4 * _INDENT for m in matrices):
+        return [sides]
+    rows, columns = shapes.pop()
+    return [
+        [
+            tex(side[row, column])
+            if isinstance(side, sp.MatrixBase)
+            else _entry_name(side, f"{row + 1},{column + 1}" if columns > 1 else f"{row + 1}")
+            for side in statement.sides
+        ]
+        for row, column in product(range(rows), range(columns))
+    ]
+
+
+def _chain_lines(sides: list[str], relation: str, room: float, has_head: bool) -> list[Line]:
+    first, *others = sides
+    head = first if has_head else ""
+    lines = [] if has_head else _indented(broken(first, room - _INDENT), "", r"\quad ")
+    whole = f" {relation} ".join(others)
+    for side in [whole] if others and tex_width(whole) <= room - 2 * _INDENT else others:
+        if has_head:
+            opening, *rest = _indented(broken(side, room - _INDENT), f"{relation} ", r"\quad ")
+        else:
+            opening, *rest = _indented(broken(side, room - 2 * _INDENT), rf"\quad {relation} ", r"\qquad ")
+        lines += [Line(head, opening.body), *rest]
+        head = ""
+    return lines
+
+
+def _indented(texts: list[str], first: str, later: str) -> list[Line]:
+    # The empty group makes a sign that starts a line a binary one.
+    return [Line("", first + texts[0]), *(Line("", f"{later}{{}} {text}") for text in texts[1:])]
+
+
+def display_lines(statement: Statement, width: float) -> list[Line]:
+    """The statement in lines of at most `width` em."""
+    relation = _RELATIONS[statement.relation]
+    chains = _chains(statement, width)
+    conditions = r",\; ".join(map(tex, statement.conditions))
+    ending = rf" \quad \text{{for}}\; {conditions}" if conditions else ""
+    whole = f" {relation} ".join(chains[0])
+    if len(chains) == 1 and tex_width(whole + ending) <= width:
+        return [Line("", whole + ending)]
+    head_width = max(tex_width(chain[0]) for chain in chains)
+    has_head = len(chains[0]) > 1 and head_width <= _WIDEST_HEAD * width
+    if has_head:
+        # Nor is a matrix or a fraction worth taking apart for the sake of the alignment.
+        beside = [broken(side, width - head_width - _INDENT) for side in chains[0][1:]]
+        below = [broken(side, width - 2 * _INDENT) for side in chains[0][1:]]
+        has_head = len(chains) > 1 or str(beside).count(r"\big") <= str(below).count(r"\big")
+    room = width - head_width * has_head
+    if len(chains) == 1 and not has_head and tex_width(whole) <= width:
+        lines = [Line("", whole)]
+    else:
+        lines = [line for chain in chains for line in _chain_lines(chain, relation, room, has_head)]
+    if tex_width(lines[-1].body + ending) <= room:
+        return [*lines[:-1], Line(lines[-1].head, lines[-1].body + ending)]
+    if conditions:
+        lines += _indented(broken(conditions, room - 3.0), r"\quad \text{for}\; ", r"\qquad ")
+    return lines

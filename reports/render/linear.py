@@ -1,0 +1,81 @@
+"""Formulas on one line of plain text: the expression language, and the notation that is only displayed."""
+
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.notation import Factors, Ratio
+from hopdrift._derive.text import _Printer as TypedPrinter
+from hopdrift._reports.render.terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
+
+
+class _Printer(TypedPrinter):
+    def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
+        item = unwrapped(item)
+        # SymPy takes the notation classes for functions, which need no brackets.
+        if is_sum(item) or isinstance(item, Factors | Ratio):
+            return f"({self._print(item)})"
+        return str(super().parenthesize(item, level, strict))
+
+    def _factor(self, factor: Any) -> str:
+        written: str = self._print(factor)
+        return f"({written})" if is_sum(factor) or written.startswith("-") else written
+
+    def _print_Add(self, total: Any, order: Any = None) -> str:
+        terms = signed_terms(total)
+        return joined_terms([(minus, self._factor(term) if minus else self._print(term)) for minus, term in terms])
+
+    _print_Terms = _print_Add
+
+    def _print_Factors(self, product: Any) -> str:
+        negative, rest = split_sign(product)
+        return "-" * negative + "*".join(map(self._factor, rest.args if isinstance(rest, Factors) else [rest]))
+
+    def _print_Ratio(self, ratio: Any) -> str:
+        above, below = ratio.args
+        return f"{self._factor(above)}/{self.parenthesize(below, sp.printing.precedence.PRECEDENCE['Mul'])}"
+
+    def _print_Root(self, root: Any) -> str:
+        return self._call("sqrt", root)
+
+    def _print_Named(self, named: Any) -> str:
+        head, *arguments = map(self._print, named.args)
+        listed = f"{', '.join(arguments[:-1])}; {arguments[-1]}" if len(arguments) > 1 else "".join(arguments)
+        return f"{head}({listed})" if listed else str(head)
+
+    def _print_Average(self, average: Any) -> str:
+        return f"<{self.stringify(average.args, ', ')}>"
+
+    def _print_Partial(self, derivative: Any) -> str:
+        function, *variables = derivative.args
+        counts = [(self._print(variable), len(list(run))) for variable, run in groupby(variables)]
+        below = " ".join(f"d{name}" + f"^{count}" * (count > 1) for name, count in counts)
+        above = "d" + f"^{len(variables)}" * (len(variables) > 1)
+        return f"{above}/{f'({below})' if len(counts) > 1 else below}[{self._print(function)}]"
+
+    _print_Total = _print_Partial
+
+    def _print_At(self, at: Any) -> str:
+        function, variable, value = map(self._print, at.args)
+        return f"[{function}]_({variable} = {value})"
+
+    def _print_Indicator(self, indicator: Any) -> str:
+        return f"1[{self._print(indicator.args[0])}]"
+
+    def _print_Dummy(self, symbol: Any) -> str:
+        return str(symbol.name)
+
+    def _print_DiracDelta(self, delta: Any) -> str:
+        return self._call("delta", delta)
+
+    def _print_And(self, condition: Any) -> str:
+        parts = sp.ordered(condition.args)
+        return " and ".join(f"({self._print(p)})" if isinstance(p, sp.Or) else self._print(p) for p in parts)
+
+    def _print_MatrixBase(self, matrix: Any) -> str:
+        return "[" + ", ".join(f"[{', '.join(map(self._print, row))}]" for row in matrix.tolist()) + "]"
+
+
+def linear(expression: Any) -> str:
+    return str(_Printer().doprint(expression))

@@ -1,0 +1,50 @@
+"""The order and the signs of terms, as both the typeset and the linear formulas show them."""
+
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.notation import Factors, Terms
+
+
+def unwrapped(expression: Any) -> Any:
+    """The only member of a sum or product of one."""
+    while isinstance(expression, Terms | Factors) and len(expression.args) < 2:
+        expression = expression.args[0] if expression.args else sp.Integer(isinstance(expression, Factors))
+    return expression
+
+
+def is_sum(expression: Any) -> bool:
+    return isinstance(unwrapped(expression), sp.Add | Terms)
+
+
+def split_sign(term: Any) -> tuple[bool, Any]:
+    """Whether the term starts with a minus sign, and the term without it."""
+    term = unwrapped(term)
+    if isinstance(term, Factors):
+        negative, first = split_sign(term.args[0])
+        return negative, unwrapped(Factors(*([] if first == 1 else [first]), *term.args[1:]))
+    if isinstance(term, sp.Number) and term.is_extended_negative:
+        return True, -term
+    if isinstance(term, sp.Mul):
+        negative, first = split_sign(term.args[0]) if term.args[0].is_Number else (False, term.args[0])
+        # Unevaluated, or SymPy would multiply out 2(a + b).
+        return negative, sp.Mul(*([] if first == 1 else [first]), *term.args[1:], evaluate=False)
+    return False, term
+
+
+def signed_terms(total: Any) -> list[tuple[bool, Any]]:
+    """The terms of a sum in reading order, each with whether it is subtracted."""
+    total = unwrapped(total)
+    if not is_sum(total):
+        return [split_sign(total)]
+    if isinstance(total, Terms):
+        return [term for part in total.args for term in signed_terms(part)]
+    terms = [term for part in total.as_ordered_terms() for term in signed_terms(part)]
+    first_added = next((place for place, (negative, _) in enumerate(terms) if not negative), 0)
+    return [terms.pop(first_added), *terms]
+
+
+def joined_terms(terms: list[tuple[bool, str]]) -> str:
+    (negative, first), *rest = terms
+    return "-" * negative + first + "".join(f" {'-' if minus else '+'} {term}" for minus, term in rest)
