@@ -1,0 +1,46 @@
+"""How many times the clock ticks in a stretch of time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hopdrift._numeric.lattice.arrays import Floats
+
+
+class Ticks(NamedTuple):
+    """The law of the number of ticks, cut to the range from `first` to `last`."""
+
+    first: int
+    weights: Floats
+    tail: float  # the probability that was cut
+    roundings: int  # the most that a weight has met, apart from a factor common to all
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.weights) - 1
+
+    @property
+    def survival(self) -> Floats:
+        """The weight of k ticks or more, for k from 0 to `last`."""
+        return np.concatenate([np.ones(self.first), np.cumsum(self.weights[::-1])[::-1]])
+
+
+def counted_ticks(count: int) -> Ticks:
+    return Ticks(count, np.ones(1), 0.0, 0)
+
+
+def poisson_ticks(mean: float, allowed_tail: float) -> Ticks:
+    """Poisson weights, by recurrence from the mode, so that none overflows and each has a small relative error."""
+    mode = int(mean)
+    # By Bernstein's inequality the probability past this count is under exp(-750), which is 0 in float64.
+    end = int(mean + 39 * math.sqrt(mean) + 501)
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    above = np.cumprod(mean / np.arange(mode + 1, end + 1))
+    weights = np.concatenate([below, [1.0], above])
+    weights /= weights.sum()
+    first = int(np.searchsorted(np.cumsum(weights), allowed_tail / 2))
+    last = end - int(np.searchsorted(np.cumsum(weights[::-1]), allowed_tail / 2))
+    tail = float(weights[:first].sum() + weights[last + 1 :].sum())
+    # Each step from the mode rounds a quotient and a product, and repeats the rounding of the mean.
+    return Ticks(first, weights[first : last + 1], tail, 3 * max(mode - first, last - mode) + 1)
