@@ -59,9 +59,9 @@ def text_width(text: str) -> float:
 def _character_width(character: str) -> float:
     if character.isspace():
         return 0.4
-    if character.isascii():
-        return _TEXT_WIDTHS.get(character, 0.79)
-    return 5.8 if "[U+" in character_tex(character) else 1.05
+    if "[U+" in character_tex(character):
+        return 5.8
+    return _TEXT_WIDTHS.get(character, 0.79 if character.isascii() else 1.05)
 
 
 class _Reader:

@@ -1,5 +1,6 @@
 """Breaks one LaTeX formula into lines of a given width."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ _SPACES = frozenset([r"\,", r"\;", r"\:", r"\quad", r"\qquad"])
 _OPENING = frozenset(["(", "[", r"\langle", r"\{"])
 _CLOSING = frozenset([")", "]", r"\rangle", r"\}"])
 _PREFIXES = (r"\operatorname", r"\exp", r"\ln", r"\min", r"\max", r"\int", r"\sum", r"\lim", r"\partial", r"\frac{\p")
+_DIFFERENTIAL = re.compile(r"\{(\\partial(?:\^\{\d+\})?|d(?=[^ _^}]))")
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,12 @@ def _opened_scripts(box: Box, room: float) -> list[Box]:
     if scripts_width + 1.0 < room and base.kind != "token":
         *before, last = _opened(base, min(room - scripts_width, base.width - 0.01)) or [_token("{}", 0.0)]
         return [*before, replace(last, tex=last.tex + attached, width=last.width + scripts_width)]
+    spelt_out = dict(zip(box.marks, scripts, strict=True))
+    if base.kind == "token" and "_" in spelt_out and spelt_out["_"].width < room / 2:
+        subscript = spelt_out.pop("_")
+        base = _token(f"{base.tex}_{subscript.tex}", base.width + subscript.width)
     boxes = _opened(base, room)
-    for mark, script in zip(box.marks, scripts, strict=True):
+    for mark, script in spelt_out.items():
         sign = _token(r"\text{\textasciicircum{}}" if mark == "^" else r"\text{\_}", 0.8)
         boxes += [sign, *_fenced(_opened(script, room))]
     return boxes
@@ -84,13 +90,22 @@ def _opened(box: Box, room: float) -> list[Box]:
         return _opened_array(box, room)
     if box.kind == "scripted":
         return _opened_scripts(box, room)
+    if box.kind == "fraction":
+        return _opened_fraction(box.parts[0], box.parts[1], room)
     inner = _opened(box.parts[0], room)
     if box.kind == "fence":
         return _fenced(inner, *box.marks)
-    if box.kind == "root":
-        *before, last = _fenced(inner)
-        return [*before, _token(last.tex + "^{1/2}", last.width + 1.3)]
-    above, below = box.parts
+    *before, last = _fenced(inner)
+    return [*before, _token(last.tex + "^{1/2}", last.width + 1.3)]
+
+
+def _opened_fraction(above: Box, below: Box, room: float) -> list[Box]:
+    inner = _opened(above, room)
+    if (sign := _DIFFERENTIAL.match(above.tex)) and _DIFFERENTIAL.match(below.tex):
+        if below.width + 0.3 > room:
+            return [*inner, _token("/", 0.5), *_opened(below, room)]
+        operator = Box("fraction", rf"\frac{{{sign[1]}}}{below.tex}", below.width + 0.3)
+        return [operator, *_opened(read_boxes(above.tex[sign.end() : -1]), room)]
     if below.width + 0.3 <= room / 2:
         return [Box("fraction", rf"\frac{{1}}{below.tex}", max(below.width, 0.5) + 0.3), *_fenced(inner)]
     *before, last = _fenced(_opened(below, room))

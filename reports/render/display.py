@@ -11,6 +11,7 @@ from hopdrift._reports.render.breaking import broken
 from hopdrift._reports.render.mathtex import tex
 
 _RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to"}
+_MOST_ENTRIES = 36  # a larger matrix is listed row by row
 _INDENT = 1.6  # em, for a relation or a \quad
 _WIDEST_HEAD = 0.36  # of the line; a wider left side gets a line of its own
 
@@ -35,6 +36,8 @@ def _chains(statement: Statement, width: float) -> list[list[str]]:
     if len(sides) < 2 or len(shapes) != 1 or all(tex_width(tex(m)) <= width - 4 * _INDENT for m in matrices):
         return [sides]
     rows, columns = shapes.pop()
+    if rows * columns > _MOST_ENTRIES:
+        return [sides]
     return [
         [
             tex(side[row, column])

@@ -50,7 +50,7 @@ def _heading(title: str, depth: int) -> str:
 def _figure(figure: Figure) -> str:
     return "\n".join(
         [
-            r"\begin{figure}[!htbp]",
+            r"\begin{figure}[H]",  # a float would leave its section, and collide with long tables
             r"  \centering",
             rf"  \includegraphics[width=\linewidth,height=0.6\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
             rf"  \caption[]{{{prose_tex(figure.caption)}}}\label{{fig:{figure.key}}}",
@@ -73,9 +73,7 @@ def _block(block: Block, depth: int) -> str:
         case Figure():
             return _figure(block)
         case Section():
-            # A new page keeps figures in their section, and out of the way of long tables.
-            flush = "\n\\clearpage" * (depth == 0 and any(isinstance(b, Figure) for b in walk(block.blocks)))
-            return f"{_heading(block.title, depth)}\n\n{_blocks(block.blocks, depth + 1)}{flush}"
+            return f"{_heading(block.title, depth)}\n\n{_blocks(block.blocks, depth + 1)}"
 
 
 def _blocks(blocks: Iterable[Block], depth: int) -> str:
@@ -84,7 +82,7 @@ def _blocks(blocks: Iterable[Block], depth: int) -> str:
 
 
 def latex_fragment(blocks: Iterable[Block]) -> str:
-    """The blocks for the body of a document with amsmath (and array, booktabs and longtable, for tables)."""
+    """The blocks for the body of a document with amsmath (tables and figures need more: see the template)."""
     return _blocks(blocks, 0) + "\n"
 
 

@@ -15,7 +15,7 @@ _LONGEST_RUN = 14.0  # em; longer words and formulas may break even where they w
 
 
 def _code_width(text: str) -> float:
-    return sum(_TYPEWRITER_WIDTH if character.isascii() else text_width(character) for character in text)
+    return sum(_TYPEWRITER_WIDTH if " " <= character <= "~" else text_width(character) for character in text)
 
 
 def _breakable(text: str, room: float, is_code: bool = False) -> str:
@@ -46,6 +46,36 @@ def prose_tex(content: Cell, room: float = _LONGEST_RUN) -> str:
     return "".join(
         prose_tex(part, room) if isinstance(part, str | Code) else _inline_tex(tex(part), room) for part in content
     )
+
+
+def prose_portions(content: Cell, room: float, lines: int) -> list[str]:
+    """`prose_tex` in portions that each fill about so many lines."""
+    if prose_width(content) <= room * lines:
+        return [prose_tex(content, room)]
+    portions, filled = [""], 0.0
+    for written, width in _runs(content, room):
+        if filled > room * lines:
+            portions.append("")
+            filled = 0.0
+        portions[-1] += written + BREAK
+        filled += width
+    return portions
+
+
+def _runs(content: Cell, room: float) -> list[tuple[str, float]]:
+    if isinstance(content, tuple):
+        return [
+            run
+            for part in content
+            for run in (
+                _runs(part, room)
+                if isinstance(part, str | Code)
+                else [(f"${{}}{formula}$", tex_width(formula)) for formula in inline_parts(tex(part), room)]
+            )
+        ]
+    words = re.findall(r"\S{1,20}\s?|\s", content if isinstance(content, str) else content.text)
+    runs: list[Cell] = [word if isinstance(content, str) else Code(word) for word in words]
+    return [(prose_tex(run, room), prose_width(run)) for run in runs]
 
 
 def prose_width(content: Cell) -> float:

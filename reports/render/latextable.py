@@ -1,13 +1,16 @@
 """A grid as a long table that fits the line: in smaller type, then wrapped, then split by columns."""
 
+from itertools import zip_longest
+
 from hopdrift._reports.document import Cell, Grid
-from hopdrift._reports.render.latexprose import prose_tex, prose_width
+from hopdrift._reports.render.latexprose import prose_portions, prose_tex, prose_width
 
 _LINE_POINTS = 450.0  # the template's text width, less a margin for rounding
 _GAP_POINTS = 12.0
 # Points per em. The smallest font is drawn wider than its nominal size.
 _SIZES = {r"\small": 10.0, r"\footnotesize": 9.3}
 _NARROWEST = 8.0  # em, for a wrapped column: the widest single character must fit
+_TALLEST_ROW = 16  # lines; a page cannot break inside a row, so a taller one becomes several
 _COMFORTABLE = 14.0  # em, below which a column of prose makes the type smaller
 
 
@@ -48,9 +51,10 @@ def _column_groups(body: list[float]) -> list[list[int]]:
 
 
 def _row(cells: tuple[Cell, ...], widths: dict[int, float]) -> str:
-    row = " & ".join(prose_tex(cells[column], width + 1e-6) for column, width in widths.items())
+    portions = [prose_portions(cells[column], width + 1e-6, _TALLEST_ROW) for column, width in widths.items()]
+    rows = map(" & ".join, zip_longest(*portions, fillvalue=""))
     # The \\ or the rule before this row would take these for its own options.
-    return "{}" * row.lstrip().startswith(("[", "*", "(")) + row + r" \\"
+    return "\n".join("{}" * row.lstrip().startswith(("[", "*", "(")) + row + r" \\" for row in rows)
 
 
 def _part(grid: Grid, columns: list[int], natural: list[float], body: list[float], caption: str) -> str:

@@ -4,6 +4,7 @@ from itertools import groupby
 from typing import Any
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from hopdrift._derive.notation import Factors, Ratio
 from hopdrift._derive.text import _Printer as TypedPrinter
@@ -13,8 +14,9 @@ from hopdrift._reports.render.terms import is_sum, joined_terms, signed_terms, s
 class _Printer(TypedPrinter):
     def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
         item = unwrapped(item)
-        # SymPy takes the notation classes for functions, which need no brackets.
-        if is_sum(item) or isinstance(item, Factors | Ratio):
+        # SymPy takes the notation classes for functions and r0+ for a plain name, and would bracket neither.
+        odd_name = isinstance(item, sp.Symbol) and not item.name.isidentifier() and level >= PRECEDENCE["Pow"]
+        if is_sum(item) or isinstance(item, Factors | Ratio) or odd_name:
             return f"({self._print(item)})"
         return str(super().parenthesize(item, level, strict))
 
@@ -34,7 +36,7 @@ class _Printer(TypedPrinter):
 
     def _print_Ratio(self, ratio: Any) -> str:
         above, below = ratio.args
-        return f"{self._factor(above)}/{self.parenthesize(below, sp.printing.precedence.PRECEDENCE['Mul'])}"
+        return f"{self._factor(above)}/{self.parenthesize(below, PRECEDENCE['Mul'])}"
 
     def _print_Root(self, root: Any) -> str:
         return self._call("sqrt", root)
@@ -59,6 +61,11 @@ class _Printer(TypedPrinter):
     def _print_At(self, at: Any) -> str:
         function, variable, value = map(self._print, at.args)
         return f"[{function}]_({variable} = {value})"
+
+    def _print_Limit(self, limit: Any) -> str:
+        function, variable, point, direction = map(self._print, limit.args)
+        side = "" if limit.args[2].is_infinite or direction == "+-" else direction
+        return f"lim({variable} -> {point}{side})[{function}]"
 
     def _print_Indicator(self, indicator: Any) -> str:
         return f"1[{self._print(indicator.args[0])}]"

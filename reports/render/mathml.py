@@ -12,6 +12,17 @@ _WORD = re.compile(r"\\(text|mathrm|operatorname)\{")
 _BIG = re.compile(r"\\(bigg?)[lr](\\[A-Za-z]+|\\.|.)")
 _BRACKETS = {r"\{": "{", r"\}": "}", r"\langle": "⟨", r"\rangle": "⟩", ".": ""}
 _BIG_SIZES = {"big": "1.2em", "bigg": "2.4em"}
+# What the converter or the browser would draw badly, and a spelling that they draw well.
+_RESPELLINGS = {
+    r"\\[2ex]": r"\\",
+    r"\begin{pmatrix}": r"\left(\begin{matrix}",
+    r"\end{pmatrix}": r"\end{matrix}\right)",
+    r"\mathbf{1}": r"\,\text{𝟏}",
+    r"\exp": r"\operatorname{exp}",
+    r"\ln": r"\operatorname{ln}",
+}
+_RESPELT = re.compile("|".join(map(re.escape, _RESPELLINGS)))
+_OPERATORS = {"~": "∼", "∼": "∼", ";": ";"}
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -62,7 +73,9 @@ def _tidy(parent: Element, elements: list[Element]) -> None:
             continue
         child.text = child.text and unescape(child.text)
         before = parent[index - 1] if index else None
-        if child.text in ("∂", "∞", "/"):
+        if child.text in _OPERATORS:
+            child.tag, child.text = "mo", _OPERATORS[child.text]
+        elif child.text in ("∂", "∞", "/"):
             child.tag, child.attrib = "mi", {"mathvariant": "normal"} if child.text != "∂" else {}
         elif child.tag == "mo" and child.text in tuple("()[]⟨⟩|") and "fence" not in child.attrib:
             child.attrib |= {"stretchy": "false", "lspace": "0", "rspace": "0"}
@@ -75,8 +88,10 @@ def _tidy(parent: Element, elements: list[Element]) -> None:
 
 def mathml(source: str, display: bool = False) -> str:
     """One `<math>` element that flows with the text around it. `display` draws fractions and sums large."""
-    # MathML Core spaces rows by style sheet, and gives an empty group no say in a sign's form.
-    numbered, elements = _set_aside(source.replace(r"\\[2ex]", r"\\"))
+    source = _RESPELT.sub(lambda found: _RESPELLINGS[found[0]], source)
+    if display:
+        source = source.replace(r"\sum_", r"\sum\limits_").replace(r"\lim_", r"\lim\limits_")
+    numbered, elements = _set_aside(source)
     root = convert_to_element(numbered)
     _tidy(root, elements)
     root.attrib = {"displaystyle": "true"} if display else {}

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from hopdrift._derive.namestex import name_tex
-from hopdrift._derive.notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Total
+from hopdrift._derive.notation import Average, Factors, Indicator, Named, Partial, Ratio, Root, Total
 from hopdrift._derive.symbols import Label
 from hopdrift._derive.text import to_text
 from hopdrift._reports.render.boxes import tex_width
@@ -85,7 +85,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return rf"\frac{{{over}}}{{{under}}}"
 
     def _print_Symbol(self, symbol: Any) -> str:
-        return symbol.tex if isinstance(symbol, Label) else name_tex(symbol.name)
+        return str(symbol.tex) if isinstance(symbol, Label) else name_tex(symbol.name)
 
     def _print_Dummy(self, symbol: Any) -> str:
         return name_tex(symbol.name)
@@ -93,7 +93,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Rational(self, number: Any) -> str:
         if number.q == 1:
             return to_text(number)
-        return "-" * (number.p < 0) + self._fraction([sp.Integer(abs(number.p))], [sp.Integer(number.q)])
+        return "-" * bool(number.p < 0) + self._fraction([sp.Integer(abs(number.p))], [sp.Integer(number.q)])
 
     def _print_Add(self, total: Any, order: Any = None) -> str:
         terms = signed_terms(total)

@@ -71,7 +71,7 @@ def _statement(statement: Statement, width: int) -> list[str]:
     if cell_len(whole := "    " + "".join(sides) + ending) <= width:
         return [whole]
     lines: list[str] = []
-    for side in ["".join(sides[:2]), *sides[2:]]:
+    for side in ["".join(sides[:2]), *sides[2:]] if cell_len(first) < width / 3 else sides:
         lines += _filled(_terms(side, width - 8), width, " " * (6 if lines else 4), " " * 8)
     return lines + (_wrapped(ending, width, " " * 6, " " * 10) if ending else [])
 
