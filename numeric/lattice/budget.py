@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hopdrift._derive.errors import NoAnswerError
 
-WINDOW_ENTRIES = 20_000_000  # states times (jumps + variables): about 1 GB at its peak
+WINDOW_ENTRIES = 20_000_000  # states times (jumps + variables): about 1.3 GB at its peak
 LATEST_TIME = 10**30
 
 # Work is counted in multiply-adds, of which a core does about 1e9 a second.

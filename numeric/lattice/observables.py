@@ -37,6 +37,8 @@ class Observable:
             self._arguments = [self._settled(argument.xreplace(chain.model.values)) for argument in quantity.arguments]
         except (TypeError, ValueError):  # SymPy refuses to compare what is not real
             raise InputError(f"{quoted(self.text)} has no real value at these parameters and this start") from None
+        if any(argument.has(sp.zoo, sp.nan) for argument in self._arguments):
+            raise InputError(f"{quoted(self.text)} has no finite value at these parameters and this start")
         if self.kind == "moment":
             self.kind, self._arguments = "mean", [self._arguments[0] ** self._arguments[1]]
         self._condition = Condition(self._arguments[0], chain.variables) if self.kind in ("prob", "hit") else None

@@ -24,7 +24,7 @@ from hopdrift._numeric.lattice.window import Window
 UNBOUNDED = np.array([np.inf])
 
 _LARGEST_GROWTH = 20.0  # an exponent: a bound that grows faster would cost far more window than it is worth
-_LISTED_STATES = 10_000
+_LISTED_STATES = 50_000
 _LISTING_ROUNDS = 40
 _LONGEST_FENCED_STEP = 20
 _HIGHEST_DEGREE = 2_000

@@ -1,0 +1,48 @@
+import mpmath
+import pytest
+
+from hopdrift._derive.model import Model
+from hopdrift._derive.modelfile import find_model, read_model
+from hopdrift._derive.quantity import parse_quantities
+from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.times import read_times
+
+
+@pytest.fixture(autouse=True)
+def forty_digits():
+    with mpmath.workdps(40):
+        yield
+
+
+@pytest.fixture
+def ratchet():
+    return read_model(find_model("ratchet"))
+
+
+@pytest.fixture
+def solve():
+    return lambda model, texts, t, tol=None: solve_lattice(model, parse_quantities(texts, model), read_times(t), tol)
+
+
+@pytest.fixture
+def line():
+    """Builds a model of one variable n from jumps (step, rate, *guards)."""
+
+    def build(*jumps, start=0, **keys):
+        entries = [{"step": {"n": step}, "rate": rate, "when": guards} for step, rate, *guards in jumps]
+        return Model(variables=["n"], start={"n": start}, jumps=entries, **keys)
+
+    return build
+
+
+@pytest.fixture
+def assert_covers():
+    """Checks that each row's error covers the true value, and is small."""
+
+    def check(table, truths, kind="bound", within=1e-10):
+        for row, truth in zip(table, truths, strict=True):
+            assert abs(mpmath.mpf(row.value) - truth) <= row.error, row
+            assert row.error <= within * (abs(truth) or 1), row
+            assert row.error_kind == kind, row
+
+    return check
