@@ -2,11 +2,14 @@
 
 from importlib.resources import files
 from pathlib import Path
+from typing import TypeVar
 
 from hopdrift._derive import fields
 from hopdrift._derive.errors import located, unknown
 from hopdrift._derive.model import Model
 from hopdrift._derive.tomlfile import read_toml
+
+M = TypeVar("M", bound=Model)
 
 _REQUIRED = ("variables", "start", "jumps")
 _KEYS = ("name", "title", "description", "clock", "constraints", "parameters", *_REQUIRED)
@@ -28,7 +31,7 @@ def find_model(source: str | Path, folder: Path = Path()) -> Path:
     return path
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, kind: type[M]) -> M:
     with located(str(path)):
         keys = fields.table(read_toml(path), _KEYS, _REQUIRED)
-        return Model(**{"name": path.stem, **keys})
+        return kind(**{"name": path.stem, **keys})

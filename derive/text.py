@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class TextPrinter(StrPrinter):  # type: ignore[misc]
     def _call(self, name: str, expression: Any) -> str:
         return f"{name}({self.stringify(expression.args, ', ')})"
 
@@ -19,6 +19,9 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
     def _print_Max(self, expression: Any) -> str:
         return self._call("max", expression)
+
+    def _print_Indicator(self, expression: Any) -> str:
+        return self._call("indicator", expression)
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
@@ -48,7 +51,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 def to_text(expression: Any) -> str:
     """The expression or condition as a user would type it."""
-    return str(_Printer().doprint(expression))
+    return str(TextPrinter().doprint(expression))
 
 
 def assignments(values: Any) -> str:

@@ -19,7 +19,12 @@ _PLAIN = str.maketrans(
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^(),<>]")
-_HINTS = {"=": " Write == to compare.", "&": " Write 'and'.", "|": " Write 'or', or abs(...).", "√": " Write sqrt(...)."}
+_HINTS = {
+    "=": " Write == to compare.",
+    "&": " Write 'and'.",
+    "|": " Write 'or', or abs(...).",
+    "√": " Write sqrt(...).",
+}
 
 
 class Token(NamedTuple):

@@ -49,6 +49,11 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
     return times
 
 
+def read_time(given: Number) -> Time:
+    with located("time"):
+        return _single(given)
+
+
 def _refuse_grouped_digits(part: str, whole: str) -> None:
     if "," in whole and len(part) > 1 and part[0] == "0" and part.isdigit():
         raise InputError(f"commas separate times, so {quoted(whole)} is ambiguous. Write numbers as 1000 or 1.05")

@@ -7,11 +7,11 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
 from hopdrift._derive.notation import Factors, Ratio
-from hopdrift._derive.text import _Printer as TypedPrinter
+from hopdrift._derive.text import TextPrinter
 from hopdrift._reports.render.terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
 
 
-class _Printer(TypedPrinter):
+class _Printer(TextPrinter):
     def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
         item = unwrapped(item)
         # SymPy takes the notation classes for functions and r0+ for a plain name, and would bracket neither.
@@ -37,6 +37,9 @@ class _Printer(TypedPrinter):
     def _print_Ratio(self, ratio: Any) -> str:
         above, below = ratio.args
         return f"{self._factor(above)}/{self.parenthesize(below, PRECEDENCE['Mul'])}"
+
+    def _print_Equality(self, equality: Any) -> str:
+        return self.stringify(equality.args, " = ")  # type: ignore[no-any-return]
 
     def _print_Root(self, root: Any) -> str:
         return self._call("sqrt", root)

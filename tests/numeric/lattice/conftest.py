@@ -16,7 +16,7 @@ def forty_digits():
 
 @pytest.fixture
 def ratchet():
-    return read_model(find_model("ratchet"))
+    return read_model(find_model("ratchet"), Model)
 
 
 @pytest.fixture

@@ -1,0 +1,59 @@
+"""The closed form of a quantity. The evaluators, the report and the claims all take it from here."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from hopdrift._derive.coefficients import coefficients
+from hopdrift._derive.continuum import Continuum, Walls, separate
+from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.formula import Formula, substitute
+from hopdrift._derive.model import Model, Values
+from hopdrift._derive.quantity import BULK_KINDS, Quantity
+
+
+@dataclass(frozen=True)
+class Theory:
+    """A model's closed forms, with the symbols in `fixed` at their values and the rest left as symbols."""
+
+    model: Model
+    walls: Walls
+    fixed: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+
+    @staticmethod
+    def at_values(model: Model, walls: Walls) -> "Theory":
+        """With every parameter and the start at the model's own values."""
+        start = zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True)
+        return Theory(model, walls, (*model.values.items(), *start))
+
+    @property
+    def known(self) -> Values:
+        return dict(self.fixed)
+
+    @cached_property
+    def solution(self) -> Continuum:
+        return separate(self.model, self.walls, self.known)
+
+    def formula(self, quantity: Quantity) -> Formula:
+        """The quantity as a function of t and of the symbols that are not fixed."""
+        try:
+            return self._formula(quantity.kind, *(substitute(argument, self.known) for argument in quantity.arguments))
+        except NoAnswerError as error:
+            name = quantity.text or quantity.kind
+            raise NoAnswerError(
+                f"{name} has no closed form: {error}. `hopdrift solve` integrates the lattice"
+            ) from None
+
+    def _formula(self, kind: str, first: sp.Expr, second: sp.Expr | None = None) -> Formula:
+        if kind in BULK_KINDS:
+            return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
+        if kind in ("prob", "hit"):
+            raise NoAnswerError("it is a property of the lattice")
+        if kind in ("mean", "moment", "velocity"):
+            mean = self.solution.mean(first if second is None else first**second)
+            return mean.rate() if kind == "velocity" else mean
+        variance = self.solution.covariance(first, first if second is None else second)
+        if kind == "std":
+            return Formula(sp.sqrt(variance.expression), variance.definitions)
+        return Formula(variance.expression / 2, variance.definitions).rate() if kind == "diffusivity" else variance

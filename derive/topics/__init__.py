@@ -1,0 +1,1 @@
+"""The derivation told step by step: each module turns one stage into reasons and equations."""

@@ -1,0 +1,1 @@
+"""The public functions and classes. `hopdrift` loads each on first use."""

@@ -1,0 +1,80 @@
+"""The derivation of a model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._api.model import ModelSource, as_model
+from hopdrift._api.shown import Shown
+from hopdrift._derive.closedform import Theory
+from hopdrift._derive.coefficients import coefficients
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.derivation import derive_topics
+from hopdrift._derive.errors import located, unknown
+from hopdrift._derive.exact import integer
+from hopdrift._derive.model import Model
+from hopdrift._derive.quantity import parse_quantity
+from hopdrift._derive.steps import Topic
+from hopdrift._reports.derivation import derivation_json, statements, topic_sections
+from hopdrift._reports.document import Block
+from hopdrift._reports.render.latex import latex_fragment
+
+
+@dataclass(frozen=True)
+class Derivation(Shown):
+    """What follows from a model's jumps, in SymPy. Parameters stay symbols: `model.symbol("w_F")` gives one."""
+
+    model: Model
+    order: int
+    wall_shift: str
+    _topics: tuple[Topic, ...] = field(repr=False)
+
+    @property
+    def drift(self) -> Mapping[str, sp.Expr]:
+        return MappingProxyType(dict(zip(self.model.variables, coefficients(self.model).drift, strict=True)))
+
+    @property
+    def diffusion(self) -> Mapping[tuple[str, str], sp.Expr]:
+        pairs = [(a, b) for a in self.model.variables for b in self.model.variables]
+        return MappingProxyType(dict(zip(pairs, coefficients(self.model).diffusion, strict=True)))
+
+    @property
+    def equations(self) -> tuple[str, ...]:
+        """The key of each equation, as `latex` takes it and as the report names its file."""
+        return tuple(statement.key for statement in statements(self._topics))
+
+    def formula(self, quantity: str, origin_wall: str = "none") -> sp.Expr:
+        """The closed form of a quantity, in the parameters, `t` and the start values.
+
+        It divides by any drift that is not identically zero. `evaluate` takes the right branch by itself.
+
+        >>> derive("ratchet").formula("drift(n_M)")
+        2*p_M - 1
+        """
+        theory = Theory(self.model, Walls(origin_wall, self.wall_shift))
+        return theory.formula(parse_quantity(quantity, self.model.names)).expanded()
+
+    def latex(self, key: str | None = None) -> str:
+        """The whole derivation as LaTeX, or the one equation with this key."""
+        if key is None:
+            return latex_fragment(self._blocks())
+        if key not in self.equations:
+            raise unknown("equation", key, self.equations)
+        return latex_fragment([statement for statement in statements(self._topics) if statement.key == key])
+
+    def to_json(self) -> dict[str, Any]:
+        return derivation_json(self.model, self._topics, self.order)
+
+    def _blocks(self) -> Sequence[Block]:
+        return topic_sections(self.model, self._topics)
+
+
+def derive(model: ModelSource, order: int = 2, wall_shift: str = "written") -> Derivation:
+    """Derive the master equations, their expansion to `order`, and the closed forms where there are any."""
+    loaded, walls = as_model(model), Walls(shift=wall_shift)
+    with located("order"):
+        order = integer(order, least=1)
+    return Derivation(loaded, order, walls.shift, derive_topics(loaded, order, walls.shift))

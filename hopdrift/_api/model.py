@@ -1,0 +1,56 @@
+"""Loading models."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from hopdrift._api.shown import Shown
+from hopdrift._derive import model as core
+from hopdrift._derive.errors import InputError, quoted
+from hopdrift._derive.exact import Number
+from hopdrift._derive.modelfile import built_in_models, find_model, read_model
+from hopdrift._reports.document import Block, Paragraph
+
+
+class Model(core.Model, Shown):
+    __doc__ = core.Model.__doc__
+
+    def _blocks(self) -> Sequence[Block]:
+        from hopdrift._derive.topics.lattice import model_topic
+        from hopdrift._reports.derivation import jump_grid
+        from hopdrift._reports.tables import setting
+
+        return [
+            Paragraph((f"{self.name}: {setting(self)}",)),
+            Paragraph(model_topic(self).steps[0].reason),
+            jump_grid(self),
+        ]
+
+
+ModelSource = core.Model | str | os.PathLike[str]
+
+
+def load(
+    source: str | os.PathLike[str],
+    parameters: Mapping[str, Number] | None = None,
+    start: Mapping[str, Number] | None = None,
+    clock: str | None = None,
+) -> Model:
+    """A built-in model by name, or a model file by path, with other values if they are given.
+
+    >>> load("ratchet", parameters={"p_F": 0.9}).parameters["p_F"]
+    9/10
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a model, a built-in name or a path, found {quoted(source)}")
+    path = find_model(source if isinstance(source, str) else Path(source))
+    return read_model(path, Model).with_values(parameters, start, clock)
+
+
+def as_model(source: ModelSource) -> core.Model:
+    return source if isinstance(source, core.Model) else load(source)
+
+
+def models() -> list[str]:
+    """The names of the built-in models."""
+    return list(built_in_models())

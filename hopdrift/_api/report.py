@@ -1,0 +1,34 @@
+"""The main job."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from hopdrift._api.model import ModelSource, as_model
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.exact import Number
+from hopdrift._numeric.certified import checked_digits
+from hopdrift._numeric.times import read_times
+from hopdrift._numeric.validation import standard_times
+from hopdrift._reports.report import Draft, Report, write_report
+
+__all__ = ["Report", "report"]
+
+
+def report(
+    model: ModelSource = "ratchet",
+    out: str | os.PathLike[str] = "build/report",
+    t: Number | Iterable[Number] | None = None,
+    digits: int = 20,
+    origin_wall: str = "none",
+    wall_shift: str = "written",
+    progress: Callable[[str], None] | None = None,
+) -> Report:
+    """Derive, evaluate and validate a model, and write the report into the folder `out`.
+
+    `t` and `digits` set its tables. `progress` is called with the name of each stage as it starts.
+    """
+    loaded = as_model(model)
+    times = standard_times(loaded) if t is None else read_times(t, loaded.clock)
+    draft = Draft(loaded, times, checked_digits(digits), Walls(origin_wall, wall_shift))
+    return write_report(draft, Path(out), progress or (lambda stage: None))

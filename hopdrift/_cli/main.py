@@ -1,0 +1,154 @@
+"""The commands. Each loads what it needs when it runs, so that --help answers at once."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hopdrift
+from hopdrift._cli import options as opt
+from hopdrift._derive.errors import HopdriftError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hopdrift {hopdrift.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """From the jumps of a lattice process to its continuum theory: derived, proved, evaluated and validated.
+
+    Exit status: 0 done; 1 a claim or a validation failed; 2 bad input; 3 no answer.
+    """
+
+
+@app.command()
+def report(
+    model: opt.ModelName = "ratchet",
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")] = Path("build/report"),
+    t: opt.OptionalTimes = None,
+    digits: opt.Digits = 20,
+    origin_wall: opt.OriginWall = "none",
+    wall_shift: opt.WallShift = "written",
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Derive, evaluate and validate a model, and write its report."""
+    loaded = opt.load(model, settings, starts, clock)
+    done = hopdrift.report(loaded, out, t, digits, origin_wall, wall_shift, lambda s: typer.echo(f"{s}...", err=True))
+    if as_json:
+        opt.print_json({"folder": str(out), "files": done.files, "passed": done.passed, "notes": done.notes})
+    else:
+        main_files = [name for name in done.files if "/" not in name]
+        print(f"Wrote {', '.join(main_files)}, equations/ and figures/ to {out}", *done.notes, sep="\n")
+    if not done.passed:
+        typer.echo("A validation or a claim did not come out as expected. The report's summary says which.", err=True)
+        raise typer.Exit(1)
+
+
+@app.command()
+def derive(
+    model: opt.ModelName,
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
+    order: Annotated[int, typer.Option("--order", metavar="K", help="The order of the Kramers-Moyal expansion.")] = 2,
+    wall_shift: opt.WallShift = "written",
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Print the derivation. Parameters stay symbols."""
+    opt.one_format(latex=latex, json=as_json)
+    derivation = hopdrift.derive(opt.load(model, settings, starts, clock), order, wall_shift)
+    opt.show(derivation.latex() if latex else derivation, as_json)
+
+
+@app.command("eval")
+def evaluate(
+    model: opt.ModelName,
+    quantities: opt.Quantities,
+    t: opt.Times,
+    digits: opt.Digits = 15,
+    origin_wall: opt.OriginWall = "none",
+    wall_shift: opt.WallShift = "written",
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+    as_csv: opt.Csv = False,
+) -> None:
+    """Evaluate closed forms to any number of digits."""
+    opt.one_format(json=as_json, csv=as_csv)
+    loaded = opt.load(model, settings, starts, clock)
+    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, origin_wall, wall_shift), as_json, as_csv)
+
+
+@app.command()
+def solve(
+    model: opt.ModelName,
+    quantities: opt.Quantities,
+    t: opt.Times,
+    tol: Annotated[str | None, typer.Option("--tol", metavar="E", help="The relative error to keep within.")] = None,
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+    as_csv: opt.Csv = False,
+) -> None:
+    """Integrate the master equation on the lattice."""
+    opt.one_format(json=as_json, csv=as_csv)
+    opt.show(hopdrift.solve(opt.load(model, settings, starts, clock), quantities, t, tol), as_json, as_csv)
+
+
+@app.command()
+def validate(
+    model: opt.ModelName,
+    t: opt.OptionalTimes = None,
+    origin_wall: opt.OriginWall = "none",
+    wall_shift: opt.WallShift = "written",
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+    as_csv: opt.Csv = False,
+) -> None:
+    """Check the closed forms against the lattice."""
+    opt.one_format(json=as_json, csv=as_csv)
+    validation = hopdrift.validate(opt.load(model, settings, starts, clock), t, origin_wall, wall_shift)
+    opt.show(validation, as_json, as_csv)
+    if not validation.passed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def models(as_json: opt.Json = False) -> None:
+    """List the built-in models."""
+    descriptions = {name: hopdrift.load(name).description for name in hopdrift.models()}
+    if as_json:
+        opt.print_json({"models": [{"name": name, "description": text} for name, text in descriptions.items()]})
+    else:
+        print(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()), sep="\n")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console that lacks λ must not end the run
+    try:
+        app(arguments, prog_name="hopdrift")
+    except HopdriftError as error:
+        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(error))
+        print(f"hopdrift: {message}", file=sys.stderr)
+        sys.exit(error.exit_status)

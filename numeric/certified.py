@@ -1,0 +1,119 @@
+"""Evaluates formulas in ball arithmetic, raising the precision until the digits asked for are proved."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import arb
+
+from hopdrift._derive import balls, limits
+from hopdrift._derive.asymptotics import limit
+from hopdrift._derive.balls import Ball, precision
+from hopdrift._derive.errors import NoAnswerError, located
+from hopdrift._derive.exact import Number, integer
+from hopdrift._derive.formula import Formula
+from hopdrift._derive.normal import Normaliser
+from hopdrift._derive.region import Region
+from hopdrift._derive.symbols import TIME
+from hopdrift._derive.tower import UndefinedError
+from hopdrift._numeric.program import compile_formulas
+
+Enclosed = tuple[Any, Any]  # an mpf, and an mpf that bounds its error
+
+ARITHMETIC = {**balls.FUNCTIONS, "rational": balls.rational, "pi": arb.pi, "power": arb.__pow__}
+# Proved beyond the digits asked for, so that rounding the midpoint rounds the true value, bar a near tie.
+SPARE_BITS = 40
+# Tried on top of that, in turn. The first covers everyday cancellation.
+_EXTRA_BITS = (32, 256, 2048)
+MOST_EXTRA_BITS = 1 << 21
+
+
+def checked_digits(digits: Number) -> int:
+    with located("digits"):
+        count = integer(digits, least=1)
+    limits.at_most(limits.DIGITS, count, "the number of digits")
+    return count
+
+
+def bits_for(digits: int) -> int:
+    return math.ceil(digits * math.log2(10)) + SPARE_BITS
+
+
+def to_mpf(point: Ball) -> Any:
+    """A ball of radius 0 as an mpf, whatever mpmath's precision."""
+    mantissa, exponent = point.man_exp()
+    size = mpmath.libmp.MPZ(abs(int(mantissa)))
+    return mpmath.make_mpf((int(mantissa < 0), size, int(exponent), size.bit_length()))
+
+
+def enclosed(ball: Ball) -> Enclosed:
+    return to_mpf(ball.mid()), to_mpf(ball.rad())
+
+
+class CertifiedEvaluator:
+    """One formula in t, and in `inputs` if it has any."""
+
+    def __init__(self, formula: Formula, inputs: Sequence[sp.Symbol] = ()) -> None:
+        self.formula, self.inputs = formula, tuple(inputs)
+        self._prepare = compile_formulas([formula], self.inputs, [TIME]).bind(ARITHMETIC)
+
+    def __call__(
+        self, times: Sequence[Fraction | float], digits: int, values: Sequence[sp.Expr] = ()
+    ) -> list[Enclosed]:
+        """The values at `times`, each to `digits` significant digits. At 0 and at infinity they are limits."""
+        bits = bits_for(digits)
+        results: list[Enclosed | None] = [None] * len(times)
+        waiting = [(i, t) for i, t in enumerate(times) if t and not isinstance(t, float)]
+        for extra in _EXTRA_BITS:
+            if not waiting:
+                break
+            with precision(bits + extra):
+                run = self._prepare(*map(balls.enclose, values))
+                for index, t in waiting:
+                    (ball,) = run(balls.rational(t.numerator, t.denominator))
+                    # An exact ball reports the greatest accuracy; one that is not finite, the least.
+                    if ball.rel_accuracy_bits() >= bits and ball.is_finite():
+                        results[index] = enclosed(ball)
+            waiting = [(index, t) for index, t in waiting if results[index] is None]
+        formula = self.formula.at(dict(zip(self.inputs, values, strict=True))) if None in results else self.formula
+        return [result or certify(exact_value(formula, t), bits) for result, t in zip(results, times, strict=True)]
+
+
+def exact_value(formula: Formula, t: Fraction | float) -> sp.Expr:
+    """The value as a constant in normal form, where all that cancels exactly has gone."""
+    try:
+        if t in (0, math.inf):
+            formula = Formula(limit(formula.expanded(), Region(), sp.oo if t else sp.S.Zero))
+            if formula.expression.is_infinite:
+                return formula.expression
+        else:
+            formula = formula.at({TIME: sp.Rational(*t.as_integer_ratio())})
+        normaliser = Normaliser(meanings=dict(formula.definitions))
+        return normaliser.expression(normaliser.form(formula.expression))
+    except UndefinedError as error:
+        raise NoAnswerError(f"the value is undefined: {error}") from None
+
+
+def certify(constant: sp.Expr, bits: int) -> Enclosed:
+    """A constant to `bits` significant bits."""
+    if constant.is_infinite:
+        return (mpmath.inf if constant > 0 else -mpmath.inf), mpmath.mpf(0)
+    return enclosed(tighten(lambda: balls.enclose(constant), bits))
+
+
+def tighten(compute: Callable[[], Ball], bits: int) -> Ball:
+    """Run `compute` at growing precision until its ball has `bits` correct bits."""
+    extra = _EXTRA_BITS[0]
+    while extra <= MOST_EXTRA_BITS:
+        with precision(bits + extra):
+            ball = compute()
+            if ball.rel_accuracy_bits() >= bits and ball.is_finite():
+                return ball
+        extra *= 4
+    raise NoAnswerError(
+        f"the digits could not be proved with {MOST_EXTRA_BITS:,} extra bits of working precision. "
+        "The value may be a zero that is not recognised. Try other parameters or another time"
+    )

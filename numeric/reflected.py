@@ -1,0 +1,51 @@
+"""Moments of reflected Brownian motion, for any start, drift and diffusion coefficient."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from hopdrift._derive import halfline, limits
+from hopdrift._derive.balls import sign_of
+from hopdrift._derive.errors import InputError, located, quoted
+from hopdrift._derive.exact import Number, exact, integer
+from hopdrift._derive.formula import Formula
+from hopdrift._derive.normal import collected
+from hopdrift._numeric.certified import CertifiedEvaluator, Enclosed
+from hopdrift._numeric.times import read_time
+
+INPUTS = (halfline.START, halfline.DRIFT, halfline.DIFFUSION)
+
+
+def moment_formula(order: int, drifting: bool) -> Formula:
+    return Formula.of(halfline.moment(order, True, drifting), halfline.SCALED.items())
+
+
+@lru_cache(maxsize=64)
+def _evaluator(order: int, drifting: bool) -> CertifiedEvaluator:
+    return CertifiedEvaluator(moment_formula(order, drifting), INPUTS)
+
+
+def checked_order(order: Number) -> int:
+    with located("k"):
+        whole = integer(order, least=0)
+    limits.at_most(limits.MOMENT_ORDER, whole, "the order of a moment")
+    return whole
+
+
+def checked_inputs(start: Number, drift: Number, diffusion: Number) -> list[sp.Expr]:
+    values = []
+    for name, given in (("start", start), ("drift", drift), ("diffusion", diffusion)):
+        with located(name):
+            values.append(collected(exact(given)))
+    if sign_of(values[0]) not in (0, 1):
+        raise InputError(f"start: {quoted(start)} lies behind the wall at 0")
+    if sign_of(values[2]) != 1:
+        raise InputError(f"diffusion: it must be above 0, not {quoted(diffusion)}")
+    return values
+
+
+def certified_moment(
+    order: Number, t: Number, start: Number, drift: Number, diffusion: Number, digits: int
+) -> Enclosed:
+    values = checked_inputs(start, drift, diffusion)
+    return _evaluator(checked_order(order), values[1] != 0)([read_time(t).value], digits, values)[0]

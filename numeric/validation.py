@@ -1,0 +1,185 @@
+"""Closed forms against the lattice: their distance at the user's parameters, and their approach under scaling."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import combinations
+
+import sympy as sp
+
+from hopdrift._derive.coefficients import coefficients
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.coordinates import coupling, live_walls, origin_wall_of
+from hopdrift._derive.model import Jump, Model
+from hopdrift._derive.quantity import Quantity, parse_quantities
+from hopdrift._derive.symbols import Names
+from hopdrift._numeric.evaluate import evaluate_closed_forms
+from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.times import Time, read_times
+
+SCALES = (2, 4, 8, 16)
+# An error that extrapolates to less than this, relative to the quantity's size, counts as going to zero.
+LIMIT_TOLERANCE = 1e-3
+LEAST_ORDER = 0.75
+_EXACT = 1e-9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    t: Time
+    quantity: str
+    continuum: float
+    lattice: float
+    lattice_error: float
+
+    @property
+    def relative(self) -> float | None:
+        """(continuum - lattice)/|lattice|, where the lattice's value can be told from zero."""
+        return (self.continuum - self.lattice) / abs(self.lattice) if abs(self.lattice) > self.lattice_error else None
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The relative error of one quantity at each of `SCALES`."""
+
+    quantity: str
+    errors: tuple[float, ...]
+
+    @property
+    def order(self) -> float | None:
+        """The slope of the last two errors against 1/n. None where the closed form is exact on the lattice."""
+        before, last = map(abs, self.errors[-2:])
+        return math.log(before / last) / math.log(SCALES[-1] / SCALES[-2]) if min(before, last) > _EXACT else None
+
+    @property
+    def limit(self) -> float:
+        """The error at n = infinity, from the polynomial in 1/n through all points."""
+        weights = [math.prod(n / (n - other) for other in SCALES if other != n) for n in SCALES]
+        return math.fsum(weight * error for weight, error in zip(weights, self.errors, strict=True))
+
+    @property
+    def passed(self) -> bool:
+        # An error that changes sign has no meaningful slope while it is that small.
+        shrinks = self.order is None or self.order >= LEAST_ORDER or abs(self.errors[-1]) < 3 * LIMIT_TOLERANCE
+        return shrinks and abs(self.limit) < LIMIT_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Validation:
+    model: Model
+    comparisons: tuple[Comparison, ...]
+    convergence: tuple[Convergence, ...]
+    lost_mass: str
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(series.passed for series in self.convergence)
+
+
+def gap_texts(model: Model) -> list[str]:
+    """The heights above the walls that lie between variables, as a user would type them."""
+    texts = []
+    for wall in live_walls(model):
+        terms = sorted(
+            ((w, name) for w, name in zip(wall.normal, model.variables, strict=True) if w), key=lambda t: t[0] < 0
+        )
+        if len(terms) > 1:
+            parts = [f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w)}*'}{name}" for w, name in terms]
+            texts.append(" ".join(parts).removeprefix("+ "))
+    return texts
+
+
+def standard_quantities(model: Model) -> list[str]:
+    return [f"{kind}({name})" for name in (*model.variables, *gap_texts(model)) for kind in ("mean", "var")]
+
+
+def standard_times(model: Model) -> list[Time]:
+    """Three times, a factor of ten apart, by the last of which some thousand jumps have happened."""
+    total = float(sum(rate for _, rate in model.rates_at(model.start_state)))
+    total = max(total, float(sum(j.rate for j in model.at_values().jumps))) if model.constant_rates else total
+    jumps = {1: 1000, 2: 1000, 3: 100}.get(sp.Matrix([jump.step for jump in model.jumps]).rank(), 10)
+    last = Fraction(10) ** round(math.log10(jumps / (total or 1.0)))
+    times = [last / 100, last / 10, last]
+    return read_times(sorted({Fraction(math.ceil(t)) for t in times}) if model.clock == "discrete" else times)
+
+
+def compare(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], walls: Walls
+) -> tuple[list[Comparison], str, tuple[str, ...]]:
+    """Both values of each quantity, the mass that the lattice lost, and the continuum's assumptions."""
+    continuum = evaluate_closed_forms(model, quantities, times, 17, walls)
+    lattice = solve_lattice(model, quantities, times)
+    rows = [
+        Comparison(Time(exact.t, exact.t_text), exact.quantity, float(closed.value), exact.value, exact.error)
+        for closed, exact in zip(continuum, lattice, strict=True)
+    ]
+    return rows, lattice.details["lost mass"], continuum.notes
+
+
+def scaled_model(model: Model, n: int) -> tuple[Model, Fraction]:
+    """The model under diffusive scaling, and the time at which to look at it.
+
+    Each jump and its reverse share their mean rate, and their difference is divided by n. Lengths grow as n and time
+    as n**2, so the continuum problem stays the same while the lattice gets finer. The origin wall is left out.
+    """
+    rates: dict[tuple[int, ...], sp.Expr] = {}
+    for jump in model.at_values().jumps:
+        reverse = tuple(-change for change in jump.step)
+        for step, share in ((jump.step, n + 1), (reverse, n - 1)):
+            rates[step] = rates.get(step, 0) + jump.rate * sp.Rational(share, 2 * n)
+    jumps = [Jump("", step, rate, (), number) for number, (step, rate) in enumerate(rates.items(), 1)]
+    live = live_walls(model)
+    walls = [replace(wall, level=sp.S.Zero) for wall in live if wall is not origin_wall_of(live)]
+    unit = _unit_start(model, [wall.normal for wall in walls])
+    start = Names(zip(model.variables, (n * entry for entry in unit), strict=True))
+    scaled = model.altered(jumps=tuple(jumps), walls=tuple(walls), start=start)
+    # Long enough for the slowest gap to spread over a few times its starting distance.
+    diffusion = coefficients(model, "continuous").diffusion.xreplace(model.values)
+    spans = [w.height(unit) ** 2 / d for w in walls if (d := coupling(w.normal, diffusion, w.normal)) != 0]
+    span = Fraction(f"{float(3 * max(spans, default=1 / (max(diffusion.diagonal()) or 1))):.2g}")
+    return scaled, n * n * (Fraction(math.ceil(span)) if model.clock == "discrete" else span)
+
+
+def _unit_start(model: Model, normals: Sequence[tuple[int, ...]]) -> list[int]:
+    """A whole point that stands about one typical step from each wall."""
+    if not normals:
+        return [0] * len(model.variables)
+    strides = [max(1, max(abs(sum(map(int.__mul__, normal, j.step))) for j in model.jumps) - 1) for normal in normals]
+    backwards = sp.Matrix([normal[::-1] for normal in normals])
+    solution, free = backwards.gauss_jordan_solve(sp.Matrix(strides))
+    point = solution.xreplace(dict.fromkeys(free, sp.S.Zero))
+    return [int(entry * math.lcm(*(value.q for value in point))) for entry in reversed(list(point))]
+
+
+def check_convergence(model: Model, shift: str) -> list[Convergence]:
+    names = [*gap_texts(model), *model.variables]
+    texts = [f"{kind}({name})" for name in names for kind in ("mean", "var")]
+    texts += [f"cov({a}, {b})" for a, b in combinations(model.variables, 2)]
+    texts += [f"moment({name}, {k})" for name in gap_texts(model) or names[:1] for k in (2, 3)]
+    errors: dict[str, list[float]] = {text: [] for text in texts}
+    for n in SCALES:
+        scaled, t = scaled_model(model, n)
+        rows = {
+            row.quantity: row
+            for row in compare(scaled, parse_quantities(texts, scaled), read_times(t), Walls("none", shift))[0]
+        }
+        spread = {name: math.sqrt(rows[f"var({name})"].lattice) for name in names}
+        for quantity in parse_quantities(texts, scaled):
+            row, inside = rows[quantity.text], quantity.text.partition("(")[2][:-1].split(", ")
+            # A mean or a covariance may be near zero, so an error is relative to the spread where that is larger.
+            natural = (
+                math.prod(spread[name] for name in inside)
+                if quantity.kind != "moment"
+                else spread[inside[0]] ** int(inside[1])
+            )
+            size = max(abs(row.lattice), natural if quantity.kind != "var" else 0.0)
+            errors[quantity.text].append((row.continuum - row.lattice) / (size or 1.0))
+    return [Convergence(text, tuple(series)) for text, series in errors.items()]
+
+
+def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> Validation:
+    quantities = parse_quantities(standard_quantities(model), model)
+    rows, lost, notes = compare(model, quantities, times or standard_times(model), walls)
+    return Validation(model, tuple(rows), tuple(check_convergence(model, walls.shift)), lost, notes)

@@ -1,0 +1,166 @@
+"""The report: its content, and the files that it becomes."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.coordinates import live_walls, origin_wall_of
+from hopdrift._derive.derivation import derive_topics
+from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.model import Model
+from hopdrift._derive.quantity import parse_quantities
+from hopdrift._numeric.evaluate import evaluate_closed_forms
+from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.times import INFINITY, Time
+from hopdrift._numeric.validation import standard_quantities, standard_times, validate_model
+from hopdrift._reports.derivation import derivation_json, topic_sections
+from hopdrift._reports.digits import for_people
+from hopdrift._reports.document import Block, Bullets, Code, Document, Grid, Paragraph, Section
+from hopdrift._reports.figures import convergence_figure, moments_figure
+from hopdrift._reports.folder import check_folder, publish
+from hopdrift._reports.pdf import TexError, build_pdf
+from hopdrift._reports.render.html import html_page
+from hopdrift._reports.render.latex import latex_files
+from hopdrift._reports.tables import model_json, setting, table_blocks, table_json
+from hopdrift._reports.validation import convergence_blocks, distance_blocks, validation_json
+from hopdrift._version import __version__
+
+RESULTS_FORMAT = "1"
+_NO_TEX = (
+    "No PDF was made, because pdflatex is not on PATH. Read report.html, or install TeX and run this again "
+    "(Debian and Ubuntu: apt install texlive-latex-recommended texlive-fonts-recommended lmodern; "
+    "elsewhere: TeX Live, MacTeX or MiKTeX)."
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a run wrote. `passed` is false if a validation or a claim did not come out as expected."""
+
+    folder: Path
+    files: tuple[str, ...]
+    passed: bool
+    notes: tuple[str, ...]
+
+
+@dataclass
+class Draft:
+    """A report while its chapters are added."""
+
+    model: Model
+    times: Sequence[Time]
+    digits: int
+    walls: Walls
+    sections: list[Section] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    results: dict[str, Any] = field(default_factory=dict)
+    passed: bool = True
+
+
+def _derivation(draft: Draft) -> None:
+    topics = derive_topics(draft.model, 2, draft.walls.shift)
+    draft.sections += topic_sections(draft.model, topics)
+    draft.results["derivation"] = derivation_json(draft.model, topics, 2)
+    count = len(draft.results["derivation"]["equations"])
+    draft.findings.append(f"{count} equations were derived from the jumps. Each is also a file in equations/.")
+
+
+def _values(draft: Draft) -> None:
+    model, times = draft.model, [*(time for time in draft.times if time.finite), INFINITY]
+    texts = [*standard_quantities(model), *(f"velocity({name})" for name in model.variables)]
+    has_cases = len(model.variables) == 2 and origin_wall_of(live_walls(model)) is not None
+    cases = {"case A": "none", "case B": "separable"} if has_cases else {"value": "none"}
+    tables, refusals = {}, []
+    for name, origin in cases.items():
+        try:
+            walls = Walls(origin, draft.walls.shift)
+            tables[name] = evaluate_closed_forms(model, parse_quantities(texts, model), times, draft.digits, walls)
+        except NoAnswerError as error:
+            refusals.append(Paragraph((f"{name.capitalize() + ': ' if has_cases else ''}{error}.",)))
+    blocks: list[Block] = [*refusals]
+    if tables:
+        rows = [
+            (same[0].t_text, Code(same[0].quantity), *(for_people(row, draft.digits)[0] for row in same))
+            for same in zip(*tables.values(), strict=True)
+        ]
+        reason = f"The closed forms above, at these values: {setting(model)}. Every digit is proved by ball arithmetic."
+        caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
+        blocks += [
+            Paragraph((reason,)),
+            Grid(("t", "quantity", *tables), tuple(rows), "rl" + "r" * len(tables), caption),
+        ]
+    draft.sections.append(Section("Values", tuple(blocks)))
+    draft.results["values"] = [table_json(table) for table in tables.values()]
+
+
+def _validation(draft: Draft) -> None:
+    model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
+    if not draft.results["values"]:
+        table = solve_lattice(model, parse_quantities(standard_quantities(model), model), times)
+        draft.sections.append(Section("The lattice", (*table_blocks(table), moments_figure(model, times, draft.walls))))
+        draft.results["lattice"] = table_json(table)
+        draft.findings.append("The model has no closed form, so its values come from the lattice alone.")
+        return
+    validation = validate_model(model, times, draft.walls)
+    parts = [
+        Section("Distance from the lattice", (*distance_blocks(validation), moments_figure(model, times, draft.walls)))
+    ]
+    if validation.convergence:
+        figure = convergence_figure(validation)
+        parts.append(Section("Convergence under scaling", (*convergence_blocks(validation), *filter(None, [figure]))))
+    draft.sections.append(Section("Validation", tuple(parts)))
+    draft.results["validation"] = validation_json(validation)
+    draft.passed &= validation.passed
+    last = max(time.value for time in times)
+    late = max((row for row in validation.comparisons if row.t.value == last), key=lambda row: abs(row.relative or 0))
+    draft.findings.append(
+        f"The closed forms {'passed' if validation.passed else 'FAILED'} their validation against the lattice. At "
+        f"t = {late.t.text} their means and variances differ from it by up to {abs(late.relative or 0):.1%}."
+    )
+
+
+CHAPTERS: tuple[tuple[str, Callable[[Draft], None]], ...] = (
+    ("Derivation", _derivation),
+    ("Values", _values),
+    ("Validation", _validation),
+)
+
+
+def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
+    """Add every chapter. One that has no answer says why, and the rest still stand."""
+    for title, chapter in CHAPTERS:
+        progress(title)
+        try:
+            chapter(draft)
+        except NoAnswerError as error:
+            draft.sections.append(Section(title, (Paragraph((f"This part could not be made: {error}.",)),)))
+            draft.findings.append(f"{title} could not be made: {error}.")
+    summary = (
+        Paragraph((f"The continuum theory of the jump process {draft.model.name}: {setting(draft.model)}.",)),
+        Bullets(tuple((finding,) for finding in draft.findings)),
+    )
+    return Document(
+        draft.model.title or draft.model.name, f"Derived by hopdrift {__version__}", summary, tuple(draft.sections)
+    )
+
+
+def write_report(draft: Draft, out: Path, progress: Callable[[str], None]) -> Report:
+    check_folder(out, ["report.tex", "report.html", "results.json"])
+    document = compose(draft, progress)
+    progress("Typesetting")
+    results = {"format": RESULTS_FORMAT, "version": __version__, **model_json(draft.model), "passed": draft.passed}
+    files = latex_files(document)
+    notes = []
+    try:
+        pdf = build_pdf(files)
+        files |= {} if pdf is None else {"report.pdf": pdf}
+        notes += [_NO_TEX] * (pdf is None)
+    except TexError as error:
+        notes.append(f"No PDF was made: {error}")
+    files["report.html"] = html_page(document).encode()
+    files["results.json"] = json.dumps(results | draft.results, indent=1, ensure_ascii=False).encode() + b"\n"
+    publish(out, files)
+    return Report(out, tuple(sorted(files)), draft.passed, tuple(notes))
