@@ -119,7 +119,7 @@ def moment(order: int, reflected: bool, drifting: bool = True) -> sp.Expr:
     """The raw moment, in terms of AHEAD and BEHIND.
 
     >>> moment(2, reflected=False)
-    2*D*t + (t*v + y0)**2
+    2*D*t + (v*t + y0)**2
     """
     lower = sp.S.Zero if reflected else -sp.oo
     terms = tail_integral(density_terms(reflected, drifting), X, lower, REGION, order)

@@ -66,6 +66,8 @@ class Region:
         return _sign(self, expression)
 
     def _sign_with_facts(self, polynomial: sp.Expr, facts: Sequence[sp.Expr], depth: int) -> int | None:
+        if isinstance(polynomial, sp.log):
+            return self.sign(polynomial.args[0] - 1)
         if (sign := self._sign_in_box(polynomial)) is not None or not depth:
             return sign
         own = sp.expand(polynomial).as_coefficients_dict()

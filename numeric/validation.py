@@ -8,6 +8,7 @@ from itertools import combinations
 
 import sympy as sp
 
+from hopdrift._derive.cases import dot
 from hopdrift._derive.coefficients import coefficients
 from hopdrift._derive.continuum import Walls
 from hopdrift._derive.coordinates import coupling, live_walls, origin_wall_of
@@ -18,7 +19,9 @@ from hopdrift._numeric.evaluate import evaluate_closed_forms
 from hopdrift._numeric.lattice.solve import solve_lattice
 from hopdrift._numeric.times import Time, read_times
 
-SCALES = (2, 4, 8, 16)
+SCALES = (2, 4, 8, 16, 32, 64, 128, 256)
+# The limit is extrapolated from this many scales. Finer ones are added only while a verdict is open.
+_POINTS = 4
 # An error that extrapolates to less than this, relative to the quantity's size, counts as going to zero.
 LIMIT_TOLERANCE = 1e-3
 LEAST_ORDER = 0.75
@@ -41,22 +44,37 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Convergence:
-    """The relative error of one quantity at each of `SCALES`."""
+    """The relative error of one quantity at each scale."""
 
     quantity: str
     errors: tuple[float, ...]
 
     @property
+    def scales(self) -> tuple[int, ...]:
+        return SCALES[: len(self.errors)]
+
+    @property
     def order(self) -> float | None:
         """The slope of the last two errors against 1/n. None where the closed form is exact on the lattice."""
         before, last = map(abs, self.errors[-2:])
-        return math.log(before / last) / math.log(SCALES[-1] / SCALES[-2]) if min(before, last) > _EXACT else None
+        return math.log2(before / last) if min(before, last) > _EXACT else None
 
     @property
     def limit(self) -> float:
-        """The error at n = infinity, from the polynomial in 1/n through all points."""
-        weights = [math.prod(n / (n - other) for other in SCALES if other != n) for n in SCALES]
-        return math.fsum(weight * error for weight, error in zip(weights, self.errors, strict=True))
+        """The error at n = infinity."""
+        return self._extrapolated(_POINTS)
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has passed, or plainly tends to something other than zero."""
+        doubt = abs(self.limit - self._extrapolated(_POINTS - 1))
+        return self.passed or abs(self.limit) > max(10 * doubt, 3 * LIMIT_TOLERANCE)
+
+    def _extrapolated(self, points: int) -> float:
+        """The value at 0 of the polynomial in 1/n through the finest scales."""
+        scales = self.scales[-points:]
+        weights = [math.prod(n / (n - other) for other in scales if other != n) for n in scales]
+        return math.fsum(weight * error for weight, error in zip(weights, self.errors[-points:], strict=True))
 
     @property
     def passed(self) -> bool:
@@ -72,6 +90,10 @@ class Validation:
     convergence: tuple[Convergence, ...]
     lost_mass: str
     notes: tuple[str, ...]
+
+    @property
+    def scales(self) -> tuple[int, ...]:
+        return self.convergence[0].scales if self.convergence else ()
 
     @property
     def passed(self) -> bool:
@@ -146,7 +168,11 @@ def _unit_start(model: Model, normals: Sequence[tuple[int, ...]]) -> list[int]:
     """A whole point that stands about one typical step from each wall."""
     if not normals:
         return [0] * len(model.variables)
-    strides = [max(1, max(abs(sum(map(int.__mul__, normal, j.step))) for j in model.jumps) - 1) for normal in normals]
+    strides = []
+    for normal in normals:
+        heights = [abs(dot(normal, jump.step)) for jump in model.jumps]
+        stride = math.gcd(*heights)
+        strides.append(stride * max(1, max(heights) // stride - 1))
     backwards = sp.Matrix([normal[::-1] for normal in normals])
     solution, free = backwards.gauss_jordan_solve(sp.Matrix(strides))
     point = solution.xreplace(dict.fromkeys(free, sp.S.Zero))
@@ -176,7 +202,10 @@ def check_convergence(model: Model, shift: str) -> list[Convergence]:
             )
             size = max(abs(row.lattice), natural if quantity.kind != "var" else 0.0)
             errors[quantity.text].append((row.continuum - row.lattice) / (size or 1.0))
-    return [Convergence(text, tuple(series)) for text, series in errors.items()]
+        found = [Convergence(text, tuple(series)) for text, series in errors.items()]
+        if n >= SCALES[_POINTS - 1] and all(series.settled for series in found):
+            break
+    return found
 
 
 def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> Validation:

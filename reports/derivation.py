@@ -37,7 +37,9 @@ def jump_grid(model: Model) -> Grid:
 def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:
     sections = []
     for topic in topics:
-        blocks: list[Block] = [block for step in topic.steps for block in (Paragraph(step.reason), *step.statements)]
+        blocks: list[Block] = []
+        for step in topic.steps:
+            blocks += [Paragraph(step.reason), *step.statements]
         if topic.key == "model":
             opening = [Paragraph((model.description,))] if model.description else []
             blocks = [*opening, *blocks, jump_grid(model)]

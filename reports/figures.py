@@ -7,7 +7,7 @@ from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._numeric.times import Time
-from hopdrift._numeric.validation import SCALES, Validation, gap_texts
+from hopdrift._numeric.validation import Validation, gap_texts
 from hopdrift._reports.curves import continuum_series, lattice_series, plot_times
 from hopdrift._reports.document import Figure
 from hopdrift._reports.plots import Curve, Panel, plain, plot
@@ -42,21 +42,22 @@ def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure:
 
 def convergence_figure(validation: Validation) -> Figure | None:
     """The errors under scaling, beside a first-order slope. None where every closed form is exact."""
+    scales = validation.scales
     inexact = [series for series in validation.convergence if series.order is not None][:_MOST_CURVES]
     if not inexact:
         return None
     curves = [
-        Curve(plain(series.quantity), SCALES, [abs(error) for error in series.errors], "joined", style, "difference")
+        Curve(plain(series.quantity), scales, [abs(error) for error in series.errors], "joined", style, "difference")
         for style, series in enumerate(inexact)
     ]
-    top = 1.5 * SCALES[0] * max(abs(error) for series in inexact for error in series.errors)
+    top = 1.5 * scales[0] * max(abs(error) for series in inexact for error in series.errors)
 
     def guide(axes: Any) -> None:
-        axes.plot(SCALES, [top / n for n in SCALES], color="0.6", linewidth=0.7)
-        axes.annotate("$1/n$", (SCALES[1], top / SCALES[1]), xytext=(4, 3), textcoords="offset points", color="0.35")
-        axes.set_xticks(SCALES, list(map(str, SCALES)))
+        axes.plot(scales, [top / n for n in scales], color="0.6", linewidth=0.7)
+        axes.annotate("$1/n$", (scales[1], top / scales[1]), xytext=(4, 3), textcoords="offset points", color="0.35")
+        axes.set_xticks(scales, list(map(str, scales)))
         axes.set_xticks([], minor=True)
-        axes.set_xlim(SCALES[0] / 1.15, SCALES[-1] * 4.5)
+        axes.set_xlim(scales[0] / 1.15, scales[-1] * 4.5)
 
     caption = ("The size of the continuum's relative error under diffusive scaling, beside a first-order slope.",)
     return plot(

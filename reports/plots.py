@@ -1,6 +1,7 @@
 """Plots as data, and the one style in which they are drawn: lattice points over continuum lines, readable in grey."""
 
 import io
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -58,8 +59,8 @@ class Panel:
 
 
 def plain(text: str) -> str:
-    """Users' text as a label: Matplotlib would read dollars as mathematics."""
-    return text.replace("$", r"\$")
+    """Users' text as a label. Names such as n_F get their subscript; a dollar stays a dollar."""
+    return re.sub(r"\b([A-Za-z])_([A-Za-z0-9]+)\b", r"$\1_{\2}$", text.replace("$", r"\$")).replace(" - ", " − ")
 
 
 def save(draw: Callable[[Canvas], None], size: tuple[float, float]) -> dict[str, bytes]:

@@ -24,7 +24,7 @@ from hopdrift._reports.folder import check_folder, publish
 from hopdrift._reports.pdf import TexError, build_pdf
 from hopdrift._reports.render.html import html_page
 from hopdrift._reports.render.latex import latex_files
-from hopdrift._reports.tables import model_json, setting, table_blocks, table_json
+from hopdrift._reports.tables import model_json, table_blocks, table_json, typeset_setting
 from hopdrift._reports.validation import convergence_blocks, distance_blocks, validation_json
 from hopdrift._version import __version__
 
@@ -86,10 +86,10 @@ def _values(draft: Draft) -> None:
             (same[0].t_text, Code(same[0].quantity), *(for_people(row, draft.digits)[0] for row in same))
             for same in zip(*tables.values(), strict=True)
         ]
-        reason = f"The closed forms above, at these values: {setting(model)}. Every digit is proved by ball arithmetic."
+        reason = ("Every digit is proved by ball arithmetic. The setting: ", *typeset_setting(model), ".")
         caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
         blocks += [
-            Paragraph((reason,)),
+            Paragraph(reason),
             Grid(("t", "quantity", *tables), tuple(rows), "rl" + "r" * len(tables), caption),
         ]
     draft.sections.append(Section("Values", tuple(blocks)))
@@ -139,7 +139,9 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
             draft.sections.append(Section(title, (Paragraph((f"This part could not be made: {error}.",)),)))
             draft.findings.append(f"{title} could not be made: {error}.")
     summary = (
-        Paragraph((f"The continuum theory of the jump process {draft.model.name}: {setting(draft.model)}.",)),
+        Paragraph(
+            (f"The continuum theory of the jump process {draft.model.name}: ", *typeset_setting(draft.model), ".")
+        ),
         Bullets(tuple((finding,) for finding in draft.findings)),
     )
     return Document(

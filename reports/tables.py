@@ -5,7 +5,11 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import sympy as sp
+
 from hopdrift._derive.model import Model
+from hopdrift._derive.steps import Sentence
+from hopdrift._derive.symbols import symbol
 from hopdrift._derive.text import assignments, to_text
 from hopdrift._numeric.table import Table
 from hopdrift._reports.digits import for_people, in_full
@@ -27,6 +31,15 @@ def setting(model: Model) -> str:
     """The clock, the parameters and the start, in a line."""
     parts = [f"{model.clock} clock", assignments(model.parameters), f"start {assignments(model.start)}"]
     return "; ".join(filter(None, parts))
+
+
+def typeset_setting(model: Model) -> Sentence:
+    """The same, with the names as mathematics."""
+    parts: list[Any] = [f"{model.clock} clock"]
+    for lead, values in (("; ", model.parameters), ("; start ", model.start)):
+        for index, (name, value) in enumerate(values.items()):
+            parts += [", " if index else lead, sp.Eq(symbol(name), value, evaluate=False)]
+    return tuple(parts)
 
 
 def _records(table: Table) -> list[tuple[str, ...]]:

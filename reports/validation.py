@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hopdrift._numeric.validation import LEAST_ORDER, LIMIT_TOLERANCE, SCALES, Comparison, Validation
+from hopdrift._numeric.validation import LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation
 from hopdrift._reports.digits import backed, significant
 from hopdrift._reports.document import Block, Code, Grid, Paragraph
 from hopdrift._reports.tables import csv_text, model_json
@@ -59,9 +59,9 @@ def convergence_blocks(validation: Validation) -> list[Block]:
             )
         ),
         Grid(
-            ("quantity", *(f"n = {n}" for n in SCALES), "order", "limit", "verdict"),
+            ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "verdict"),
             tuple(rows),
-            "l" + "r" * (len(SCALES) + 2) + "l",
+            "l" + "r" * (len(validation.scales) + 2) + "l",
             ("The relative error of the continuum under diffusive scaling.",),
         ),
         Paragraph((f"The validation FAILED for {', '.join(failed)}." if failed else "The validation passed.",)),
@@ -94,7 +94,7 @@ def validation_json(validation: Validation) -> dict[str, Any]:
         "lost_mass": validation.lost_mass,
         "notes": list(validation.notes),
         "comparison": _comparison_records(validation),
-        "scales": list(map(str, SCALES)),
+        "scales": list(map(str, validation.scales)),
         "convergence": [
             {
                 "quantity": series.quantity,

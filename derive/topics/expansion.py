@@ -70,11 +70,14 @@ class _Expansion:
         terms.append((sp.S.NegativeOne, Factors(Terms(*(rate.xreplace(self.continuous) for rate in self.rates)), here)))
         yield Step(
             (
-                "Let the lattice have spacing ", spacing, " and write the bulk equation for a smooth density. Its "
-                "right-hand side is the change of ", self.p, " per unit time, or per tick:",
+                "Let the lattice have spacing ",
+                spacing,
+                " and write the bulk equation for a smooth density. Its right-hand side is the change of ",
+                self.p,
+                " per unit time, or per tick:",
             ),
             (equation("jump-equation", operator, combination(terms)),),
-        )  # fmt: skip
+        )
         kept = expansion(model, self.order, "continuous")
         remainder = (sp.S.One, Named(Label("O", r"\mathcal{O}"), spacing ** (self.order + 1)))
         yield Step(
@@ -141,15 +144,17 @@ class _Expansion:
         logarithm = Named(Label("log", r"\log"), 1 + a)
         yield Step(
             (
-                "On the discrete clock each tick multiplies the Fourier transform of the density by ", 1 + a,
-                ". The exponent that grows with time is then a logarithm, whose square term changes the second order.", local,
+                "On the discrete clock each tick multiplies the Fourier transform of the density by ",
+                1 + a,
+                ". The exponent that grows with time is then a logarithm, whose square term changes the second order.",
+                local,
             ),
             (
                 equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
                 equation("fourier-tick", a, in_k("continuous")),
                 equation("fourier-logarithm", logarithm, in_k("discrete")),
             ),
-        )  # fmt: skip
+        )
         yield Step(
             ("The drift is the same, and the diffusion matrix is now half the covariance of one tick's step:",),
             tuple(self.coefficient_statements("discrete", size)),

@@ -50,10 +50,12 @@ def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
     method: Sentence = ("In case B, ", axis.position, " is reflected too, and its moments have the same form. With")
     if not case_b:
         method = (
-            "Multiply the density of ", axis.position, " by a power and integrate by parts. Polynomials times "
+            "Multiply the density of ",
+            axis.position,
+            " by a power and integrate by parts. Polynomials times "
             "exponentials times a Gaussian or erfc form a family that this never leaves, so a moment of any order "
             "follows in finitely many steps. With",
-        )  # fmt: skip
+        )
     yield Step(method, tuple(scaled))
     either = "the first moments are, for a drift of either sign," if axis.drifting else "the first moments are"
     rate = paper_style(axis.own(halfline.mean_rate(*axis.branch)))
@@ -189,9 +191,9 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
         lead: Sentence = (
             "Case B has the same limits while ",
             continuum.axes[0].position,
-            " drifts away from its wall. Otherwise",
+            " drifts away from its wall. Where it does not, and the gap settles too,",
         )
-        return Step((*lead, " everything comes to rest:" if rest else ":"), tuple(statements))
+        return Step((*lead, " everything comes to rest:" if rest else " the limits are"), tuple(statements))
     return Step(
         (
             "As ",

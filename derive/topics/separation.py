@@ -111,10 +111,15 @@ def _steps(whole: Separation) -> Iterator[Step]:
         trial = sp.Eq(free[0].position, dot(c, labels.positions), evaluate=False)
         mixed = [combination(zip(whole.bulk.diffusion * sp.Matrix(gap.weights), c, strict=True)) for gap in gaps]
         yield Step(
-            ("Take the distance from the wall, ", *series([gap.position for gap in gaps]), ", as a coordinate, and try ",
-             trial, " for another. The mixed derivative of the two vanishes if"),
+            (
+                "Take the distance from the wall, ",
+                *series([gap.position for gap in gaps]),
+                ", as a coordinate, and try ",
+                trial,
+                " for another. The mixed derivative of the two vanishes if",
+            ),
             tuple(equation(key("separation-condition", i or ""), m, 0) for i, m in enumerate(mixed)),
-        )  # fmt: skip
+        )
     scale = ""
     if len(gaps) == len(free) == 1 and any(weight.has(sp.Pow) for weight in free[0].weights):
         scale = " The scale is free; this gives the centre of mass for two equal particles."
@@ -228,7 +233,10 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     ]
     same = (axis.weights, axis.offset) == (axes[0].weights, axes[0].offset)
     yield Step(
-        ("There are two ways on. Case A leaves that wall out. Case B replaces it with a wall at ", sp.Eq(axis.position, 0),
-         ", which passes through the same corner and does separate:"),
+        (
+            "There are two ways on. Case A leaves that wall out. Case B replaces it with a wall at ",
+            sp.Eq(axis.position, 0),
+            ", which passes through the same corner and does separate:",
+        ),
         (*([] if same else moved), equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0)),
-    )  # fmt: skip
+    )

@@ -50,9 +50,11 @@ def _densities(whole: Separation) -> Iterator[Step]:
     yield Step(
         (
             "Each density was proved by substitution: it solves its equation, meets its wall condition, has mass 1 at "
-            "all times, and gathers at the start as ", TIME, " goes to 0.",
+            "all times, and gathers at the start as ",
+            TIME,
+            " goes to 0.",
         )
-    )  # fmt: skip
+    )
 
 
 def _images(whole: Separation, axis: Axis) -> Iterator[Step]:
@@ -61,20 +63,25 @@ def _images(whole: Separation, axis: Axis) -> Iterator[Step]:
     gauge = Factors(sp.exp(axis.own(images.gauge)), Named(u, r, TIME))
     robin = combination([(1, Partial(u, r)), (-axis.own(images.robin), u)])
     yield Step(
-        ("For a reflected coordinate, an exponential factor removes the drift. That leaves the heat equation for ", u,
-         ", with a mixed condition at the wall:"),
+        (
+            "For a reflected coordinate, an exponential factor removes the drift. That leaves the heat equation for ",
+            u,
+            ", with a mixed condition at the wall:",
+        ),
         (equation("gauge", density_of(whole.model, r), gauge), equation("robin", At(robin, r, 0), 0)),
-    )  # fmt: skip
+    )
     line = sp.Integral(Factors(sp.exp(axis.own(images.decay) * s), Named(g, r + axis.start + s, TIME)), (s, 0, sp.oo))
     sources = [(1, Named(g, r + side * axis.start, TIME)) for side in (-1, 1)]
     yield Step(
-        ("Place a heat source at the start, its mirror image, and a line of images behind that. The wall condition "
-         "fixes the weight of the line:",),
+        (
+            "Place a heat source at the start, its mirror image, and a line of images behind that. The wall condition "
+            "fixes the weight of the line:",
+        ),
         (
             equation("images", Named(u, r, TIME), combination([*sources, (axis.own(images.weight), line)])),
             equation("heat-kernel", Named(g, r, TIME), paper_style(axis.own(halfline.heat_kernel()))),
         ),
-    )  # fmt: skip
+    )
 
 
 def _prove_joint(whole: Separation, continuum: Continuum) -> None:
@@ -107,18 +114,23 @@ def _joint(whole: Separation) -> Iterator[Step]:
         _prove_joint(whole, continuum)
     product = Factors(labels.make("J"), *(density_of(model, axis.position) for axis in axes))
     yield Step(
-        ("The joint density is the product, times the Jacobian. Substitution shows that it solves the original "
-         "Fokker-Planck equation and has mass 1.",),
+        (
+            "The joint density is the product, times the Jacobian. Substitution shows that it solves the original "
+            "Fokker-Planck equation and has mass 1.",
+        ),
         (equation("density-joint", density_of(model, *labels.positions), product),),
-    )  # fmt: skip
+    )
     if len(axes) == 2 and axes[1].reflected and not axes[0].reflected:
         statements = tuple(filter(None, (_tagged(whole, i) for i in range(2))))
         yield Step(
-            ("The density of one variable is the joint density integrated over the other, here written as an integral "
-             "over ", axes[1].position, ". A Gaussian times an error function has no elementary integral, so it stays "
-             "one. Each factor is zero behind its wall. The moments below do not need the integral."),
+            (
+                "The density of one variable is the joint density integrated over the other, here as an integral over ",
+                axes[1].position,
+                ". A Gaussian times an error function has no elementary integral. "
+                "Each factor is zero behind its wall. The moments below do not need the integral.",
+            ),
             statements,
-        )  # fmt: skip
+        )
 
 
 def _tagged(whole: Separation, index: int) -> Statement | None:
@@ -154,10 +166,19 @@ def _stationary(whole: Separation) -> Iterator[Step]:
     if not statements:
         return
     yield Step(
-        ("A reflected coordinate settles only if it drifts towards its wall. The limit of its density is then "
-         "exponential, and is proved by substitution too.",),
+        (
+            "A reflected coordinate settles only if it drifts towards its wall. The limit of its density is then "
+            "exponential, and is proved by substitution too.",
+        ),
         tuple(statements),
-    )  # fmt: skip
+    )
     if whole.walled:
-        yield Step(("The joint law of case B is stationary only when both conditions hold: ", *series(conditions),
-                    ". That of case A never is, since ", whole.free.axes[0].position, " spreads for ever."))  # fmt: skip
+        yield Step(
+            (
+                "The joint law of case B is stationary only when both conditions hold: ",
+                *series(conditions),
+                ". That of case A never is, since ",
+                whole.free.axes[0].position,
+                " spreads for ever.",
+            )
+        )

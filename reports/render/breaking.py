@@ -8,7 +8,7 @@ from hopdrift._derive.namestex import text_from_tex, text_tex
 from hopdrift._reports.render.boxes import RELATIONS, SIGNS, Box, read_boxes, text_width
 
 # What a break costs, in lines.
-_AT_SIGN, _PER_BRACKET, _BETWEEN_FACTORS, _INSIDE_WORD, _LAST_RESORT = 0.1, 1.2, 2.5, 8.0, 30.0
+_AT_SIGN, _PER_BRACKET, _BETWEEN_FACTORS, _INSIDE_WORD, _LAST_RESORT = 0.1, 3.0, 4.5, 12.0, 40.0
 _TIMES_WIDTH = 1.3
 _BIG_BRACKET_WIDTH = 0.65
 _SPACES = frozenset([r"\,", r"\;", r"\:", r"\quad", r"\qquad"])

@@ -1,0 +1,1 @@
+"""Narasimhan and Baumgaertner's paper, checked and redrawn. Only this package knows the ratchet."""

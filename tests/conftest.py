@@ -1,0 +1,65 @@
+import json
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import mpmath
+import pytest
+from hypothesis import settings
+
+import hopdrift
+from hopdrift._cli.main import main
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def ratchet():
+    return hopdrift.load("ratchet")
+
+
+@pytest.fixture
+def reference():
+    def cases(name):
+        path = SHARED / "reference" / name
+        if not path.exists():
+            pytest.skip("the shared reference values are not beside this checkout")
+        return json.loads(path.read_text())["cases"]
+
+    return cases
+
+
+@pytest.fixture
+def precise():
+    """Lets a test do its own arithmetic at 80 digits."""
+    with mpmath.workdps(80):
+        yield
+
+
+@pytest.fixture
+def needs_tex():
+    if shutil.which("pdflatex") is None:
+        pytest.skip("pdflatex is not on PATH")

@@ -1,0 +1,62 @@
+import json
+import re
+
+import pytest
+
+import hopdrift
+from hopdrift._reports import report as report_module
+from hopdrift._reports.pdf import typeset
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    """The main job, on a machine without TeX."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", "")
+        return hopdrift.report(out=tmp_path_factory.mktemp("report"))
+
+
+def test_without_tex_it_succeeds_and_says_how_to_get_a_pdf(written):
+    assert written.passed
+    assert {"report.tex", "report.html", "results.json", "figures/moments.csv"} <= set(written.files)
+    assert "report.pdf" not in written.files
+    assert "texlive" in written.notes[0]
+
+
+def test_every_equation_is_a_file(written):
+    keys = json.loads((written.folder / "results.json").read_text())["derivation"]["equations"]
+    assert {f"equations/{key}.tex" for key in keys} <= set(written.files)
+    assert "r^{0+}" in (written.folder / "equations/moment-r-2.tex").read_text()
+
+
+def test_the_page_needs_no_network(written):
+    page = (written.folder / "report.html").read_text()
+    assert "<math" in page
+    assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)
+
+
+def test_it_compiles_with_no_overfull_line(written, needs_tex):
+    assert typeset(contents(written.folder)).overfull == []
+
+
+def test_an_interrupted_run_leaves_the_earlier_report_whole(written, monkeypatch):
+    def interrupt(draft):
+        raise KeyboardInterrupt
+
+    before = contents(written.folder)
+    monkeypatch.setattr(report_module, "CHAPTERS", (report_module.CHAPTERS[0], ("Next", interrupt)))
+    with pytest.raises(KeyboardInterrupt):
+        hopdrift.report(out=written.folder)
+    assert contents(written.folder) == before
+
+
+def test_a_users_file_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "report.tex").write_text("my thesis")
+    run = cli("report", "--out", tmp_path)
+    assert run.status == 2
+    assert "report.tex" in run.err
+    assert contents(tmp_path) == {"report.tex": b"my thesis"}
