@@ -29,6 +29,7 @@ _STYLE: Any = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
+    "figure.constrained_layout.wspace": 0.05,
     "pdf.fonttype": 42,
     "svg.hashsalt": "hopdrift",
 }
@@ -45,6 +46,7 @@ class Curve:
     kind: Literal["line", "points", "joined"] = "line"
     style: int = 0
     source: str = ""  # for the CSV; by default lines are the continuum and points the lattice
+    marked: Sequence[int] | None = None  # the points that get a marker, where all would overlap; the CSV has all
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
                 "markersize": 3.8,
                 "markerfacecolor": "none",
                 "markeredgewidth": 0.7,
+                "markevery": None if curve.marked is None else list(curve.marked),
                 "zorder": 3,
             }
         entries.setdefault(curve.label, []).extend(axes.plot(curve.x, curve.y, color=colour, **line))
