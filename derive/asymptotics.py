@@ -174,7 +174,7 @@ class _Expansion:
         return {power: value / divisor for power, value in series.items()}
 
     def _sign(self, value: sp.Expr) -> int:
-        if not (sign := self.region.sign(value)):
+        if not (sign := self.region.strict_sign(value)):
             raise UnknownSignError(f"the limit depends on the sign of {to_text(value)}", value)
         return sign
 

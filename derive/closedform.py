@@ -1,16 +1,18 @@
 """The closed form of a quantity. The evaluators, the report and the claims all take it from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy as sp
 
 from hopdrift._derive.coefficients import coefficients
 from hopdrift._derive.continuum import Continuum, Walls, separate
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.formula import Formula, substitute
+from hopdrift._derive.marginals import probability, single_part
 from hopdrift._derive.model import Model, Values
 from hopdrift._derive.quantity import BULK_KINDS, Quantity
+from hopdrift._derive.region import Region
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Theory:
     model: Model
     walls: Walls
     fixed: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    region: Region = field(default_factory=Region)  # what is known of the rest
 
     @staticmethod
     def at_values(model: Model, walls: Walls) -> "Theory":
@@ -33,7 +36,7 @@ class Theory:
 
     @cached_property
     def solution(self) -> Continuum:
-        return separate(self.model, self.walls, self.known)
+        return replace(separate(self.model, self.walls, self.known), region=self.region)
 
     def formula(self, quantity: Quantity) -> Formula:
         """The quantity as a function of t and of the symbols that are not fixed."""
@@ -48,8 +51,14 @@ class Theory:
     def _formula(self, kind: str, first: sp.Expr, second: sp.Expr | None = None) -> Formula:
         if kind in BULK_KINDS:
             return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
-        if kind in ("prob", "hit"):
-            raise NoAnswerError("it is a property of the lattice")
+        if kind == "hit":
+            raise NoAnswerError("first passage is computed on the lattice only")
+        if kind == "prob":
+            return probability(self.solution, first)
+        if kind == "density":
+            if second is None or second.has(*self.model.state):
+                raise InputError("the second argument of density is a value, and cannot hold a variable")
+            return single_part(self.solution, first).density(second)
         if kind in ("mean", "moment", "velocity"):
             mean = self.solution.mean(first if second is None else first**second)
             return mean.rate() if kind == "velocity" else mean

@@ -27,6 +27,7 @@ class Coefficients:
     drift: sp.ImmutableMatrix
     diffusion: sp.ImmutableMatrix
 
+    @lru_cache(maxsize=1024)  # noqa: B019
     def along(self, first: sp.Expr, second: sp.Expr | None, state: tuple[sp.Symbol, ...]) -> sp.Expr:
         """The drift of one function of the state, or the diffusion of two, by Ito's rule."""
         gradient = sp.Matrix([first]).jacobian(state)
@@ -35,6 +36,7 @@ class Coefficients:
         return factored((gradient * self.drift)[0] + (gradient.jacobian(state) * self.diffusion).trace())
 
 
+@lru_cache(maxsize=4096)
 def factored(expression: sp.Expr) -> sp.Expr:
     """The factored form, unless the expanded one is much shorter."""
     try:

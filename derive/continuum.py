@@ -1,7 +1,7 @@
 """The separated continuum theory of a constant-rate model, and its quantities in closed form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -15,6 +15,7 @@ from hopdrift._derive.formula import Definition, Formula
 from hopdrift._derive.labels import Labels
 from hopdrift._derive.model import Model, Values
 from hopdrift._derive.normal import collected, tidy
+from hopdrift._derive.region import Region
 from hopdrift._derive.text import to_text
 from hopdrift._derive.walls import Wall, linear_form
 
@@ -43,6 +44,7 @@ class Continuum:
     axes: tuple[Axis, ...]
     inverse: tuple[sp.Expr, ...]
     origin_wall: Wall | None  # left out in case A, replaced in case B
+    region: Region = field(default_factory=Region)  # what is known of the symbols in an observable
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -69,7 +71,7 @@ class Continuum:
         if not observable.is_polynomial(*self.model.state):
             raise NoAnswerError(f"{to_text(observable)} is not a polynomial in the variables")
         terms = sp.Poly(self.in_axes(observable), *positions, domain=sp.EXRAW).terms()
-        terms = [(powers, weight) for powers, value in terms if (weight := tidy(value)) != 0]
+        terms = [(powers, weight) for powers, value in terms if (weight := tidy(value, self.region)) != 0]
         mean = sp.Add(*(sp.Mul(c, *map(Axis.moment_label, self.axes, powers)) for powers, c in terms))
         definitions = []
         for index, axis in enumerate(self.axes):
@@ -81,7 +83,7 @@ class Continuum:
     def covariance(self, first: sp.Expr, second: sp.Expr) -> Formula:
         if all(linear_form(observable, self.model.state) for observable in (first, second)):
             a, b = self.in_axes(first), self.in_axes(second)
-            weights = {axis: tidy(a.diff(axis.position) * b.diff(axis.position)) for axis in self.axes}
+            weights = {axis: tidy(a.diff(axis.position) * b.diff(axis.position), self.region) for axis in self.axes}
             used = [axis for axis in self.axes if weights[axis] != 0]
             total = sp.Add(*(weights[axis] * axis.variance_label for axis in used))
             return Formula.of(total, [definition for axis in used for definition in axis.definitions(2)])

@@ -44,7 +44,7 @@ class Problem:
         mass = self.mass_above(density, self.x)
         region = self.region.narrowed(self.x) if self.reflected else self.region
         before, past = (limit(mass, region.narrowed(side * (self.x - self.start)), sp.S.Zero) for side in (-1, 1))
-        return abs(before - 1) + abs(past)
+        return (before - 1) ** 2 + past**2
 
 
 def require_zero(expression: sp.Expr, region: Region, what: str) -> None:

@@ -20,7 +20,7 @@ def substitute(expression: sp.Expr, meanings: Mapping[sp.Expr, sp.Expr]) -> sp.E
             if arguments == node.args:
                 done[node] = node
             else:
-                done[node] = erfc(*arguments) if isinstance(node, sp.erfc) else node.func(*arguments)
+                done[node] = _CAREFUL.get(node.func, node.func)(*arguments)
         return done[node]
 
     return visit(expression)
@@ -28,6 +28,14 @@ def substitute(expression: sp.Expr, meanings: Mapping[sp.Expr, sp.Expr]) -> sp.E
 
 def erfc(argument: sp.Expr) -> sp.Expr:
     return sp.erfc(argument, evaluate=argument == 0)
+
+
+def absolute(argument: sp.Expr) -> sp.Expr:
+    """abs, kept from bringing in the conjugates of roots that SymPy cannot tell are real."""
+    return sp.Abs(argument, evaluate=bool(argument.is_Atom))
+
+
+_CAREFUL = {sp.erfc: erfc, sp.Abs: absolute}
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,12 @@ class Model:
         other._check()
         return other
 
+    def supposing(self, values: Values) -> Self:
+        """A copy with some parameter values replaced, unchecked: the others' defaults may not go with them."""
+        other = copy.copy(self)
+        other._put(parameters=Names((name, values.get(symbol(name), old)) for name, old in self.parameters.items()))
+        return other
+
     def symbol(self, name: str) -> sp.Symbol:
         """The SymPy symbol of a variable, a parameter, a start value such as `n_0`, or `t`."""
         names = Names([*self.names.items(), *self.start_names.items(), ("t", TIME)])

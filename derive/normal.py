@@ -4,7 +4,7 @@ Every rewrite is an identity on the region, so a form that comes out as zero is 
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import sympy as sp
@@ -201,7 +201,7 @@ class Normaliser:
                 else:
                     others.append((self.tower.whole(factor), direction * int(power)))
         for whole, direction in ((abs(content.p), 1), (content.q, -1)):
-            primes = fmpz(int(whole)).factor_smooth(24 if int(whole).bit_length() < 500 else 12)
+            primes = fmpz(int(whole)).factor_smooth(15)
             positive += [(self.tower.constant(prime), direction * int(power)) for prime, power in primes]
         return int(sp.sign(content)), positive, others
 
@@ -245,6 +245,7 @@ def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:
     return bool(expression == 0) or Normaliser(region).is_zero(expression)
 
 
+@lru_cache(maxsize=8192)
 def collected(expression: sp.Expr, region: Region | None = None) -> sp.Expr:
     """The expression in normal form, with factored coefficients."""
     if expression.is_Atom:

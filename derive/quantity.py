@@ -11,7 +11,7 @@ from hopdrift._derive.errors import InputError, quoted, unknown
 from hopdrift._derive.model import Model
 from hopdrift._derive.syntax import Parser, check_expansion
 
-# The arguments of each kind: A an expression in the variables, k an order, C a condition.
+# The arguments of each kind: A an expression in the variables, y a value, k an order, C a condition.
 SIGNATURES = {
     "mean": "A",
     "var": "A",
@@ -24,9 +24,10 @@ SIGNATURES = {
     "diffusion": "AA",
     "prob": "C",
     "hit": "C",
+    "density": "Ay",
 }
 BULK_KINDS = ("drift", "diffusion")
-_EXAMPLE = {"A": "A", "k": "order", "C": "CONDITION"}
+_EXAMPLE = {"A": "A", "y": "value", "k": "order", "C": "CONDITION"}
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
+from flint import fmpq, fmpq_mpoly_ctx
 from sympy.utilities.iterables import connected_components
 
 from hopdrift._derive.balls import sign_of
+from hopdrift._derive.tower import to_expression, to_rational
 
 Interval = tuple[sp.Expr, sp.Expr]
 _WHOLE_LINE = (-sp.oo, sp.oo)
@@ -64,6 +66,31 @@ class Region:
     def sign(self, expression: sp.Expr) -> int | None:
         """1 if the expression is provably never negative here, -1 if never positive, 0 for zero, else None."""
         return _sign(self, expression)
+
+    def strict_sign(self, expression: sp.Expr) -> int | None:
+        """1 or -1 if the expression provably has that sign everywhere here, without touching zero."""
+        return self.sign(expression) if self._never_zero(expression) else None
+
+    def _never_zero(self, expression: sp.Expr) -> bool:
+        if expression.is_number or isinstance(expression, sp.exp | sp.erfc):
+            return bool(self.sign(expression))
+        if expression.is_Mul:
+            return all(map(self._never_zero, expression.args))
+        if expression.is_Pow or isinstance(expression, sp.Abs | sp.log):
+            return self._never_zero(expression.args[0] - int(isinstance(expression, sp.log)))
+        factors = [factor for factor, _ in _factors(expression)[1]]
+        if factors not in ([expression], [sp.expand(expression)]):
+            return all(map(self._never_zero, factors))
+        stated = [sign * factor for known in self.positive for factor, _ in _factors(known)[1] for sign in (1, -1)]
+        if factors[0] in stated:
+            return True
+        # A proved sign is strict if one term is: squares of free symbols and roots may vanish, so they are left out.
+        weak = [name for name in expression.free_symbols if self.box.get(name, _WHOLE_LINE) == _WHOLE_LINE]
+        weak += [a for a in expression.atoms(sp.Pow, sp.Abs) if _never_negative(a) and not self._never_zero(a)]
+        rest = expression.xreplace(dict.fromkeys(weak, sp.S.Zero))
+        return bool(self._sign_in_box(expression) and rest != 0) or any(
+            self._sign_with_facts(expression, [fact], 1) and fact in map(sp.expand, self.positive) for fact in self.facts
+        )
 
     def _sign_with_facts(self, polynomial: sp.Expr, facts: Sequence[sp.Expr], depth: int) -> int | None:
         if isinstance(polynomial, sp.log):
@@ -126,9 +153,12 @@ def _factors(expression: sp.Expr) -> tuple[sp.Expr, tuple[tuple[sp.Expr, int], .
         if polynomial is None or polynomial.is_ground:
             constant *= (part if polynomial is None else polynomial.as_expr()) ** direction
             continue
-        content, factors = polynomial.factor_list()
-        constant *= sp.QQ.to_sympy(content) ** direction
-        found += [(factor.as_expr(), power) for factor, power in factors]
+        # FLINT factors a hundred times faster than SymPy.
+        names = polynomial.ring.symbols
+        terms = {powers: fmpq(int(c.numerator), int(c.denominator)) for powers, c in polynomial.items()}
+        content, factors = fmpq_mpoly_ctx.get(("g", len(names))).from_dict(terms).factor()
+        constant *= to_rational(content) ** direction
+        found += [(to_expression(factor, names), int(power)) for factor, power in factors]
     return constant, tuple(found)
 
 

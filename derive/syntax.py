@@ -10,6 +10,7 @@ import sympy as sp
 
 from hopdrift._derive import limits
 from hopdrift._derive.errors import InputError, quoted, unknown
+from hopdrift._derive.formula import absolute, erfc
 from hopdrift._derive.symbols import folded
 from hopdrift._derive.tokens import Token, plain, tokenize
 
@@ -18,8 +19,8 @@ FUNCTIONS = {
     "exp": sp.exp,
     "log": sp.log,
     "erf": sp.erf,
-    "erfc": sp.erfc,
-    "abs": sp.Abs,
+    "erfc": erfc,
+    "abs": absolute,
     "min": sp.Min,
     "max": sp.Max,
 }
@@ -60,6 +61,11 @@ class Parser:
     def finish(self) -> None:
         if self.next.kind != "end":
             raise self._unexpected("the end")
+
+    def spelt_expression(self) -> tuple[sp.Expr, str]:
+        """An expression, with its text."""
+        first = self.next.start
+        return self.expression(), self.text[first : self.next.start].strip()
 
     def error(self, cause: str) -> InputError:
         return InputError(f"in {quoted(self.text)}: {cause}")

@@ -1,5 +1,6 @@
 """Exact arithmetic on rational functions of symbols, square roots, and functions treated as new symbols."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -71,15 +72,12 @@ class Tower:
         return self.quotient(top, bottom)
 
     def expression(self, polynomial: Polynomial) -> sp.Expr:
-        return sp.Add(
-            *(
-                sp.Mul(to_rational(coefficient), *(self.meanings[i] ** int(n) for i, n in enumerate(powers) if n))
-                for powers, coefficient in polynomial.terms()
-            )
-        )
+        return to_expression(polynomial, self.meanings)
 
     def factored(self, top: Polynomial, bottom: Polynomial) -> sp.Expr:
         """top/bottom as a product, with signs placed as a person would: p*(1 - p), not -p*(p - 1)."""
+        if top.is_constant() and bottom.is_constant():
+            return self.expression(top / bottom)
         content, factors = sp.S.One, []
         for part, direction in ((top, 1), (bottom, -1)):
             constant, found = part.factor()
@@ -99,6 +97,12 @@ class Tower:
 
 def to_rational(number: Any) -> sp.Rational:
     return sp.Rational(int(number.p), int(number.q))
+
+
+def to_expression(polynomial: Polynomial, meanings: Mapping[int, sp.Expr] | Sequence[sp.Expr]) -> sp.Expr:
+    used = [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
+    terms = polynomial.terms()
+    return sp.Add(*(sp.Mul(to_rational(c), *(meanings[i] ** int(powers[i]) for i in used)) for powers, c in terms))
 
 
 @dataclass(frozen=True, eq=False)

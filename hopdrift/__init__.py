@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hopdrift._version import __version__
 
 if TYPE_CHECKING:
+    from hopdrift._api.claims import Verdict, Verification, verify
     from hopdrift._api.closed_forms import evaluate, reflected_moment
     from hopdrift._api.derivation import Derivation, derive
     from hopdrift._api.lattice import solve
@@ -30,6 +31,8 @@ __all__ = [
     "Row",
     "Table",
     "Validation",
+    "Verdict",
+    "Verification",
     "__version__",
     "derive",
     "evaluate",
@@ -39,10 +42,12 @@ __all__ = [
     "report",
     "solve",
     "validate",
+    "verify",
 ]
 
 # SymPy, SciPy and Matplotlib take a second to import, so each name is loaded when it is first used.
 _HOMES = {
+    "_api.claims": ("Verdict", "Verification", "verify"),
     "_api.closed_forms": ("evaluate", "reflected_moment"),
     "_api.derivation": ("Derivation", "derive"),
     "_api.lattice": ("solve",),

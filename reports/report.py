@@ -11,6 +11,7 @@ from hopdrift._derive.coordinates import live_walls, origin_wall_of
 from hopdrift._derive.derivation import derive_topics
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
+from hopdrift._derive.modelfile import find_model, read_model
 from hopdrift._derive.quantity import parse_quantities
 from hopdrift._numeric.evaluate import evaluate_closed_forms
 from hopdrift._numeric.lattice.solve import solve_lattice
@@ -21,6 +22,8 @@ from hopdrift._reports.digits import for_people
 from hopdrift._reports.document import Block, Bullets, Code, Document, Grid, Paragraph, Section
 from hopdrift._reports.figures import convergence_figure, moments_figure
 from hopdrift._reports.folder import check_folder, publish
+from hopdrift._reports.paper.audit import audit_section
+from hopdrift._reports.paper.redrawn import redrawn_section
 from hopdrift._reports.pdf import TexError, build_pdf
 from hopdrift._reports.render.html import html_page
 from hopdrift._reports.render.latex import latex_files
@@ -122,10 +125,23 @@ def _validation(draft: Draft) -> None:
     )
 
 
+def _paper(draft: Draft) -> None:
+    """The ratchet's own chapters. They stand at the paper's parameters, whatever the report's are."""
+    ratchet = read_model(find_model("ratchet"), Model)
+    if any(getattr(draft.model, part) != getattr(ratchet, part) for part in ("variables", "jumps", "walls")):
+        return
+    for name, (section, found) in {"audit": audit_section(), "redrawn": redrawn_section(ratchet)}.items():
+        draft.sections.append(section)
+        draft.results[name] = found
+        draft.findings.append(found["summary"])
+    draft.passed &= draft.results["audit"]["passed"]
+
+
 CHAPTERS: tuple[tuple[str, Callable[[Draft], None]], ...] = (
     ("Derivation", _derivation),
     ("Values", _values),
     ("Validation", _validation),
+    ("The paper", _paper),
 )
 
 

@@ -9,6 +9,7 @@ import typer
 
 import hopdrift
 from hopdrift._cli import options as opt
+from hopdrift._cli.progress import status_line
 from hopdrift._derive.errors import HopdriftError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -73,6 +74,21 @@ def derive(
     opt.one_format(latex=latex, json=as_json)
     derivation = hopdrift.derive(opt.load(model, settings, starts, clock), order, wall_shift)
     opt.show(derivation.latex() if latex else derivation, as_json)
+
+
+@app.command()
+def verify(
+    claims: Annotated[Path | None, typer.Argument(metavar="[CLAIMS.toml]", help="By default, the paper's.")] = None,
+    as_json: opt.Json = False,
+    as_csv: opt.Csv = False,
+) -> None:
+    """Prove or refute the formulas of a claims file."""
+    opt.one_format(json=as_json, csv=as_csv)
+    with status_line() as progress:
+        verification = hopdrift.verify(claims, progress=progress)
+    opt.show(verification, as_json, as_csv)
+    if not verification.passed:
+        raise typer.Exit(1)
 
 
 @app.command("eval")

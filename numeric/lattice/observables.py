@@ -25,6 +25,8 @@ class Observable:
     def __init__(self, quantity: Quantity, chain: Chain, reach: Reach) -> None:
         self.kind = quantity.kind
         self.text = quantity.text or f"{self.kind}({', '.join(map(to_text, quantity.arguments))})"
+        if self.kind == "density":
+            raise InputError(f"{quoted(self.text)} belongs to the continuum: get it with `eval`. On the lattice, ask for prob(A == value)")
         if self.kind in BULK_KINDS:
             lattice = "velocity" if self.kind == "drift" else "diffusivity"
             raise InputError(

@@ -1,0 +1,88 @@
+"""A parsed claim, and the verdict on it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import sympy as sp
+
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.formula import Definition
+from hopdrift._derive.model import Model
+
+VERDICTS = ("proved", "refuted", "undecided")
+DENSITY_CHECKS = ("equation", "wall", "normalised", "start")
+DEFAULT_SECONDS = 20.0
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`subject` equals `claimed`. What the subject is depends on `kind`.
+
+    For a quantity it is an expression; for a density, the expression whose density is claimed; for a line of a master
+    equation, the state's P(...).
+    """
+
+    id: str
+    model: Model
+    kind: Literal["quantity", "density", "master"]
+    subject: sp.Expr
+    claimed: sp.Expr
+    walls: Walls
+    given: tuple[Definition, ...] = ()
+    assume: tuple[Any, ...] = ()
+    at: tuple[Definition, ...] = ()  # where to look first for a counter-example
+    limit: Definition | None = None
+    series: tuple[sp.Symbol, int] | None = None
+    within: sp.Expr | None = None
+    variable: sp.Symbol | None = None  # of a density
+    checks: tuple[str, ...] = DENSITY_CHECKS
+    gap: sp.Expr | None = None  # whose own master equation is meant
+    expect: str = "proved"
+    seconds: float = DEFAULT_SECONDS
+    source: str = ""
+    note: str = ""
+    corrects: str = ""
+    # For display, with defined names left standing: the subject, the claimed value, and then the assumptions.
+    written: tuple[Any, ...] = ()
+    own_definitions: tuple[Definition, ...] = ()
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A definition or a quoted result: there is nothing to decide."""
+
+    id: str
+    kind: str
+    source: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """A point in the allowed range at which a ball around the difference excludes zero."""
+
+    point: tuple[tuple[str, sp.Expr], ...]
+    claimed: str
+    right: str
+    difference: str  # claimed - right, as the ball [middle +/- radius]
+    aspect: str  # which property failed, where a claim has several
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claim: Claim
+    verdict: str
+    reason: str = ""
+    range: tuple[Any, ...] = ()  # the relations under which it was decided
+    right: sp.Expr | None = None
+    difference: sp.Expr | None = None  # claimed - right, simplified
+    counterexample: Counterexample | None = None
+    holds_on: str | None = None  # the other clock, if the claim is proved there
+
+    @property
+    def id(self) -> str:
+        return self.claim.id
+
+    @property
+    def as_expected(self) -> bool:
+        return self.verdict == self.claim.expect

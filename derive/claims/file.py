@@ -1,0 +1,227 @@
+"""Claims files."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive import fields, limits
+from hopdrift._derive.claims.claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
+from hopdrift._derive.claims.language import Pending, claim_calls, probability_call, user_function, with_names
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.errors import InputError, located, one_of, quoted, unknown
+from hopdrift._derive.exact import exact, integer
+from hopdrift._derive.formula import Definition
+from hopdrift._derive.model import CLOCKS, Model
+from hopdrift._derive.modelfile import find_model, read_model
+from hopdrift._derive.symbols import TIME, Names, checked_name, symbol
+from hopdrift._derive.syntax import Call, parse_comparisons, parse_expression
+from hopdrift._derive.tomlfile import read_toml
+
+# A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
+_SHARED = ("clock", "origin_wall", "wall_shift", "time_limit", "given", "assume", "define", "symbols", "at")
+_ABOUT = ("id", "expect", "source", "note", "corrects")
+_SUBJECTS = {
+    "quantity": ("quantity", "equals", "limit", "series", "within"),
+    "density": ("density", "variable", "equals", "check"),
+    "master": ("master", "gap", "equals"),
+}
+_LISTED = ("definition", "quoted")
+_INFINITIES = {"inf": sp.oo, "+inf": sp.oo, "∞": sp.oo, "-inf": -sp.oo, "−inf": -sp.oo, "infinity": sp.oo, "-infinity": -sp.oo}
+
+
+def read_claims_file(path: Path, model: Model | None = None) -> list[Claim | Listed]:
+    with located(str(path)):
+        return read_claims(read_toml(path), path.parent, model)
+
+
+def read_claims(content: Mapping[str, Any], folder: Path, model: Model | None = None) -> list[Claim | Listed]:
+    """The entries of a claims file's content. A `model` given here replaces the file's."""
+    content = fields.table(content, ("model", "claims", *_SHARED), ["claims", *["model"] * (model is None)])
+    if model is None:
+        with located("model"):
+            model = read_model(find_model(fields.text(content["model"]), folder), Model)
+    with located("claims"):
+        entries = fields.listed(content["claims"])
+        if not entries:
+            raise InputError("there is none")
+    base = _Scope.of(model).extended(content)
+    found: dict[str, Claim | Listed] = {}
+    for number, entry in enumerate(entries, 1):
+        name = entry.get("id", str(number)) if isinstance(entry, Mapping) else str(number)
+        name = str(name) if type(name) is int else name
+        with located(f"claim {quoted(name)}"):
+            if fields.text(name) in found:
+                raise InputError("this id is used twice")
+            found[name] = _read_entry(name, fields.table(entry), content, model, base)
+    for entry in found.values():
+        if isinstance(entry, Claim) and entry.corrects and entry.corrects not in found:
+            raise InputError(f"claim {quoted(entry.id)}: corrects: {unknown('id', entry.corrects, found)}")
+    return list(found.values())
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """What names and calls mean. `shown` is the same with each defined name as a symbol."""
+
+    names: Names[sp.Expr]
+    shown: Names[sp.Expr]
+    calls: dict[str, Call]
+    shown_calls: dict[str, Call]
+
+    @staticmethod
+    def of(model: Model) -> "_Scope":
+        names = Names([*model.names.items(), *model.start_names.items(), ("t", TIME)])
+        return _Scope(names, names, claim_calls(model), claim_calls(model))
+
+    def extended(self, keys: Mapping[str, Any]) -> "_Scope":
+        scope = self
+        with located("symbols"):
+            for name in map(checked_name, fields.listed(keys.get("symbols", ()))):
+                scope = scope.declaring(name, symbol(name))
+        with located("define"):
+            for head, text in fields.table(keys.get("define", {})).items():
+                with located(quoted(head)):
+                    scope = scope._defining(head, text)
+        return scope
+
+    def declaring(self, name: str, meaning: sp.Expr) -> "_Scope":
+        shown = Names([*self.shown.items(), (name, symbol(name))])
+        return replace(self, names=Names([*self.names.items(), (name, meaning)]), shown=shown)
+
+    def _defining(self, head: str, text: object) -> "_Scope":
+        if not (match := re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", head)):
+            return self.declaring(checked_name(head), self.read(text))
+        name = checked_name(match[1])
+        formals = Names((formal, sp.Dummy(formal, real=True)) for formal in map(checked_name, match[2].split(",")))
+        body = replace(self, names=with_names(self.names, formals)).read(text)
+        shown = user_function(name, list(formals.values()), sp.Function(name, real=True)(*formals.values()))
+        calls = {**self.calls, name: user_function(name, list(formals.values()), body)}
+        return replace(self, calls=calls, shown_calls={**self.shown_calls, name: shown})
+
+    def read(self, text: object, infinite: bool = False, shown: bool = False) -> sp.Expr:
+        if infinite and str(text).strip().lower() in _INFINITIES and str(text).strip() not in self.names:
+            return _INFINITIES[str(text).strip().lower()]
+        if not isinstance(text, str):
+            return exact(text)
+        return parse_expression(text, *((self.shown, self.shown_calls) if shown else (self.names, self.calls)))
+
+    def values(self, key: str, *tables: Mapping[str, Any], infinite: bool = False) -> tuple[Definition, ...]:
+        """A table of name = value. Later tables win."""
+        found = {}
+        with located(key):
+            for name, text in (item for table in tables for item in fields.table(table.get(key, {})).items()):
+                target = self.names[self.names.spelling(name, "name")]
+                if not target.is_Symbol:
+                    raise InputError(f"{name} is defined by a formula, so it cannot be set")
+                with located(name):
+                    found[target] = self.read(text, infinite)
+        return tuple(found.items())
+
+
+def _read_entry(name: str, entry: Mapping[str, Any], file: Mapping[str, Any], model: Model, base: _Scope) -> Claim | Listed:
+    kinds = [kind for kind in (*_SUBJECTS, *_LISTED) if kind in entry]
+    fields.table(entry, dict.fromkeys((*_ABOUT, *_SHARED, *_LISTED, *(key for keys in _SUBJECTS.values() for key in keys))))
+    if len(kinds) != 1:
+        raise InputError(f"it needs exactly one of the keys {', '.join((*_SUBJECTS, *_LISTED))}")
+    texts = {}
+    for key in ("source", "note", "corrects", *_LISTED):
+        with located(key):
+            texts[key] = fields.text(entry.get(key, ""))
+    kind: Any = kinds[0]
+    allowed = ("id", "source", kind) if kind in _LISTED else (*_ABOUT, *_SHARED, *_SUBJECTS[kind])
+    if extra := [key for key in entry if key not in allowed]:
+        raise InputError(f"the key {extra[0]!r} does not go with {kind!r}")
+    if kind in _LISTED:
+        return Listed(name, kind, texts["source"], texts[kind])
+    fields.table(entry, required=["equals", *["variable"] * (kind == "density")])
+    keys, scope = {**file, **entry}, base.extended(entry)
+    model = model.with_values(clock=one_of("clock", keys.get("clock", model.clock), CLOCKS))
+    scope, parts = _read_subject(kind, entry, scope, model)
+    sides = []
+    for key in (kind, "equals"):
+        with located(key):
+            sides.append([scope.read(entry[key], key == "equals" and "limit" in entry, shown) for shown in (False, True)])
+    with located("assume"):
+        conditions = [text for table in (file, entry) for text in fields.listed(table.get("assume", ()))]
+        assume = [c for text in conditions for c in parse_comparisons(fields.text(text), scope.names, scope.calls)]
+        if any(condition.rel_op == "==" for condition in assume):
+            raise InputError("an equality goes in `given`, as name = value")
+    with located("time_limit"):
+        seconds = float(exact(keys.get("time_limit", DEFAULT_SECONDS)))
+        if not 0 < seconds <= 1e6:
+            raise InputError("it is a number of seconds above 0, and at most 1e6")
+    claim = Claim(
+        name,
+        model,
+        kind,
+        sides[0][0],
+        sides[1][0],
+        Walls(keys.get("origin_wall", "none"), keys.get("wall_shift", "written")),
+        given=scope.values("given", file, entry),
+        assume=tuple(assume),
+        at=scope.values("at", file, entry),
+        expect=one_of("verdict in `expect`", entry.get("expect", "proved"), VERDICTS),
+        seconds=seconds,
+        source=texts["source"],
+        note=texts["note"],
+        corrects=texts["corrects"],
+        written=(sides[0][1], sides[1][1], *(c for t in conditions for c in parse_comparisons(t, scope.shown, scope.shown_calls))),
+        own_definitions=tuple((scope.shown[n], scope.read(t, shown=True)) for n, t in entry.get("define", {}).items() if n in scope.shown),
+        **parts,
+    )
+    return _checked(claim)
+
+
+def _read_subject(kind: str, entry: Mapping[str, Any], scope: _Scope, model: Model) -> tuple[_Scope, dict[str, Any]]:
+    """The parts that only one kind of claim has, and the names that it adds."""
+    parts: dict[str, Any] = {}
+    if kind == "master":
+        with located("gap"):
+            parts["gap"] = scope.read(entry["gap"]) if "gap" in entry else None
+        call = {"P": probability_call(1 if "gap" in entry else len(model.variables))}
+        return replace(scope, calls=scope.calls | call, shown_calls=scope.shown_calls | call), parts
+    if kind == "density":
+        with located("variable"):
+            name = checked_name(entry["variable"])
+            if name not in scope.names:
+                scope = scope.declaring(name, symbol(name))
+            if name in model.parameters or name in model.start_names or not scope.names[name].is_Symbol:
+                raise InputError(f"{name} already has a meaning. Choose another name for the density's argument")
+        checks = [one_of("check", check, DENSITY_CHECKS) for check in fields.listed(entry.get("check", DENSITY_CHECKS))]
+        return scope, {"variable": scope.names[name], "checks": tuple(checks or DENSITY_CHECKS)}
+    for key in ("limit", "series"):
+        if key in entry:
+            if len(found := scope.values(key, entry, infinite=key == "limit")) != 1:
+                raise InputError(f'{key} takes one name, as in limit = {{ t = "inf" }} or series = {{ l = 2 }}')
+            parts[key] = found[0]
+    if "series" in parts:
+        with located("series"):
+            parts["series"] = (parts["series"][0], integer(parts["series"][1], least=0))
+            limits.at_most(limits.EXPANSION_ORDER, parts["series"][1], "the order")
+    if "within" in entry:
+        with located("within"):
+            parts["within"] = abs(exact(entry["within"]))
+    return scope, parts
+
+
+def _checked(claim: Claim) -> Claim:
+    given = dict(claim.given)
+    for name, value in claim.given:
+        if value.has(Pending, *given):
+            raise InputError(f"given: the value of {name} cannot hold a call, or a name that is given too")
+        if name in claim.model.start_symbols and value.is_number and not value.is_Integer:
+            raise InputError(f"given: the start value {name} must be a whole number")
+        if name == TIME and value.is_negative:
+            raise InputError("given: t is negative. Time starts at 0")
+    for name, value in claim.at:
+        if not value.is_number:
+            raise InputError(f"at: the value of {name} must be a number")
+    if claim.limit and (claim.limit[0] in given or claim.limit[1].has(Pending, claim.limit[0])):
+        raise InputError("limit: its name cannot be given too, and its value is a number, a plain formula or inf")
+    if claim.kind == "master" and not (isinstance(claim.subject, Pending) and claim.subject.kind == "P"):
+        raise InputError('master: name the state, as in "P(1, 2)"')
+    return claim

@@ -1,0 +1,140 @@
+"""The calls that claims add to the expression language. They are parsed once, and given values later."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations_with_replacement
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from hopdrift._derive.errors import InputError
+from hopdrift._derive.formula import substitute
+from hopdrift._derive.model import Model
+from hopdrift._derive.quantity import SIGNATURES, read_arguments
+from hopdrift._derive.symbols import Names, symbol
+from hopdrift._derive.syntax import Call, Parser
+
+
+class Pending(sp.Expr):  # type: ignore[misc]
+    """`Pending(Str(name), *arguments)`: a call whose value depends on the model."""
+
+    is_commutative = True
+    is_real = True
+
+    @property
+    def kind(self) -> str:
+        return str(self.args[0].name)
+
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
+        return f"{self.kind}({printer.stringify(self.args[1:], ', ')})"
+
+    def _latex(self, printer: sp.StrPrinter) -> str:
+        if self.kind == "integral":
+            inside, name, lower = self.args[1:]
+            return str(printer._print(sp.Integral(inside, (name, lower, sp.oo))))
+        return rf"\operatorname{{{self.kind}}}\left({', '.join(map(printer._print, self.args[1:]))}\right)"
+
+
+def pending(kind: str, *arguments: sp.Basic) -> sp.Expr:
+    return Pending(Str(kind), *arguments)
+
+
+def _arguments(parser: Parser, usage: str, least: int, most: int | None = None) -> list[tuple[sp.Expr, str]]:
+    found = [] if parser.next.text == ")" else [parser.spelt_expression()]
+    while parser.accept(","):
+        found.append(parser.spelt_expression())
+    if not least <= len(found) <= (len(found) if most is None else most):
+        raise parser.error(f"wrong number of arguments: write {usage}")
+    return found
+
+
+def _derivative_of_density(*coordinates: str) -> sp.Symbol:
+    """A symbol for a partial derivative of the density. At a point these are independent numbers."""
+    return symbol(f"dP({', '.join(sorted(text.replace(' ', '') for text in coordinates))})")
+
+
+def claim_calls(model: Model) -> dict[str, Call]:
+    """Every call that a claim about `model` may use."""
+    size = len(model.variables)
+
+    def quantity(kind: str) -> Call:
+        return lambda parser: pending(kind, *read_arguments(parser, kind))
+
+    def plain(kind: str, usage: str, count: int) -> Call:
+        return lambda parser: pending(kind, *(value for value, _ in _arguments(parser, usage, count, count)))
+
+    def along_symbols(kind: str, usage: str, least: int, most: int | None) -> Call:
+        def read(parser: Parser) -> sp.Expr:
+            values = [value for value, _ in _arguments(parser, usage, least, most)]
+            if not all(name.is_Symbol for name in values[1 : 2 if most else None]):
+                raise parser.error(f"{kind} works along a declared name: write {usage}")
+            return pending(kind, *values)
+
+        return read
+
+    def coordinates(parser: Parser, usage: str, extra: int) -> list[tuple[sp.Expr, str]]:
+        if not model.constant_rates:
+            raise parser.error(f"{usage} needs constant rates. Claim drift(...) and diffusion(...) instead")
+        return _arguments(parser, usage, 1 + extra, size + extra)
+
+    def evolution(parser: Parser) -> sp.Expr:
+        axes = coordinates(parser, "evolution(COORDINATE, ...)", 0)
+        total = -sp.Add(*(pending("drift", pending("linear", a)) * _derivative_of_density(name) for a, name in axes))
+        for (a, first), (b, second) in combinations_with_replacement(axes, 2):
+            total += (1 + (first != second)) * pending("diffusion", a, b) * _derivative_of_density(first, second)
+        return total
+
+    def flux(parser: Parser) -> sp.Expr:
+        (normal, _), *axes = coordinates(parser, "flux(A, COORDINATE, ...)", 1)
+        spreading = (pending("diffusion", normal, pending("linear", a)) * _derivative_of_density(name) for a, name in axes)
+        return pending("drift", pending("linear", normal)) * _derivative_of_density() - sp.Add(*spreading)
+
+    return {
+        **{kind: quantity(kind) for kind in SIGNATURES},
+        "evolution": evolution,
+        "flux": flux,
+        "dP": lambda parser: _derivative_of_density(*(text for _, text in _arguments(parser, "dP(COORDINATE, ...)", 0))),
+        "jacobian": plain("jacobian", "jacobian(COORDINATE, ...), one for each variable", size),
+        "rate": plain("rate", "rate(STEP, ...), one step for each variable", size),
+        "start": plain("start", "start(A)", 1),
+        "mgf": plain("mgf", "mgf(A)", 1),
+        "leak": plain("leak", "leak(A)", 1),
+        "diff": along_symbols("diff", "diff(EXPRESSION, NAME, ...)", 2, None),
+        "integral": along_symbols("integral", "integral(EXPRESSION, NAME, LOWER)", 3, 3),
+    }
+
+
+def probability_call(count: int) -> Call:
+    """`P(...)` in a line of a master equation."""
+    usage = f"P(...) with {count} argument{'s' * (count > 1)}, and without t"
+    return lambda parser: pending("P", *(value for value, _ in _arguments(parser, usage, count, count)))
+
+
+def user_function(name: str, formals: Sequence[sp.Symbol], body: sp.Expr) -> Call:
+    def read(parser: Parser) -> sp.Expr:
+        actual = _arguments(parser, f"{name}({', '.join(f.name for f in formals)})", len(formals), len(formals))
+        return substitute(body, {formal: value for formal, (value, _) in zip(formals, actual, strict=True)})
+
+    return read
+
+
+def with_names(names: Mapping[str, sp.Expr], more: Mapping[str, sp.Expr]) -> Names[sp.Expr]:
+    """The names, where those in `more` win."""
+    added = Names(more.items())
+    return Names([*((name, value) for name, value in names.items() if name not in added), *added.items()])
+
+
+def resolve(expression: sp.Expr, value_of: Callable[[str, tuple[sp.Expr, ...]], sp.Expr], done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Replace each pending call by its value, innermost first. `done` keeps the values found so far."""
+
+    def fill(node: sp.Expr) -> sp.Expr:
+        for call in sorted(node.atoms(Pending), key=lambda call: call.count(Pending)):
+            if call not in done:
+                done[call] = value_of(call.kind, tuple(substitute(argument, done) for argument in call.args[1:]))
+        return substitute(node, done)
+
+    try:
+        return fill(expression)
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"a value in the claim is not real: {error}") from None

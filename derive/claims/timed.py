@@ -1,0 +1,113 @@
+"""Decides claims in worker processes, because only a process can be stopped inside a long computation."""
+
+import faulthandler
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from queue import Empty, SimpleQueue
+from time import monotonic
+
+from hopdrift._derive.claims.claim import Claim, Listed, Verdict
+from hopdrift._derive.errors import HopdriftError, InputError, quoted
+
+# A worker takes a second to start, which only a longer list repays.
+_CLAIMS_PER_WORKER = 12
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def decide(self, claim: Claim) -> Verdict:
+        if self._process is None:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:]))},
+                start_new_session=True,  # Ctrl-C is for the parent, which then stops the workers
+            )
+        requests, replies, began, verdict = self._process.stdin, self._process.stdout, monotonic(), None
+        assert requests is not None and replies is not None
+        try:
+            pickle.dump(claim, requests)
+            requests.flush()
+            while (reply := pickle.load(replies)) is not None:
+                if isinstance(reply, InputError):
+                    raise InputError(f"claim {quoted(claim.id)}: {reply}")
+                verdict = reply
+        except (EOFError, OSError, pickle.UnpicklingError):
+            self.stop()
+        late = monotonic() - began >= claim.seconds
+        reason = f"the time limit of {claim.seconds:g} s ran out. Raise `time_limit`" if late else "the worker stopped"
+        return Verdict(claim, "undecided", reason) if verdict is None else replace(verdict, claim=claim)
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            with suppress(OSError), process:
+                pass
+
+
+def decide_entries(entries: Sequence[Claim | Listed], progress: Callable[[str], None] | None = None) -> list[Verdict | Listed]:
+    """The entries in order, with a verdict in place of each claim. Each claim has its own time limit."""
+    claims = [entry for entry in entries if isinstance(entry, Claim)]
+    waiting: SimpleQueue[int] = SimpleQueue()
+    for index in range(len(claims)):
+        waiting.put(index)
+    verdicts: dict[int, Verdict] = {}
+    workers = [_Worker() for _ in range(min(os.cpu_count() or 1, 1 + len(claims) // _CLAIMS_PER_WORKER))]
+
+    def work(worker: _Worker) -> None:
+        with suppress(Empty):
+            while True:
+                index = waiting.get_nowait()
+                verdicts[index] = worker.decide(claims[index])
+                if progress:
+                    progress(f"{len(verdicts)} of {len(claims)} claims")
+
+    with ThreadPoolExecutor(len(workers)) as pool:
+        try:
+            list(pool.map(work, workers))
+        finally:
+            with suppress(Empty):
+                while True:
+                    waiting.get_nowait()
+            for worker in workers:
+                worker.stop()
+    decided = (verdicts[index] for index in range(len(claims)))
+    return [next(decided) if isinstance(entry, Claim) else entry for entry in entries]
+
+
+def serve() -> None:
+    """Answer claims from standard input with verdicts, each more detailed than the last, and then None."""
+    from hopdrift._derive.claims.decide import decide
+
+    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    def send(reply: object) -> None:
+        replies.write(pickle.dumps(reply))
+        replies.flush()
+
+    with open(os.devnull, "w") as nowhere, suppress(EOFError):  # noqa: PTH123
+        while True:
+            claim, answered = pickle.load(sys.stdin.buffer), False
+            # This watchdog is a C thread: it ends the process even inside a library call, or if the parent has died.
+            faulthandler.dump_traceback_later(claim.seconds, exit=True, file=nowhere)
+            try:
+                for verdict in decide(claim):
+                    send(verdict)
+                    answered = True
+            except InputError as error:
+                send(error)
+            except (HopdriftError, RecursionError, MemoryError, ArithmeticError) as error:
+                if not answered:
+                    send(Verdict(claim, "undecided", f"the computation failed: {error or type(error).__name__}"))
+            faulthandler.cancel_dump_traceback_later()
+            send(None)

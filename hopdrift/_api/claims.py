@@ -1,0 +1,68 @@
+"""Proving and refuting formulas."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hopdrift._api.model import ModelSource, as_model
+from hopdrift._api.shown import Shown
+from hopdrift._derive.claims.claim import Listed, Verdict
+from hopdrift._derive.claims.file import read_claims, read_claims_file
+from hopdrift._derive.claims.timed import decide_entries
+from hopdrift._reports.document import Block
+from hopdrift._reports.paper import CLAIMS
+from hopdrift._reports.verdicts import verdict_blocks, verdicts_csv, verdicts_json
+
+__all__ = ["Verdict", "Verification", "verify"]
+
+
+@dataclass(frozen=True)
+class Verification(Shown):
+    """The verdicts on a list of claims. Index it with a claim's id."""
+
+    _entries: tuple[Verdict | Listed, ...]
+
+    @property
+    def claims(self) -> tuple[Verdict, ...]:
+        return tuple(entry for entry in self._entries if isinstance(entry, Verdict))
+
+    @property
+    def passed(self) -> bool:
+        """Whether every verdict is the expected one."""
+        return all(verdict.as_expected for verdict in self.claims)
+
+    def __getitem__(self, id: str) -> Verdict:
+        return {verdict.id: verdict for verdict in self.claims}[id]
+
+    def __iter__(self) -> Iterator[Verdict]:
+        return iter(self.claims)
+
+    def _blocks(self) -> Sequence[Block]:
+        return verdict_blocks(self._entries)
+
+    def to_json(self) -> dict[str, Any]:
+        return verdicts_json(self._entries)
+
+    def to_csv(self) -> str:
+        return verdicts_csv(self._entries)
+
+
+def verify(
+    claims: str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    model: ModelSource | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Verification:
+    """Decide claims: those of a file, of a dict like a file's content, or of a list of dicts. By default, the paper's.
+
+    >>> verify([{"id": "D", "quantity": "diffusion(n_F, n_F)", "equals": "w_F/2"}], "ratchet")["D"].verdict
+    'proved'
+    """
+    loaded = None if model is None else as_model(model)
+    if claims is None or isinstance(claims, str | os.PathLike):
+        entries = read_claims_file(CLAIMS if claims is None else Path(claims), loaded)
+    else:
+        whole_file = isinstance(claims, Mapping) and "claims" in claims
+        entries = read_claims(claims if whole_file else {"claims": claims}, Path(), loaded)  # type: ignore[arg-type]
+    return Verification(tuple(decide_entries(entries, progress)))

@@ -1,0 +1,106 @@
+"""The chapter that sets the paper's refuted equations beside their corrections."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.claims.claim import Claim, Listed, Verdict
+from hopdrift._derive.claims.file import read_claims_file
+from hopdrift._derive.claims.timed import decide_entries
+from hopdrift._derive.formula import substitute
+from hopdrift._derive.notation import Named, Partial
+from hopdrift._derive.steps import Sentence, Statement
+from hopdrift._derive.symbols import TIME, Label, symbol
+from hopdrift._derive.topics.display import key, series
+from hopdrift._reports.document import Block, Paragraph, Section
+from hopdrift._reports.paper import CLAIMS
+from hopdrift._reports.verdicts import summary, verdict_grid, verdicts_json
+
+_P = Label("P", "P")
+# The claims file is plain text, so it spells the paper's superscripts out.
+_SUPERSCRIPTS = {
+    symbol(f"{letter}_{ending}"): Label(f"{letter}_{ending}", f"{letter}^{{{raised}}}")
+    for letter in "rx"
+    for ending, raised in (("0", "0"), ("0p", "0+"), ("0m", "0-"))
+}
+
+
+@cache
+def audit() -> tuple[Verdict | Listed, ...]:
+    return tuple(decide_entries(read_claims_file(CLAIMS)))
+
+
+def _typeset(expression: sp.Expr) -> sp.Expr:
+    derivatives = {
+        name: Partial(_P, *map(symbol, name.name[3:-1].split(", ")))
+        for name in expression.free_symbols
+        if name.name.startswith("dP(")
+    }
+    return substitute(expression, _SUPERSCRIPTS | derivatives)
+
+
+def _equation(claim: Claim, name: str) -> Statement:
+    subject, claimed = map(_typeset, claim.written[:2])
+    if claim.kind == "density":
+        subject, claimed = Named(_P, subject, TIME), substitute(claimed, {claim.variable: subject})
+    elif subject.has(Partial):
+        subject = Partial(_P, TIME)
+    if claim.limit:
+        subject = sp.Limit(subject, *claim.limit)
+    conditions = [*(sp.Eq(*pair) for pair in claim.given), *map(_typeset, claim.written[2:])]
+    return Statement(key("paper", name), (subject, claimed), tuple(conditions), "~" if claim.series else "=")
+
+
+def _effect(verdict: Verdict) -> Sentence:
+    found = verdict.counterexample
+    assert found is not None
+    point = [sp.Eq(symbol(name), value) for name, value in found.point if not name.startswith("dP(")]
+    place = " and with trial values for the derivatives" * (len(point) < len(found.point))
+    what = {"normalised": "a mass of "}.get(found.aspect, "")
+    claimed, right = Decimal(found.claimed), Decimal(found.right)
+    share = f": off by {abs(claimed / right - 1):.2%}" if right else ""
+    gives = f"{place}, the printed form gives {what}{claimed:.6g}, and the right value is {right:.6g}{share}."
+    return ("At ", *series(point), gives)
+
+
+def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
+    claim = verdict.claim
+    order = f" To order {claim.series[1]} in {claim.series[0]}." if claim.series else ""
+    blocks: list[Block] = [Paragraph((f"On the {claim.model.clock} clock.{order} Printed:",)), _equation(claim, claim.id)]
+    blocks += [
+        Statement(key("paper", claim.id, name), (name, _typeset(meaning))) for name, meaning in claim.own_definitions
+    ]
+    for correction in corrections:
+        fixed = correction.claim
+        blocks += [Paragraph((f"Corrected, and {correction.verdict}:",)), _equation(fixed, fixed.id)]
+        blocks += [
+            Statement(key("paper", fixed.id, name), (name, _typeset(meaning)))
+            for name, meaning in fixed.own_definitions
+            if (name, meaning) not in claim.own_definitions
+        ]
+    other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
+    blocks.append(Paragraph((f"{claim.note}{other} ", *_effect(verdict))))
+    return Section(f"{claim.id} ({claim.source})", tuple(blocks))
+
+
+def audit_section() -> tuple[Section, dict[str, Any]]:
+    entries = audit()
+    verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
+    opening = (
+        "Every displayed equation of Narasimhan and Baumgaertner, “Dynamics of a stochastically driven Brownian "
+        "particle in one dimension”, was transcribed as printed and decided by computation, with the quantitative "
+        f"statements of its text and our corrections: {summary(verdicts)} Equations go by the labels in the paper's "
+        "source. Below, g(ξ, σ) is the paper's normalised Gaussian, an integral runs to infinity, and mgf(A) is the "
+        "Fourier transform at the wave numbers k = -iz."
+    )
+    errata = [
+        _erratum(verdict, [other for other in verdicts if other.claim.corrects == verdict.id])
+        for verdict in verdicts
+        if verdict.verdict == "refuted"
+    ]
+    everything = Section("All verdicts", (verdict_grid(entries),))
+    found = verdicts_json(entries) | {"summary": f"The paper's equations were checked: {summary(verdicts)}"}
+    return Section("The paper's equations, checked", (Paragraph((opening,)), *errata, everything)), found
