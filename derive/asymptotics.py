@@ -51,6 +51,7 @@ def limit(expression: sp.Expr, region: Region, time: sp.Expr = sp.oo) -> sp.Expr
 class _Expansion:
     def __init__(self, region: Region) -> None:
         self.region = region.narrowed(_S)
+        self._exact: dict[sp.Expr, Series] = {}
 
     def limit(self, node: sp.Expr) -> sp.Expr:
         if not node.has(_S):
@@ -150,7 +151,9 @@ class _Expansion:
         return self._sign(series[max(series)]) if max(series, default=0) > 0 else 0
 
     def _exact_series(self, node: sp.Expr) -> Series:
-        return self._rational_series(node, None)
+        if node not in self._exact:
+            self._exact[node] = self._rational_series(node, None)
+        return self._exact[node]
 
     def _rational_series(self, node: sp.Expr, lowest: int | None) -> Series:
         """Long division in _S. With no `lowest`, it must come out even."""

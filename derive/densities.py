@@ -43,8 +43,9 @@ class Problem:
         """As t -> 0, all mass lies above any point before the start, and none above any point past it."""
         mass = self.mass_above(density, self.x)
         region = self.region.narrowed(self.x) if self.reflected else self.region
-        before, past = (limit(mass, region.narrowed(side * (self.x - self.start)), sp.S.Zero) for side in (-1, 1))
-        return (before - 1) ** 2 + past**2
+        sides = {1: region.narrowed(self.start - self.x), 0: region.narrowed(self.x - self.start)}
+        misses = (limit(mass, side, sp.S.Zero) - share for share, side in sides.items() if not side.is_plainly_empty)
+        return sp.Add(*(miss**2 for miss in misses))
 
 
 def require_zero(expression: sp.Expr, region: Region, what: str) -> None:

@@ -11,7 +11,7 @@ from hopdrift._derive.axis import Axis
 from hopdrift._derive.balls import sign_of
 from hopdrift._derive.continuum import Continuum
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.formula import Formula, substitute
+from hopdrift._derive.formula import Definition, Formula, substitute
 from hopdrift._derive.normal import collected
 from hopdrift._derive.region import Region
 from hopdrift._derive.symbols import Label
@@ -74,7 +74,9 @@ def independent_parts(continuum: Continuum, observable: sp.Expr) -> list[Part]:
             shift += start
         else:
             values = ((first.start, start), (first.drift, drift), (first.diffusion, diffusion))
-            parts.insert(0, Part(replace(first, wall=None, drifting=drift != 0, values=values), sp.S.One, sp.S.Zero, region))
+            parts.insert(
+                0, Part(replace(first, wall=None, drifting=drift != 0, values=values), sp.S.One, sp.S.Zero, region)
+            )
     if not parts:
         raise NoAnswerError(f"{to_text(observable)} does not diffuse, so it has no density")
     return [replace(parts[0], shift=shift), *parts[1:]]
@@ -87,7 +89,9 @@ def single_part(continuum: Continuum, observable: sp.Expr) -> Part:
     return parts[0]
 
 
-def intervals(condition: Any, variables: Sequence[sp.Symbol], region: Region) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
+def intervals(
+    condition: Any, variables: Sequence[sp.Symbol], region: Region
+) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
     """A condition as the intervals in which one linear expression must lie."""
     observable, edges = None, {}
     for relation in condition.atoms(sp.Rel):
@@ -123,7 +127,7 @@ def _ordered(places: set[sp.Expr], region: Region) -> list[sp.Expr]:
 def probability(continuum: Continuum, condition: Any) -> Formula:
     observable, spans = intervals(condition, continuum.model.state, continuum.region)
     part = single_part(continuum, observable)
-    total, definitions = sp.S.Zero, []
+    total, definitions = sp.S.Zero, list[Definition]()
     for span in spans:
         for sign, edge in zip((1, -1), span, strict=True):
             tail = Formula(sp.Integer(int(bool(edge < 0)))) if edge.is_infinite else part.above(edge)

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -17,6 +17,7 @@ from hopdrift._derive.tower import to_expression, to_rational
 Interval = tuple[sp.Expr, sp.Expr]
 _WHOLE_LINE = (-sp.oo, sp.oo)
 _MOST_CELLS = 20_000
+_MOST_OPERATIONS = 150  # a longer sum of exponentials has no plain sign, and is slow to expand
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,14 @@ class Region:
     def narrowed(self, *positive: sp.Expr) -> "Region":
         return Region(tuple(dict.fromkeys((*self.positive, *map(sp.sympify, positive)))))
 
-    @cached_property
+    @property
+    @lru_cache(maxsize=1024)  # noqa: B019
     def box(self) -> dict[sp.Symbol, Interval]:
         """Bounds on single symbols. The region lies inside them."""
         return _enclosing_box(self.positive)
 
-    @cached_property
+    @property
+    @lru_cache(maxsize=1024)  # noqa: B019
     def facts(self) -> tuple[sp.Expr, ...]:
         """What is known beyond the box: the positive expressions, without the factors whose sign the box fixes."""
         facts = []
@@ -67,6 +70,7 @@ class Region:
         """1 if the expression is provably never negative here, -1 if never positive, 0 for zero, else None."""
         return _sign(self, expression)
 
+    @lru_cache(maxsize=1024)  # noqa: B019
     def strict_sign(self, expression: sp.Expr) -> int | None:
         """1 or -1 if the expression provably has that sign everywhere here, without touching zero."""
         return self.sign(expression) if self._never_zero(expression) else None
@@ -78,19 +82,21 @@ class Region:
             return all(map(self._never_zero, expression.args))
         if expression.is_Pow or isinstance(expression, sp.Abs | sp.log):
             return self._never_zero(expression.args[0] - int(isinstance(expression, sp.log)))
-        factors = [factor for factor, _ in _factors(expression)[1]]
-        if factors not in ([expression], [sp.expand(expression)]):
-            return all(map(self._never_zero, factors))
-        stated = [sign * factor for known in self.positive for factor, _ in _factors(known)[1] for sign in (1, -1)]
-        if factors[0] in stated:
+        return all(self._factor_never_zero(factor) for factor, _ in _factors(expression)[1])
+
+    def _factor_never_zero(self, factor: sp.Expr) -> bool:
+        if not (factor.is_Add or factor.is_Symbol):
+            return isinstance(
+                factor, sp.Pow | sp.Abs | sp.log | sp.exp | sp.erfc | sp.NumberSymbol
+            ) and self._never_zero(factor)
+        if any(factor in (part, -part) for known in self.positive for part, _ in _factors(known)[1]):
             return True
-        # A proved sign is strict if one term is: squares of free symbols and roots may vanish, so they are left out.
-        weak = [name for name in expression.free_symbols if self.box.get(name, _WHOLE_LINE) == _WHOLE_LINE]
-        weak += [a for a in expression.atoms(sp.Pow, sp.Abs) if _never_negative(a) and not self._never_zero(a)]
-        rest = expression.xreplace(dict.fromkeys(weak, sp.S.Zero))
-        return bool(self._sign_in_box(expression) and rest != 0) or any(
-            self._sign_with_facts(expression, [fact], 1) and fact in map(sp.expand, self.positive) for fact in self.facts
-        )
+        # A proved sign is strict if one term is. Squares of free symbols and roots may vanish, so they are left out.
+        weak = [name for name in factor.free_symbols if self.box.get(name, _WHOLE_LINE) == _WHOLE_LINE]
+        weak += [a for a in factor.atoms(sp.Pow, sp.Abs) if _never_negative(a) and not self._never_zero(a)]
+        if self._sign_in_box(factor):
+            return bool(factor.xreplace(dict.fromkeys(weak, sp.S.Zero)) != 0)
+        return bool(self._sign_with_facts(factor, self.facts, 2))
 
     def _sign_with_facts(self, polynomial: sp.Expr, facts: Sequence[sp.Expr], depth: int) -> int | None:
         if isinstance(polynomial, sp.log):
@@ -119,6 +125,8 @@ class Region:
             return int(sp.sign(mapped.as_expr()))
         for index, (generator, u) in enumerate(zip(ring.symbols, ring.gens, strict=True)):
             low, high = (0, sp.oo) if _never_negative(generator) else self.box.get(generator, _WHOLE_LINE)
+            if low == high:
+                return None
             if low == -sp.oo and high == sp.oo:
                 if any(powers[index] % 2 for powers in mapped):
                     return None
@@ -168,6 +176,8 @@ def _sign(region: Region, expression: sp.Expr) -> int | None:
         return sign_of(expression)
     if _never_negative(expression):
         return 1
+    if expression.has(sp.exp, sp.erfc) and sp.count_ops(expression) > _MOST_OPERATIONS:
+        return None
     constant, factors = _factors(expression)
     sign, open_factors = int(sp.sign(constant)), []
     for factor in (factor for factor, power in factors if power % 2):

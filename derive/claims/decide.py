@@ -188,7 +188,9 @@ def _digits(value: sp.Expr, ball: bool = False) -> str:
 def _explained(verdict: Verdict, general: Meaning) -> Verdict:
     """Add the right expression and the simplified difference: in general where possible, else at the point."""
     assert verdict.counterexample is not None
-    at_point = Meaning(general.claim, {sp.Symbol(name, real=True): value for name, value in verdict.counterexample.point})
+    at_point = Meaning(
+        general.claim, {sp.Symbol(name, real=True): value for name, value in verdict.counterexample.point}
+    )
     for meaning, reason in ((general, ""), (at_point, "the right value and the difference are those at the point")):
         with suppress(NoAnswerError, InputError):
             right, claimed = meaning.sides()

@@ -30,7 +30,15 @@ _SUBJECTS = {
     "master": ("master", "gap", "equals"),
 }
 _LISTED = ("definition", "quoted")
-_INFINITIES = {"inf": sp.oo, "+inf": sp.oo, "∞": sp.oo, "-inf": -sp.oo, "−inf": -sp.oo, "infinity": sp.oo, "-infinity": -sp.oo}
+_INFINITIES = {
+    "inf": sp.oo,
+    "+inf": sp.oo,
+    "∞": sp.oo,
+    "-inf": -sp.oo,
+    "−inf": -sp.oo,
+    "infinity": sp.oo,
+    "-infinity": -sp.oo,
+}
 
 
 def read_claims_file(path: Path, model: Model | None = None) -> list[Claim | Listed]:
@@ -122,9 +130,13 @@ class _Scope:
         return tuple(found.items())
 
 
-def _read_entry(name: str, entry: Mapping[str, Any], file: Mapping[str, Any], model: Model, base: _Scope) -> Claim | Listed:
+def _read_entry(
+    name: str, entry: Mapping[str, Any], file: Mapping[str, Any], model: Model, base: _Scope
+) -> Claim | Listed:
     kinds = [kind for kind in (*_SUBJECTS, *_LISTED) if kind in entry]
-    fields.table(entry, dict.fromkeys((*_ABOUT, *_SHARED, *_LISTED, *(key for keys in _SUBJECTS.values() for key in keys))))
+    fields.table(
+        entry, dict.fromkeys((*_ABOUT, *_SHARED, *_LISTED, *(key for keys in _SUBJECTS.values() for key in keys)))
+    )
     if len(kinds) != 1:
         raise InputError(f"it needs exactly one of the keys {', '.join((*_SUBJECTS, *_LISTED))}")
     texts = {}
@@ -144,7 +156,9 @@ def _read_entry(name: str, entry: Mapping[str, Any], file: Mapping[str, Any], mo
     sides = []
     for key in (kind, "equals"):
         with located(key):
-            sides.append([scope.read(entry[key], key == "equals" and "limit" in entry, shown) for shown in (False, True)])
+            sides.append(
+                [scope.read(entry[key], key == "equals" and "limit" in entry, shown) for shown in (False, True)]
+            )
     with located("assume"):
         conditions = [text for table in (file, entry) for text in fields.listed(table.get("assume", ()))]
         assume = [c for text in conditions for c in parse_comparisons(fields.text(text), scope.names, scope.calls)]
@@ -169,8 +183,14 @@ def _read_entry(name: str, entry: Mapping[str, Any], file: Mapping[str, Any], mo
         source=texts["source"],
         note=texts["note"],
         corrects=texts["corrects"],
-        written=(sides[0][1], sides[1][1], *(c for t in conditions for c in parse_comparisons(t, scope.shown, scope.shown_calls))),
-        own_definitions=tuple((scope.shown[n], scope.read(t, shown=True)) for n, t in entry.get("define", {}).items() if n in scope.shown),
+        written=(
+            sides[0][1],
+            sides[1][1],
+            *(c for t in conditions for c in parse_comparisons(t, scope.shown, scope.shown_calls)),
+        ),
+        own_definitions=tuple(
+            (scope.shown[n], scope.read(t, shown=True)) for n, t in entry.get("define", {}).items() if n in scope.shown
+        ),
         **parts,
     )
     return _checked(claim)

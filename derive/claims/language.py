@@ -9,6 +9,7 @@ from sympy.core.symbol import Str
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.formula import substitute
 from hopdrift._derive.model import Model
+from hopdrift._derive.notation import Partial
 from hopdrift._derive.quantity import SIGNATURES, read_arguments
 from hopdrift._derive.symbols import Names, symbol
 from hopdrift._derive.syntax import Call, Parser
@@ -28,6 +29,10 @@ class Pending(sp.Expr):  # type: ignore[misc]
         return f"{self.kind}({printer.stringify(self.args[1:], ', ')})"
 
     def _latex(self, printer: sp.StrPrinter) -> str:
+        if self.kind == "moment":
+            return rf"\langle {printer._print(self.args[1] ** self.args[2])} \rangle"
+        if self.kind == "diff":
+            return str(printer._print(Partial(*self.args[1:])))
         if self.kind == "integral":
             inside, name, lower = self.args[1:]
             return str(printer._print(sp.Integral(inside, (name, lower, sp.oo))))
@@ -85,14 +90,18 @@ def claim_calls(model: Model) -> dict[str, Call]:
 
     def flux(parser: Parser) -> sp.Expr:
         (normal, _), *axes = coordinates(parser, "flux(A, COORDINATE, ...)", 1)
-        spreading = (pending("diffusion", normal, pending("linear", a)) * _derivative_of_density(name) for a, name in axes)
+        spreading = (
+            pending("diffusion", normal, pending("linear", a)) * _derivative_of_density(name) for a, name in axes
+        )
         return pending("drift", pending("linear", normal)) * _derivative_of_density() - sp.Add(*spreading)
 
     return {
         **{kind: quantity(kind) for kind in SIGNATURES},
         "evolution": evolution,
         "flux": flux,
-        "dP": lambda parser: _derivative_of_density(*(text for _, text in _arguments(parser, "dP(COORDINATE, ...)", 0))),
+        "dP": lambda parser: _derivative_of_density(
+            *(text for _, text in _arguments(parser, "dP(COORDINATE, ...)", 0))
+        ),
         "jacobian": plain("jacobian", "jacobian(COORDINATE, ...), one for each variable", size),
         "rate": plain("rate", "rate(STEP, ...), one step for each variable", size),
         "start": plain("start", "start(A)", 1),
@@ -123,7 +132,9 @@ def with_names(names: Mapping[str, sp.Expr], more: Mapping[str, sp.Expr]) -> Nam
     return Names([*((name, value) for name, value in names.items() if name not in added), *added.items()])
 
 
-def resolve(expression: sp.Expr, value_of: Callable[[str, tuple[sp.Expr, ...]], sp.Expr], done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+def resolve(
+    expression: sp.Expr, value_of: Callable[[str, tuple[sp.Expr, ...]], sp.Expr], done: dict[sp.Expr, sp.Expr]
+) -> sp.Expr:
     """Replace each pending call by its value, innermost first. `done` keeps the values found so far."""
 
     def fill(node: sp.Expr) -> sp.Expr:

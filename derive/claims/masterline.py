@@ -87,7 +87,9 @@ def _spans(demands: Sequence[tuple[sp.Expr, tuple[float, float]]], free: Sequenc
         direction = tuple(int(weight) // unit for weight in form[0])
         low, high = sorted((end - int(form[1])) / unit for end in (low, high))
         before = cell.get(direction, (-math.inf, math.inf))
-        low, high = (rounded(end) if math.isfinite(end) else end for rounded, end in ((math.ceil, low), (math.floor, high)))
+        low, high = (
+            rounded(end) if math.isfinite(end) else end for rounded, end in ((math.ceil, low), (math.floor, high))
+        )
         cell[direction] = (max(before[0], low), min(before[1], high))
     return cell if is_feasible(cell) else None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -32,7 +32,12 @@ Obligation = tuple[str, Callable[[], Pair]]  # which aspect, and how to work it 
 
 def active_symbols(claim: Claim) -> set[sp.Symbol]:
     """The symbols along which the claim differentiates, integrates or takes a limit. They get their values last."""
-    active = {TIME, *claim.model.state, *(pair[0] for pair in (claim.limit, claim.series) if pair), *filter(None, [claim.variable])}
+    active = {
+        TIME,
+        *claim.model.state,
+        *(pair[0] for pair in (claim.limit, claim.series) if pair),
+        *filter(None, [claim.variable]),
+    }
     for call in sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending):
         active |= set(call.args[2:] if call.kind == "diff" else call.args[2:3] if call.kind == "integral" else ())
     return active
@@ -80,12 +85,12 @@ class Meaning:
         if claim.kind == "quantity":
             yield "", self._quantity
         elif claim.kind == "density":
-            yield from ((check, lambda check=check: self._density(check)) for check in claim.checks)  # type: ignore[misc]
+            yield from ((check, partial(self._density, check)) for check in claim.checks)
         else:
             value = self._context.value
             process = process_of(self._context.theory.model, None if claim.gap is None else value(claim.gap))
             pairs = master_pairs(process, value(claim.subject), value(claim.claimed), self.assumptions, self._early)
-            yield from ((aspect, lambda pair=pair: self._finished(pair)) for aspect, pair in pairs)  # type: ignore[misc]
+            yield from ((aspect, partial(self._finished, pair)) for aspect, pair in pairs)
 
     def sides(self) -> Pair:
         """What should have been claimed, and what was."""
@@ -153,7 +158,9 @@ class Meaning:
             return sp.S.Zero, sp.S.Zero
         part = single_part(context.theory.solution, context.value(self.claim.subject))
         own = dict(part.axis.values)
-        start, velocity, diffusion = (s.xreplace(own) for s in (part.axis.start, part.axis.velocity, part.axis.diffusion))
+        start, velocity, diffusion = (
+            s.xreplace(own) for s in (part.axis.start, part.axis.velocity, part.axis.diffusion)
+        )
         density = substitute(context.value(self.claim.claimed), {x: part.scale * x + part.shift})
         density *= part.direction * part.scale
         problem = Problem(x, start, velocity, diffusion, part.axis.reflected, self.region)
@@ -212,7 +219,9 @@ class _Context:
         return substitute(expression, dict(zip(self.model.state, self.model.start_symbols, strict=True)))
 
     def _jacobian(self, *coordinates: sp.Expr) -> sp.Expr:
-        return absolute(collected(sp.Matrix(coordinates).jacobian(self.model.state).det(method="berkowitz"), self.region))
+        return absolute(
+            collected(sp.Matrix(coordinates).jacobian(self.model.state).det(method="berkowitz"), self.region)
+        )
 
     def _rate(self, *step: sp.Expr) -> sp.Expr:
         return sp.Add(*(jump.rate for jump in self.model.jumps if jump.step == step))

@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -30,12 +31,15 @@ def _free_symbols(general: Meaning) -> list[sp.Symbol]:
     if claim.kind == "density":
         parts = sp.Tuple(*parts[1:], *(claim.subject.free_symbols - variables))
     names |= _unbound_symbols(parts, variables)
-    has_local_rates = not model.constant_rates and any(call.kind in (*BULK_KINDS, "rate") for call in parts.atoms(Pending))
+    has_local_rates = not model.constant_rates and any(
+        call.kind in (*BULK_KINDS, "rate") for call in parts.atoms(Pending)
+    )
     if claim.kind == "quantity" and (names & variables or has_local_rates):
         names |= variables
     return sorted(names - general.values.keys() - {claim.limit[0] if claim.limit else None}, key=str)
 
 
+@lru_cache(maxsize=4096)
 def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.Symbol]:
     """The symbols on which the value depends: not those that an average or an integral runs over."""
     found = {node} if node.is_Symbol else set().union(*(_unbound_symbols(part, variables) for part in node.args))
@@ -43,7 +47,9 @@ def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.
         return found
     if node.kind == "integral":
         return found - {node.args[2]} | _unbound_symbols(node.args[3], variables)
-    is_local = node.kind in BULK_KINDS and any(linear_form(a.xreplace(dict.fromkeys(a.atoms(Pending), sp.pi)), list(variables)) is None for a in node.args[1:])
+    is_local = node.kind in BULK_KINDS and any(
+        linear_form(a.xreplace(dict.fromkeys(a.atoms(Pending), sp.pi)), list(variables)) is None for a in node.args[1:]
+    )
     return found if is_local else found - variables
 
 
@@ -63,7 +69,9 @@ def _draw(rng: random.Random, low: sp.Expr, high: sp.Expr, whole: bool, wild: bo
         value = rng.choice([low + share * (high - low), high - share * (high - low)])
     else:
         distance = sp.Rational(rng.randint(1, 50), 5) * (min(max(size, 1), 10**9) if whole else size)
-        value = low + distance if low.is_finite else high - distance if high.is_finite else rng.choice([1, -1]) * distance
+        value = (
+            low + distance if low.is_finite else high - distance if high.is_finite else rng.choice([1, -1]) * distance
+        )
     return sp.ceiling(value) if whole else value
 
 
@@ -82,7 +90,9 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
         elif edges:
             # The edge of the range is allowed too, and a limit may jump there.
             for name in (name for name in names if name != TIME and rng.random() < 0.35):
-                point[name] = rng.choice([end for end in box[name] if end.is_finite] or [preferred.get(name, sp.S.Zero)])
+                point[name] = rng.choice(
+                    [end for end in box[name] if end.is_finite] or [preferred.get(name, sp.S.Zero)]
+                )
         yield point
 
 
@@ -99,7 +109,9 @@ def _is_allowed(general: Meaning, values: Values) -> bool:
     try:
         if any(sign(p) not in (0, 1) for p in general.region.positive if not p.free_symbols & limiting):
             return False
-        if any(sign(c.lhs - c.rhs) not in _HOLDS[c.rel_op] for c in general.assumptions if not c.free_symbols & limiting):
+        if any(
+            sign(c.lhs - c.rhs) not in _HOLDS[c.rel_op] for c in general.assumptions if not c.free_symbols & limiting
+        ):
             return False
         if not limiting & model.values.keys():
             start = dict(zip(model.variables, (values[name] for name in model.start_symbols), strict=True))
@@ -108,7 +120,9 @@ def _is_allowed(general: Meaning, values: Values) -> bool:
         return False
     if claim.kind == "quantity" and all(name in values for name in model.state):
         state = [values[name] for name in model.state]
-        return all(wall.height(state) >= wall.lowest(values) for wall in model.walls if not wall.level.free_symbols & limiting)
+        return all(
+            wall.height(state) >= wall.lowest(values) for wall in model.walls if not wall.level.free_symbols & limiting
+        )
     return True
 
 

@@ -1,6 +1,8 @@
 """Decides claims in worker processes, because only a process can be stopped inside a long computation."""
 
 import faulthandler
+import gc
+import io
 import os
 import pickle
 import subprocess
@@ -9,14 +11,32 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from queue import Empty, SimpleQueue
 from time import monotonic
+from typing import Any
+
+import sympy as sp
 
 from hopdrift._derive.claims.claim import Claim, Listed, Verdict
 from hopdrift._derive.errors import HopdriftError, InputError, quoted
 
 # A worker takes a second to start, which only a longer list repays.
 _CLAIMS_PER_WORKER = 12
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        # SymPy would evaluate these again as it loads them.
+        if isinstance(item, sp.Abs | sp.erfc | sp.Rel):
+            return partial(item.func, evaluate=False), item.args
+        return NotImplemented
+
+
+def _pickled(item: object) -> bytes:
+    output = io.BytesIO()
+    _Pickler(output).dump(item)
+    return output.getvalue()
 
 
 class _Worker:
@@ -29,13 +49,14 @@ class _Worker:
                 [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:]))},
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:])), "SYMPY_CACHE_SIZE": "100000"},
                 start_new_session=True,  # Ctrl-C is for the parent, which then stops the workers
             )
         requests, replies, began, verdict = self._process.stdin, self._process.stdout, monotonic(), None
         assert requests is not None and replies is not None
         try:
-            pickle.dump(claim, requests)
+            requests.write(_pickled(claim))
             requests.flush()
             while (reply := pickle.load(replies)) is not None:
                 if isinstance(reply, InputError):
@@ -55,7 +76,9 @@ class _Worker:
                 pass
 
 
-def decide_entries(entries: Sequence[Claim | Listed], progress: Callable[[str], None] | None = None) -> list[Verdict | Listed]:
+def decide_entries(
+    entries: Sequence[Claim | Listed], progress: Callable[[str], None] | None = None
+) -> list[Verdict | Listed]:
     """The entries in order, with a verdict in place of each claim. Each claim has its own time limit."""
     claims = [entry for entry in entries if isinstance(entry, Claim)]
     waiting: SimpleQueue[int] = SimpleQueue()
@@ -89,10 +112,12 @@ def serve() -> None:
     """Answer claims from standard input with verdicts, each more detailed than the last, and then None."""
     from hopdrift._derive.claims.decide import decide
 
+    gc.freeze()
+    gc.set_threshold(100_000)  # SymPy makes many objects and few cycles
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
 
     def send(reply: object) -> None:
-        replies.write(pickle.dumps(reply))
+        replies.write(_pickled(reply))
         replies.flush()
 
     with open(os.devnull, "w") as nowhere, suppress(EOFError):  # noqa: PTH123

@@ -26,7 +26,7 @@ class Observable:
         self.kind = quantity.kind
         self.text = quantity.text or f"{self.kind}({', '.join(map(to_text, quantity.arguments))})"
         if self.kind == "density":
-            raise InputError(f"{quoted(self.text)} belongs to the continuum: get it with `eval`. On the lattice, ask for prob(A == value)")
+            raise InputError(f"{quoted(self.text)} belongs to the continuum. Use `eval`, or ask for prob(A == value)")
         if self.kind in BULK_KINDS:
             lattice = "velocity" if self.kind == "drift" else "diffusivity"
             raise InputError(

@@ -69,7 +69,10 @@ def _effect(verdict: Verdict) -> Sentence:
 def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     claim = verdict.claim
     order = f" To order {claim.series[1]} in {claim.series[0]}." if claim.series else ""
-    blocks: list[Block] = [Paragraph((f"On the {claim.model.clock} clock.{order} Printed:",)), _equation(claim, claim.id)]
+    blocks: list[Block] = [
+        Paragraph((f"On the {claim.model.clock} clock.{order} Printed:",)),
+        _equation(claim, claim.id),
+    ]
     blocks += [
         Statement(key("paper", claim.id, name), (name, _typeset(meaning))) for name, meaning in claim.own_definitions
     ]

@@ -60,3 +60,36 @@ def test_a_users_file_is_not_overwritten(cli, tmp_path):
     assert run.status == 2
     assert "report.tex" in run.err
     assert contents(tmp_path) == {"report.tex": b"my thesis"}
+
+
+# The nine entries of errata.md, in order.
+ERRATA = [
+    "square-r",
+    "density-x-B",
+    "D_F-value",
+    "taylor",
+    "cross-term",
+    "last-gaussian",
+    "fourier-power",
+    "mu_x-value",
+    "joint-stationary",
+]
+
+
+@pytest.fixture(scope="module")
+def audit(written):
+    return {
+        claim["id"]: claim for claim in json.loads((written.folder / "results.json").read_text())["audit"]["claims"]
+    }
+
+
+@pytest.mark.parametrize("erratum", [*ERRATA, "drift-diffusion"])
+def test_each_erratum_is_refuted_and_its_correction_proved(audit, written, erratum):
+    assert (audit[erratum]["verdict"], audit[f"{erratum}-right"]["verdict"]) == ("refuted", "proved")
+    assert f"equations/paper-{erratum.replace('_', '-')}-right.tex" in written.files
+
+
+def test_no_claim_of_the_paper_is_undecided(audit):
+    assert {claim["verdict"] for claim in audit.values()} == {"proved", "refuted"}
+    found = audit["square-r"]["counterexample"]
+    assert [float(found["claimed"]), float(found["right"])] == pytest.approx([71.7715, 75.9243], abs=1e-4)  # errata.md
