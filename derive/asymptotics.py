@@ -1,12 +1,13 @@
 """Exact behaviour at long and short times, for expressions in the family that `normal` decides."""
 
 import math
+from functools import reduce
 
 import sympy as sp
 
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.formula import substitute
-from hopdrift._derive.normal import Normaliser, collected
+from hopdrift._derive.normal import Normaliser, collected, is_zero
 from hopdrift._derive.region import Region
 from hopdrift._derive.symbols import TIME
 from hopdrift._derive.text import to_text
@@ -96,6 +97,8 @@ class _Expansion:
             return sp.Mul(*values), sp.Add(*powers)
         elif node.is_Pow and node.exp.is_Rational:
             value, power = self._leading(node.base)
+            if node.exp < 0 and not is_zero(node.base - value * _S**power, self.region):
+                self._require_nonzero(value)
             return value**node.exp, power * node.exp
         raise NoAnswerError("the leading term of a factor could not be found")
 
@@ -167,6 +170,9 @@ class _Expansion:
             top, bottom = (_powers(part, variable) for part in (value.top, value.bottom))
             if exponent.expression().has(_S) or (lowest is None and len(bottom) > 1):
                 raise NoAnswerError("the expression has no series in powers of sqrt(t)")
+            if len(bottom) > 1:
+                common = reduce(lambda a, b: a.gcd(b), (part.top for part in bottom.values()))
+                self._require_nonzero(normaliser.tower.expression(bottom[max(bottom)].top / common))
             while top and (lowest is None or max(top) - max(bottom) >= lowest):
                 power, ratio = max(top) - max(bottom), top[max(top)] * bottom[max(bottom)] ** -1
                 series[power] = series.get(power, 0) + ratio.expression() * sp.exp(exponent.expression())
@@ -175,6 +181,11 @@ class _Expansion:
                 top = {p: c for p, c in top.items() if c}
         divisor = 1 if form.bottom is None else normaliser.expression(form._replace(top=form.bottom, bottom=None))
         return {power: value / divisor for power, value in series.items()}
+
+    def _require_nonzero(self, value: sp.Expr) -> None:
+        """Where the leading coefficient of a divisor vanishes, its next term leads, and the limit may differ."""
+        if not self.region.never_zero(value):
+            raise UnknownSignError(f"the limit may differ where {to_text(value)} is zero", value)
 
     def _sign(self, value: sp.Expr) -> int:
         if not (sign := self.region.strict_sign(value)):

@@ -73,27 +73,28 @@ class Region:
     @lru_cache(maxsize=1024)  # noqa: B019
     def strict_sign(self, expression: sp.Expr) -> int | None:
         """1 or -1 if the expression provably has that sign everywhere here, without touching zero."""
-        return self.sign(expression) if self._never_zero(expression) else None
+        return self.sign(expression) if self.never_zero(expression) else None
 
-    def _never_zero(self, expression: sp.Expr) -> bool:
+    def never_zero(self, expression: sp.Expr) -> bool:
+        """Whether the expression provably has no zero here."""
         if expression.is_number or isinstance(expression, sp.exp | sp.erfc):
             return bool(self.sign(expression))
         if expression.is_Mul:
-            return all(map(self._never_zero, expression.args))
+            return all(map(self.never_zero, expression.args))
         if expression.is_Pow or isinstance(expression, sp.Abs | sp.log):
-            return self._never_zero(expression.args[0] - int(isinstance(expression, sp.log)))
+            return self.never_zero(expression.args[0] - int(isinstance(expression, sp.log)))
         return all(self._factor_never_zero(factor) for factor, _ in _factors(expression)[1])
 
     def _factor_never_zero(self, factor: sp.Expr) -> bool:
         if not (factor.is_Add or factor.is_Symbol):
             return isinstance(
                 factor, sp.Pow | sp.Abs | sp.log | sp.exp | sp.erfc | sp.NumberSymbol
-            ) and self._never_zero(factor)
+            ) and self.never_zero(factor)
         if any(factor in (part, -part) for known in self.positive for part, _ in _factors(known)[1]):
             return True
         # A proved sign is strict if one term is. Squares of free symbols and roots may vanish, so they are left out.
         weak = [name for name in factor.free_symbols if self.box.get(name, _WHOLE_LINE) == _WHOLE_LINE]
-        weak += [a for a in factor.atoms(sp.Pow, sp.Abs) if _never_negative(a) and not self._never_zero(a)]
+        weak += [a for a in factor.atoms(sp.Pow, sp.Abs) if _never_negative(a) and not self.never_zero(a)]
         if self._sign_in_box(factor):
             return bool(factor.xreplace(dict.fromkeys(weak, sp.S.Zero)) != 0)
         return bool(self._sign_with_facts(factor, self.facts, 2))

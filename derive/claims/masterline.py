@@ -30,24 +30,30 @@ def process_of(model: Model, gap: sp.Expr | None) -> Model:
 
 
 def master_pairs(
-    model: Model, subject: sp.Expr, claimed: sp.Expr, assumptions: Sequence[Any], known: Values
+    model: Model, subject: sp.Expr, claimed: sp.Expr, assumptions: Sequence[Any], known: Values, point: Values
 ) -> Iterator[tuple[str, tuple[sp.Expr, sp.Expr]]]:
     """For each case and each P(...) in it, the right coefficient and the claimed one.
 
-    The line is dP/dt on the continuous clock, and P at the next tick on the discrete one.
+    The line is dP/dt on the continuous clock, and P at the next tick on the discrete one. Where `point` holds a
+    state, a coefficient that varies with the state is compared only in the case that holds it.
     """
     state, layout = subject.args, Layout.of(model)
     free = sorted(subject.free_symbols, key=str)
     walls = [(wall.direction, wall.span) for wall in layout.walls]
     limited = [wall for c in assumptions if c.has(*free) and c.rel_op != "!=" for wall in half_spaces(c, free)]
     assumed = [(w.height(free), (w.lowest({}), math.inf)) for w in limited if w.level.is_number]
+    excluded = [c.lhs - c.rhs for c in assumptions if c.rel_op == "!="]
     covered = False
     for case in master_equations(model):
         spans = _spans([*((dot(direction, state), span) for direction, span in case.cell), *assumed], free)
         if spans is None:
             continue
-        covered = True
         fixed = _fixed_by(spans, free)
+        if _is_excluded(spans, free, fixed, excluded):
+            continue
+        covered = True
+        heights = [(sp.sympify(dot(direction, free)).xreplace(point), span) for direction, span in spans.items()]
+        elsewhere = any(height.is_number and not low <= height <= high for height, (low, high) in heights)
         here = tuple(sp.expand(entry.xreplace(fixed)) for entry in state)
         at = dict(zip(model.state, here, strict=True))
         right = substitute(substitute(case.change(_P), at), known) + (_P(*here) if model.clock == "discrete" else 0)
@@ -57,14 +63,28 @@ def master_pairs(
         blank = dict.fromkeys(terms, sp.S.Zero)
         if any(sides[1].diff(term).has(*terms) for term in terms):
             raise InputError("a master equation is linear in P")
-        yield where, (sides[0].xreplace(blank), sides[1].xreplace(blank))
+        pairs = [(where, (sides[0].xreplace(blank), sides[1].xreplace(blank)))]
         for term in terms:
             # P is zero at a state that the walls forbid, whatever stands in front of it.
             inside = [(dot(d, free), s) for d, s in spans.items()] + [(dot(d, term.args), s) for d, s in walls]
             if _spans(inside, free) is not None:
-                yield f"{where}the term {to_text(term)}", (sides[0].diff(term), sides[1].diff(term))
+                pairs.append((f"{where}the term {to_text(term)}", (sides[0].diff(term), sides[1].diff(term))))
+        yield from ((aspect, pair) for aspect, pair in pairs if not (elsewhere and sp.Tuple(*pair).has(*free)))
     if not covered:
         raise NoAnswerError(f"{to_text(subject)} is no allowed state")
+
+
+def _is_excluded(cell: Cell, free: Sequence[sp.Symbol], fixed: Values, nonzero: Sequence[sp.Expr]) -> bool:
+    """Whether one of `nonzero` vanishes at every state of the case."""
+
+    def fails(values: Values) -> bool:
+        return any(sp.expand(expression.xreplace(values)) == 0 for expression in nonzero)
+
+    return fails(fixed) or any(
+        high - low < len(nonzero)
+        and all(fails(_fixed_by({**cell, direction: (h, h)}, free)) for h in range(int(low), int(high) + 1))
+        for direction, (low, high) in cell.items()
+    )
 
 
 def _expanded_arguments(expression: sp.Expr) -> sp.Expr:

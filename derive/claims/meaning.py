@@ -1,14 +1,16 @@
 """What a claim asserts, as pairs of expressions that must be equal."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import combinations
 
 import sympy as sp
 
 from hopdrift._derive.allowed import allowed_region
 from hopdrift._derive.asymptotics import limit
-from hopdrift._derive.claims.claim import Claim
+from hopdrift._derive.claims.claim import DENSITY_CHECKS, Claim
 from hopdrift._derive.claims.language import Pending, resolve
 from hopdrift._derive.claims.masterline import master_pairs, process_of
 from hopdrift._derive.closedform import Theory
@@ -68,6 +70,7 @@ class Meaning:
     @cached_property
     def region(self) -> Region:
         margins = [collected(c.gts - c.lts, self._model_region) for c in self.assumptions if c.rel_op != "!="]
+        margins += [(c.lhs - c.rhs) ** 2 for c in self.assumptions if c.rel_op == "!="]
         return self._model_region.narrowed(*(margin for margin in margins if margin.free_symbols))
 
     @cached_property
@@ -85,11 +88,20 @@ class Meaning:
         if claim.kind == "quantity":
             yield "", self._quantity
         elif claim.kind == "density":
-            yield from ((check, partial(self._density, check)) for check in claim.checks)
+            whole = set(claim.checks) == set(DENSITY_CHECKS)
+            # A formula for one time or one place has no derivatives to check.
+            if not (whole and {TIME, claim.variable} & dict(claim.given).keys()):
+                yield from ((check, partial(self._density, check)) for check in claim.checks)
+            # The checks cannot see a dipole at the start.
+            if whole:
+                yield "value", self._density_value
         else:
             value = self._context.value
             process = process_of(self._context.theory.model, None if claim.gap is None else value(claim.gap))
-            pairs = master_pairs(process, value(claim.subject), value(claim.claimed), self.assumptions, self._early)
+            given = {name: self.values[name] for name, _ in claim.given if name in claim.model.state}
+            subject, claimed = (substitute(value(side), given) for side in (claim.subject, claim.claimed))
+            conditions = [type(c)(*(substitute(a, given) for a in c.args), evaluate=False) for c in self.assumptions]
+            pairs = master_pairs(process, subject, claimed, conditions, self._early, self.values)
             yield from ((aspect, partial(self._finished, pair)) for aspect, pair in pairs)
 
     def sides(self) -> Pair:
@@ -135,12 +147,14 @@ class Meaning:
         low, high = region.box.get(name, (-sp.oo, sp.oo))
         paths = [sp.sign(target) * TIME] if target.is_infinite else []
         paths = paths or [target + side / TIME for side, edge in ((1, high), (-1, low)) if target != edge]
+        rest = Region((*(p.xreplace({TIME: clock}) for p in region.positive if not p.has(name)), TIME))
         found = []
         for path in paths:
             moved = {TIME: clock, name: path}
-            rest = [positive.xreplace({TIME: clock}) for positive in region.positive if not positive.has(name)]
-            value = limit(substitute(collected(expression, region), moved), Region((*rest, TIME)))
-            found.append(value.xreplace({clock: TIME}))
+            if not any(_ends_negative(substitute(p, moved), rest) for p in region.positive if p.has(name)):
+                found.append(limit(substitute(collected(expression, region), moved), rest).xreplace({clock: TIME}))
+        if not found:
+            raise NoAnswerError(f"{name} cannot approach {to_text(target)} within the allowed range")
         if len(found) == 2 and found[0] != found[1] and (found[0].is_infinite or collected(found[0] - found[1]) != 0):
             raise NoAnswerError("the limits from above and from below differ. Choose a side with `assume`")
         return found[0]
@@ -150,6 +164,15 @@ class Meaning:
         """If so it has every property, since the derived one was proved to."""
         right, claimed = Meaning(self.claim, self._early).sides() if self._early != self.values else self.sides()
         return is_zero(claimed - right, self.region)
+
+    def _density_value(self) -> Pair:
+        if self._is_derived_density:
+            return sp.S.Zero, sp.S.Zero
+        part = single_part(self._context.theory.solution, self._context.value(self.claim.subject))
+        place = substitute((self.claim.variable - part.shift) / part.scale, self.values)
+        if part.axis.reflected and place.is_negative:
+            raise NoAnswerError("the density's argument lies behind the wall")
+        return self.sides()
 
     def _density(self, check: str) -> Pair:
         """The claimed density is moved to the separated coordinate, whose equation and wall are known."""
@@ -174,7 +197,20 @@ class Meaning:
         return self._finished((sp.S.Zero, rules[check](density)))
 
 
+def _ends_negative(margin: sp.Expr, region: Region) -> bool:
+    """Whether it is provably negative for all large t."""
+    with suppress(NoAnswerError):
+        for power in range(4):
+            if (value := limit(margin * TIME**power, region)) != 0:
+                return bool(value < 0) if value.is_infinite else region.strict_sign(value) == -1
+    return False
+
+
 def _taylor(expression: sp.Expr, name: sp.Symbol, order: int) -> sp.Expr:
+    for node in expression.atoms(sp.Abs, sp.Min, sp.Max) if order else ():
+        branches = [substitute(part, {name: sp.S.Zero}) for part in (*node.args, *[sp.S.Zero] * (len(node.args) == 1))]
+        if node.has(name) and any(is_zero(a - b) for a, b in combinations(branches, 2)):
+            raise NoAnswerError(f"{to_text(node)} has a kink at {name} = 0, so it has no Taylor series")
     total = sp.S.Zero
     for power in range(order + 1):
         total += substitute(expression, {name: sp.S.Zero}) * name**power / sp.factorial(power)
@@ -243,6 +279,10 @@ class _Context:
         return expression.diff(*names)
 
     def _integral(self, expression: sp.Expr, name: sp.Symbol, lower: sp.Expr) -> sp.Expr:
+        # What was assumed of the name has shaped the integrand, so it must hold all along the path.
+        path = Region((*(p for p in self.region.positive if not p.has(name)), name - lower))
+        if any(p.has(name) and path.sign(p) != 1 for p in self.region.positive):
+            raise NoAnswerError(f"the integral may leave the range allowed for {name}. Integrate over another name")
         edge = sp.Dummy("lower")
         total = summed(tail_integral(split(expression, name, self.region), name, edge, self.region))
         return substitute(total, {edge: lower})

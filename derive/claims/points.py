@@ -120,6 +120,9 @@ def _is_allowed(general: Meaning, values: Values) -> bool:
         return False
     if claim.kind == "quantity" and all(name in values for name in model.state):
         state = [values[name] for name in model.state]
+        rates = (substitute(jump.rate, values) for jump in model.jumps if not jump.guards)
+        if not model.constant_rates and any(rate.is_negative for rate in rates):
+            return False
         return all(
             wall.height(state) >= wall.lowest(values) for wall in model.walls if not wall.level.free_symbols & limiting
         )

@@ -181,3 +181,57 @@ def test_the_exit_status_follows_expect(cli, tmp_path, expect, status):
         "3",
         "-1",
     ]
+
+
+WALK = hopdrift.Model(
+    variables=["n"],
+    parameters={"lambda": 1, "mu": 2},
+    start={"n": 0},
+    jumps=[{"step": {"n": 1}, "rate": "lambda"}, {"step": {"n": -1}, "rate": "mu"}],
+)
+BULK_LINE = "lambda*P(n - 1) + mu*P(n + 1) - (lambda + mu)*P(n)"
+
+
+@pytest.mark.parametrize("quantity", ["var(n)/mean(n)^2", "std(n)/mean(n)"])
+def test_a_limit_that_jumps_at_zero_drift_needs_the_drift_excluded(quantity):
+    claim = {"quantity": quantity, "equals": "0", "limit": {"t": "inf"}}
+    assert verdict(WALK, **claim).verdict != "proved"
+    assert verdict(WALK, **claim, assume=["lambda != mu"]).verdict == "proved"
+
+
+def test_a_limit_is_approached_from_within_the_range():
+    pole = {"quantity": "1/(mu - lambda)", "equals": "inf", "limit": {"lambda": "mu"}, "assume": ["lambda < mu"]}
+    assert verdict(QUEUE, **pole).verdict == "proved"
+    claim = {"quantity": "abs(drift(n_M))", "equals": "1 - 2*p_M", "limit": {"w_F": 0}}
+    assert verdict(**claim, assume=["drift(n_F) > drift(n_M)"]).verdict != "refuted"
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        {"equals": BULK_LINE, "assume": ["n != 0"]},
+        {"equals": BULK_LINE, "given": {"n": 3}},
+        {"equals": "lambda*P(n - 1) + mu*P(n + 1) - (lambda + mu*min(n, 1))*P(n)"},
+    ],
+)
+def test_a_master_line_is_not_refuted_at_a_state_that_it_does_not_cover(claim):
+    assert verdict(QUEUE, master="P(n)", **claim).verdict != "refuted"
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        {"quantity": "max(0, y)", "equals": "y/2", "series": {"y": 1}},
+        {"quantity": "abs(y)", "equals": "0", "series": {"y": 1}},
+        {"quantity": "integral(abs(y - 1)*exp(-y), y, 0)", "equals": "0", "assume": ["y > 1"]},
+    ],
+)
+def test_a_kink_is_not_smoothed_over(claim):
+    assert verdict(QUEUE, symbols=["y"], **claim).verdict != "proved"
+
+
+def test_a_density_is_compared_by_value_too():
+    claim = {"density": "n", "variable": "y"}
+    given = {"lambda": 1, "mu": 1, "n_0": 0}
+    assert verdict(WALK, **claim, given=given, equals="exp(-y^2/4/t)/sqrt(4*pi*t)*(1 + y/t)").verdict == "refuted"
+    assert verdict(WALK, **claim, given={**given, "t": 1}, equals="exp(-y^2/4)/sqrt(4*pi)").verdict == "proved"
