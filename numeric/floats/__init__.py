@@ -1,0 +1,1 @@
+"""Closed forms in NumPy float64, generated from the derived expressions."""
