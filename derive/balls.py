@@ -30,15 +30,13 @@ def precision(bits: int) -> Iterator[None]:
 
 def erfc(z: Ball) -> Ball:
     """erfc with a small relative error also far out, where Arb's own keeps no correct bit of an inexact argument."""
-    if not z > 4:
+    if not z > 1000:
         return z.erfc()
     centre = z.mid()
     half = arb(0.5)
-    # The asymptotic series behind U converges to full precision only past this point.
-    far = centre * centre > ctx.prec
-    value = (
-        (-centre * centre).exp() * (centre * centre).hypgeom_u(half, half) / arb.pi().sqrt() if far else centre.erfc()
-    )
+    square = centre * centre
+    # The asymptotic series behind U reaches full precision only past this point.
+    value = (-square).exp() * square.hypgeom_u(half, half) / arb.pi().sqrt() if square > ctx.prec else centre.erfc()
     # For z > 0, |d log erfc / dz| < 2z + 2.
     return value * arb(0, (z.rad() * (2 * z.upper() + 2)).upper()).exp()
 

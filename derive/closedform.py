@@ -23,6 +23,7 @@ class Theory:
     walls: Walls
     fixed: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     region: Region = field(default_factory=Region)  # what is known of the rest
+    driftless: frozenset[str] = frozenset()  # coordinates whose drift is to be taken as zero
 
     @staticmethod
     def at_values(model: Model, walls: Walls) -> "Theory":
@@ -36,7 +37,15 @@ class Theory:
 
     @cached_property
     def solution(self) -> Continuum:
-        return replace(separate(self.model, self.walls, self.known), region=self.region)
+        continuum = separate(self.model, self.walls, self.known)
+        axes = (replace(a, drifting=False) if a.position.name in self.driftless else a for a in continuum.axes)
+        return replace(continuum, axes=tuple(axes), region=self.region)
+
+    def dividing_drifts(self, quantity: Quantity) -> dict[str, sp.Expr]:
+        """The drifts by which the quantity's formula may divide, by the name of their coordinate."""
+        used = dict(self.formula(quantity).definitions)
+        axes = self.solution.axes if used else ()
+        return {axis.position.name: used[axis.drift] for axis in axes if axis.reflected and axis.drift in used}
 
     def formula(self, quantity: Quantity) -> Formula:
         """The quantity as a function of t and of the symbols that are not fixed."""

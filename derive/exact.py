@@ -49,6 +49,8 @@ def fraction(value: Number) -> Fraction:
 
 def integer(value: Number, least: int | None = None) -> int:
     """`value` as an int, which it must be."""
+    if type(value) is int and (least is None or value >= least):
+        return value
     number = exact(value)
     if not number.is_Integer:
         raise InputError(f"expected a whole number, found {quoted(value)}")

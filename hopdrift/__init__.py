@@ -12,7 +12,7 @@ from hopdrift._version import __version__
 
 if TYPE_CHECKING:
     from hopdrift._api.claims import Verdict, Verification, verify
-    from hopdrift._api.closed_forms import evaluate, reflected_moment
+    from hopdrift._api.closed_forms import evaluate, export, numpy_function, reflected_moment
     from hopdrift._api.derivation import Derivation, derive
     from hopdrift._api.lattice import solve
     from hopdrift._api.model import Model, load, models
@@ -36,8 +36,10 @@ __all__ = [
     "__version__",
     "derive",
     "evaluate",
+    "export",
     "load",
     "models",
+    "numpy_function",
     "reflected_moment",
     "report",
     "solve",
@@ -48,7 +50,7 @@ __all__ = [
 # SymPy, SciPy and Matplotlib take a second to import, so each name is loaded when it is first used.
 _HOMES = {
     "_api.claims": ("Verdict", "Verification", "verify"),
-    "_api.closed_forms": ("evaluate", "reflected_moment"),
+    "_api.closed_forms": ("evaluate", "export", "numpy_function", "reflected_moment"),
     "_api.derivation": ("Derivation", "derive"),
     "_api.lattice": ("solve",),
     "_api.model": ("Model", "load", "models"),

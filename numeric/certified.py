@@ -14,7 +14,7 @@ from hopdrift._derive.asymptotics import limit
 from hopdrift._derive.balls import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.exact import Number, integer
-from hopdrift._derive.formula import Formula
+from hopdrift._derive.formula import Formula, substitute
 from hopdrift._derive.normal import Normaliser
 from hopdrift._derive.region import Region
 from hopdrift._derive.symbols import TIME
@@ -25,10 +25,12 @@ Enclosed = tuple[Any, Any]  # an mpf, and an mpf that bounds its error
 
 ARITHMETIC = {**balls.FUNCTIONS, "rational": balls.rational, "pi": arb.pi, "power": arb.__pow__}
 # Proved beyond the digits asked for, so that rounding the midpoint rounds the true value, bar a near tie.
-SPARE_BITS = 40
+SPARE_BITS = 32
 # Tried on top of that, in turn. The first covers everyday cancellation.
-_EXTRA_BITS = (32, 256, 2048)
-MOST_EXTRA_BITS = 1 << 21
+_EXTRA_BITS = (24, 160, 640, 2560)
+MOST_EXTRA_BITS = 1 << 19
+_REMEMBERED = 16
+_MPF, _MPZ = mpmath.mpf, mpmath.libmp.MPZ
 
 
 def checked_digits(digits: Number) -> int:
@@ -45,12 +47,25 @@ def bits_for(digits: int) -> int:
 def to_mpf(point: Ball) -> Any:
     """A ball of radius 0 as an mpf, whatever mpmath's precision."""
     mantissa, exponent = point.man_exp()
-    size = mpmath.libmp.MPZ(abs(int(mantissa)))
-    return mpmath.make_mpf((int(mantissa < 0), size, int(exponent), size.bit_length()))
+    whole = _MPZ(int(mantissa))
+    number = object.__new__(_MPF)
+    number._mpf_ = (1 if whole < 0 else 0, abs(whole), int(exponent), whole.bit_length())
+    return number
 
 
 def enclosed(ball: Ball) -> Enclosed:
     return to_mpf(ball.mid()), to_mpf(ball.rad())
+
+
+def _through_erf(formula: Formula) -> Formula:
+    """The same with 1 - erf for erfc. z and -z then share one call, and a far tail costs nothing but is lost."""
+
+    def rewritten(expression: sp.Expr) -> sp.Expr:
+        return substitute(expression, {call: 1 - sp.erf(call.args[0]) for call in expression.atoms(sp.erfc)})
+
+    return Formula(
+        rewritten(formula.expression), tuple((name, rewritten(value)) for name, value in formula.definitions)
+    )
 
 
 class CertifiedEvaluator:
@@ -58,7 +73,19 @@ class CertifiedEvaluator:
 
     def __init__(self, formula: Formula, inputs: Sequence[sp.Symbol] = ()) -> None:
         self.formula, self.inputs = formula, tuple(inputs)
-        self._prepare = compile_formulas([formula], self.inputs, [TIME]).bind(ARITHMETIC)
+        self._programs: dict[bool, Callable[..., Any]] = {}
+        self._prepared: dict[tuple[Any, ...], Callable[[Ball], tuple[Ball, ...]]] = {}
+
+    def _runner(self, bits: int, quick: bool, values: Sequence[sp.Expr]) -> Callable[[Ball], tuple[Ball, ...]]:
+        """The formula with all that does not depend on time worked out, at the current precision `bits`."""
+        if (run := self._prepared.get(key := (bits, quick, *values))) is None:
+            if len(self._prepared) > _REMEMBERED:
+                self._prepared.clear()
+            if quick not in self._programs:
+                formula = _through_erf(self.formula) if quick else self.formula
+                self._programs[quick] = compile_formulas([formula], self.inputs, [TIME]).bind(ARITHMETIC)
+            run = self._prepared[key] = self._programs[quick](*map(balls.enclose, values))
+        return run
 
     def __call__(
         self, times: Sequence[Fraction | float], digits: int, values: Sequence[sp.Expr] = ()
@@ -71,9 +98,9 @@ class CertifiedEvaluator:
             if not waiting:
                 break
             with precision(bits + extra):
-                run = self._prepare(*map(balls.enclose, values))
+                run = self._runner(bits + extra, extra == _EXTRA_BITS[0], values)
                 for index, t in waiting:
-                    (ball,) = run(balls.rational(t.numerator, t.denominator))
+                    (ball,) = run(arb(t.numerator) / t.denominator)
                     # An exact ball reports the greatest accuracy; one that is not finite, the least.
                     if ball.rel_accuracy_bits() >= bits and ball.is_finite():
                         results[index] = enclosed(ball)

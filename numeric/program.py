@@ -5,6 +5,8 @@ The source holds generated names only. What does not depend on the varying input
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from types import CodeType
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -32,20 +34,36 @@ class Program:
     results: tuple[str, ...]
     constants: tuple[tuple[int, int], ...]  # the rationals that `number(i)` stands for
 
-    def bind(self, arithmetic: Mapping[str, Any]) -> Callable[..., Callable[..., tuple[Any, ...]]]:
-        """`prepare(*fixed)(*varying)`, in an arithmetic that offers `rational`, `pi` and the FUNCTIONS."""
-        source = [
+    def source(self) -> str:
+        """Defines `prepare(*fixed)`, which returns `run(*varying)`. It calls rational, pi, power and FUNCTIONS."""
+        numbers = ", ".join(f"({_literal(top)}, {_literal(bottom)})" for top, bottom in self.constants)
+        lines = [
+            f"numbers = [{numbers}]",
             f"def prepare({_names('a', self.fixed)}):",
+            "    number = lambda index: rational(*numbers[index])",
             *(f"    {line.name} = {line.source}" for line in self.lines if not line.varies),
             f"    def run({_names('b', self.varying)}):",
             *(f"        {line.name} = {line.source}" for line in self.lines if line.varies),
-            f"        return ({', '.join(self.results)},)",
+            f"        return ({''.join(f'{name}, ' for name in self.results)})",
             "    return run",
         ]
-        scope = {**arithmetic, "number": lambda index: arithmetic["rational"](*self.constants[index])}
-        exec(compile("\n".join(source), "<hopdrift formula>", "exec"), scope)
+        return "\n".join(lines)
+
+    @cached_property
+    def _code(self) -> CodeType:
+        return compile(self.source(), "<hopdrift formula>", "exec")
+
+    def bind(self, arithmetic: Mapping[str, Any]) -> Callable[..., Callable[..., tuple[Any, ...]]]:
+        """`prepare`, in an arithmetic that offers the functions which it calls."""
+        scope = dict(arithmetic)
+        exec(self._code, scope)
         prepare: Callable[..., Callable[..., tuple[Any, ...]]] = scope["prepare"]
         return prepare
+
+
+def _literal(whole: int) -> str:
+    # Python limits the length of a decimal literal, but not of a hexadecimal one.
+    return str(whole) if whole.bit_length() < 1000 else hex(whole)
 
 
 def _names(letter: str, count: int) -> str:

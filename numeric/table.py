@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from hopdrift._derive.model import Model
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
+class Row(NamedTuple):
     """One quantity at one time. `error` is absolute, and `error_kind` says whether it is proved."""
 
     t: Fraction | float  # exact, or math.inf

@@ -43,15 +43,11 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
                     times += _grid(part, clock) if ":" in part else [_single(part)]
             else:
                 times.append(_single(item))
-            limits.at_most(limits.TIMES, len(times), "the number of times")
+            if len(times) > limits.TIMES:
+                limits.at_most(limits.TIMES, len(times), "the number of times")
         if not times:
             raise InputError("none was given")
     return times
-
-
-def read_time(given: Number) -> Time:
-    with located("time"):
-        return _single(given)
 
 
 def _refuse_grouped_digits(part: str, whole: str) -> None:

@@ -233,6 +233,8 @@ def _checked(claim: Claim) -> Claim:
     for name, value in claim.given:
         if value.has(Pending, *given):
             raise InputError(f"given: the value of {name} cannot hold a call, or a name that is given too")
+        if name != TIME and value.has(TIME, *claim.model.state) and name not in claim.model.state:
+            raise InputError(f"given: {name} cannot depend on time or on the state")
         if name in claim.model.start_symbols and value.is_number and not value.is_Integer:
             raise InputError(f"given: the start value {name} must be a whole number")
         if name == TIME and value.is_negative:

@@ -1,16 +1,17 @@
-"""Values of the closed forms."""
+"""Values of the closed forms, and functions that compute them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from hopdrift._api.model import ModelSource, as_model
 from hopdrift._api.table import Table
 from hopdrift._derive.continuum import Walls
+from hopdrift._derive.errors import InputError, one_of
 from hopdrift._derive.exact import Number
-from hopdrift._derive.quantity import parse_quantities
+from hopdrift._derive.quantity import parse_quantities, parse_quantity
+from hopdrift._numeric import reflected
 from hopdrift._numeric.certified import checked_digits
-from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.reflected import certified_moment
+from hopdrift._numeric.evaluate import METHODS, evaluate_closed_forms
 from hopdrift._numeric.times import read_times
 
 
@@ -21,8 +22,11 @@ def evaluate(
     digits: int = 15,
     origin_wall: str = "none",
     wall_shift: str = "written",
+    method: str = "certified",
 ) -> Table:
-    """The continuum's closed forms at the times `t`, each with `digits` proved digits.
+    """The continuum's closed forms at the times `t`, to `digits` significant digits.
+
+    The `certified` method proves them. `mpmath` and `numpy` (float64) give estimates of their errors.
 
     >>> import mpmath
     >>> mpmath.nstr(evaluate("ratchet", "mean(n_M - n_F)", t="inf").rows[0].value)
@@ -30,15 +34,69 @@ def evaluate(
     """
     loaded = as_model(model)
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
-    return Table._of(
-        evaluate_closed_forms(loaded, wanted, times, checked_digits(digits), Walls(origin_wall, wall_shift))
-    )
+    options = checked_digits(digits), Walls(origin_wall, wall_shift), one_of("method", method, METHODS)
+    return Table._of(evaluate_closed_forms(loaded, wanted, times, *options))
 
 
-def reflected_moment(k: int, t: Number, start: Number, drift: Number, diffusion: Number, digits: int = 15) -> Any:
-    """The raw moment of order `k` of Brownian motion reflected at 0, as an mpf. A negative drift points to the wall.
+def reflected_moment(
+    k: int,
+    t: Number | Iterable[Number],
+    start: Number,
+    drift: Number,
+    diffusion: Number,
+    digits: int = 15,
+    method: str = "certified",
+    with_error: bool = False,
+) -> Any:
+    """The raw moment of order `k` of Brownian motion reflected at 0. A negative drift points towards the wall.
+
+    It is an mpf, or with `with_error` a pair of value and error; several times give a list. With the `numpy` method
+    any argument but `k` may be an array, and the result is a float64 array.
 
     >>> float(reflected_moment(2, 5, start=2, drift=0, diffusion=1))
     14.0
     """
-    return certified_moment(k, t, start, drift, diffusion, checked_digits(digits))[0]
+    if one_of("method", method, METHODS) == "numpy":
+        from hopdrift._numeric.floats.functions import reflected_moment_float64
+
+        if with_error:
+            raise InputError("the numpy method gives no error. Use the certified one")
+        return reflected_moment_float64(
+            reflected.checked_order(k), *map(reflected.as_floats, (t, start, drift, diffusion))
+        )
+    times = read_times(t)
+    found = reflected.moments(k, times, start, drift, diffusion, checked_digits(digits), method)
+    results: list[Any] = found if with_error else [value for value, _ in found]
+    several = len(times) > 1 or (isinstance(t, Iterable) and not isinstance(t, str) and getattr(t, "ndim", 1) > 0)
+    return results if several else results[0]
+
+
+def numpy_function(
+    model: ModelSource, quantity: str, origin_wall: str = "none", wall_shift: str = "written"
+) -> Callable[..., Any]:
+    """A float64 function `f(t, **values)` for plots and fits. Time, parameters and start values may be arrays.
+
+    >>> numpy_function("ratchet", "mean(n_M - n_F)")(float("inf"), w_F=[0.1, 0.2]).round(6)
+    array([5.5, 3. ])
+    """
+    from hopdrift._numeric.floats import functions
+
+    loaded = as_model(model)
+    return functions.numpy_function(loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift))
+
+
+def export(
+    model: ModelSource,
+    quantity: str,
+    to: str = "mpmath",
+    name: str = "quantity",
+    origin_wall: str = "none",
+    wall_shift: str = "written",
+) -> str:
+    """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
+    from hopdrift._numeric.export import checked_function_name, mpmath_source
+    from hopdrift._numeric.floats.export import numpy_source
+
+    loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
+    wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift)
+    return write[one_of("target", to, write)](loaded, wanted, walls, checked_function_name(name))

@@ -97,6 +97,9 @@ def evaluate(
     quantities: opt.Quantities,
     t: opt.Times,
     digits: opt.Digits = 15,
+    method: Annotated[
+        str, typer.Option("--method", metavar="certified|mpmath|numpy", help="Only the first proves its digits.")
+    ] = "certified",
     origin_wall: opt.OriginWall = "none",
     wall_shift: opt.WallShift = "written",
     settings: opt.Settings = None,
@@ -108,7 +111,25 @@ def evaluate(
     """Evaluate closed forms to any number of digits."""
     opt.one_format(json=as_json, csv=as_csv)
     loaded = opt.load(model, settings, starts, clock)
-    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, origin_wall, wall_shift), as_json, as_csv)
+    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, origin_wall, wall_shift, method), as_json, as_csv)
+
+
+@app.command()
+def export(
+    model: opt.ModelName,
+    quantity: Annotated[str, typer.Argument(metavar="QUANTITY")],
+    to: Annotated[str, typer.Option("--to", metavar="mpmath|numpy", help="The library that it uses.")] = "mpmath",
+    name: Annotated[str, typer.Option("--name", help="The function's name.")] = "quantity",
+    origin_wall: opt.OriginWall = "none",
+    wall_shift: opt.WallShift = "written",
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Print a Python module that computes a closed form without hopdrift."""
+    source = hopdrift.export(opt.load(model, settings, starts, clock), quantity, to, name, origin_wall, wall_shift)
+    opt.print_json({"source": source}) if as_json else print(source, end="")
 
 
 @app.command()

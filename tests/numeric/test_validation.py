@@ -34,9 +34,9 @@ def misprint(monkeypatch):
         )
 
     monkeypatch.setattr(halfline, "moment", moment)
-    evaluate.formula_in_time.cache_clear()
+    evaluate._evaluator.cache_clear()
     yield
-    evaluate.formula_in_time.cache_clear()
+    evaluate._evaluator.cache_clear()
 
 
 def test_the_papers_misprint_fails(misprint, cli):

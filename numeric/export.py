@@ -1,0 +1,106 @@
+"""Writes a derived quantity as a module that needs only mpmath."""
+
+import builtins
+import inspect
+import keyword
+import re
+from dataclasses import replace
+from itertools import compress, product
+from textwrap import indent
+
+import sympy as sp
+
+from hopdrift._derive.closedform import Theory
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.formula import Formula
+from hopdrift._derive.model import Model
+from hopdrift._derive.quantity import Quantity
+from hopdrift._derive.symbols import TIME, folded
+from hopdrift._derive.text import to_text
+from hopdrift._numeric import tracked
+from hopdrift._numeric.program import FUNCTIONS, compile_formulas
+
+_FUNCTION = '''
+
+def {name}(t, digits=15, *, {arguments}):
+    """The quantity at a time t > 0, as an mpf with `digits` correct digits.
+
+    Numbers may be int, str, Fraction, Decimal, mpf, or float (read as its shortest decimal). Working precision
+    follows a running estimate of the error, not a proof. ArithmeticError means that no value could be found.
+    """
+    given = [_exact(value) for value in ({names}, t)]
+    if given[-1] <= 0:
+        raise ValueError("t must be above 0")
+
+    def run(program, functions):
+        *fixed, time = (functions["rational"](value.numerator, value.denominator) for value in given)
+        return program(**functions)(*fixed)(time)
+
+    context = mpmath.MPContext()
+    context.prec = 4096 + 4 * digits
+    if any(margin.value < 0 and margin.good_bits > 4 for margin in run(_margins, arithmetic(context))):
+        raise ValueError("these values make a rate negative, or put the start behind a wall")
+    # The formula divides by each drift, so a drift of zero has a formula of its own.
+    branch = _BRANCHES[tuple(drift.good_bits < 4 or not drift.value for drift in run(_drifts, arithmetic(context)))]
+    return raise_precision(lambda functions: run(branch, functions)[0], digits)[0]
+
+
+def _exact(value):
+    if hasattr(value, "_mpf_"):
+        return Fraction(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+    return Fraction(str(value) if isinstance(value, float) else value)
+'''
+
+
+def checked_function_name(name: str) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or keyword.iskeyword(name):
+        raise InputError(f"{quoted(name)} cannot name a Python function")
+    return name
+
+
+def _argument_names(symbols: list[sp.Symbol], reserved: set[str]) -> list[str]:
+    names: list[str] = []
+    for symbol in symbols:
+        name = folded(symbol.name)
+        while keyword.iskeyword(name) or name in reserved or name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
+    """A module with one function of t, whose keyword arguments are the parameters and the start."""
+    theory = Theory(model, walls)
+    defaults = Theory.at_values(model, walls).known
+    if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
+        raise NoAnswerError(f"an exported function takes decimals and fractions, and {irrational[0]} is neither")
+    if theory.formula(quantity).inputs - {TIME, *defaults}:
+        raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
+    inputs, drifts = list(defaults), theory.dividing_drifts(quantity)
+    margins = [jump.rate for jump in model.jumps if not jump.rate.has(*model.state)]
+    margins += [wall.height(model.start_symbols) - wall.level for wall in model.walls]
+    programs = {"_margins": list(map(Formula, margins)), "_drifts": list(map(Formula, drifts.values()))}
+    branches = {}
+    for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
+        branches[zeros] = f"_formula_{number}"
+        programs[branches[zeros]] = [replace(theory, driftless=frozenset(compress(drifts, zeros))).formula(quantity)]
+    runtime = "from fractions import Fraction\n" + inspect.getsource(tracked).split('"""\n', 1)[1].lstrip()
+    reserved = {*vars(tracked), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
+    if name in reserved:
+        raise InputError(f"the exported module itself uses the name {name!r}. Choose another")
+    names = _argument_names(inputs, reserved)
+    arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
+    about = f"{quantity.text} of the model {model.name}: {model.clock} clock, "
+    about += f"origin wall {walls.origin}, wall shift {walls.shift}."
+    parts = [
+        f"{about + ' Derived by hopdrift.'!r}\n\n{runtime}",
+        _FUNCTION.format(name=name, arguments=arguments, names=", ".join(names)),
+    ]
+    for head, formulas in programs.items():
+        body = indent(compile_formulas(formulas, inputs, [TIME]).source(), "    ")
+        parts.append(
+            f"\n\ndef {head}({', '.join(['rational', 'pi', 'power', *FUNCTIONS])}):\n{body}\n    return prepare\n"
+        )
+    table = ", ".join(f"{zeros}: {head}" for zeros, head in branches.items())
+    return "".join([*parts, f"\n\n_BRANCHES = {{{table}}}\n"])
