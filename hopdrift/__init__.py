@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hopdrift._api.claims import Verdict, Verification, verify
     from hopdrift._api.closed_forms import evaluate, export, numpy_function, reflected_moment
     from hopdrift._api.derivation import Derivation, derive
-    from hopdrift._api.lattice import solve
+    from hopdrift._api.lattice import Law, distribution, generator, solve
     from hopdrift._api.model import Model, load, models
     from hopdrift._api.report import Report, report
     from hopdrift._api.table import Row, Table
@@ -25,6 +25,7 @@ __all__ = [
     "Derivation",
     "HopdriftError",
     "InputError",
+    "Law",
     "Model",
     "NoAnswerError",
     "Report",
@@ -35,8 +36,10 @@ __all__ = [
     "Verification",
     "__version__",
     "derive",
+    "distribution",
     "evaluate",
     "export",
+    "generator",
     "load",
     "models",
     "numpy_function",
@@ -52,7 +55,7 @@ _HOMES = {
     "_api.claims": ("Verdict", "Verification", "verify"),
     "_api.closed_forms": ("evaluate", "export", "numpy_function", "reflected_moment"),
     "_api.derivation": ("Derivation", "derive"),
-    "_api.lattice": ("solve",),
+    "_api.lattice": ("Law", "distribution", "generator", "solve"),
     "_api.model": ("Model", "load", "models"),
     "_api.report": ("Report", "report"),
     "_api.table": ("Row", "Table"),

@@ -16,7 +16,7 @@ from hopdrift._derive.model import Jump, Model
 from hopdrift._derive.quantity import Quantity, parse_quantities
 from hopdrift._derive.symbols import Names
 from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import Time, read_times
 
 SCALES = (2, 4, 8, 16, 32, 64, 128, 256)
@@ -132,7 +132,7 @@ def compare(
 ) -> tuple[list[Comparison], str, tuple[str, ...]]:
     """Both values of each quantity, the mass that the lattice lost, and the continuum's assumptions."""
     continuum = evaluate_closed_forms(model, quantities, times, 17, walls)
-    lattice = solve_lattice(model, quantities, times)
+    lattice = solve_quantities(model, quantities, times)
     rows = [
         Comparison(Time(exact.t, exact.t_text), exact.quantity, float(closed.value), exact.value, exact.error)
         for closed, exact in zip(continuum, lattice, strict=True)

@@ -7,7 +7,7 @@ from hopdrift._derive.continuum import Walls
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import parse_quantities
 from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.table import Table
 from hopdrift._numeric.times import Time, logarithmic_grid, read_times
 
@@ -31,4 +31,4 @@ def continuum_series(model: Model, quantities: Sequence[str], times: Sequence[Ti
 
 
 def lattice_series(model: Model, quantities: Sequence[str], times: Sequence[Time]) -> dict[str, Series]:
-    return _series(solve_lattice(model, parse_quantities(quantities, model), times), times, quantities)
+    return _series(solve_quantities(model, parse_quantities(quantities, model), times), times, quantities)

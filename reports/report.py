@@ -14,7 +14,7 @@ from hopdrift._derive.model import Model
 from hopdrift._derive.modelfile import find_model, read_model
 from hopdrift._derive.quantity import parse_quantities
 from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import standard_quantities, standard_times, validate_model
 from hopdrift._reports.derivation import derivation_json, topic_sections
@@ -102,7 +102,7 @@ def _values(draft: Draft) -> None:
 def _validation(draft: Draft) -> None:
     model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
     if not draft.results["values"]:
-        table = solve_lattice(model, parse_quantities(standard_quantities(model), model), times)
+        table = solve_quantities(model, parse_quantities(standard_quantities(model), model), times)
         draft.sections.append(Section("The lattice", (*table_blocks(table), moments_figure(model, times, draft.walls))))
         draft.results["lattice"] = table_json(table)
         draft.findings.append("The model has no closed form, so its values come from the lattice alone.")

@@ -1,29 +1,95 @@
-"""Values on the lattice."""
+"""Values, distributions and the generator on the lattice."""
 
-from collections.abc import Iterable, Sequence
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
 
 from hopdrift._api.model import ModelSource, as_model
 from hopdrift._api.table import Table
+from hopdrift._derive import fields
 from hopdrift._derive.errors import located
-from hopdrift._derive.exact import Number, exact
+from hopdrift._derive.exact import Number, exact, integer
+from hopdrift._derive.formula import substitute
 from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._derive.syntax import parse_comparisons
+from hopdrift._numeric.certified import checked_digits
+from hopdrift._numeric.lattice.generator import generator_matrix
+from hopdrift._numeric.laws import Law, distributions
+from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import read_times
+from hopdrift._numeric.watch import watched
+from hopdrift._reports.files import check_target, save_laws
+
+__all__ = ["Law", "distribution", "generator", "solve"]
 
 
 def solve(
-    model: ModelSource, quantities: str | Sequence[str], t: Number | Iterable[Number], tol: Number | None = None
+    model: ModelSource,
+    quantities: str | Sequence[str],
+    t: Number | Iterable[Number],
+    tol: Number | None = None,
+    digits: int | None = None,
+    memory: int | str | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Table:
     """Integrate the master equation. Each error is at most `tol` times the size of its quantity.
 
-    Without `tol` the aim is 1e-10, and each row's `error` says what was reached.
+    Without `tol` the aim is 1e-10, and each row's `error` says what was reached. With `digits` the values are mpf
+    with that many proved digits. `progress` is called with a line of text during long runs.
 
     >>> round(solve("ratchet", "mean(n_M)", t=133).rows[0].value, 6)
     13.706739
     """
     loaded = as_model(model)
     with located("tol"):
-        tolerance = None if tol is None else float(exact(tol))
-    return Table._of(
-        solve_lattice(loaded, parse_quantities(quantities, loaded), read_times(t, loaded.clock), tolerance)
-    )
+        # A positive tolerance too small for a float is out of reach, not malformed.
+        tolerance = None if tol is None else float(exact(tol)) or math.ulp(0) * int(sp.sign(exact(tol)))
+    wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
+    with watched(progress, memory):
+        count = None if digits is None else checked_digits(digits)
+        return Table._of(solve_quantities(loaded, wanted, times, tolerance, count))
+
+
+def distribution(
+    model: ModelSource,
+    t: Number | Iterable[Number],
+    of: str | Sequence[str] | None = None,
+    save: str | os.PathLike[str] | None = None,
+    memory: int | str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> list[Law]:
+    """The joint law of the variables at each time, or that of the combinations `of`. `save` names a CSV or NPZ file.
+
+    >>> (gap,) = distribution("ratchet", "inf", of="n_M - n_F")
+    >>> int(gap.states[0, 0]), round(float(gap.probabilities[0]), 6)
+    (1, 0.087441)
+    """
+    loaded = as_model(model)
+    names = list(map(fields.text, fields.listed(of or loaded.variables)))
+    if save is not None:
+        check_target(Path(save), (".csv", ".npz"))
+    with watched(progress, memory):
+        laws = distributions(loaded, read_times(t, loaded.clock), names)
+    if save is not None:
+        save_laws(laws, Path(save))
+    return laws
+
+
+def generator(model: ModelSource, within: str | Sequence[str] = (), max_states: int = 200_000) -> tuple[Any, Any]:
+    """The generator Q as a SciPy sparse matrix, and its states as the rows of an array.
+
+    Q[i, j] is the rate from state i to state j, so a row vector obeys dp/dt = p Q; on the discrete clock a tick is
+    I + Q. The states are those that the start reaches inside the conditions `within`. A jump out of them is a loss.
+
+    >>> Q, states = generator("ratchet", within="n_M <= 3")
+    >>> states.tolist(), float(Q[0, 1])
+    ([[1, 2], [1, 3], [2, 3]], 0.475)
+    """
+    loaded = as_model(model)
+    with located("within"):
+        conditions = [c for text in fields.listed(within) for c in parse_comparisons(fields.text(text), loaded.names)]
+    return generator_matrix(loaded, substitute(sp.And(*conditions), loaded.values), integer(max_states, least=1))

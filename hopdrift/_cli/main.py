@@ -10,7 +10,7 @@ import typer
 import hopdrift
 from hopdrift._cli import options as opt
 from hopdrift._cli.progress import status_line
-from hopdrift._derive.errors import HopdriftError
+from hopdrift._derive.errors import HopdriftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -135,9 +135,19 @@ def export(
 @app.command()
 def solve(
     model: opt.ModelName,
-    quantities: opt.Quantities,
     t: opt.Times,
-    tol: Annotated[str | None, typer.Option("--tol", metavar="E", help="The relative error to keep within.")] = None,
+    quantities: opt.OptionalQuantities = None,
+    tol: opt.Tolerance = None,
+    digits: opt.OptionalDigits = None,
+    distribution: Annotated[
+        Path | None, typer.Option("--distribution", metavar="FILE", help="Save the law, as .csv or .npz.")
+    ] = None,
+    of: Annotated[
+        list[str] | None, typer.Option("--of", metavar="A", help="Save only the law of A. Repeatable.")
+    ] = None,
+    memory: Annotated[
+        str | None, typer.Option("--memory", metavar="SIZE", help="Refuse to use more, as in 2GB.")
+    ] = None,
     settings: opt.Settings = None,
     starts: opt.Starts = None,
     clock: opt.Clock = None,
@@ -146,7 +156,25 @@ def solve(
 ) -> None:
     """Integrate the master equation on the lattice."""
     opt.one_format(json=as_json, csv=as_csv)
-    opt.show(hopdrift.solve(opt.load(model, settings, starts, clock), quantities, t, tol), as_json, as_csv)
+    loaded = opt.load(model, settings, starts, clock)
+    if distribution is None and of:
+        raise InputError("--of goes with --distribution")
+    if distribution is not None and not quantities and (tol or digits):
+        raise InputError("--tol and --digits concern quantities. A distribution is float64, with its errors")
+    with status_line() as progress:
+        table = (
+            hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress)
+            if quantities or not distribution
+            else None
+        )
+        if distribution is not None:
+            hopdrift.distribution(loaded, t, of, distribution, memory, progress)
+    if distribution is not None:
+        typer.echo(f"Wrote {distribution}", err=True)
+    if table is not None:
+        opt.show(table, as_json, as_csv)
+    elif as_json:
+        opt.print_json({"rows": [], "distribution": str(distribution)})
 
 
 @app.command()

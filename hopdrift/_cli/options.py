@@ -16,6 +16,9 @@ ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name
 Quantities = Annotated[
     list[str], typer.Argument(metavar="QUANTITY...", help='Such as "mean(n_M)" or "var(n_M - n_F)".')
 ]
+OptionalQuantities = Annotated[list[str] | None, typer.Argument(metavar="[QUANTITY]...", help='Such as "mean(n_M)".')]
+Tolerance = Annotated[str | None, typer.Option("--tol", metavar="E", help="The relative error to keep within.")]
+OptionalDigits = Annotated[int | None, typer.Option("--digits", metavar="N", help="Significant digits, all proved.")]
 _TIMES = typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51, or inf.")
 Times = Annotated[list[str], _TIMES]
 OptionalTimes = Annotated[list[str] | None, _TIMES]
