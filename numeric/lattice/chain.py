@@ -25,6 +25,7 @@ class Chain:
         self.start = np.array([model.start_state], np.int64)
         self.jumps = tuple(jump for jump in model.at_values().jumps if jump.rate != 0)
         self.steps = np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
+        self.absorbs = absorbing is not sp.false
         self._absorbing = Condition(absorbing, self.variables)
         self._rates = [Formula(jump.rate, self.variables) for jump in self.jumps]
         self._tests = [[Condition(test, self.variables) for test in self._requirements(jump)] for jump in self.jumps]
@@ -36,6 +37,18 @@ class Chain:
         if any(jump.rate.free_symbols for jump in self.jumps):
             return np.inf
         return float(self._total(np.array([rate(self.start)[0] > 0 for rate in self._rates], bool))(self.start)[0])
+
+    @cached_property
+    def constant_rates(self) -> Floats:
+        """The rate of each jump, for a chain whose rates hold no variable."""
+        return np.array([rate(self.start)[0] for rate in self._rates])
+
+    def constant_diagonal(self, possible: Flags) -> Floats:
+        """The diagonal that `rows` gives, for each row of possible jumps, where the rates hold no variable."""
+        diagonal = np.empty(len(possible))
+        for places in _equal_rows(possible):
+            diagonal[places] = self._total(possible[places[0]])(self.start)[0]
+        return diagonal
 
     def rate(self, number: int, states: Integers) -> Floats:
         """The rate of one jump, unchecked: 0 where it cannot happen, NaN where that or the rate has no value."""

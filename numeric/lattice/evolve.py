@@ -7,43 +7,36 @@ is the sum over the paths that were kept, each weight with a small relative erro
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 
 from hopdrift._derive.errors import InputError, NoAnswerError
-from hopdrift._numeric.lattice.arrays import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
-from hopdrift._numeric.lattice.budget import LATEST_TIME, WINDOW_ENTRIES, Budget
+from hopdrift._numeric.lattice.arrays import Floats
+from hopdrift._numeric.lattice.budget import LATEST_TIME, STEP_OVERHEAD, WINDOW_ENTRIES, Budget
 from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.stretch import Outcome, SlowClockError, advance
+from hopdrift._numeric.lattice.stencil import Stencil, as_stencil
+from hopdrift._numeric.lattice.stretch import Outcome, SlowClockError, Snapshot, advance, snapshot_of
 from hopdrift._numeric.lattice.ticks import counted_ticks, poisson_ticks
 from hopdrift._numeric.lattice.window import Window
 from hopdrift._numeric.times import Time
 
+__all__ = ["LEAST_LOSS", "Snapshot", "evolve", "finite_times", "is_long_stencil_run"]
+
 LEAST_LOSS = 1e-270
-# More than underflow can move within the limit on work, and in a unit of time through rates that underflow.
-_UNDERFLOW = 1e-305
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 2048
+_STRETCH_UPDATES = 2**23
 _STOPS_PER_STRETCH = 32
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 _HEADROOM = 1.25  # of the clock's rate over the fastest occupied state
 _SLOWEST_CLOCK = 1e-100
 _SHRINK_BELOW = 0.65  # the occupied share of the window
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The law at one time, given that the path was kept."""
-
-    t: Fraction
-    states: Integers
-    rates: Floats  # of each jump at each state
-    probabilities: Floats  # positive, and normalised
-    lost: float  # a bound on the probability of the paths that were not kept
-    rounding: float  # a bound on the relative error of each probability, apart from a factor common to all
+_WIDTH_IN_DEVIATIONS = 16  # of a window, roughly
+_LONG_RUN = 3e9
+_STATE_COST = 5e3  # the work of adding a state to the sparse window
 
 
 def finite_times(times: Sequence[Time], discrete: bool) -> list[Fraction]:
@@ -61,9 +54,40 @@ def finite_times(times: Sequence[Time], discrete: bool) -> list[Fraction]:
     return [Fraction(time.value) for time in times]
 
 
-def evolve(chain: Chain, times: Sequence[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
-    """A snapshot at each distinct time, earliest first. The run aims to lose no more mass than `loss`."""
+def evolve(
+    chain: Chain,
+    times: Sequence[Fraction],
+    loss: float,
+    budget: Budget,
+    path: Literal["quickest", "stencil", "sparse"] = "quickest",
+) -> Iterator[Snapshot]:
+    """A snapshot at each distinct time, earliest first. The run aims to lose no more mass than `loss`.
+
+    A chain that is no stencil takes the sparse path, whatever `path` says.
+    """
     pending = sorted(set(times))
+    stencil = as_stencil(chain) if pending and path != "sparse" else None
+    if stencil and (path == "stencil" or budget.repays_compiling(_sparse_work(stencil, pending[-1]))):
+        from hopdrift._numeric.lattice.stencil_run import evolve_stencil  # noqa: PLC0415
+
+        return evolve_stencil(stencil, pending, loss, budget)
+    return _evolve_sparse(chain, pending, loss, budget)
+
+
+def is_long_stencil_run(chain: Chain, horizon: Fraction) -> bool:
+    """Whether the run's cost lies in the width of its window, so that a loss fitted to the tolerance pays."""
+    stencil = as_stencil(chain)
+    return stencil is not None and len(stencil.basis) > 1 and _sparse_work(stencil, horizon) > _LONG_RUN
+
+
+def _sparse_work(stencil: Stencil, horizon: Fraction) -> float:
+    """Roughly what the sparse path would spend, if no wall held the mass in."""
+    t = float(horizon)
+    states = float(np.prod(1 + _WIDTH_IN_DEVIATIONS * np.sqrt(t * stencil.rates @ stencil.steps**2)))
+    return t * stencil.clock_rate * (states * (len(stencil.steps) + 1) + STEP_OVERHEAD) + _STATE_COST * states
+
+
+def _evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
     window = Window(chain)
     now, ticks_done = Fraction(0), 0
     past = Outcome(np.ones(1), 0.0, 0)
@@ -74,7 +98,9 @@ def evolve(chain: Chain, times: Sequence[Fraction], loss: float, budget: Budget)
         if not window.rates[occupied].any():
             yield from (_snapshot(window, t, past) for t in pending)
             return
-        length = min(max(ticks_done, _SHORTEST_STRETCH), _LONGEST_STRETCH)
+        # A stretch has a cost of its own, which a small window repays only over many ticks.
+        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(len(window), _SHORTEST_STRETCH))
+        length = min(max(ticks_done, _SHORTEST_STRETCH), longest)
         stops, outcomes, allowance = _next_stretch(window, past.mass, now, pending, length, loss, budget)
         outcomes = [Outcome(new.mass, past.lost + new.lost, past.roundings + new.roundings) for new in outcomes]
         for t, outcome in zip(stops, outcomes, strict=True):
@@ -118,7 +144,4 @@ def _drop_behind(window: Window, outcome: Outcome, allowance: float) -> Outcome:
 
 def _snapshot(window: Window, t: Fraction, outcome: Outcome) -> Snapshot:
     held = np.flatnonzero(outcome.mass)
-    mass = outcome.mass[held]
-    lost = SLACK * outcome.lost + _UNDERFLOW * (1 + float(t)) if t else 0.0
-    rounding = SLACK * UNIT_ROUNDOFF * (outcome.roundings + 1) if t else 0.0
-    return Snapshot(t, window.states[held], window.rates[held], mass / tree_sum(mass), lost, rounding)
+    return snapshot_of(t, window.states[held], window.rates[held], outcome._replace(mass=outcome.mass[held]))

@@ -1,13 +1,14 @@
 """Each kind of quantity as averages over a snapshot."""
 
 import math
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError, quoted
 from hopdrift._derive.quantity import BULK_KINDS, Quantity
 from hopdrift._derive.text import to_text
 from hopdrift._numeric.lattice.arrays import SMALLEST_FLOAT, UNIT_ROUNDOFF, Flags
@@ -15,8 +16,11 @@ from hopdrift._numeric.lattice.averages import Field, Figure, covariance, mean
 from hopdrift._numeric.lattice.chain import Chain
 from hopdrift._numeric.lattice.evolve import Snapshot
 from hopdrift._numeric.lattice.formulas import Condition, Formula
-from hopdrift._numeric.lattice.reach import Reach
+from hopdrift._numeric.lattice.reach import Reach, envelope_product
 from hopdrift._numeric.lattice.scalars import constant_value
+
+_TYPICAL_LOSS = 1e-15
+_LEAST_LEVERAGE = 1e3
 
 
 class Observable:
@@ -58,6 +62,23 @@ class Observable:
     def is_constant(self) -> bool:
         """Whether the quantity keeps its first value for ever."""
         return any(self._constant)
+
+    def leverage(self, t: Fraction) -> float:
+        """A guess at the error that a unit of lost mass causes; infinite for a quantity that is often tiny."""
+        if self._condition is not None or self._changes:
+            return math.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            envelopes = [self._formula(argument)[1] for argument in self._arguments]
+            envelope = envelopes[0] if self.kind == "mean" else 4 * envelope_product(envelopes[0], envelopes[-1])
+            leverage = self._reach.lost_part(envelope, t, _TYPICAL_LOSS) / _TYPICAL_LOSS
+        return max(leverage, _LEAST_LEVERAGE) if math.isfinite(leverage) else math.inf
+
+    def rough_size(self, snapshot: Snapshot) -> float:
+        """A guess at the size of the quantity, from a time at which it need not have a value."""
+        try:
+            return self.measure(snapshot).size
+        except HopdriftError:
+            return 0.0
 
     def at_start(self) -> Figure:
         """The value at t = 0, from exact arithmetic."""

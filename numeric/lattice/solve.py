@@ -14,7 +14,7 @@ from hopdrift._derive.quantity import Quantity
 from hopdrift._numeric.lattice.averages import Figure
 from hopdrift._numeric.lattice.budget import WORK, Budget
 from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.evolve import LEAST_LOSS, evolve, finite_times
+from hopdrift._numeric.lattice.evolve import LEAST_LOSS, evolve, finite_times, is_long_stencil_run
 from hopdrift._numeric.lattice.observables import Observable
 from hopdrift._numeric.lattice.reach import Reach
 from hopdrift._numeric.table import Row, Table
@@ -23,8 +23,10 @@ from hopdrift._numeric.times import Time, fraction_text
 DEFAULT_TOLERANCE = 1e-10
 FINEST_TOLERANCE = 1e-15
 
-# The first run's loss, over the tolerance. Tails fall fast, so the margin costs little, and it spares most second runs.
+# The first run's loss, over the tolerance, where nothing better is known. It spares most second runs.
 _FIRST_LOSS = 1e-10
+# A long run takes the sizes of its quantities from a rough pilot run over a part of the time, and leaves this margin.
+_PILOT_PARTS, _PILOT_LOSS, _PILOT_MARGIN = 24, 1e-4, 0.3
 _RETRY_MARGIN = 1e-4
 # Where no tolerance was asked for, a second run may take this many times the work of the first.
 _RETRY_EFFORT = 10
@@ -108,7 +110,7 @@ def _check_tolerance(tol: Any) -> None:
 def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, _Result]:
     """Run, and run again with less loss for the cells that lost mass keeps from the tolerance."""
     aim = DEFAULT_TOLERANCE if tol is None else tol
-    loss = min(aim, 1e-3) * _FIRST_LOSS
+    loss = min(aim, 1e-3) * _first_loss(chain, cells)
     budget = Budget()
     results = _run(chain, cells, loss, budget, tol)
     retry_work = WORK if tol is not None else min(WORK, _RETRY_EFFORT * budget.spent)
@@ -131,6 +133,20 @@ def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, 
                 "tails dominate it, and it may be infinite. Ask for a quantity that grows more slowly"
             )
     return results
+
+
+def _first_loss(chain: Chain, cells: list[Cell]) -> float:
+    """The loss to try first, over the tolerance. A bad guess costs a second run, and never a wrong bound."""
+    horizon = max(t for t, _ in cells)
+    if not is_long_stencil_run(chain, horizon):
+        return _FIRST_LOSS
+    leverages = {observable: observable.leverage(horizon) for observable in dict.fromkeys(cell[1] for cell in cells)}
+    if math.inf in leverages.values():
+        return _FIRST_LOSS
+    early = horizon / _PILOT_PARTS
+    (pilot,) = evolve(chain, [Fraction(int(early)) if chain.discrete else early], _PILOT_LOSS, Budget(), "stencil")
+    shares = [observable.rough_size(pilot) / leverage for observable, leverage in leverages.items()]
+    return max(_PILOT_MARGIN * min(*shares, 1.0), _FIRST_LOSS)
 
 
 def _run(chain: Chain, cells: list[Cell], loss: float, budget: Budget, tol: float | None) -> dict[Cell, _Result]:

@@ -1,19 +1,23 @@
 """One stretch of time at one clock rate, by sparse products on a window that grows ahead of the mass."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopdrift._numeric.lattice.arrays import Floats, Integers
+from hopdrift._numeric.lattice.arrays import FLUSHED, SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
 from hopdrift._numeric.lattice.budget import STEP_OVERHEAD, Budget
-from hopdrift._numeric.lattice.ticks import Ticks
+from hopdrift._numeric.lattice.ticks import Ticks, path_roundings, weight_table
 from hopdrift._numeric.lattice.window import Window, padded
 
 # When the window grows, it grows wherever the leak is within this factor of mattering.
 _FORESIGHT = 1e-6
-# An entry of the matrix is a rounded rate, or a difference, and is then divided by the clock's rate.
-_ENTRY_ROUNDINGS = 2
+# More than underflow can move within the limit on work, and in a unit of time through rates that underflow.
+_UNDERFLOW = 1e-305
+_WORK_PER_CALL = 20_000_000  # some milliseconds, after which Python can see a Ctrl-C
+_COMPILED_STEP_OVERHEAD = 50
 
 
 class Outcome(NamedTuple):
@@ -22,6 +26,25 @@ class Outcome(NamedTuple):
     mass: Floats
     lost: float
     roundings: int  # the most that the weight of one path has met
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The law at one time, given that the path was kept."""
+
+    t: Fraction
+    states: Integers
+    rates: Floats  # of each jump at each state
+    probabilities: Floats  # positive, and normalised
+    lost: float  # a bound on the probability of the paths that were not kept
+    rounding: float  # a bound on the relative error of each probability, apart from a factor common to all
+
+
+def snapshot_of(t: Fraction, states: Integers, rates: Floats, outcome: Outcome) -> Snapshot:
+    """The snapshot of an outcome whose mass is on `states`, and positive."""
+    lost = SLACK * outcome.lost + _UNDERFLOW * (1 + float(t)) if t else 0.0
+    rounding = SLACK * UNIT_ROUNDOFF * (outcome.roundings + 1) if t else 0.0
+    return Snapshot(t, states, rates, outcome.mass / tree_sum(outcome.mass), lost, rounding)
 
 
 class SlowClockError(Exception):
@@ -41,44 +64,62 @@ def advance(
     ticks = max(stop.last for stop in stops)
     survival = padded(stops[-1].survival, ticks + 1)
     allowed = leak / (ticks + 1)
-
-    def rebuild(tick: int) -> tuple[Any, Integers, int]:
-        matrix, edge = window.transition(rate)
-        budget.foresee(ticks - tick + later_ticks, matrix.nnz + STEP_OVERHEAD, len(window))
-        return matrix, edge, int(np.diff(matrix.indptr).max())
-
-    matrix, edge, terms = rebuild(0)
+    weights = weight_table(stops)
+    # A leak at a late tick matters only as far as the clock is likely to get there.
+    limits = allowed / np.maximum(survival, allowed)
+    matrix, edge = window.transition(rate)
+    terms = _most_terms(matrix)
     mass = padded(mass, len(window))
-    sums = [np.zeros(len(window)) for _ in stops]
+    sums = np.zeros((len(stops), len(window)))
     leaks = np.zeros(ticks + 1)
-    for tick in range(ticks + 1):
+    tick = 0
+    while tick <= ticks:
         if tick:
             mass = matrix @ mass
-            budget.spent += matrix.nnz + STEP_OVERHEAD
+            budget.spend(1, matrix.nnz + STEP_OVERHEAD)
         leaks[tick] = mass[edge].sum()
-        # A leak at a late tick matters only as far as the clock is likely to get there.
-        if leaks[tick] * survival[tick] > allowed:
-            leaking = edge[mass[edge] * survival[tick] > allowed * _FORESIGHT / len(edge)]
+        if leaks[tick] > limits[tick]:
+            leaking = edge[mass[edge] > limits[tick] * _FORESIGHT / len(edge)]
             window.grow(leaking, ticks - tick)
-            matrix, edge, new_terms = rebuild(tick)
-            terms = max(terms, new_terms)
-            mass, sums = padded(mass, len(window)), [padded(total, len(window)) for total in sums]
+            matrix, edge = window.transition(rate)
+            terms = max(terms, _most_terms(matrix))
+            mass, sums = padded(mass, len(window)), np.pad(sums, ((0, 0), (0, len(window) - len(mass))))
             leaks[tick] = mass[edge].sum()
-            if leaks[tick] * survival[tick] > allowed:
+            if leaks[tick] > limits[tick]:
                 raise SlowClockError(float(window.diagonal[leaking].max()))
         mass[edge] = 0
-        for stop, total in zip(stops, sums, strict=True):
-            if stop.first <= tick <= stop.last:
-                total += stop.weights[tick - stop.first] * mass
+        for stop in weights[tick].nonzero()[0]:
+            sums[stop] += weights[tick, stop] * mass
+        left = ticks - tick + later_ticks
+        budget.foresee(left, matrix.nnz + _COMPILED_STEP_OVERHEAD, len(window))
+        if budget.repays_compiling(left * (matrix.nnz + STEP_OVERHEAD)):
+            tick = _compiled_ticks(matrix, edge, mass, (sums, weights), leaks, limits, tick, budget)
+        tick += 1
 
-    # The continuous clock's diagonal also holds a rounded total rate. That is an absolute error in the rate of
-    # decay, which changes the weight of a path by at most one more rounding for each tick that is expected.
-    per_tick = terms + _ENTRY_ROUNDINGS + (not window.chain.discrete)
+    flushed = FLUSHED * len(window) * ticks
     return [
         Outcome(
             total,
-            stop.tail + float(leaks[: stop.last + 1] @ stop.survival),
-            per_tick * (stop.last + 1) + stop.roundings + len(stop.weights),
+            stop.tail + float(leaks[: stop.last + 1] @ stop.survival) + flushed,
+            path_roundings(stop, terms, window.chain.discrete),
         )
         for stop, total in zip(stops, sums, strict=True)
     ]
+
+
+def _most_terms(matrix: Any) -> int:
+    return int(np.diff(matrix.indptr).max())
+
+
+def _compiled_ticks(
+    matrix: Any, edge: Integers, mass: Floats, stops: Any, leaks: Floats, limits: Floats, done: int, budget: Budget
+) -> int:
+    """Go on from tick `done`, in place, for a short while or until the window must grow. Returns the tick reached."""
+    from hopdrift._numeric.lattice import kernel  # noqa: PLC0415
+
+    cost = matrix.nnz + _COMPILED_STEP_OVERHEAD
+    last = min(len(leaks) - 1, done + 1 + _WORK_PER_CALL // cost)
+    entries = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
+    reached: int = kernel.compiled(kernel.sparse_ticks)(entries, edge, mass, stops, leaks, limits, done, last)
+    budget.spend(reached - done, (reached - done) * cost)
+    return reached

@@ -1,11 +1,15 @@
 """How many times the clock ticks in a stretch of time."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hopdrift._numeric.lattice.arrays import Floats
+
+# An entry of the matrix is a rounded rate, or a difference, and is then divided by the clock's rate.
+_ENTRY_ROUNDINGS = 2
 
 
 class Ticks(NamedTuple):
@@ -44,3 +48,19 @@ def poisson_ticks(mean: float, allowed_tail: float) -> Ticks:
     tail = float(weights[:first].sum() + weights[last + 1 :].sum())
     # Each step from the mode rounds a quotient and a product, and repeats the rounding of the mean.
     return Ticks(first, weights[first : last + 1], tail, 3 * max(mode - first, last - mode) + 1)
+
+
+def weight_table(laws: Sequence[Ticks]) -> Floats:
+    """The weight of each tick, in rows, under each law, in columns."""
+    table = np.zeros((max(law.last for law in laws) + 1, len(laws)))
+    for column, law in enumerate(laws):
+        table[law.first : law.last + 1, column] = law.weights
+    return table
+
+
+def path_roundings(law: Ticks, terms: int, discrete: bool) -> int:
+    """The most roundings that the weight of a path meets, where a tick sums `terms` products for each state."""
+    # The continuous clock's diagonal also holds a rounded total rate. That is an absolute error in the rate of
+    # decay, which changes the weight of a path by at most one more rounding for each tick that is expected.
+    per_tick = terms + _ENTRY_ROUNDINGS + (not discrete)
+    return per_tick * (law.last + 1) + law.roundings + len(law.weights)

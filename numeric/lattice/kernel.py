@@ -1,0 +1,187 @@
+"""The compiled loops. Importing this module imports Numba, so do it only for a run that repays that.
+
+They stand in one file because Numba renews a cached function only when the function's own file changes.
+
+A box of cells is stored as rows. Row r holds mass only in its span, from `spans[0, 0, r]` up to `spans[0, 1, r]`.
+Ticks come in blocks: `plan` widens the spans by one jump for each tick, so that `sweep` loses nothing over an edge,
+and `trim` then cuts them back and counts what it drops. Tick k is held in `mass[k % 2]`.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from hopdrift._numeric.lattice.arrays import FLUSHED, LANES, NO_SPAN
+
+_BYTES = 8
+_MOST_DROPPED = 1e-6  # in a late tick: the window must not run empty
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+_callable_from_kernels: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable
+
+
+@cache
+def compiled(loop: Any) -> Any:
+    """A loop as machine code, cached on disk. Always call it with the same types.
+
+    Numba replaces each cache file atomically, but two runs that add different signatures to one function's index
+    could mix them up.
+    """
+    try:
+        return numba.njit(loop, nogil=True, cache=True)
+    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+        return numba.njit(loop, nogil=True)
+
+
+@_intrinsic
+def _call(_: Any, _address: Any, numbers: Any) -> Any:
+    """Call the machine code at an address with a tuple of integers."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, operands: Any) -> None:
+        arguments = cgutils.unpack_tuple(builder, operands[1])
+        signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(operands[0], signature.as_pointer()), arguments)
+
+    return numba.void(numba.int64, numbers), emit
+
+
+@_callable_from_kernels
+def plan(spans: Any, allowed: Any, roomy: Any, moves: Any, ticks: int) -> int:
+    """Fill in the spans for a block. Returns the cells in the last, or -1 if the box is too small for them."""
+    rows = spans.shape[2]
+    for tick in range(ticks):
+        old_low, old_high, low, high = spans[tick, 0], spans[tick, 1], spans[tick + 1, 0], spans[tick + 1, 1]
+        for row in range(rows):
+            low[row], high[row] = old_low[row], old_high[row]
+        for move in range(len(moves)):
+            down, left, right = moves[move, 0], moves[move, 1], moves[move, 2]
+            to, origin = np.uint64(max(down, 0)), np.uint64(max(-down, 0))  # unsigned indices let the loop vectorise
+            for row in range(np.uint64(max(rows - abs(down), 0))):
+                place = np.uint64(row)
+                low[to + place] = min(low[to + place], old_low[origin + place] + left)
+                high[to + place] = max(high[to + place], old_high[origin + place] + right)
+        for row in range(rows):
+            start, end = max(low[row], allowed[0, row]), min(high[row], allowed[1, row])
+            low[row], high[row] = (start if start < end else NO_SPAN), (end if start < end else -NO_SPAN)
+    cells, cramped = 0, False
+    for row in range(rows):
+        start, end = spans[ticks, 0, row], spans[ticks, 1, row]
+        cells += max(end - start, 0)
+        cramped |= (start < roomy[0, row]) | (end > roomy[1, row])
+    return -1 if cramped else cells
+
+
+@_callable_from_kernels
+def sweep(work: Any, done: int, ticks: int, part: Any) -> None:
+    """Do a block of ticks as a wave that passes down the rows once, so that each row is still in cache for the next.
+
+    `part` is the first row and the end row, and for each the reaches by which it moves with every tick.
+    """
+    mass, spans, stay, kinds, sums, weights, update_row, offsets, chances, reach = work
+    first, first_slope, end, end_slope = part
+    rows = mass.shape[1]
+    pitch = mass.shape[2] * _BYTES
+    masses, stays = np.int64(mass.ctypes.data), np.int64(stay.ctypes.data)
+    jumps = np.int64(offsets.ctypes.data), np.int64(chances.ctypes.data)
+    for front in range(first, end + (ticks - 1) * reach * (1 + end_slope)):
+        for tick in range(ticks):
+            row = front - tick * reach
+            if row < max(first + first_slope * tick * reach, 0) or row >= min(end + end_slope * tick * reach, rows):
+                continue
+            low, high = spans[tick + 1, 0, row], spans[tick + 1, 1, row]
+            if low >= high:
+                continue
+            low -= low % LANES
+            vectors, now = (high - low + LANES - 1) // LANES, done + tick + 1
+            source = masses + ((~now & 1) * rows + row) * pitch + low * _BYTES
+            target = masses + ((now & 1) * rows + row) * pitch + low * _BYTES
+            staying = stays + kinds[row] * pitch + low * _BYTES
+            _call(update_row, (target, source, staying, jumps[0], jumps[1], vectors))
+            for stop in range(weights.shape[1]):
+                weight = weights[now, stop]
+                if weight > 0:
+                    for cell in range(np.uint64(low), np.uint64(low + vectors * LANES)):
+                        sums[stop, row, cell] += weight * mass[now & 1, row, cell]
+
+
+@_callable_from_kernels
+def trim(mass: Any, spans: Any, done: int, ticks: int, leak: float, survival: Any) -> float:
+    """After a block that ends at tick `done`, cut each row where its mass ends. Returns the probability so lost.
+
+    That is about `leak` a tick, or less. Dropped mass matters only as far as the clock is likely to get further.
+    """
+    allowance = ticks * max(leak, leak / max(survival[done], leak / _MOST_DROPPED))
+    rows, held = spans.shape[2], 0
+    for row in range(rows):
+        held += spans[ticks, 0, row] < spans[ticks, 1, row]
+    share, dropped = allowance / (2 * max(held, 1)), 0.0
+    for row in range(rows):
+        low, high = spans[ticks, 0, row], spans[ticks, 1, row]
+        left = right = 0.0
+        while low < high and left + mass[done & 1, row, low] <= share:
+            left += mass[done & 1, row, low]
+            mass[0, row, low] = mass[1, row, low] = 0.0
+            low += 1
+        while low < high and right + mass[done & 1, row, high - 1] <= share:
+            high -= 1
+            right += mass[done & 1, row, high]
+            mass[0, row, high] = mass[1, row, high] = 0.0
+        spans[0, 0, row], spans[0, 1, row] = (low, high) if low < high else (NO_SPAN, -NO_SPAN)
+        dropped += left + right
+    return float(dropped * survival[done])
+
+
+def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, most_updates: int) -> Any:
+    """Blocks of ticks on one core, until the last in `survival` or `most_updates`.
+
+    Returns the tick reached, the cell updates, the probability lost, and the cells in the window as `plan` does.
+    """
+    mass, spans, last = work[0], work[1], len(survival) - 1
+    allowed, roomy, moves = bounds
+    updates, dropped, cells = 0, 0.0, 0
+    while done < last and updates < most_updates:
+        ticks = min(len(spans) - 1, last - done)
+        cells = plan(spans, allowed, roomy, moves, ticks)
+        if cells < 0:
+            break
+        sweep(work, done, ticks, (0, 0, mass.shape[1], 0))
+        done += ticks
+        dropped += trim(mass, spans, done, ticks, leak, survival)
+        updates += ticks * max(cells, LANES)
+    return done, updates, dropped, cells
+
+
+def sparse_ticks(matrix: Any, edge: Any, mass: Any, stops: Any, leaks: Any, limits: Any, done: int, last: int) -> int:
+    """Ticks by a CSR matrix, in place, up to `last`. Returns the tick reached.
+
+    It stops short of a tick whose leak would pass its limit, since the window must then grow.
+    """
+    starts, sources, chances = matrix
+    sums, weights = stops
+    moved = np.empty_like(mass)
+    for tick in range(done + 1, last + 1):
+        for state in range(len(mass)):
+            total = 0.0
+            for entry in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+                total += chances[entry] * mass[np.uint64(sources[entry])]
+            moved[state] = total if total > FLUSHED else 0.0
+        leak = 0.0
+        for state in edge:
+            leak += moved[state]
+            moved[state] = 0.0
+        if leak > limits[tick]:
+            return tick - 1
+        leaks[tick] = leak
+        for state in range(len(mass)):
+            mass[state] = moved[state]
+        for stop in range(len(sums)):
+            weight = weights[tick, stop]
+            if weight > 0:
+                for state in range(len(mass)):
+                    sums[stop, state] += weight * moved[state]
+    return last
