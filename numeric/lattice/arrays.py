@@ -14,6 +14,7 @@ SMALLEST_FLOAT = 5e-324
 # Error bounds are written to first order and computed in floats. This factor covers both, since the limit on
 # work keeps every relative error under 1e-3.
 SLACK = 1.01
+# Cached code holds the next three constants: after changing one, touch kernel.py.
 # The compiled loops take a smaller mass as 0, and count it as lost, because denormal numbers are slow.
 FLUSHED = 1e-290
 LANES = 8  # cells that the kernel updates at once: one cache line

@@ -33,6 +33,7 @@ class Budget:
     limit: float = WORK
     spent: float = 0.0
     steps: int = 0
+    updates: int = 0  # of one cell for one tick, by the stencil kernel
     _progress: Progress = field(default_factory=lambda: Progress("lattice"), repr=False)
 
     def spend(self, steps: int, work: float) -> None:

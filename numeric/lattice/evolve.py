@@ -68,7 +68,7 @@ def evolve(
     pending = sorted(set(times))
     stencil = as_stencil(chain) if pending and path != "sparse" else None
     if stencil and (path == "stencil" or budget.repays_compiling(_sparse_work(stencil, pending[-1]))):
-        from hopdrift._numeric.lattice.stencil_run import evolve_stencil  # noqa: PLC0415
+        from hopdrift._numeric.lattice.stencil_run import evolve_stencil
 
         return evolve_stencil(stencil, pending, loss, budget)
     return _evolve_sparse(chain, pending, loss, budget)

@@ -20,6 +20,8 @@ from numba.extending import intrinsic, register_jitable
 from hopdrift._numeric.lattice.arrays import FLUSHED, LANES, NO_SPAN
 
 _BYTES = 8
+# The states of an offer of work to the second core. It is an array: the state, then `done`, `ticks` and a row.
+OPEN, _POSTED, _TAKEN, _FINISHED, CLOSED = range(5)
 _MOST_DROPPED = 1e-6  # in a late tick: the window must not run empty
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 _callable_from_kernels: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable
@@ -48,6 +50,18 @@ def _call(_: Any, _address: Any, numbers: Any) -> Any:
         builder.call(builder.inttoptr(operands[0], signature.as_pointer()), arguments)
 
     return numba.void(numba.int64, numbers), emit
+
+
+@_intrinsic
+def _exchange(_: Any, _address: Any, _old: Any, _new: Any) -> Any:
+    """Atomically put `new` at an address if it holds `old`. Returns what it held. Earlier writes become visible."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        address, old, new = operands
+        pointer = builder.inttoptr(address, old.type.as_pointer())
+        return builder.extract_value(builder.cmpxchg(pointer, old, new, "seq_cst"), 0)
+
+    return numba.int64(numba.int64, numba.int64, numba.int64), emit
 
 
 @_callable_from_kernels
@@ -136,8 +150,47 @@ def trim(mass: Any, spans: Any, done: int, ticks: int, leak: float, survival: An
     return float(dropped * survival[done])
 
 
-def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, most_updates: int) -> Any:
-    """Blocks of ticks on one core, until the last in `survival` or `most_updates`.
+@_callable_from_kernels
+def _shared_sweep(work: Any, done: int, ticks: int, cells: int, offer: Any) -> None:
+    """`sweep` on two cores, with the same result to the last bit.
+
+    Each core takes half of the cells, and backs away from the other by one reach a tick. The wedge between comes last.
+    """
+    spans, state = work[1], np.int64(offer.ctypes.data)
+    middle = below = np.int64(0)
+    while 2 * below < cells:
+        below += max(spans[ticks, 1, middle] - spans[ticks, 0, middle], 0)
+        middle += 1
+    offer[1], offer[2], offer[3] = done, ticks, middle
+    _exchange(state, OPEN, _POSTED)
+    sweep(work, done, ticks, _part(0, 0, middle, -1))
+    if _exchange(state, _POSTED, OPEN) == _POSTED:  # the other core is busy elsewhere
+        sweep(work, done, ticks, _part(middle, 1, spans.shape[2], 0))
+    else:
+        while _exchange(state, _FINISHED, OPEN) != _FINISHED:
+            pass
+    sweep(work, done, ticks, _part(middle, -1, middle, 1))
+
+
+@_callable_from_kernels
+def _part(first: Any, first_slope: int, end: Any, end_slope: int) -> Any:
+    """One type for all parts, or Numba would compile `sweep` for each set of constants."""
+    return np.int64(first), np.int64(first_slope), np.int64(end), np.int64(end_slope)
+
+
+def assist(work: Any, offer: Any) -> None:
+    """The second core's loop, until the offer is closed. It spins, since waking it would take as long as a block."""
+    state = np.int64(offer.ctypes.data)
+    found = OPEN
+    while found != CLOSED:
+        found = _exchange(state, _POSTED, _TAKEN)
+        if found == _POSTED:
+            sweep(work, offer[1], offer[2], _part(offer[3], 1, work[1].shape[2], 0))
+            _exchange(state, _TAKEN, _FINISHED)
+
+
+def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, most_updates: int, offer: Any) -> Any:
+    """Blocks of ticks, until the last in `survival` or `most_updates`. They are shared if the offer is open.
 
     Returns the tick reached, the cell updates, the probability lost, and the cells in the window as `plan` does.
     """
@@ -149,7 +202,10 @@ def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, mo
         cells = plan(spans, allowed, roomy, moves, ticks)
         if cells < 0:
             break
-        sweep(work, done, ticks, (0, 0, mass.shape[1], 0))
+        if offer[0] == CLOSED:
+            sweep(work, done, ticks, _part(0, 0, mass.shape[1], 0))
+        else:
+            _shared_sweep(work, done, ticks, cells, offer)
         done += ticks
         dropped += trim(mass, spans, done, ticks, leak, survival)
         updates += ticks * max(cells, LANES)

@@ -26,7 +26,7 @@ FINEST_TOLERANCE = 1e-15
 # The first run's loss, over the tolerance, where nothing better is known. It spares most second runs.
 _FIRST_LOSS = 1e-10
 # A long run takes the sizes of its quantities from a rough pilot run over a part of the time, and leaves this margin.
-_PILOT_PARTS, _PILOT_LOSS, _PILOT_MARGIN = 24, 1e-4, 0.3
+_PILOT_PARTS, _PILOT_TICKS, _PILOT_LOSS, _PILOT_MARGIN = 24, 10_000, 1e-4, 0.3
 _RETRY_MARGIN = 1e-4
 # Where no tolerance was asked for, a second run may take this many times the work of the first.
 _RETRY_EFFORT = 10
@@ -143,8 +143,9 @@ def _first_loss(chain: Chain, cells: list[Cell]) -> float:
     leverages = {observable: observable.leverage(horizon) for observable in dict.fromkeys(cell[1] for cell in cells)}
     if math.inf in leverages.values():
         return _FIRST_LOSS
-    early = horizon / _PILOT_PARTS
-    (pilot,) = evolve(chain, [Fraction(int(early)) if chain.discrete else early], _PILOT_LOSS, Budget(), "stencil")
+    rate = Fraction(1 if chain.discrete else chain.top_rate)
+    ticks = min(horizon * rate // _PILOT_PARTS, _PILOT_TICKS)
+    (pilot,) = evolve(chain, [ticks / rate], _PILOT_LOSS, Budget(), "stencil")
     shares = [observable.rough_size(pilot) / leverage for observable, leverage in leverages.items()]
     return max(_PILOT_MARGIN * min(*shares, 1.0), _FIRST_LOSS)
 

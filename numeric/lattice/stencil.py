@@ -45,6 +45,16 @@ class Stencil:
         """The longest step along each axis."""
         return np.asarray(np.abs(self.steps).max(axis=0))
 
+    @property
+    def free_variances(self) -> Floats:
+        """The bulk variance of a tick along each axis that the mass is not driven against a wall on, else 0."""
+        drift, variance = self.rates @ self.steps, self.rates @ self.steps**2
+        free_up = (self.normals >= 0).all(axis=0) & (drift >= 0)
+        free_down = (self.normals <= 0).all(axis=0) & (drift <= 0)
+        if self.chain.discrete:
+            variance = np.maximum(variance - drift**2, 0)
+        return np.where(free_up | free_down, variance / self.clock_rate, 0.0)
+
     def states(self, cells: Integers) -> Integers:
         """The states, in rows, of cells that are given in columns."""
         return np.asarray((_product(self.basis.T, cells) + self.chain.start.T).T)
@@ -64,7 +74,7 @@ class Stencil:
     def stay(self, heights: Integers) -> Floats:
         """The chance to stay put for a tick at these heights, and NaN behind a wall."""
         allowed = (heights >= 0).all(axis=0)
-        diagonal = np.full(len(allowed), np.nan)
+        diagonal = np.full(heights.shape[1], np.nan)
         diagonal[allowed] = self.chain.constant_diagonal(self.possible(heights[:, allowed]).T)
         return diagonal if self.chain.discrete else (self.clock_rate - diagonal) / self.clock_rate
 

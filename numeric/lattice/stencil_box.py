@@ -16,6 +16,7 @@ _LARGE_PLANE_CELLS, _LARGE_PLANE_TICKS = 200_000, 16
 # The room on each side of the mass: this share of its extent, and some cells, by the number of axes.
 _MARGIN = {1: 1.0, 2: 0.3, 3: 0.15, 4: 0.1}
 _LEAST_MARGIN = {1: 512, 2: 24, 3: 4, 4: 1}
+_TICKS_BEFORE_FORECAST, _LEAST_DEVIATIONS = 500, 8
 
 
 class Box:
@@ -28,6 +29,7 @@ class Box:
         self.stencil = stencil
         axes, reach = len(corner), stencil.reach
         low, high = _extent(layers)
+        self._extent = high - low
         large = axes == 2 and math.prod((high - low).tolist()) > _LARGE_PLANE_CELLS
         block = _LARGE_PLANE_TICKS if large else _BLOCK_TICKS[axes]
         # The kernel reads this far around a span, in whole vectors.
@@ -63,6 +65,11 @@ class Box:
         self._kernel = row_kernel(tuple(zip(map(offsets.index, downs.tolist()), along.tolist(), strict=True)))
         self._jumps = self.mass.strides[1] * np.array(offsets, np.int64), stencil.rates / stencil.clock_rate
 
+    @property
+    def block_updates(self) -> int:
+        """About how many cell updates the next block takes."""
+        return (len(self.spans) - 1) * int(np.maximum(self.spans[0, 1] - self.spans[0, 0], 0).sum())
+
     def work(self, weights: Floats) -> tuple[Any, ...]:
         """What the kernel's `sweep` needs. `weights` has a row for each tick and a column for each stop."""
         arrays = self.mass, self.spans, self._stay, self._kinds, self.sums, weights
@@ -72,6 +79,14 @@ class Box:
         """A box with the same contents and new room around them."""
         layers = [layer.reshape(self.shape) for layer in (self.mass[tick % 2], *self.sums)]
         return Box(self.stencil, self.corner, layers, len(self.sums), tick)
+
+    def foresee_memory(self, ticks_done: int, ticks_left: float) -> None:
+        """Refuse now if a low guess at the last box is past the limit. Mass that is free spreads as a square root."""
+        if ticks_done >= _TICKS_BEFORE_FORECAST:
+            ticks = ticks_done + ticks_left
+            in_bulk = _LEAST_DEVIATIONS * np.sqrt(self.stencil.free_variances * ticks)
+            extent = np.clip(in_bulk, self._extent, self._extent * math.sqrt(ticks / ticks_done))
+            require_memory(3 * 8 * float(extent.prod()), "the window of the lattice, by the end of the run,")
 
     def _stay_table(self, row_starts: Integers) -> tuple[Floats, Integers]:
         """The chances to stay put along each kind of row, and the kind of each row. Few differ where walls are axes."""

@@ -4,20 +4,18 @@ The argument is that of the sparse path: non-negative weights, summed over the p
 crosses the window's edge. It is lost only where the kernel drops it, and the kernel adds up what it drops.
 """
 
-import os
 from bisect import bisect_right
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
 
-from hopdrift._numeric.lattice import kernel
-from hopdrift._numeric.lattice.arrays import FLUSHED, Floats
+from hopdrift._numeric.lattice.arrays import FLUSHED
 from hopdrift._numeric.lattice.budget import Budget
-from hopdrift._numeric.lattice.stretch import Outcome, Snapshot, snapshot_of
 from hopdrift._numeric.lattice.stencil import Stencil
 from hopdrift._numeric.lattice.stencil_box import Box
+from hopdrift._numeric.lattice.stencil_cores import Cores
+from hopdrift._numeric.lattice.stretch import Outcome, Snapshot, snapshot_of
 from hopdrift._numeric.lattice.ticks import Ticks, counted_ticks, path_roundings, poisson_ticks, weight_table
 from hopdrift._numeric.watch import require_memory
 
@@ -26,8 +24,6 @@ _LONGEST_STRETCH = 2**17  # in ticks: its Poisson tail adds about 2%
 _SHARED_STRETCH, _MOST_STOPS, _MOST_SUMMED_CELLS = 256, 32, 4_000_000
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch
 _TAIL_SHARE = 0.1  # of that, for the Poisson tail, which is cheaper to shrink than the window is to widen
-_UPDATES_PER_CALL = 20_000_000  # some milliseconds, after which Python can see a Ctrl-C
-_SHARED_UPDATES = 1_000_000  # a block this large repays waking a second thread
 # In the budget's units, which are the sparse path's multiply-adds.
 _TERM_COST, _TICK_COST = 1 / 32, 50
 
@@ -74,54 +70,21 @@ def _advance(box: Box, laws: list[Ticks], leak: float, budget: Budget, later_tic
         box.sums[stop] = weights[0, stop] * box.mass[0]
     survival = np.cumsum(weights[::-1], axis=0).max(axis=1)[::-1].copy()  # of each tick or a later one, for any stop
     leak /= max(last, 1)
-    done, cells, lost = 0, 0, 0.0
-    run_blocks, cost = kernel.compiled(kernel.run_blocks), _TERM_COST * (jumps + 1)
-    two_cores = box.row_reach > 0 and _cores() > 1
-    with ThreadPoolExecutor(1) as helper:  # it starts its thread only when it is given work
+    done, lost = 0, 0.0
+    cost = _TERM_COST * (jumps + 1)
+    with Cores() as cores:
         while done < last:
-            if two_cores and cells * (len(box.spans) - 1) > _SHARED_UPDATES:
-                reached, updates, dropped, cells = _shared_block(box, weights, done, leak, survival, helper)
-            else:
-                arguments = box.work(weights), box.bounds, done, leak, survival, _UPDATES_PER_CALL
-                reached, updates, dropped, cells = run_blocks(*arguments)
+            reached, updates, dropped, cells = cores.run_blocks(box, weights, done, leak, survival)
             lost += dropped + FLUSHED * updates
+            budget.updates += updates
             budget.spend(reached - done, cost * updates + _TICK_COST * (reached - done))
             done = reached
             if cells < 0:
                 box = box.moved(done)
+                box.foresee_memory(budget.steps, last - done + later_ticks)
             else:
                 budget.foresee(last - done + later_ticks, cost * cells + _TICK_COST, cells)
     return box, lost
-
-
-def _shared_block(
-    box: Box, weights: Floats, done: int, leak: float, survival: Floats, helper: ThreadPoolExecutor
-) -> tuple[int, int, float, int]:
-    """One block on two cores, with the result of `run_blocks` to the last bit.
-
-    Each core takes half of the rows, and backs away from the other by one reach a tick. The wedge between comes last.
-    """
-    ticks = min(len(box.spans) - 1, len(weights) - 1 - done)
-    cells = kernel.compiled(kernel.plan)(box.spans, *box.bounds, ticks)
-    if cells < 0:
-        return done, 0, 0.0, cells
-    sweep, work = kernel.compiled(kernel.sweep), box.work(weights)
-    sizes = np.maximum(box.spans[ticks, 1] - box.spans[ticks, 0], 0)
-    middle = int(sizes.cumsum().searchsorted(cells // 2))
-    upper_half = work, done, ticks, (middle, 1, len(sizes), 0)
-    upper = helper.submit(sweep, *upper_half)
-    sweep(work, done, ticks, (0, 0, middle, -1))
-    if upper.cancel():  # the other core is busy
-        sweep(*upper_half)
-    else:
-        upper.result()
-    sweep(work, done, ticks, (middle, -1, middle, 1))
-    dropped = kernel.compiled(kernel.trim)(box.mass, box.spans, done + ticks, ticks, leak, survival)
-    return done + ticks, ticks * cells, dropped, cells
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _snapshot(box: Box, t: Fraction, outcome: Outcome) -> Snapshot:

@@ -115,7 +115,7 @@ def _compiled_ticks(
     matrix: Any, edge: Integers, mass: Floats, stops: Any, leaks: Floats, limits: Floats, done: int, budget: Budget
 ) -> int:
     """Go on from tick `done`, in place, for a short while or until the window must grow. Returns the tick reached."""
-    from hopdrift._numeric.lattice import kernel  # noqa: PLC0415
+    from hopdrift._numeric.lattice import kernel
 
     cost = matrix.nnz + _COMPILED_STEP_OVERHEAD
     last = min(len(leaks) - 1, done + 1 + _WORK_PER_CALL // cost)

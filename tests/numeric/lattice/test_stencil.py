@@ -15,7 +15,7 @@ from flint import arb, arb_mat, ctx
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._numeric import watch
-from hopdrift._numeric.lattice import budget, stencil_run
+from hopdrift._numeric.lattice import budget, stencil_cores
 from hopdrift._numeric.lattice.budget import Budget
 from hopdrift._numeric.lattice.chain import Chain
 from hopdrift._numeric.lattice.evolve import evolve
@@ -113,12 +113,11 @@ def test_stencil_against_sparse(seed, clock):
 @pytest.mark.parametrize("seed", [1, 4, 5, 8])
 def test_two_cores_change_no_bit(seed, monkeypatch):
     chain = Chain(random_model(seed, "continuous", closed=False))
-    monkeypatch.setattr(stencil_run, "_cores", lambda: 2)
-    monkeypatch.setattr(stencil_run, "_UPDATES_PER_CALL", 1)
+    monkeypatch.setattr(stencil_cores, "_usable_cores", lambda: 2)
     laws = []
-    for threshold in (0, math.inf):
-        monkeypatch.setattr(stencil_run, "_SHARED_UPDATES", threshold)
-        laws.append([law_of(s) for s in evolve(chain, [Fraction(3), Fraction(40)], 1e-12, Budget(), "stencil")])
+    for threshold in (-1, math.inf):
+        monkeypatch.setattr(stencil_cores, "_SHARED_UPDATES", threshold)
+        laws.append([law_of(s) for s in evolve(chain, [Fraction(3), Fraction(150)], 1e-12, Budget(), "stencil")])
     assert laws[0] == laws[1]
 
 
@@ -156,6 +155,13 @@ def test_ratchet_to_twelve_digits(solve, ratchet):
 def test_memory_limit(ratchet, path):
     with watch.watched(None, "1MB"), pytest.raises(NoAnswerError, match="memory limit"):
         list(evolve(Chain(ratchet), [Fraction(3000)], 1e-15, Budget(), path))
+
+
+def test_memory_is_refused_before_it_is_needed(ratchet):
+    spent = Budget()
+    with watch.watched(None, "20MB"), pytest.raises(NoAnswerError, match="by the end of the run"):
+        list(evolve(Chain(ratchet), [Fraction(10**7)], 1e-15, spent))
+    assert spent.steps < 5000
 
 
 @pytest.mark.parametrize("path", ["stencil", "sparse"])
