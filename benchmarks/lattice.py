@@ -112,7 +112,7 @@ def storm() -> None:
         program = stormpy.parse_prism_program(str(source), prism_compatibility=True)
     (formula,) = stormpy.parse_properties(f"R=? [I={HORIZON}]", program)
     chain = stormpy.build_model(program, [formula])
-    compare("Storm, at its default precision", lambda: float(stormpy.model_checking(chain, formula).at(0)), 15, 30)
+    compare("Storm, at its default precision", lambda: float(stormpy.model_checking(chain, formula)[0]), 15, 30)
 
 
 def bare_ticks(old: np.ndarray, new: np.ndarray, w: tuple[float, ...], ticks: int) -> None:
