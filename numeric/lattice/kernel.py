@@ -96,7 +96,7 @@ def sweep(work: Any, done: int, ticks: int, part: Any) -> None:
 
     `part` is the first row and the end row, and for each the reaches by which it moves with every tick.
     """
-    mass, spans, stay, kinds, sums, weights, update_row, offsets, chances, reach = work
+    mass, spans, stay, kinds, sums, weights, update_row, offsets, chances, reach, _ = work
     first, first_slope, end, end_slope = part
     rows = mass.shape[1]
     pitch = mass.shape[2] * _BYTES
@@ -124,17 +124,14 @@ def sweep(work: Any, done: int, ticks: int, part: Any) -> None:
 
 
 @_callable_from_kernels
-def trim(mass: Any, spans: Any, done: int, ticks: int, leak: float, survival: Any) -> float:
-    """After a block that ends at tick `done`, cut each row where its mass ends. Returns the probability so lost.
+def trim(work: Any, done: int, ticks: int, first: int, end: int) -> None:
+    """After a block that ends at tick `done`, cut these rows where their mass ends.
 
-    That is about `leak` a tick, or less. Dropped mass matters only as far as the clock is likely to get further.
+    `drops[row]` gives the mass that each end of a row may drop, and receives what the row dropped.
     """
-    allowance = ticks * max(leak, leak / max(survival[done], leak / _MOST_DROPPED))
-    rows, held = spans.shape[2], 0
-    for row in range(rows):
-        held += spans[ticks, 0, row] < spans[ticks, 1, row]
-    share, dropped = allowance / (2 * max(held, 1)), 0.0
-    for row in range(rows):
+    mass, spans, drops = work[0], work[1], work[-1]
+    for row in range(first, end):
+        share = drops[row]
         low, high = spans[ticks, 0, row], spans[ticks, 1, row]
         left = right = 0.0
         while low < high and left + mass[done & 1, row, low] <= share:
@@ -146,13 +143,20 @@ def trim(mass: Any, spans: Any, done: int, ticks: int, leak: float, survival: An
             right += mass[done & 1, row, high]
             mass[0, row, high] = mass[1, row, high] = 0.0
         spans[0, 0, row], spans[0, 1, row] = (low, high) if low < high else (NO_SPAN, -NO_SPAN)
-        dropped += left + right
-    return float(dropped * survival[done])
+        drops[row] = left + right
 
 
 @_callable_from_kernels
-def _shared_sweep(work: Any, done: int, ticks: int, cells: int, offer: Any) -> None:
-    """`sweep` on two cores, with the same result to the last bit.
+def _upper_half(work: Any, done: int, ticks: int, middle: int) -> None:
+    """The second core's share. It trims the rows that the wedge does not read, while they are in its own cache."""
+    rows, reach = work[1].shape[2], work[-2]
+    sweep(work, done, ticks, _part(middle, 1, rows, 0))
+    trim(work, done + ticks, ticks, min(middle + ticks * reach, rows), rows)
+
+
+@_callable_from_kernels
+def _shared_block(work: Any, done: int, ticks: int, cells: int, offer: Any) -> None:
+    """`sweep` and `trim` on two cores, with the same result to the last bit.
 
     Each core takes half of the cells, and backs away from the other by one reach a tick. The wedge between comes last.
     """
@@ -164,12 +168,15 @@ def _shared_sweep(work: Any, done: int, ticks: int, cells: int, offer: Any) -> N
     offer[1], offer[2], offer[3] = done, ticks, middle
     _exchange(state, OPEN, _POSTED)
     sweep(work, done, ticks, _part(0, 0, middle, -1))
+    wedge_first, wedge_end = max(middle - ticks * work[-2], 0), min(middle + ticks * work[-2], spans.shape[2])
+    trim(work, done + ticks, ticks, np.int64(0), wedge_first)
     if _exchange(state, _POSTED, OPEN) == _POSTED:  # the other core is busy elsewhere
-        sweep(work, done, ticks, _part(middle, 1, spans.shape[2], 0))
+        _upper_half(work, done, ticks, middle)
     else:
         while _exchange(state, _FINISHED, OPEN) != _FINISHED:
             pass
     sweep(work, done, ticks, _part(middle, -1, middle, 1))
+    trim(work, done + ticks, ticks, wedge_first, wedge_end)
 
 
 @_callable_from_kernels
@@ -185,16 +192,17 @@ def assist(work: Any, offer: Any) -> None:
     while found != CLOSED:
         found = _exchange(state, _POSTED, _TAKEN)
         if found == _POSTED:
-            sweep(work, offer[1], offer[2], _part(offer[3], 1, work[1].shape[2], 0))
+            _upper_half(work, offer[1], offer[2], offer[3])
             _exchange(state, _TAKEN, _FINISHED)
 
 
 def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, most_updates: int, offer: Any) -> Any:
-    """Blocks of ticks, until the last in `survival` or `most_updates`. They are shared if the offer is open.
+    """Blocks of ticks that each lose at most `leak` a tick, until the last in `survival` or `most_updates`.
 
+    They are shared with `assist` if the offer is open.
     Returns the tick reached, the cell updates, the probability lost, and the cells in the window as `plan` does.
     """
-    mass, spans, last = work[0], work[1], len(survival) - 1
+    spans, drops, last = work[1], work[-1], len(survival) - 1
     allowed, roomy, moves = bounds
     updates, dropped, cells = 0, 0.0, 0
     while done < last and updates < most_updates:
@@ -202,12 +210,19 @@ def run_blocks(work: Any, bounds: Any, done: int, leak: float, survival: Any, mo
         cells = plan(spans, allowed, roomy, moves, ticks)
         if cells < 0:
             break
+        # Dropped mass matters only as far as the clock is likely to get further, so late ticks may drop more.
+        allowance = ticks * max(leak, leak / max(survival[done + ticks], leak / _MOST_DROPPED))
+        held = 0
+        for row in range(len(drops)):
+            held += spans[ticks, 0, row] < spans[ticks, 1, row]
+        drops.fill(allowance / (2 * max(held, 1)))
         if offer[0] == CLOSED:
-            sweep(work, done, ticks, _part(0, 0, mass.shape[1], 0))
+            sweep(work, done, ticks, _part(0, 0, len(drops), 0))
+            trim(work, done + ticks, ticks, np.int64(0), len(drops))
         else:
-            _shared_sweep(work, done, ticks, cells, offer)
+            _shared_block(work, done, ticks, cells, offer)
         done += ticks
-        dropped += trim(mass, spans, done, ticks, leak, survival)
+        dropped += drops.sum() * survival[done]
         updates += ticks * max(cells, LANES)
     return done, updates, dropped, cells
 
