@@ -8,8 +8,7 @@ from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import Quantity
 from hopdrift._numeric.lattice.precise import solve_precisely
 from hopdrift._numeric.lattice.reduced import solve_reduced
-from hopdrift._numeric.lattice.solve import _check_tolerance as check_tolerance
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._numeric.lattice.solve import check_tolerance, solve_lattice
 from hopdrift._numeric.longtime import solve_at_infinity
 from hopdrift._numeric.table import Table
 from hopdrift._numeric.times import Time

@@ -59,7 +59,7 @@ def solve_lattice(
 
     On the discrete clock, velocity and diffusivity are the changes from tick t to tick t + 1.
     """
-    _check_tolerance(tol)
+    check_tolerance(tol)
     chain = Chain(model)
     values = finite_times(times, chain.discrete)
     with np.errstate(over="ignore", invalid="ignore"):  # an envelope that overflows is just no bound
@@ -96,7 +96,7 @@ def solve_lattice(
     )
 
 
-def _check_tolerance(tol: Any) -> None:
+def check_tolerance(tol: Any) -> None:
     if tol is None:
         return
     if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not 0.0 < float(tol) < math.inf:
