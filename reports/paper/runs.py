@@ -14,7 +14,7 @@ from hopdrift._numeric.times import INFINITY, Time, read_times
 from hopdrift._reports.curves import Series, continuum_series, lattice_series
 from hopdrift._reports.paper.trace import Trace
 
-LATTICE_HORIZON = 10_000  # at least the later of SNAPSHOTS
+LATTICE_HORIZON = 5000  # at least the later of SNAPSHOTS
 CONTINUUM_HORIZON = 10**6
 SNAPSHOTS = (133, 3398)  # the times of the paper's gap distributions
 CLAIMED_ONSET = 5000  # of asymptotic diffusion, in the caption of its Fig. 7
