@@ -6,6 +6,7 @@ from hopdrift._derive.balls import sign_of
 from hopdrift._derive.model import Model, Values
 from hopdrift._derive.region import Region
 from hopdrift._derive.symbols import TIME
+from hopdrift._derive.walls import linear_form
 
 
 def allowed_region(model: Model, known: Values) -> Region:
@@ -17,6 +18,10 @@ def allowed_region(model: Model, known: Values) -> Region:
     for jump in model.jumps:
         rate = jump.rate.xreplace(known)
         if rate.has(*model.state):
+            at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))
+            start = dict(zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True))
+            if linear_form(rate, model.state) and not at_start.xreplace(model.values | start).is_negative:
+                positive.append(at_start.xreplace(known))
             # The state's part of a rate keeps its sign, so the parameters' part must keep the one that it has.
             rate = sp.factor_terms(jump.rate).as_independent(*model.state, as_Add=False)[0]
             rate = rate.xreplace(known) * (sign_of(rate.xreplace(model.values)) or _sign_nearby(rate))

@@ -9,6 +9,9 @@ from hopdrift._derive.coefficients import coefficients
 from hopdrift._derive.continuum import Continuum, Walls, separate
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.formula import Formula, substitute
+from hopdrift._derive.guards import guards_as_walls
+from hopdrift._derive.hierarchy import Hierarchy
+from hopdrift._derive.linear import NOTE, LinearTheory
 from hopdrift._derive.marginals import probability, single_part
 from hopdrift._derive.model import Model, Values
 from hopdrift._derive.quantity import BULK_KINDS, Quantity
@@ -37,14 +40,25 @@ class Theory:
 
     @cached_property
     def solution(self) -> Continuum:
-        continuum = separate(self.model, self.walls, self.known)
+        continuum = separate(guards_as_walls(self.model), self.walls, self.known)
         axes = (replace(a, drifting=False) if a.position.name in self.driftless else a for a in continuum.axes)
         return replace(continuum, axes=tuple(axes), region=self.region)
+
+    @cached_property
+    def linear(self) -> LinearTheory | None:
+        """The moment equations, where the rates depend on the state."""
+        if guards_as_walls(self.model).constant_rates:
+            return None
+        return LinearTheory(Hierarchy(self.model, self.known), self.region)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (NOTE,) if self.linear else self.solution.notes
 
     def dividing_drifts(self, quantity: Quantity) -> dict[str, sp.Expr]:
         """The drifts by which the quantity's formula may divide, by the name of their coordinate."""
         used = dict(self.formula(quantity).definitions)
-        axes = self.solution.axes if used else ()
+        axes = self.solution.axes if used and not self.linear else ()
         return {axis.position.name: used[axis.drift] for axis in axes if axis.reflected and axis.drift in used}
 
     def formula(self, quantity: Quantity) -> Formula:
@@ -53,13 +67,13 @@ class Theory:
             return self._formula(quantity.kind, *(substitute(argument, self.known) for argument in quantity.arguments))
         except NoAnswerError as error:
             name = quantity.text or quantity.kind
-            raise NoAnswerError(
-                f"{name} has no closed form: {error}. `hopdrift solve` integrates the lattice"
-            ) from None
+            raise type(error)(f"{name} has no closed form: {error}. `hopdrift solve` integrates the lattice") from None
 
     def _formula(self, kind: str, first: sp.Expr, second: sp.Expr | None = None) -> Formula:
         if kind in BULK_KINDS:
             return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
+        if self.linear:
+            return self.linear.formula(kind, first, second)
         if kind == "hit":
             raise NoAnswerError("first passage is computed on the lattice only")
         if kind == "prob":

@@ -4,9 +4,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Model
 from hopdrift._derive.steps import Step, Topic
 from hopdrift._derive.topics.expansion import expansion_topic
+from hopdrift._derive.topics.hierarchy import hierarchy_topic
 from hopdrift._derive.topics.lattice import master_topic, model_topic
 from hopdrift._derive.topics.moments import moments_topic, variables_topic
 from hopdrift._derive.topics.separation import Separation, separation_topic
@@ -18,11 +20,14 @@ def derive_topics(model: Model, order: int = 2, wall_shift: str = "written") -> 
     """Every stage that the model allows. A stage with no answer becomes a topic that says why."""
     topics = [model_topic(model), master_topic(model), expansion_topic(model, order)]
     try:
-        whole = Separation(model, wall_shift)
-        topics += [stage(whole) for stage in (separation_topic, solution_topic, moments_topic, variables_topic)]
+        if guards_as_walls(model).constant_rates:
+            whole = Separation(guards_as_walls(model), wall_shift)
+            topics += [stage(whole) for stage in (separation_topic, solution_topic, moments_topic, variables_topic)]
+        else:
+            topics.append(hierarchy_topic(model))
     except NoAnswerError as error:
         topics.append(
-            Topic("no-closed-form", "Closed forms", (Step((f"The density has no closed form here: {error}.",)),))
+            Topic("no-closed-form", "Closed forms", (Step((f"There is no closed form for this model: {error}.",)),))
         )
     return _with_distinct_keys(topics)
 

@@ -131,16 +131,16 @@ def certify(constant: sp.Expr, bits: int) -> Enclosed:
     return enclosed(tighten(lambda: balls.enclose(constant), bits))
 
 
-def tighten(compute: Callable[[], Ball], bits: int) -> Ball:
+def tighten(compute: Callable[[], Ball], bits: int, most: int = MOST_EXTRA_BITS) -> Ball:
     """Run `compute` at growing precision until its ball has `bits` correct bits."""
     extra = _EXTRA_BITS[0]
-    while extra <= MOST_EXTRA_BITS:
+    while extra <= most:
         with precision(bits + extra):
             ball = compute()
             if ball.rel_accuracy_bits() >= bits and ball.is_finite():
                 return ball
         extra *= 4
     raise NoAnswerError(
-        f"the digits could not be proved with {MOST_EXTRA_BITS:,} extra bits of working precision. "
+        f"the digits could not be proved with {most:,} extra bits of working precision. "
         "The value may be a zero that is not recognised. Try other parameters or another time"
     )

@@ -8,14 +8,16 @@ from typing import Literal
 
 from hopdrift._derive.closedform import Theory
 from hopdrift._derive.continuum import Walls
-from hopdrift._derive.errors import NoAnswerError, located
-from hopdrift._derive.formula import Formula
+from hopdrift._derive.errors import InputError, NoAnswerError, located
+from hopdrift._derive.formula import Formula, substitute
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import BULK_KINDS, Quantity
+from hopdrift._derive.relaxation import NoRadicalsError
 from hopdrift._derive.symbols import TIME
 from hopdrift._derive.text import to_text
 from hopdrift._numeric.certified import CertifiedEvaluator, Enclosed
 from hopdrift._numeric.convolution import Convolution
+from hopdrift._numeric.exponential import ExponentialEvaluator
 from hopdrift._numeric.raised import MpmathEvaluator
 from hopdrift._numeric.table import Row, Table
 from hopdrift._numeric.times import Time
@@ -44,7 +46,15 @@ def _evaluator(
         if method != "certified":
             raise NoAnswerError(f"{quantity.text} is an integral, which only the certified method evaluates")
         return integral
-    formula = formula_in_time(theory, quantity)
+    try:
+        formula = formula_in_time(theory, quantity)
+    except NoRadicalsError:
+        if theory.linear is None or method != "certified":
+            raise
+        first, second, *_ = (*(substitute(argument, theory.known) for argument in quantity.arguments), None)
+        return ExponentialEvaluator(
+            *theory.linear.in_means(quantity.kind, first, second), theory.model.clock == "discrete"
+        )
     if method == "numpy":
         return partial(_in_float64, theory, quantity)
     return (CertifiedEvaluator if method == "certified" else MpmathEvaluator)(formula)
@@ -57,6 +67,12 @@ def _in_float64(theory: Theory, quantity: Quantity, times: Sequence[Fraction | f
         raise NoAnswerError("float64 cannot hold these digits or times. Use the certified method")
     values = numpy_function(theory.model, quantity, theory.walls)(list(map(float, times)))
     return [(float(value), _FLOAT64_ERROR * abs(float(value)) if math.isfinite(value) else 0.0) for value in values]
+
+
+def _require_ticks(times: Sequence[Time]) -> None:
+    for time in times:
+        if time.finite and time.value % 1:
+            raise InputError(f"this model's moments exist at whole ticks only, and {time.text} is none")
 
 
 def evaluate_closed_forms(
@@ -72,6 +88,8 @@ def evaluate_closed_forms(
     for quantity in quantities:
         evaluator = _evaluator(theory, quantity, method)
         with located(quantity.text):
+            if model.clock == "discrete" and quantity.kind not in BULK_KINDS and theory.linear:
+                _require_ticks(times)
             columns.append(evaluator([time.value for time in times], digits))
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
     rows = [
@@ -79,6 +97,6 @@ def evaluate_closed_forms(
         for time, found in zip(times, zip(*columns, strict=True), strict=True)
         for quantity, (value, error) in zip(quantities, found, strict=True)
     ]
-    notes = () if all(quantity.kind in BULK_KINDS for quantity in quantities) else theory.solution.notes
+    notes = () if all(quantity.kind in BULK_KINDS for quantity in quantities) else theory.notes
     details = {"origin wall": walls.origin, "wall shift": walls.shift}
     return Table(model, method, tuple(rows), None if method == "numpy" else digits, notes, details)

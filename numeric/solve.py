@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hopdrift._derive.errors import InputError
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import Quantity
 from hopdrift._numeric.lattice.precise import solve_precisely
@@ -24,6 +25,13 @@ def solve_quantities(
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
     check_tolerance(tol)
+    given, model = model, guards_as_walls(model)  # the fast paths know walls, not guards
+    return replace(_routed(model, quantities, times, tol, digits), model=given)
+
+
+def _routed(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table:
     finite = [time for time in times if time.finite]
     late = solve_at_infinity(model, quantities, tol, digits) if len(finite) < len(times) else None
     if late is not None and not finite:

@@ -12,6 +12,7 @@ from hopdrift._derive.cases import dot
 from hopdrift._derive.coefficients import coefficients
 from hopdrift._derive.continuum import Walls
 from hopdrift._derive.coordinates import coupling, live_walls, origin_wall_of
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Jump, Model
 from hopdrift._derive.quantity import Quantity, parse_quantities
 from hopdrift._derive.symbols import Names
@@ -40,6 +41,11 @@ class Comparison:
     def relative(self) -> float | None:
         """(continuum - lattice)/|lattice|, where the lattice's value can be told from zero."""
         return (self.continuum - self.lattice) / abs(self.lattice) if abs(self.lattice) > self.lattice_error else None
+
+    @property
+    def passed(self) -> bool:
+        """Whether the two agree, as they must where the closed form is exact."""
+        return abs(self.continuum - self.lattice) <= self.lattice_error + 1e-15 * abs(self.lattice)
 
 
 @dataclass(frozen=True)
@@ -97,13 +103,14 @@ class Validation:
 
     @property
     def passed(self) -> bool:
-        return all(series.passed for series in self.convergence)
+        """Closed forms that are exact for the lattice have no scaling to pass: they must agree with it."""
+        return all(check.passed for check in self.convergence or self.comparisons)
 
 
 def gap_texts(model: Model) -> list[str]:
     """The heights above the walls that lie between variables, as a user would type them."""
     texts = []
-    for wall in live_walls(model):
+    for wall in live_walls(guards_as_walls(model)):
         terms = sorted(
             ((w, name) for w, name in zip(wall.normal, model.variables, strict=True) if w), key=lambda t: t[0] < 0
         )
@@ -211,4 +218,7 @@ def check_convergence(model: Model, shift: str) -> list[Convergence]:
 def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> Validation:
     quantities = parse_quantities(standard_quantities(model), model)
     rows, lost, notes = compare(model, quantities, times or standard_times(model), walls)
-    return Validation(model, tuple(rows), tuple(check_convergence(model, walls.shift)), lost, notes)
+    plain = guards_as_walls(model)
+    return Validation(
+        model, tuple(rows), tuple(check_convergence(plain, walls.shift) if plain.constant_rates else ()), lost, notes
+    )

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,14 +82,19 @@ def _values(draft: Draft) -> None:
     for name, origin in cases.items():
         try:
             walls = Walls(origin, draft.walls.shift)
-            tables[name] = evaluate_closed_forms(model, parse_quantities(texts, model), times, draft.digits, walls)
+            table = partial(
+                evaluate_closed_forms, model, parse_quantities(texts, model), digits=draft.digits, walls=walls
+            )
+            tables[name] = table(times[:-1] or standard_times(model))
+            with suppress(NoAnswerError):  # a limit may be unknown where the finite times are not
+                tables[name] = table(times)
         except NoAnswerError as error:
             refusals.append(Paragraph((f"{name.capitalize() + ': ' if has_cases else ''}{error}.",)))
     blocks: list[Block] = [*refusals]
     if tables:
         rows = [
             (same[0].t_text, Code(same[0].quantity), *(for_people(row, draft.digits)[0] for row in same))
-            for same in zip(*tables.values(), strict=True)
+            for same in zip(*tables.values(), strict=False)
         ]
         reason = ("Every digit is proved by ball arithmetic. The setting: ", *typeset_setting(model), ".")
         caption = ("Values of the closed forms. A limit that diverges stands as inf.",)

@@ -11,7 +11,7 @@ _SHOWN_DIGITS = 8
 
 
 def percent(share: float | None) -> str:
-    return "n/a" if share is None else f"{100 * share:+.2f}%"
+    return "n/a" if share is None else f"{100 * share:+z.2f}%"
 
 
 def _comparison_row(row: Comparison) -> tuple[str | Code, ...]:
@@ -20,19 +20,22 @@ def _comparison_row(row: Comparison) -> tuple[str | Code, ...]:
 
 
 def distance_blocks(validation: Validation) -> list[Block]:
+    if validation.convergence:
+        lead = "The continuum is an approximation, so it differs from the lattice, and a difference is no fault."
+    else:
+        lead = f"The closed forms must agree with the lattice within its error, and they {'do' if validation.passed else 'do NOT'}."
     return [
         Paragraph(
             (
-                "The continuum is an approximation, so at given parameters it differs from the lattice, and a "
-                "difference is no fault. The lattice values come from the master equation alone; its integration lost "
+                f"{lead} The lattice values come from the master equation alone; its integration lost "
                 f"a mass of at most {validation.lost_mass}. {' '.join(validation.notes)}",
             )
         ),
         Grid(
-            ("t", "quantity", "continuum", "lattice", "difference"),
+            ("t", "quantity", "closed form", "lattice", "difference"),
             tuple(map(_comparison_row, validation.comparisons)),
             "rlrrr",
-            ("The continuum against the lattice, at the model's parameters.",),
+            ("The closed forms against the lattice, at the model's parameters.",),
         ),
     ]
 

@@ -21,7 +21,7 @@ class Validation(core.Validation, Shown):
         return [
             Paragraph((f"{self.model.name}: {setting(self.model)}",)),
             Section("Distance from the lattice", tuple(distance_blocks(self))),
-            Section("Convergence under scaling", tuple(convergence_blocks(self))),
+            *([Section("Convergence under scaling", tuple(convergence_blocks(self)))] if self.convergence else []),
         ]
 
     def to_json(self) -> dict[str, Any]:

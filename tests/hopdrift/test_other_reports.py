@@ -1,0 +1,55 @@
+"""Reports of every built-in model but the ratchet, and of a model with awkward names."""
+
+import json
+
+import pytest
+
+import hopdrift
+from hopdrift._reports import pdf
+from hopdrift._reports import report as report_module
+
+
+@pytest.fixture
+def typeset_logs(monkeypatch, needs_tex):
+    logs = []
+
+    def build(files):
+        logs.append(pdf.typeset(files))
+        return logs[-1].pdf
+
+    monkeypatch.setattr(report_module, "build_pdf", build)
+    return logs
+
+
+@pytest.mark.parametrize("name", [name for name in hopdrift.models() if name != "ratchet"])
+def test_a_built_in_report_compiles_with_no_overfull_line(name, tmp_path, typeset_logs):
+    done = hopdrift.report(name, tmp_path)
+    assert done.passed
+    assert {"report.pdf", "figures/moments.pdf"} <= set(done.files)
+    assert typeset_logs[0].overfull == []
+    assert "could not be made" not in (tmp_path / "report.html").read_text()
+
+
+def test_names_are_plain_symbols_and_titles_stay_text(tmp_path, typeset_logs):
+    title = r"50% of A_1 & <b>B</b> \input{secret} $x$"
+    rates = dict.fromkeys(["lambda", "gamma", "beta", "E", "I", "N", "S", "Q", "k_on_1", "k_", "μ"], 1)
+    jumps = [
+        {"name": title, "step": {"x": 1}, "rate": "lambda*gamma*beta + E*I"},
+        {"name": "=1+1", "step": {"x": -1}, "rate": "N*S*Q + k_on_1*k_ + μ"},
+    ]
+    model = hopdrift.Model(
+        name=title,
+        description=title,
+        variables=["x"],
+        parameters=rates,
+        start={"x": 0},
+        jumps=jumps,
+        constraints=["x >= 0"],
+    )
+    assert hopdrift.report(model, tmp_path).passed
+    assert typeset_logs[0].overfull == []
+    assert "<b>B</b>" not in (tmp_path / "report.html").read_text()
+    assert r"\input{secret}" not in (tmp_path / "report.tex").read_text()
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert results["model"] == title
+    assert "E*I" in results["derivation"]["drift"]["x"]
