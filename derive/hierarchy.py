@@ -19,7 +19,7 @@ MOST_MOMENTS = 300
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """d<f>/dt = <L f>, with L f the sum of rate times the change of f. On the discrete clock that is a tick's change."""
+    """d<f>/dt = <L f>, where L f sums rate times the change of f. On the discrete clock, per tick."""
 
     model: Model
     known: Values

@@ -45,7 +45,7 @@ def natural_walls(model: Model) -> list[Wall]:
 
 
 def check_never_negative(model: Model) -> None:
-    """Refuse unless walls and conserved quantities keep every rate, and a tick's chance to stay put, from going negative."""
+    """Refuse unless walls and conserved quantities keep each rate, and the chance to stay put, from going negative."""
     spans: dict[tuple[int, ...], tuple[float, float]] = {}
     for wall in (*model.walls, *natural_walls(model)):
         spans[wall.normal] = (max(wall.lowest(model.values), spans.get(wall.normal, (-math.inf,))[0]), math.inf)
@@ -58,9 +58,8 @@ def check_never_negative(model: Model) -> None:
     for what, rate in rates.items():
         if not rate.has(*model.state) and rate >= 0:
             continue
-        wall = _where_not_negative(rate, model)
-        if wall is not None:
-            low, high = spans.get(wall.normal, (-math.inf, math.inf))
-            if not is_feasible({**spans, wall.normal: (low, min(high, wall.lowest({}) - 1))}):
+        if (safe := _where_not_negative(rate, model)) is not None:
+            low, high = spans.get(safe.normal, (-math.inf, math.inf))
+            if not is_feasible({**spans, safe.normal: (low, min(high, safe.lowest({}) - 1))}):
                 continue
         raise NoAnswerError(f"the rate of {what} may be negative at a reachable state, which no constraint rules out")

@@ -15,12 +15,18 @@ from hopdrift._reports.plots import Curve, Panel, plain, plot
 _MOST_CURVES = 6
 
 
-def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure:
-    """Means and variances against time: the lattice, and the closed forms where there are any."""
+def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure | None:
+    """Means and variances against time: the lattice, and the closed forms where there are any.
+
+    None if the lattice is too large to follow.
+    """
     last = max(time.value for time in times if time.finite) or 1
     names = [*model.variables, *gap_texts(model)][:_MOST_CURVES]
     quantities = [f"{kind}({name})" for name in names for kind in ("mean", "var")]
-    points = lattice_series(model, quantities, plot_times(model, last / 1000, last, 19))
+    try:
+        points = lattice_series(model, quantities, plot_times(model, last / 1000, last, 19))
+    except NoAnswerError:
+        return None
     try:
         lines = continuum_series(model, quantities, plot_times(model, last / 1000, last, 100), walls)
     except NoAnswerError:

@@ -110,13 +110,18 @@ def _validation(draft: Draft) -> None:
     model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
     if not draft.results["values"]:
         table = solve_quantities(model, parse_quantities(standard_quantities(model), model), times)
-        draft.sections.append(Section("The lattice", (*table_blocks(table), moments_figure(model, times, draft.walls))))
+        draft.sections.append(
+            Section("The lattice", (*table_blocks(table), *filter(None, [moments_figure(model, times, draft.walls)])))
+        )
         draft.results["lattice"] = table_json(table)
         draft.findings.append("The model has no closed form, so its values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
     parts = [
-        Section("Distance from the lattice", (*distance_blocks(validation), moments_figure(model, times, draft.walls)))
+        Section(
+            "Distance from the lattice",
+            (*distance_blocks(validation), *filter(None, [moments_figure(model, times, draft.walls)])),
+        )
     ]
     if validation.convergence:
         figure = convergence_figure(validation)

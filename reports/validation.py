@@ -23,7 +23,8 @@ def distance_blocks(validation: Validation) -> list[Block]:
     if validation.convergence:
         lead = "The continuum is an approximation, so it differs from the lattice, and a difference is no fault."
     else:
-        lead = f"The closed forms must agree with the lattice within its error, and they {'do' if validation.passed else 'do NOT'}."
+        lead = "The closed forms must agree with the lattice within its error, and they do"
+        lead += "." if validation.passed else " NOT."
     return [
         Paragraph(
             (

@@ -47,7 +47,7 @@ def _steps(hierarchy: Hierarchy) -> Iterator[Step]:
             refusal = str(error)
             break
     if solved:
-        lead = "The rates are linear, so the equations close at every order. From the start values, written with an index 0,"
+        lead = "The rates are linear, so the equations close at every order. With an index 0 for start values,"
         yield Step((lead,), tuple(solved))
         yield Step(
             ("Where a denominator vanishes, the solution is the limit. `eval` solves afresh with your numbers.",)

@@ -108,7 +108,9 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
             for tag, x, value in zip(labels.tags, labels.positions, continuum.inverse, strict=True)
         ]
         yield Step(("In case B the inverse is" if case else "Invert the change of coordinates:",), tuple(inverse))
-        reason: Sentence = ("The coordinates are independent, so means and variances add, exactly.",)
+        reason: Sentence = (
+            "The coordinates are independent, so means and variances add, exactly." if len(positions) > 1 else "So",
+        )
         if whole.walled and len(cases) == 1:
             reason += (" Cases A and B differ only in which moments of ", positions[0], " go in.")
         yield Step(reason, tuple(_variable_moments(whole, continuum, case)))

@@ -131,7 +131,8 @@ def _steps(whole: Separation) -> Iterator[Step]:
             _change(whole, ""),
         )
     else:
-        yield Step((f"In these coordinates no mixed derivative is left.{scale}",), _change(whole, ""))
+        lead = "In these coordinates no mixed derivative is left." if len(axes) > 1 else "The one coordinate is"
+        yield Step((f"{lead}{scale}",), _change(whole, ""))
     yield from _separated_equation(whole)
     yield from _origin_wall(whole)
 
