@@ -9,7 +9,9 @@ import typer
 
 import hopdrift
 from hopdrift._cli import options as opt
+from hopdrift._cli.new import new
 from hopdrift._cli.progress import status_line
+from hopdrift._cli.simulate import simulate
 from hopdrift._derive.errors import HopdriftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -177,6 +179,9 @@ def solve(
         opt.print_json({"rows": [], "distribution": str(distribution)})
 
 
+app.command()(simulate)
+
+
 @app.command()
 def validate(
     model: opt.ModelName,
@@ -205,6 +210,9 @@ def models(as_json: opt.Json = False) -> None:
         opt.print_json({"models": [{"name": name, "description": text} for name, text in descriptions.items()]})
     else:
         print(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()), sep="\n")
+
+
+app.command()(new)
 
 
 def main(arguments: list[str] | None = None) -> None:
