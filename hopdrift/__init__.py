@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hopdrift._api.lattice import Law, distribution, generator, solve
     from hopdrift._api.model import Model, load, models
     from hopdrift._api.report import Report, report
+    from hopdrift._api.simulation import sample_paths, simulate
     from hopdrift._api.table import Row, Table
     from hopdrift._api.validation import Validation, validate
     from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError
@@ -45,6 +46,8 @@ __all__ = [
     "numpy_function",
     "reflected_moment",
     "report",
+    "sample_paths",
+    "simulate",
     "solve",
     "validate",
     "verify",
@@ -58,6 +61,7 @@ _HOMES = {
     "_api.lattice": ("Law", "distribution", "generator", "solve"),
     "_api.model": ("Model", "load", "models"),
     "_api.report": ("Report", "report"),
+    "_api.simulation": ("sample_paths", "simulate"),
     "_api.table": ("Row", "Table"),
     "_api.validation": ("Validation", "validate"),
     "_derive.errors": ("HopdriftError", "InputError", "NoAnswerError"),

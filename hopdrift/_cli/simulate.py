@@ -1,0 +1,42 @@
+"""The `simulate` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hopdrift
+from hopdrift._cli import options as opt
+from hopdrift._cli.progress import status_line
+
+
+def simulate(
+    model: opt.ModelName,
+    t: opt.Times,
+    quantities: opt.OptionalQuantities = None,
+    paths: Annotated[str, typer.Option("--paths", metavar="N", help="The number of sample paths.")] = "10000",
+    seed: Annotated[str, typer.Option("--seed", metavar="S", help="The same seed gives the same paths.")] = "0",
+    save: Annotated[
+        Path | None, typer.Option("--save", metavar="FILE", help="Save the paths, as .csv or .npz.")
+    ] = None,
+    settings: opt.Settings = None,
+    starts: opt.Starts = None,
+    clock: opt.Clock = None,
+    as_json: opt.Json = False,
+    as_csv: opt.Csv = False,
+) -> None:
+    """Estimate quantities from exact sample paths, with standard errors."""
+    opt.one_format(json=as_json, csv=as_csv)
+    loaded = opt.load(model, settings, starts, clock)
+    table = None
+    with status_line() as progress:
+        if quantities or save is None:
+            table = hopdrift.simulate(loaded, quantities or (), t, paths, seed, progress, save)
+        else:
+            hopdrift.sample_paths(loaded, t, paths, seed, progress, save)
+    if save is not None:
+        typer.echo(f"Wrote {save}", err=True)
+    if table is not None:
+        opt.show(table, as_json, as_csv)
+    elif as_json:
+        opt.print_json({"rows": [], "saved": str(save)})
