@@ -28,7 +28,7 @@ class Chain:
         self.absorbs = absorbing is not sp.false
         self._absorbing = Condition(absorbing, self.variables)
         self._rates = [Formula(jump.rate, self.variables) for jump in self.jumps]
-        self._tests = [[Condition(test, self.variables) for test in self._requirements(jump)] for jump in self.jumps]
+        self._tests = [[Condition(test, self.variables) for test in self.requirements(jump)] for jump in self.jumps]
         self._totals: dict[bytes, Formula] = {}
 
     @cached_property
@@ -83,19 +83,19 @@ class Chain:
         for number in range(len(self.jumps)):
             rates[live, number] = self.rate(number, states[live])
         for state in states[~((rates >= 0) & (rates < _LARGEST_RATE)).all(axis=1)][:1]:
-            self._refuse(state)
+            self.refuse(state)
         possible = rates > 0
         diagonal = np.empty(len(states))
         for places in _equal_rows(possible):
             diagonal[places] = self._total(possible[places[0]])(states[places])
         for state in states[~(diagonal >= 0)][:1]:
-            self._refuse(state)
+            self.refuse(state)
         return rates, diagonal
 
     def at(self, state: Integers) -> str:
         return f"at the state {assignments(dict(zip(self.model.variables, state.tolist(), strict=True)))}"
 
-    def _requirements(self, jump: Jump) -> list[Any]:
+    def requirements(self, jump: Jump) -> list[Any]:
         """Walls first and then guards in order, since a later test may have no value where an earlier one fails."""
         walls = [
             sp.Ge(wall.height(self.variables), wall.lowest(self.model.values) - wall.height(jump.step), evaluate=False)
@@ -111,7 +111,7 @@ class Chain:
             self._totals[key] = Formula(1 - total if self.discrete else total, self.variables)
         return self._totals[key]
 
-    def _refuse(self, state: Integers) -> NoReturn:
+    def refuse(self, state: Integers) -> NoReturn:
         self.model.rates_at(tuple(state.tolist()))  # words the error where the model is at fault
         raise NoAnswerError(
             f"a rate or a guard {self.at(state)} has no real value below {_LARGEST_RATE:g}. "

@@ -40,7 +40,7 @@ class Encoding:
         self._logic: list[tuple[int, int]] = []
         jumps, constants, reads = [], [], []
         for jump in chain.jumps:
-            first, requirements = len(self._tests), chain._requirements(jump)
+            first, requirements = len(self._tests), chain.requirements(jump)
             self._tests += map(self._test, requirements)
             varies = bool(jump.rate.free_symbols)
             jumps.append((self._formula(jump.rate) if varies else -1, first, len(self._tests)))

@@ -79,7 +79,7 @@ class Estimator(Observable):
         for number, (jump, change) in enumerate(zip(chain.jumps, self._changes, strict=True)):
             if change == 0:
                 continue
-            steady &= not (jump.rate.free_symbols or change.free_symbols or chain._requirements(jump))
+            steady &= not (jump.rate.free_symbols or change.free_symbols or chain.requirements(jump))
             rates = chain.rate(number, states)
             live = rates > 0
             step = self._values(change, states[live], jump.step)

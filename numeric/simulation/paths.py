@@ -56,7 +56,7 @@ def draw_paths(
         if reason == kernel.ASKING:
             memo.answer(subject, int(cursor[kernel.SLOT]), here)
         elif reason == kernel.BAD_RATE:
-            chain._refuse(here[0])
+            chain.refuse(here[0])
         elif reason == kernel.BAD_CONDITION:
             chain.decided(Condition(targets[subject], chain.variables), here)
             raise NoAnswerError(f"the condition of a hit cannot be decided {chain.at(here[0])}")
