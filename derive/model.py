@@ -10,6 +10,8 @@ import sympy as sp
 from hopdrift._derive import fields, limits
 from hopdrift._derive.errors import InputError, located, one_of, quoted
 from hopdrift._derive.exact import Number, exact, integer
+from hopdrift._derive.rates import check_rates, possible_jumps
+from hopdrift._derive.sizes import evaluated
 from hopdrift._derive.symbols import TIME, Names, checked_name, symbol
 from hopdrift._derive.syntax import check_expansion, parse_comparisons, parse_expression
 from hopdrift._derive.text import assignments, to_text
@@ -18,9 +20,6 @@ from hopdrift._derive.walls import Wall, half_spaces
 CLOCKS = ("continuous", "discrete")
 State = tuple[int, ...]
 Values = dict[sp.Symbol, sp.Expr]
-
-# Rates are checked this far from the start when a model is built. The integrator checks every state that it visits.
-_STATES_CHECKED = 200
 
 
 @dataclass(frozen=True)
@@ -74,16 +73,17 @@ class Model:
                 self._put(**{key: fields.text(value)})
         self._put(clock=one_of("clock", clock, CLOCKS))
         self._declare(variables, {} if parameters is None else parameters)
+        names = self.names  # refuses a name that is declared twice
         with located("start"):
             self._put(start=self._per_variable(start, None, limits.START_SIZE))
         with located("constraints"):
-            self._put(walls=tuple(wall for text in fields.listed(constraints) for wall in self._read_walls(text)))
+            self._put(walls=tuple(wall for text in _conditions(constraints) for wall in self._read_walls(text, names)))
         with located("jumps"):
             entries = fields.listed(jumps)
             limits.at_most(limits.JUMPS, len(entries), "the number of jumps")
             if not entries:
                 raise InputError("a model needs at least one jump")
-        self._put(jumps=tuple(self._read_jump(entry, number) for number, entry in enumerate(entries, 1)))
+        self._put(jumps=tuple(self._read_jump(entry, number, names) for number, entry in enumerate(entries, 1)))
         self._check()
 
     def __repr__(self) -> str:
@@ -97,8 +97,8 @@ class Model:
     ) -> Self:
         """The same process with other parameter values, another start or the other clock."""
         values = dict(self.parameters)
-        for name, value in fields.table(parameters or {}).items():
-            declared = self.parameters.spelling(name, "parameter")
+        given = fields.table(parameters or {}).items()
+        for declared, value in Names((self.parameters.spelling(name, "parameter"), v) for name, v in given).items():
             with located(f"parameter {declared}"):
                 values[declared] = exact(value)
         with located("start"):
@@ -176,40 +176,7 @@ class Model:
 
     def rates_at(self, state: State) -> list[tuple[Jump, sp.Expr]]:
         """The jumps that can happen at `state` with their exact rates. Refuses rates that make no process."""
-        values = self.values
-        point = values | dict(zip(self.state, map(sp.Integer, state), strict=True))
-        where = f"at the state {assignments(dict(zip(self.variables, state, strict=True)))}"
-        possible = []
-        for jump in self.jumps:
-            if any(w.height(state) + w.height(jump.step) < w.lowest(values) for w in self.walls):
-                continue
-            try:
-                if not all(guard.xreplace(point) for guard in jump.guards):
-                    continue
-            except TypeError:
-                raise InputError(f"{jump} has a guard that cannot be decided {where}") from None
-            possible.append((jump, self._rate(jump, point, where)))
-        total = sp.Add(*(rate for _, rate in possible))
-        if self.clock == "discrete" and (total - 1).is_positive:
-            jumps = ", ".join(str(jump) for jump, rate in possible if rate != 0)
-            raise InputError(
-                f"on the discrete clock rates are probabilities per tick, but those of {jumps} sum to "
-                f"{to_text(total)}, more than 1, {where}. Lower them or use the continuous clock"
-            )
-        return possible
-
-    def _rate(self, jump: Jump, point: Values, where: str) -> sp.Expr:
-        try:
-            rate = jump.rate.xreplace(point)
-        except ValueError:  # min or max of something that is not real
-            rate = sp.nan
-        if rate.is_real and not rate.is_negative:
-            return rate
-        used = {name: value for name, value in self.parameters.items() if jump.rate.has(symbol(name))}
-        fault = f"is negative ({to_text(rate)})" if rate.is_real else "has no real, finite value"
-        given = f" with {assignments(used)}" if used else ""
-        remedy = "Change the parameters" + (", or add a guard or a constraint" if jump.rate.has(*self.state) else "")
-        raise InputError(f"the rate {to_text(jump.rate)} of {jump} {fault}{given} {where}. {remedy}")
+        return possible_jumps(self, state)
 
     def _put(self, **parts: Any) -> None:
         for key, value in parts.items():
@@ -222,12 +189,12 @@ class Model:
             if not self.variables:
                 raise InputError("a model needs at least one variable")
         with located("parameters"):
+            limits.at_most(limits.PARAMETERS, len(fields.table(parameters)), "the number of parameters")
             values = []
             for name, value in fields.table(parameters).items():
                 with located(quoted(name).strip("'")):
                     values.append((checked_name(name), exact(value)))
             self._put(parameters=Names(values))
-        _ = self.names  # refuses a name that is declared twice
 
     def _per_variable(self, given: object, defaults: Mapping[str, int] | None, limit: int) -> Names[int]:
         declared = Names((name, name) for name in self.variables)
@@ -241,12 +208,12 @@ class Model:
                 limits.at_most(limit, abs(numbers[-1]), "its size")
         return Names(zip(self.variables, numbers, strict=True))
 
-    def _read_walls(self, text: object) -> list[Wall]:
-        relations = parse_comparisons(fields.text(text), self.names)
+    def _read_walls(self, text: str, names: Names[sp.Symbol]) -> list[Wall]:
+        relations = parse_comparisons(text, names)
         with located(quoted(text)):
             return [wall for relation in relations for wall in half_spaces(relation, self.state)]
 
-    def _read_jump(self, entry: object, number: int) -> Jump:
+    def _read_jump(self, entry: object, number: int, names: Names[sp.Symbol]) -> Jump:
         with located(f"jump {number}"):
             keys = fields.table(entry, ("name", "step", "rate", "when"), ("step", "rate"))
             with located("name"):
@@ -257,29 +224,28 @@ class Model:
                     raise InputError("no variable moves. Leave the jump out")
             with located("rate"):
                 rate = keys["rate"]
-                rate = parse_expression(rate, self.names) if isinstance(rate, str) else exact(rate)
+                rate = parse_expression(rate, names) if isinstance(rate, str) else exact(rate)
                 check_expansion(rate)
             with located("when"):
-                texts = map(fields.text, fields.listed(keys.get("when", ())))
-                guards = tuple(guard for text in texts for guard in parse_comparisons(text, self.names))
+                texts = _conditions(keys.get("when", ()))
+                guards = tuple(guard for text in texts for guard in parse_comparisons(text, names))
         return Jump(name, tuple(step.values()), rate, guards, number)
 
     def _check(self) -> None:
         values = self.values
         for wall in self.walls:
-            if not wall.level.xreplace(values).is_real:
-                raise InputError(f"the constraint {to_text(wall.written)} has no real bound at these parameters")
+            with located(f"the constraint {to_text(wall.written)}"):
+                level = evaluated(wall.level, values)
+                if not level.is_real:
+                    raise InputError("it has no real bound at these parameters")
+                if not level.is_Rational:  # rounding it to a site needs all its digits
+                    limits.at_most(limits.START_SIZE, abs(level.evalf(5)), "its bound")
             if wall.height(self.start_state) < wall.lowest(values):
                 raise InputError(f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}")
-        settled = [jump for jump in self.jumps if not jump.guards and not jump.rate.has(*self.state)]
-        total = sp.Add(*(self._rate(jump, values, "at every state where it can happen") for jump in settled))
-        if len(settled) < len(self.jumps) or (self.clock == "discrete" and (total - 1).is_positive):
-            self._check_nearby_states()
+        check_rates(self)
 
-    def _check_nearby_states(self) -> None:
-        queue = [self.start_state]
-        for state in queue:
-            for jump, rate in self.rates_at(state):
-                target = tuple(n + change for n, change in zip(state, jump.step, strict=True))
-                if rate != 0 and len(queue) * max(len(self.jumps), 4) < 4 * _STATES_CHECKED and target not in queue:
-                    queue.append(target)
+
+def _conditions(given: object) -> list[str]:
+    texts = fields.listed(given)
+    limits.at_most(limits.CONDITIONS, len(texts), "the number of conditions")
+    return [fields.text(text) for text in texts]

@@ -2,10 +2,11 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hopdrift._derive import fields
-from hopdrift._derive.errors import located, unknown
+from hopdrift._derive.errors import InputError, located, unknown
+from hopdrift._derive.exact import exact
 from hopdrift._derive.model import Model
 from hopdrift._derive.tomlfile import read_toml
 
@@ -33,5 +34,30 @@ def find_model(source: str | Path, folder: Path = Path()) -> Path:
 
 def read_model(path: Path, kind: type[M]) -> M:
     with located(str(path)):
-        keys = fields.table(read_toml(path), _KEYS, _REQUIRED)
-        return kind(**{"name": path.stem, **keys})
+        content = read_toml(path)
+        _refuse_misplaced_keys(content)
+        return kind(**{"name": path.stem, **fields.table(content, _KEYS, _REQUIRED)})
+
+
+def _refuse_misplaced_keys(content: dict[str, Any]) -> None:
+    """TOML gives each key to the last table header above it, which is easy to overlook."""
+    jumps = content.get("jumps")
+    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start")]
+    tables += [("[[jumps]]", jump) for jump in (jumps if isinstance(jumps, list) else [jumps])]
+    for header, table in tables:
+        if not isinstance(table, dict):
+            continue
+        if header != "[[jumps]]" and isinstance(table.get("step"), dict):
+            raise InputError(f"'step' stands below {header}. Start each jump with a line [[jumps]]")
+        for key, value in table.items():
+            # A parameter or a variable may be called `clock`, and a jump has a `name` of its own.
+            if key in _KEYS and (key != "name" if header == "[[jumps]]" else not _is_number(value)):
+                raise InputError(f"{key!r} stands below {header}, so it is part of that. Move it above the first table")
+
+
+def _is_number(value: object) -> bool:
+    try:
+        exact(value)
+    except InputError:
+        return False
+    return True

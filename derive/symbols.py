@@ -46,6 +46,8 @@ class Label(sp.Symbol):  # type: ignore[misc]
 
 def folded(name: str) -> str:
     """One key for all spellings of a name: λ and lambda, the micro sign and μ."""
+    if name.isascii():
+        return name
     return "".join(GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKC", name))
 
 

@@ -1,6 +1,7 @@
 """The expression language, parsed by recursive descent. No text reaches `eval` or `sympify`."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
@@ -11,6 +12,7 @@ import sympy as sp
 from hopdrift._derive import limits
 from hopdrift._derive.errors import InputError, quoted, unknown
 from hopdrift._derive.formula import absolute, erfc
+from hopdrift._derive.sizes import checked_call, checked_power, checked_product, checked_sum, digits
 from hopdrift._derive.symbols import folded
 from hopdrift._derive.tokens import Token, plain, tokenize
 
@@ -40,6 +42,7 @@ class Parser:
         self._tokens = tokenize(self.text)
         self._position = 0
         self._depth = 0
+        self._power_digits = 0.0
 
     @property
     def next(self) -> Token:
@@ -95,14 +98,13 @@ class Parser:
         terms = [self._product()]
         while sign := self.accept("+", "-"):
             terms.append(self._product() if sign == "+" else -self._product())
-        return sp.Add(*terms)
+        return checked_sum(terms)
 
     def _product(self) -> sp.Expr:
         factors = [self._signed()]
         while operator := self.accept("*", "/"):
             factors.append(self._signed() if operator == "*" else self._power(self._signed(), sp.S.NegativeOne))
-        limits.at_most(limits.NUMBER_DIGITS, sum(map(_digits, factors)), "the number of digits in a product")
-        return sp.Mul(*factors)
+        return checked_product(factors)
 
     def _signed(self) -> sp.Expr:
         with self._nested():
@@ -117,7 +119,7 @@ class Parser:
             self.expect(")")
             return inner
         if self.next.kind == "number":
-            return decimal_value(self.take().text)
+            return self._number(self.take().text)
         if self.next.kind != "name":
             raise self._unexpected("a number, a name or '('")
         name = self.take().text
@@ -129,13 +131,26 @@ class Parser:
             return sp.pi
         if name in FUNCTIONS or name in self.calls:
             raise self.error(f"{name} needs brackets: write {name}(...)")
+        if not self.names:
+            raise self.error(f"expected a number, found the name {quoted(name)}. A value cannot hold names")
         raise self.error(str(unknown("name", name, self.names)))
+
+    def _number(self, text: str) -> sp.Expr:
+        # Where E is declared, 2E-1 may be 0.2 or a product that lacks its sign.
+        parts = re.fullmatch(r"([^eE]+)([eE]\d*)(.*)", text)
+        if parts and parts[2] in self.names:
+            power = f"{parts[1]}*10^{parts[2][1:]}{parts[3]}"
+            product = f"{parts[1]}*{parts[2]}{parts[3]}"
+            raise self.error(f"{text} is ambiguous, since {parts[2]} is declared. Write {power} or {product}")
+        return decimal_value(text)
 
     def _call(self, name: str) -> sp.Expr:
         if name in self.calls:
             value = self.calls[name](self)
             self.expect(")")
             return value
+        if name == "ln":
+            raise self.error("write log for ln. It is the natural logarithm")
         if name not in FUNCTIONS:
             raise self.error(str(unknown("function", name, [*self.calls, *FUNCTIONS])))
         arguments = [self.expression()]
@@ -145,12 +160,10 @@ class Parser:
         self.expect(")")
         if several and len(arguments) < 2:
             raise self.error(f"{name} needs two or more arguments")
-        limits.at_most(limits.NESTING, len(arguments), f"the number of arguments of {name}")
+        limits.at_most(limits.ARGUMENTS, len(arguments), f"the number of arguments of {name}")
         if name == "sqrt":
             return self._power(arguments[0], sp.S.Half)
-        if name == "exp":
-            _check_exponential(arguments[0])
-        return self._real(FUNCTIONS[name](*arguments))
+        return self._real(checked_call(FUNCTIONS[name], arguments))
 
     def _argument_comma(self) -> bool:
         # In min(n, 0,5) the second comma may be a decimal one.
@@ -161,15 +174,10 @@ class Parser:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base.is_zero and exponent.is_negative:
             raise self.error("division by zero")
-        if exponent.is_number:
-            size = min(abs(exponent.evalf(5)), sp.Float(1e18))
-            limits.at_most(limits.NUMBER_DIGITS, size * _digits(base), "the number of digits in a power")
-            if not base.is_Rational:
-                inner = max([abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational], default=1)
-                limits.at_most(limits.SYMBOLIC_EXPONENT, size * inner, "an exponent")
-            if not exponent.is_Integer:
-                limits.at_most(limits.SYMBOLIC_EXPONENT, _digits(base), "the number of digits under a root")
-        return self._real(base**exponent)
+        power = checked_power(base, exponent)
+        self._power_digits += digits(power) if power.is_Rational else 0
+        limits.at_most(limits.EXPRESSION_DIGITS, self._power_digits, "the number of digits in all the powers together")
+        return self._real(power)
 
     def _real(self, value: sp.Expr) -> sp.Expr:
         if value.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) or (value.is_number and value.is_real is False):
@@ -196,6 +204,10 @@ class Parser:
             return self.error(comma_advice(whole, part))
         before = self._tokens[self._position - 1]
         after_value = self._position > 0 and (before.kind in ("number", "name") or before.text == ")")
+        if after_value and before.kind == token.kind == "number":
+            return self.error("two numbers stand side by side. Write a number as 12345.6, and a product with *")
+        if token.text == "or":
+            return self.error("'or' cannot stand here. Give a jump once for each case, with guards that do not overlap")
         if after_value and (token.kind in ("number", "name") or token.text == "(") and token.text not in ("and", "or"):
             return self.error(f"an operator is missing. For a product, write {before.text}*{token.text}")
         return self.error(f"expected {wanted}, found {repr(token.text) if token.text else 'the end'}")
@@ -213,20 +225,6 @@ def decimal_value(text: str) -> sp.Rational:
     size = math.inf if len(exponent) > 12 else len(mantissa) + abs(int(exponent or 0))
     limits.at_most(limits.NUMBER_DIGITS, size, f"the number of digits in {quoted(text)}")
     return sp.Rational(*Decimal(text).as_integer_ratio())
-
-
-def _digits(value: sp.Expr) -> float:
-    """How many decimal digits the largest number in `value` has, before SymPy computes with it."""
-    return max((math.log10(max(abs(int(n.p)), int(n.q))) for n in value.atoms(sp.Rational)), default=0.0)
-
-
-def _check_exponential(argument: sp.Expr) -> None:
-    # SymPy turns exp(n*log(b)) into b**n at once, and computes exp(exp(exp(9))) to find its sign.
-    for term in sp.Add.make_args(argument):
-        if term.has(sp.log):
-            limits.at_most(limits.SYMBOLIC_EXPONENT, abs(term.as_coeff_Mul()[0]), "an exponent")
-        if term.is_number:
-            limits.at_most(10**18, abs(term.evalf(5)), "a constant argument of exp")
 
 
 def parse_expression(text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> sp.Expr:

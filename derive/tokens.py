@@ -19,11 +19,16 @@ _PLAIN = str.maketrans(
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^(),<>]")
+# British journals print 0.5 as 0·5. A power of ten after the dot, as in 2·10^3, makes it a product.
+_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•](?!10(?:\^|\*\*|[⁻⁰¹²³⁴-⁹]))([0-9]+)")
 _HINTS = {
-    "=": " Write == to compare.",
+    "=": " Write ==, <= or >= to compare.",
     "&": " Write 'and'.",
     "|": " Write 'or', or abs(...).",
     "√": " Write sqrt(...).",
+    "%": " Write 5% as 0.05. There is no remainder operator.",
+    **dict.fromkeys("[]{}", " Use round brackets."),
+    **dict.fromkeys("½⅓⅔¼¾", " Write a fraction as 1/2."),
 }
 
 
@@ -35,13 +40,16 @@ class Token(NamedTuple):
 
 def plain(text: str) -> str:
     """The text with typographic signs and superscripts spelt in ASCII."""
-    text = unicodedata.normalize("NFC", text).translate(_PLAIN)
+    limits.at_most(limits.EXPRESSION_CHARACTERS, len(text), "the length of an expression")
+    text = unicodedata.normalize("NFC", text)
+    if dot := _RAISED_POINT.search(text):
+        raise InputError(f"the dot in {quoted(dot[0])} is ambiguous. Write {dot[1]}.{dot[2]} or {dot[1]}*{dot[2]}")
+    text = text.translate(_PLAIN)
     return _SUPERSCRIPT.sub(lambda power: f"^({unicodedata.normalize('NFKC', power[0]).translate(_PLAIN)})", text)
 
 
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, which has been through `plain`."""
-    limits.at_most(limits.EXPRESSION_CHARACTERS, len(text), "the length of an expression")
     tokens = []
     position = 0
     while position < len(text):

@@ -1,13 +1,21 @@
 """Tables of results, as users get them."""
 
+import math
+import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import mpmath
 
 from hopdrift._api.shown import Shown
+from hopdrift._derive.errors import NoAnswerError
 from hopdrift._numeric import table as core
 from hopdrift._numeric.table import Row
 from hopdrift._reports.document import Block
 from hopdrift._reports.tables import table_blocks, table_csv, table_json
+
+if TYPE_CHECKING:
+    import numpy as np
 
 __all__ = ["Row", "Table"]
 
@@ -28,3 +36,35 @@ class Table(core.Table, Shown):
 
     def to_csv(self) -> str:
         return table_csv(self)
+
+    def to_numpy(self) -> "np.ndarray[Any, Any]":
+        """A structured array with one record for each row: `t`, `quantity`, `value`, `error` and `error_kind`.
+
+        Numbers are float64, and `error` grows by what that rounding loses. `rows` keeps every digit.
+        """
+        import numpy as np
+
+        width = max((len(row.quantity) for row in self.rows), default=1)
+        columns = [("t", "f8"), ("quantity", f"U{width}"), ("value", "f8"), ("error", "f8"), ("error_kind", "U8")]
+        return np.array([_float_record(row) for row in self.rows], dtype=columns)
+
+    def to_pandas(self) -> Any:
+        """The records of `to_numpy` as a DataFrame, with the table's notes in `attrs["notes"]`. Needs pandas."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas. Run `pip install pandas`, or use to_numpy") from error
+        frame = pandas.DataFrame(self.to_numpy())
+        frame.attrs["notes"] = list(self.notes)
+        return frame
+
+
+def _float_record(row: Row) -> tuple[float, str, float, float, str]:
+    value, error = float(row.value), float(row.error)
+    if sys.float_info.max < row.t < math.inf or (math.isinf(value) and value != row.value):
+        raise NoAnswerError(f"{row.quantity} at t = {row.t_text} is too large for float64. Read it from `rows`")
+    if math.isfinite(value) and (value != row.value or error != row.error):
+        lost = abs(float(mpmath.fsub(row.value, value, prec=53, rounding="u")))
+        # Two steps up cover the rounding of the error and of this sum, and an underflow of either part.
+        error = math.nextafter(math.nextafter(error + lost, math.inf), math.inf)
+    return float(row.t), row.quantity, value, error, row.error_kind
