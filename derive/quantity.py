@@ -9,6 +9,7 @@ import sympy as sp
 from hopdrift._derive import fields, limits
 from hopdrift._derive.errors import InputError, quoted, unknown
 from hopdrift._derive.model import Model
+from hopdrift._derive.sizes import evaluated
 from hopdrift._derive.syntax import Parser, check_expansion
 
 # The arguments of each kind: A an expression in the variables, y a value, k an order, C a condition.
@@ -75,6 +76,8 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr]) -> Quantity:
 
 def parse_quantities(texts: str | Sequence[str], model: Model) -> list[Quantity]:
     quantities = [parse_quantity(text, model.names) for text in fields.listed(texts)]
+    for argument in (argument for quantity in quantities for argument in quantity.arguments):
+        evaluated(argument, model.values)  # refuses what the parameters' values would make huge
     if not quantities:
         raise InputError(f"no quantity was asked for. Try mean({model.variables[0]})")
     return quantities

@@ -12,6 +12,7 @@ from hopdrift._derive.exact import Number, fraction, integer
 
 # The points of a logarithmic grid are rounded, so that the time printed is exactly the time used.
 _GRID_DIGITS = 12
+_GRID_END_DIGITS = 400
 
 
 class Time(NamedTuple):
@@ -90,6 +91,8 @@ def _grid(text: str, clock: str) -> list[Time]:
     limits.at_most(limits.TIMES, count, "the number of times")
     if isinstance(first, float) or isinstance(last, float):
         raise InputError("a grid has finite ends")
+    size = max(part.bit_length() for end in (first, last) for part in end.as_integer_ratio())
+    limits.at_most(_GRID_END_DIGITS, size * math.log10(2), "the number of digits in the end of a grid")
     if count == 1 and first != last:
         raise InputError("a grid from one time to another has at least 2 points")
     if spacing == "lin":

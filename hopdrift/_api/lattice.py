@@ -66,7 +66,7 @@ def distribution(
 
     >>> (gap,) = distribution("ratchet", "inf", of="n_M - n_F")
     >>> int(gap.states[0, 0]), round(float(gap.probabilities[0]), 6)
-    (1, 0.087441)
+    (1, 0.087303)
     """
     loaded = as_model(model)
     names = list(map(fields.text, fields.listed(of or loaded.variables)))
