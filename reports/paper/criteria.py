@@ -73,6 +73,11 @@ def rough_time(t: float) -> str:
     return f"{float(f'{t:.2g}'):.10g}"
 
 
+def window_time(t: float) -> str:
+    """Three significant digits: how the report writes each time of a dip or of a subdiffusive window."""
+    return f"{float(f'{t:.3g}'):.10g}"
+
+
 def crossover(history: History) -> Dip:
     """The deepest fall of M's exponent. It counts as a crossover if it is deeper than CROSSOVER_DEPTH."""
     return history.exponent().between(TRANSIENT).dip()

@@ -14,6 +14,7 @@ from hopdrift._reports.paper.criteria import (
     crossover,
     rough_time,
     subdiffusive_window,
+    window_time,
     within,
 )
 from hopdrift._reports.paper.runs import CLAIMED_ONSET, History, Run, Runs
@@ -31,11 +32,11 @@ def _window(run: Run) -> Finding:
     sentences, dips = [], []
     for name, title, history in (("case_b", "Case B", run.case_b), ("lattice", "Lattice", run.lattice)):
         dips.append(dip := crossover(history))
-        numbers |= {f"{name}_least": f"{dip.value:.3f}", f"{name}_time": rough_time(dip.t)}
+        numbers |= {f"{name}_least": f"{dip.value:.3f}", f"{name}_time": window_time(dip.t)}
         sentence = f"{title}: lowest {{{name}_least}}, at t ≈ {{{name}_time}}"
         for event, t in zip(("opens", "closes"), subdiffusive_window(history), strict=True):
             if t is not None:
-                numbers[f"{name}_{event}"] = rough_time(t)
+                numbers[f"{name}_{event}"] = window_time(t)
                 sentence += f"; the window {event} at t ≈ {{{name}_{event}}}"
         sentences.append(f"{sentence}.")
     returns = abs(run.case_b.exponent().y[-1] - 1) <= EXPONENT_TOLERANCE
@@ -88,7 +89,7 @@ def _bias(runs: Mapping[str, Run]) -> Iterator[Finding]:
         all_of(*(fall <= CROSSOVER_DEPTH for fall in falls.values())),
     )
     dips = {p_F: crossover(run.case_b) for p_F, run in runs.items() if run is not unbiased}
-    times = {f"time_{index}": rough_time(dip.t) for index, dip in enumerate(dips.values(), 1)}
+    times = {f"time_{index}": window_time(dip.t) for index, dip in enumerate(dips.values(), 1)}
     yield Finding(
         "earlier-with-drift",
         "7b",
@@ -131,9 +132,9 @@ def _cases(run: Run) -> Finding:
         "Case A: {case_a_least} at t ≈ {case_a_time}. Case B: {case_b_least} at t ≈ {case_b_time}.",
         {
             "case_a_least": f"{a.value:.3f}",
-            "case_a_time": rough_time(a.t),
+            "case_a_time": window_time(a.t),
             "case_b_least": f"{b.value:.3f}",
-            "case_b_time": rough_time(b.t),
+            "case_b_time": window_time(b.t),
         },
         all_of(b.value < (1 - AGREEMENT) * a.value, b.t > (1 + AGREEMENT) * a.t),
     )

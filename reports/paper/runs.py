@@ -29,7 +29,7 @@ _QUANTITIES = (
     f"mean({GAP})",
     f"velocity({GAP})",
 )
-# Dense enough that a spline places a minimum or a crossing to two digits. The lattice's times are among the lines'.
+# Dense enough that a spline places a minimum or a crossing to three digits. The lattice's times are among the lines'.
 _LATTICE_PER_DECADE = 12
 _CONTINUUM_PER_DECADE = 2 * _LATTICE_PER_DECADE
 
@@ -97,8 +97,13 @@ def run_captions(ratchet: Model) -> Runs:
     return Runs({MOBILITIES[0]: by_bias[BIASES[-1]], **faster}, by_bias)
 
 
+def paper_model(ratchet: Model, w_F: str, p_F: str) -> Model:
+    """The ratchet with the start, the clock and the p_M of all the redrawn figures."""
+    return ratchet.with_values({"w_F": w_F, "p_F": p_F, "p_M": "1/2"}, {"n_F": 1, "n_M": 2}, "continuous")
+
+
 def _run(ratchet: Model, w_F: str, p_F: str) -> Run:
-    model = ratchet.with_values({"w_F": w_F, "p_F": p_F, "p_M": "1/2"}, {"n_F": 1, "n_M": 2}, "continuous")
+    model = paper_model(ratchet, w_F, p_F)
     lattice = lattice_series(model, _QUANTITIES, _times(LATTICE_HORIZON, _LATTICE_PER_DECADE))
     times = _times(max(CONTINUUM_HORIZON, LATTICE_HORIZON), _CONTINUUM_PER_DECADE)
     case_a, case_b = (History(continuum_series(model, _QUANTITIES, times, walls)) for walls in (CASE_A, CASE_B))

@@ -16,6 +16,7 @@ import pytest
 import hopdrift
 from hopdrift._reports.document import Document, Figure, Grid
 from hopdrift._reports.paper.criteria import all_of, clearly_beyond, percent, rough_time, rounds_to, within
+from hopdrift._reports.paper.crossover import crossover_section
 from hopdrift._reports.paper.redrawn import redrawn_section
 from hopdrift._reports.paper.trace import Trace
 from hopdrift._reports.pdf import build_pdf
@@ -135,21 +136,49 @@ def test_what_was_not_fully_reproduced(findings):
 
 
 @pytest.mark.parametrize(
-    ("key", "name", "level"),
+    ("key", "name", "level", "digits"),
     [
-        ("subdiffusive-window", "case_b_opens", 0.8),
-        ("subdiffusive-window", "case_b_closes", 0.8),
-        ("asymptotic-onset", "onset", 0.9),
+        ("subdiffusive-window", "case_b_opens", 0.8, 3),
+        ("subdiffusive-window", "case_b_closes", 0.8, 3),
+        ("asymptotic-onset", "onset", 0.9, 2),
     ],
 )
-def test_both_digits_of_a_crossing_time_are_right(ratchet, findings, key, name, level):
+def test_all_digits_of_a_crossing_time_are_right(ratchet, findings, key, name, level, digits):
     text = findings[key]["numbers"][name]
-    half_unit = 5 * 10 ** (len(text) - 3)
+    half_unit = 5 * 10 ** (len(text) - digits - 1)
     excesses = []
     for t in (int(text) - half_unit, int(text) + half_unit):
         rate, variance = hopdrift.evaluate(ratchet, ["diffusivity(n_M)", "var(n_M)"], t=t, origin_wall="separable")
         excesses.append(2 * t * rate.value / variance.value - level)
     assert excesses[0] * excesses[1] < 0
+
+
+@pytest.mark.parametrize(("index", "p_F"), list(enumerate(["0.6", "0.7", "0.8", "0.9", "1"], 1)))
+def test_all_digits_of_the_time_of_a_dip_are_right(ratchet, findings, index, p_F):
+    model = ratchet.with_values({"p_F": p_F})
+
+    def exponent(t):
+        rate, variance = hopdrift.evaluate(model, ["diffusivity(n_M)", "var(n_M)"], t=t, origin_wall="separable")
+        return 2 * t * rate.value / variance.value
+
+    text = findings["earlier-with-drift"]["numbers"][f"time_{index}"]
+    early, late = (int(text) + sign * 5 * 10 ** (len(text) - 4) for sign in (-1, 1))
+    assert exponent(early - 1) > exponent(early + 1)
+    assert exponent(late - 1) < exponent(late + 1)
+
+
+def test_the_crossover_section_gives_the_same_figures(ratchet, findings):
+    rows = {(row["p_F"], row["description"], row["wall"]): row for row in crossover_section(ratchet)[1]["windows"]}
+    for key, name, row in [
+        ("subdiffusive-window", "case_b", rows["1", "continuum", "yes"]),
+        ("subdiffusive-window", "lattice", rows["1", "lattice", "yes"]),
+        ("pronounced-in-case-b", "case_a", rows["0.9", "continuum", "no"]),
+        ("pronounced-in-case-b", "case_b", rows["0.9", "continuum", "yes"]),
+    ]:
+        numbers = findings[key]["numbers"].items()
+        shared = {label.removeprefix(f"{name}_"): text for label, text in numbers if label.startswith(name)}
+        assert len(shared) >= 2
+        assert shared.items() <= row.items()
 
 
 def test_the_table_and_the_json_hold_the_same_findings(chapter):
