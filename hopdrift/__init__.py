@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hopdrift._api.model import Model, load, models
     from hopdrift._api.report import Report, report
     from hopdrift._api.simulation import sample_paths, simulate
+    from hopdrift._api.sweep import Sweep, sweep
     from hopdrift._api.table import Row, Table
     from hopdrift._api.validation import Validation, validate
     from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError
@@ -31,6 +32,7 @@ __all__ = [
     "NoAnswerError",
     "Report",
     "Row",
+    "Sweep",
     "Table",
     "Validation",
     "Verdict",
@@ -49,6 +51,7 @@ __all__ = [
     "sample_paths",
     "simulate",
     "solve",
+    "sweep",
     "validate",
     "verify",
 ]
@@ -62,6 +65,7 @@ _HOMES = {
     "_api.model": ("Model", "load", "models"),
     "_api.report": ("Report", "report"),
     "_api.simulation": ("sample_paths", "simulate"),
+    "_api.sweep": ("Sweep", "sweep"),
     "_api.table": ("Row", "Table"),
     "_api.validation": ("Validation", "validate"),
     "_derive.errors": ("HopdriftError", "InputError", "NoAnswerError"),

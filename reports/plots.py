@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure as Canvas
 
 from hopdrift._derive.steps import Sentence
@@ -33,6 +34,7 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "hopdrift",
 }
+_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 WIDTH = 6.3  # inches: the report's text width
 
 
@@ -65,17 +67,23 @@ def plain(text: str) -> str:
     return re.sub(r"\b([A-Za-z])_([A-Za-z0-9]+)\b", r"$\1_{\2}$", text.replace("$", r"\$")).replace(" - ", " − ")
 
 
-def save(draw: Callable[[Canvas], None], size: tuple[float, float]) -> dict[str, bytes]:
-    """Draw in the house style, whatever the user's own settings, and give the picture as PDF and SVG."""
+def save(
+    draw: Callable[[Canvas], None],
+    size: tuple[float, float],
+    endings: Sequence[str] = ("pdf", "svg"),
+    creator: str = "",
+) -> dict[str, bytes]:
+    """Draw in the house style, whatever the user's own settings, and give the picture in each format."""
     files = {}
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         canvas = Canvas(figsize=size, layout="constrained")
         draw(canvas)
-        for ending, undated in (("pdf", "CreationDate"), ("svg", "Date")):
+        for ending in endings:
             output = io.BytesIO()
-            canvas.savefig(output, format=ending, metadata={undated: None})
+            metadata = _UNDATED[ending] | ({"Creator": creator} if creator else {})
+            canvas.savefig(output, format=ending, metadata=metadata, dpi=200 if ending == "png" else "figure")
             files[ending] = output.getvalue()
             canvas.set_layout_engine("none")
     return files
@@ -89,7 +97,7 @@ def plot(key: str, caption: Sentence, panels: Sequence[Panel]) -> Figure:
     def draw(canvas: Canvas) -> None:
         for index, panel in enumerate(panels):
             axes = canvas.add_subplot(rows, columns, index + 1)
-            _draw_panel(axes, panel)
+            draw_panel(axes, panel)
             if len(panels) > 1:
                 axes.set_title(f"({_letter(index)})", loc="left", fontsize=10, pad=4)
 
@@ -109,7 +117,28 @@ def _letter(index: int) -> str:
     return chr(ord("a") + index)
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def is_logarithmic(values: Sequence[float]) -> bool:
+    """Whether rising values are spread more evenly on a logarithmic axis than on a linear one."""
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+        return False
+    linear, logarithmic = (steps.max() / steps.sum() for steps in (np.diff(values), np.diff(np.log(values))))
+    return bool(logarithmic < linear)
+
+
+def draw_cells(axes: Any, x: Sequence[float], y: Sequence[float], values: Any, **style: Any) -> Any:
+    """A cell round each point of a rising grid, with `values` indexed by y and then x. Nothing is interpolated."""
+    edges = []
+    for name, centres in (("x", x), ("y", y)):
+        log = is_logarithmic(centres)
+        places = np.log(centres) if log else np.array(centres)
+        padded = np.pad(places, 1, mode="reflect", reflect_type="odd")
+        middles = (padded[1:] + padded[:-1]) / 2
+        edges.append(np.exp(middles) if log else middles)
+        axes.set(**{f"{name}scale": "log" if log else "linear"})
+    return axes.pcolormesh(*edges, np.ma.masked_invalid(values), **style)
+
+
+def draw_panel(axes: Any, panel: Panel) -> None:
     entries: dict[str, list[Any]] = {}
     for curve in panel.curves:
         colour, dashes, marker = (options[curve.style % len(options)] for options in (_COLOURS, _DASHES, _MARKERS))

@@ -12,6 +12,7 @@ from hopdrift._cli import options as opt
 from hopdrift._cli.new import new
 from hopdrift._cli.progress import status_line
 from hopdrift._cli.simulate import simulate
+from hopdrift._cli.sweep import sweep
 from hopdrift._derive.errors import HopdriftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -180,6 +181,7 @@ def solve(
 
 
 app.command()(simulate)
+app.command()(sweep)
 
 
 @app.command()

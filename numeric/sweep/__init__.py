@@ -1,0 +1,1 @@
+"""Grids of parameter values, and the processes that work through them."""

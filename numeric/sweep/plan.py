@@ -1,0 +1,100 @@
+"""What a sweep computes, and the computation at one of its points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hopdrift._derive import limits
+from hopdrift._derive.continuum import Walls
+from hopdrift._derive.errors import HopdriftError
+from hopdrift._derive.model import Model
+from hopdrift._derive.quantity import parse_quantities
+from hopdrift._numeric.evaluate import evaluate_closed_forms
+from hopdrift._numeric.solve import solve_quantities
+from hopdrift._numeric.sweep.grid import Varied
+from hopdrift._numeric.table import Row, Table
+from hopdrift._numeric.times import Time
+from hopdrift._numeric.watch import watched
+
+MOST_ROWS = 2_000_000
+
+# A row with the digits asked of it, or the reason why there is none.
+Outcome = tuple[Row, int | None] | str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A point is one choice of the varied values, with every time and quantity. The last name varies fastest."""
+
+    model: Model
+    quantities: tuple[str, ...]
+    times: tuple[Time, ...]
+    varied: tuple[Varied, ...]
+    by: str = "eval"
+    digits: int | None = None
+    tol: float | None = None
+    walls: Walls = Walls()  # noqa: RUF009
+    method: str = "certified"
+    memory: int | str | None = None
+
+    def __post_init__(self) -> None:
+        limits.at_most(MOST_ROWS, self.size * len(self.times) * len(self.quantities), "the number of rows")
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(varied.values) for varied in self.varied)
+
+    @property
+    def cells(self) -> list[tuple[Time, str]]:
+        """The rows of one point, in order."""
+        return [(time, quantity) for time in self.times for quantity in self.quantities]
+
+    def point(self, index: int) -> tuple[str, ...]:
+        values = []
+        for varied in reversed(self.varied):
+            index, place = divmod(index, len(varied.values))
+            values.append(varied.values[place])
+        return tuple(reversed(values))
+
+    def compute(self, index: int) -> tuple[list[Outcome], list[str]]:
+        """An outcome for each cell, and the notes that go with them."""
+        chosen = list(zip(self.varied, self.point(index), strict=True))
+        try:
+            model = self.model.with_values(
+                {varied.target: value for varied, value in chosen if not varied.is_start},
+                {varied.target: value for varied, value in chosen if varied.is_start},
+            )
+        except Exception as error:
+            return [_reason(error)] * len(self.cells), []
+        notes: list[str] = []
+        with watched(None, self.memory):
+            return self._salvaged(model, self.quantities, self.times, notes), list(dict.fromkeys(notes))
+
+    def _salvaged(
+        self, model: Model, quantities: Sequence[str], times: Sequence[Time], notes: list[str]
+    ) -> list[Outcome]:
+        """All at once where that works. Otherwise in parts, so that one failure costs no other value."""
+        try:
+            table = self._table(model, quantities, times)
+        except Exception as error:  # even a fault of ours must cost only its own rows
+            reason = _reason(error)
+        else:
+            notes += table.notes
+            return [(row, table.digits) for row in table.rows]
+        if len(quantities) > 1:
+            columns = [self._salvaged(model, [quantity], times, notes) for quantity in quantities]
+            return [outcome for at_time in zip(*columns, strict=True) for outcome in at_time]
+        if middle := len(times) // 2:
+            halves = times[:middle], times[middle:]
+            return [outcome for half in halves for outcome in self._salvaged(model, quantities, half, notes)]
+        return [reason]
+
+    def _table(self, model: Model, quantities: Sequence[str], times: Sequence[Time]) -> Table:
+        wanted = parse_quantities(quantities, model)
+        if self.by == "solve":
+            return solve_quantities(model, wanted, times, self.tol, self.digits)
+        return evaluate_closed_forms(model, wanted, times, self.digits or 15, self.walls, self.method)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, HopdriftError) else f"the computation failed: {error!r}"

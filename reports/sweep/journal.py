@@ -1,0 +1,85 @@
+"""The stored format: JSON lines, of which the first names the sweep and each later one holds a finished point."""
+
+import json
+import zlib
+from typing import Any
+
+from hopdrift._derive.errors import InputError
+from hopdrift._derive.text import to_text
+from hopdrift._numeric.sweep.plan import Plan
+from hopdrift._reports.sweep.rows import Entry, Point
+from hopdrift._reports.tables import model_json
+from hopdrift._version import __version__
+
+FORMAT = "1"
+_OPENING = b'{"hopdrift_sweep": '
+
+
+def identity(plan: Plan) -> dict[str, Any]:
+    """All that decides the rows. The model's name, and where and how fast it runs, do not."""
+    model, setting = plan.model, model_json(plan.model)
+    targets = {varied.target for varied in plan.varied}
+    options = {"method": plan.method, "origin wall": plan.walls.origin, "wall shift": plan.walls.shift}
+    return {
+        "model": {
+            "variables": list(model.variables),
+            "jumps": [[list(jump.step), to_text(jump.rate), list(map(to_text, jump.guards))] for jump in model.jumps],
+            "constraints": [to_text(wall.written) for wall in model.walls],
+        },
+        "clock": model.clock,
+        **{part: {k: v for k, v in setting[part].items() if k not in targets} for part in ("parameters", "start")},
+        "varied values": [[varied.name, list(varied.values)] for varied in plan.varied],
+        "times": [time.text for time in plan.times],
+        "quantities": list(plan.quantities),
+        "by": plan.by,
+        "digits": plan.digits,
+        **(options if plan.by == "eval" else {"tol": plan.tol}),
+    }
+
+
+def heading(plan: Plan) -> bytes:
+    return json.dumps({"hopdrift_sweep": FORMAT, "version": __version__, "sweep": identity(plan)}).encode() + b"\n"
+
+
+def is_journal(content: bytes) -> bool:
+    """True also of one that was cut short anywhere in its first line."""
+    return _OPENING.startswith(content[: len(_OPENING)])
+
+
+def point_line(index: int, point: Point) -> bytes:
+    content = [index, point.entries, point.notes]
+    return json.dumps({"point": content, "crc32": _checksum(content)}).encode() + b"\n"
+
+
+def _checksum(content: object) -> int:
+    return zlib.crc32(json.dumps(content).encode())
+
+
+def read_points(content: bytes, plan: Plan) -> dict[int, Point]:
+    """The points on whole, undamaged lines. Of two lines for one point, the later holds."""
+    first, *rest = content.split(b"\n")
+    try:
+        head = json.loads(first)
+        if head["hopdrift_sweep"] != FORMAT:
+            raise InputError("it is in the format of a later release. Upgrade hopdrift, or choose another --out")
+        stored = dict(head["sweep"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError("its journal is damaged. Choose another --out") from None
+    if differing := [key for key, value in identity(plan).items() if stored.get(key) != value]:
+        raise InputError(
+            f"it holds a different sweep, which differs in: {', '.join(differing)}. "
+            "Choose another --out, or delete the file to start again"
+        )
+    return dict(filter(None, map(_read_point, rest[:-1])))
+
+
+def _read_point(line: bytes) -> tuple[int, Point] | None:
+    try:
+        record = json.loads(line)
+        index, entries, notes = record["point"]
+        intact = record["crc32"] == _checksum(record["point"])
+    except (ValueError, KeyError, TypeError):
+        return None
+    return (index, Point(tuple(Entry(*entry) for entry in entries), tuple(notes))) if intact else None
