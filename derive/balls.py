@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 
 from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.realroot import root
 
 Ball: TypeAlias = Any
 
@@ -93,6 +94,8 @@ def enclose(expression: sp.Expr, meanings: Mapping[sp.Symbol, sp.Expr] | None = 
             return integer_power(ball(node.base).sqrt(), int(2 * node.exp))
         if node.is_Pow:
             return ball(node.base) ** ball(node.exp)
+        if isinstance(node, root):
+            return node.ball()
         if type(node).__name__ in FUNCTIONS:
             return FUNCTIONS[type(node).__name__](*map(ball, node.args))
         if node in (sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo):

@@ -1,5 +1,6 @@
 """The whole derivation of a model, as topics."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,6 +11,7 @@ from hopdrift._derive.steps import Step, Topic
 from hopdrift._derive.topics.expansion import expansion_topic
 from hopdrift._derive.topics.hierarchy import hierarchy_topic
 from hopdrift._derive.topics.lattice import master_topic, model_topic
+from hopdrift._derive.topics.longtime import gap_topic, wedge_topic
 from hopdrift._derive.topics.moments import moments_topic, variables_topic
 from hopdrift._derive.topics.separation import Separation, separation_topic
 from hopdrift._derive.topics.solution import solution_topic
@@ -29,6 +31,8 @@ def derive_topics(model: Model, order: int = 2, wall_shift: str = "written") -> 
         topics.append(
             Topic("no-closed-form", "Closed forms", (Step((f"There is no closed form for this model: {error}.",)),))
         )
+    with suppress(NoAnswerError):
+        topics += filter(None, (wedge_topic(guards_as_walls(model), wall_shift), gap_topic(model)))
     return _with_distinct_keys(topics)
 
 

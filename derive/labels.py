@@ -23,7 +23,7 @@ class Labels:
 
     def make(self, letter: str, *tags: str, power: str = "") -> Label:
         """A label. It gets a tilde if the user has declared the same name."""
-        ending = power.replace("+", "p").replace("-", "m")
+        ending = power.replace("+", "p").replace("-", "m").replace("\\infty", "inf")
         name, head = "_".join(filter(None, (letter, "".join(tags), ending))), name_tex(letter)
         if name in self.model.names:
             name, head = f"{name}_tilde", rf"\tilde{{{head}}}"

@@ -11,6 +11,7 @@ import sympy as sp
 from flint import fmpz
 
 from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.realroot import root
 from hopdrift._derive.region import Region
 from hopdrift._derive.tower import Element, Tower, UndefinedError, to_rational
 
@@ -80,6 +81,8 @@ class Normaliser:
             raise UndefinedError("the expression has no real, finite value")
         if node is sp.E:
             return Form({self.one: self.one})
+        if isinstance(node, root):
+            return self._plain(self.tower.algebraic(node, node.polynomial.coeffs()))
         if node.is_Add or node.is_Mul:
             return reduce(self._add if node.is_Add else self._multiply, map(self.form, node.args))
         if node.is_Pow:
@@ -209,17 +212,17 @@ class Normaliser:
         if not value:
             return value
         sign, positive, others = self._split(value)
-        root, inside = self.one, self.tower.constant(sign)
+        found, inside = self.one, self.tower.constant(sign)
         for factor, power in positive:
-            root *= factor ** (power // 2) * (self._generator("sqrt", factor, sp.sqrt) if power % 2 else self.one)
+            found *= factor ** (power // 2) * (self._generator("sqrt", factor, sp.sqrt) if power % 2 else self.one)
         for factor, power in others:
             if power // 2:
-                root *= self._generator("sqrt", factor * factor, sp.sqrt) ** (power // 2)
+                found *= self._generator("sqrt", factor * factor, sp.sqrt) ** (power // 2)
             if power % 2:
                 inside *= factor
         if inside == -self.one:
             raise UndefinedError("the expression takes the root of something negative")
-        return root if inside == self.one else root * self._generator("sqrt", inside, sp.sqrt)
+        return found if inside == self.one else found * self._generator("sqrt", inside, sp.sqrt)
 
     def _log(self, value: Element) -> Form | None:
         if not value:

@@ -24,7 +24,8 @@ class Tower:
     def __init__(self) -> None:
         self.context = fmpq_mpoly_ctx.get(("g", _CAPACITY), "lex")
         self.meanings: dict[int, sp.Expr] = {}
-        self._relations: dict[int, Polynomial] = {}
+        self._relations: dict[int, Polynomial] = {}  # of square roots
+        self._algebraic: list[Polynomial] = []  # of other algebraic numbers, which may stay in a denominator
 
     def constant(self, top: Any, bottom: Any = 1) -> "Element":
         return self.whole(self.context.constant(fmpq(int(top), int(bottom))))
@@ -43,6 +44,12 @@ class Tower:
             self._relations[index] = generator * generator - square
         return self.whole(generator)
 
+    def algebraic(self, meaning: sp.Expr, coefficients: Sequence[Any]) -> "Element":
+        """A generator that is a root of an irreducible polynomial, given from its constant term up."""
+        generator = self.generator(meaning)
+        self._algebraic.append(sum(coefficient * generator.top**k for k, coefficient in enumerate(coefficients)))
+        return generator
+
     def reduced(self, polynomial: Polynomial) -> Polynomial:
         """The same value with every root to a power of at most one."""
         degrees = polynomial.degrees() if self._relations else ()
@@ -54,6 +61,8 @@ class Tower:
 
     def quotient(self, top: Polynomial, bottom: Polynomial) -> "Element":
         """top/bottom in lowest terms. `bottom` holds no root."""
+        for relation in self._algebraic:
+            top, bottom = top % relation, bottom % relation
         if not bottom.is_constant():
             common = top.gcd(bottom)
             top, bottom = top / common, bottom / common

@@ -16,6 +16,7 @@ from hopdrift._numeric.lattice.arrays import Floats, Integers
 from hopdrift._numeric.lattice.distribution import lattice_distributions
 from hopdrift._numeric.lattice.precise_means import Field, Recipe
 from hopdrift._numeric.lattice.stationary import settle
+from hopdrift._numeric.longtime import without_passed_wall
 from hopdrift._numeric.times import Time
 
 
@@ -67,7 +68,9 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
     found = zip(finite, lattice_distributions(model, finite) if finite else (), strict=True)
     laws = {time: law(time, d.states, d.probabilities, d.lost, d.relative_error, "bound") for time, d in found}
     for time in {time for time in times if time.value == math.inf}:
-        late, _ = settle(model, Recipe(tuple(map(Field, expressions)), sp.Add), 128, lambda law: [])
+        late, _ = settle(
+            without_passed_wall(model), Recipe(tuple(map(Field, expressions)), sp.Add), 128, lambda law: []
+        )
         states = np.array([late.space.states[place] for place in late.places], np.int64)
         errors = (0.0, 1e-15, "bound") if late.proved else (late.doubt, 1e-12, "estimate")
         laws[time] = law(time, states, np.array(list(map(float, late.probabilities))), *errors)

@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hopdrift._derive.claims.claim import Listed, Verdict
+from hopdrift._derive.claims.file import read_claims_file
+from hopdrift._derive.claims.timed import deciding
 from hopdrift._derive.continuum import Walls
 from hopdrift._derive.coordinates import live_walls, origin_wall_of
 from hopdrift._derive.derivation import derive_topics
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
-from hopdrift._derive.modelfile import find_model, read_model
 from hopdrift._derive.quantity import parse_quantities
 from hopdrift._numeric.evaluate import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
@@ -24,8 +26,8 @@ from hopdrift._reports.digits import for_people
 from hopdrift._reports.document import Block, Bullets, Code, Document, Grid, Paragraph, Section
 from hopdrift._reports.figures import convergence_figure, moments_figure
 from hopdrift._reports.folder import check_folder, publish
-from hopdrift._reports.paper.audit import audit_section
-from hopdrift._reports.paper.redrawn import redrawn_section
+from hopdrift._reports.paper import CLAIMS
+from hopdrift._reports.paper.chapters import is_the_papers, paper_chapters
 from hopdrift._reports.pdf import TexError, build_pdf
 from hopdrift._reports.render.html import html_page
 from hopdrift._reports.render.latex import latex_files
@@ -63,6 +65,7 @@ class Draft:
     findings: list[str] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
+    verdicts: Callable[[], Sequence[Verdict | Listed]] | None = None  # on the paper's claims, for the ratchet
 
 
 def _derivation(draft: Draft) -> None:
@@ -138,11 +141,9 @@ def _validation(draft: Draft) -> None:
 
 
 def _paper(draft: Draft) -> None:
-    """The ratchet's own chapters. They stand at the paper's parameters, whatever the report's are."""
-    ratchet = read_model(find_model("ratchet"), Model)
-    if any(getattr(draft.model, part) != getattr(ratchet, part) for part in ("variables", "jumps", "walls")):
+    if draft.verdicts is None:
         return
-    for name, (section, found) in {"audit": audit_section(), "redrawn": redrawn_section(ratchet)}.items():
+    for name, (section, found) in paper_chapters(draft.verdicts).items():
         draft.sections.append(section)
         draft.results[name] = found
         draft.findings.append(found["summary"])
@@ -160,7 +161,8 @@ CHAPTERS: tuple[tuple[str, Callable[[Draft], None]], ...] = (
 def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
     """Add every chapter. One that has no answer says why, and the rest still stand."""
     for title, chapter in CHAPTERS:
-        progress(title)
+        if chapter is not _paper or draft.verdicts:
+            progress(title)
         try:
             chapter(draft)
         except NoAnswerError as error:
@@ -179,7 +181,8 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
 
 def write_report(draft: Draft, out: Path, progress: Callable[[str], None]) -> Report:
     check_folder(out, ["report.tex", "report.html", "results.json"])
-    document = compose(draft, progress)
+    with deciding(read_claims_file(CLAIMS)) if is_the_papers(draft.model) else nullcontext() as draft.verdicts:
+        document = compose(draft, progress)
     progress("Typesetting")
     results = {"format": RESULTS_FORMAT, "version": __version__, **model_json(draft.model), "passed": draft.passed}
     files = latex_files(document)

@@ -13,12 +13,14 @@ import sympy as sp
 
 from hopdrift._derive.balls import enclose, precision, sign_of
 from hopdrift._derive.claims.claim import Claim, Counterexample, Verdict
+from hopdrift._derive.claims.language import LATTICE, Pending
 from hopdrift._derive.claims.meaning import Meaning, Pair
 from hopdrift._derive.claims.points import allowed_points
 from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError
 from hopdrift._derive.formula import Definition
 from hopdrift._derive.model import CLOCKS, Values
 from hopdrift._derive.normal import collected, is_zero, tidy
+from hopdrift._derive.realroot import root
 from hopdrift._derive.region import Region
 from hopdrift._derive.text import to_text
 
@@ -98,7 +100,8 @@ def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
     guards = set().union(*(guard.free_symbols for jump in model.jumps for guard in jump.guards)) - set(model.state)
     if claim.kind == "master":
         return levels | guards
-    if claim.walls.shift == "half":
+    calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
+    if claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls):
         strides = [sp.igcd(0, *(wall.height(jump.step) for jump in model.jumps)) for wall in model.walls]
         return levels | guards | (set(model.start_symbols) if max(strides, default=1) > 1 else set())
     return guards | (levels if len({wall.normal for wall in model.walls}) < len(model.walls) else set())
@@ -111,9 +114,20 @@ def _equal(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None, region: Reg
         return region.sign(collected(within**2 - (claimed - right) ** 2, region)) in (0, 1)
     if is_zero(claimed - right, region):
         return True
+    if (difference := claimed - right).is_number and difference.has(root) and sign_of(difference, 1024) is None:
+        return _is_algebraic_zero(difference)
     # Roots of sums, as in std, are equal if their squares are and their signs agree.
     signs = {_sign_of_product(side, region) for side in (right, claimed)}
     return signs in ({1}, {-1}) and is_zero(claimed**2 - right**2, region)
+
+
+def _is_algebraic_zero(number: sp.Expr) -> bool:
+    """For numbers written with different roots of one field, which the normal form cannot relate."""
+    x = sp.Dummy("x")
+    roots = {r: sp.CRootOf(sp.Poly(r.args[1:], x), r.args[0] - 1) for r in number.atoms(root)}
+    with suppress(sp.BasePolynomialError, NotImplementedError):
+        return bool(sp.minimal_polynomial(number.xreplace(roots), x) == x)
+    return False
 
 
 def _sign_of_product(product: sp.Expr, region: Region) -> int:

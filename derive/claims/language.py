@@ -4,15 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import sympy as sp
+from flint import fmpz_poly
 from sympy.core.symbol import Str
 
+from hopdrift._derive.balls import precision
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.formula import substitute
+from hopdrift._derive.gapfields import MOST_DEGREE
 from hopdrift._derive.model import Model
 from hopdrift._derive.notation import Partial
 from hopdrift._derive.quantity import SIGNATURES, read_arguments
+from hopdrift._derive.realroot import real_roots, root_in
 from hopdrift._derive.symbols import Names, symbol
 from hopdrift._derive.syntax import Call, Parser
+
+LATTICE = "lattice "
 
 
 class Pending(sp.Expr):  # type: ignore[misc]
@@ -57,6 +63,26 @@ def _derivative_of_density(*coordinates: str) -> sp.Symbol:
     return symbol(f"dP({', '.join(sorted(text.replace(' ', '') for text in coordinates))})")
 
 
+def _late_quantity(parser: Parser) -> sp.Expr:
+    if (kind := parser.take().text) not in SIGNATURES or not parser.accept("("):
+        raise parser.error("lattice takes one quantity: write lattice(velocity(A)), for example")
+    arguments = read_arguments(parser, kind)
+    parser.expect(")")
+    return pending(f"{LATTICE}{kind}", *arguments)
+
+
+def _real_root(parser: Parser) -> sp.Expr:
+    usage = "root(k, c_n, ..., c_0), in whole numbers, for the k-th real root from the left"
+    index, *coefficients = (value for value, _ in _arguments(parser, usage, 3, MOST_DEGREE + 2))
+    if all(value.is_Integer for value in (index, *coefficients)):
+        polynomial = fmpz_poly(list(map(int, reversed(coefficients))))
+        with precision(4096):
+            roots = real_roots(polynomial)
+            if 1 <= index <= len(roots) and (found := root_in(polynomial, roots[index - 1])) is not None:
+                return found
+    raise parser.error(f"there is no such root: write {usage}")
+
+
 def claim_calls(model: Model) -> dict[str, Call]:
     """Every call that a claim about `model` may use."""
     size = len(model.variables)
@@ -97,6 +123,8 @@ def claim_calls(model: Model) -> dict[str, Call]:
 
     return {
         **{kind: quantity(kind) for kind in SIGNATURES},
+        "lattice": _late_quantity,
+        "root": _real_root,
         "evolution": evolution,
         "flux": flux,
         "dP": lambda parser: _derivative_of_density(

@@ -11,13 +11,14 @@ import sympy as sp
 from hopdrift._derive.allowed import allowed_region
 from hopdrift._derive.asymptotics import limit
 from hopdrift._derive.claims.claim import DENSITY_CHECKS, Claim
-from hopdrift._derive.claims.language import Pending, resolve
+from hopdrift._derive.claims.language import LATTICE, Pending, resolve
 from hopdrift._derive.claims.masterline import master_pairs, process_of
 from hopdrift._derive.closedform import Theory
 from hopdrift._derive.densities import Problem, proved_density
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.formula import absolute, substitute
 from hopdrift._derive.integrals import split, summed, tail_integral
+from hopdrift._derive.latevalues import late_value
 from hopdrift._derive.marginals import single_part
 from hopdrift._derive.master import master_equations, unbalanced
 from hopdrift._derive.model import Values
@@ -238,6 +239,9 @@ class _Context:
 
     def _call(self, kind: str, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
         arguments = tuple(map(self._without_abs, arguments))
+        if kind.startswith(LATTICE):
+            quantity = Quantity(kind.removeprefix(LATTICE), arguments)
+            return late_value(self.theory.model, quantity, self.theory.fixed, self.region)
         if kind in SIGNATURES:
             return substitute(self.theory.formula(Quantity(kind, arguments)).expanded(), self.known)
         value: sp.Expr = getattr(self, f"_{kind}")(*arguments)

@@ -2,41 +2,23 @@
 
 import faulthandler
 import gc
-import io
 import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from queue import Empty, SimpleQueue
 from time import monotonic
-from typing import Any
-
-import sympy as sp
 
 from hopdrift._derive.claims.claim import Claim, Listed, Verdict
 from hopdrift._derive.errors import HopdriftError, InputError, quoted
+from hopdrift._derive.pickling import pickled
 
 # A worker takes a second to start, which only a longer list repays.
 _CLAIMS_PER_WORKER = 12
-
-
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, item: Any) -> Any:
-        # SymPy would evaluate these again as it loads them.
-        if isinstance(item, sp.Abs | sp.erfc | sp.Rel):
-            return partial(item.func, evaluate=False), item.args
-        return NotImplemented
-
-
-def _pickled(item: object) -> bytes:
-    output = io.BytesIO()
-    _Pickler(output).dump(item)
-    return output.getvalue()
 
 
 class _Worker:
@@ -56,7 +38,7 @@ class _Worker:
         requests, replies, began, verdict = self._process.stdin, self._process.stdout, monotonic(), None
         assert requests is not None and replies is not None
         try:
-            requests.write(_pickled(claim))
+            requests.write(pickled(claim))
             requests.flush()
             while (reply := pickle.load(replies)) is not None:
                 if isinstance(reply, InputError):
@@ -76,10 +58,11 @@ class _Worker:
                 pass
 
 
-def decide_entries(
+@contextmanager
+def deciding(
     entries: Sequence[Claim | Listed], progress: Callable[[str], None] | None = None
-) -> list[Verdict | Listed]:
-    """The entries in order, with a verdict in place of each claim. Each claim has its own time limit."""
+) -> Iterator[Callable[[], list[Verdict | Listed]]]:
+    """Start on the claims in the background. Gives a function that waits for the entries, with verdicts for claims."""
     claims = [entry for entry in entries if isinstance(entry, Claim)]
     waiting: SimpleQueue[int] = SimpleQueue()
     for index in range(len(claims)):
@@ -95,17 +78,22 @@ def decide_entries(
                 if progress:
                     progress(f"{len(verdicts)} of {len(claims)} claims")
 
+    def results() -> list[Verdict | Listed]:
+        for job in jobs:
+            job.result()
+        decided = (verdicts[index] for index in range(len(claims)))
+        return [next(decided) if isinstance(entry, Claim) else entry for entry in entries]
+
     with ThreadPoolExecutor(len(workers)) as pool:
         try:
-            list(pool.map(work, workers))
+            jobs = [pool.submit(work, worker) for worker in workers]
+            yield results
         finally:
             with suppress(Empty):
                 while True:
                     waiting.get_nowait()
             for worker in workers:
                 worker.stop()
-    decided = (verdicts[index] for index in range(len(claims)))
-    return [next(decided) if isinstance(entry, Claim) else entry for entry in entries]
 
 
 def serve() -> None:
@@ -117,7 +105,7 @@ def serve() -> None:
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
 
     def send(reply: object) -> None:
-        replies.write(_pickled(reply))
+        replies.write(pickled(reply))
         replies.flush()
 
     with open(os.devnull, "w") as nowhere, suppress(EOFError):  # noqa: PTH123

@@ -42,7 +42,9 @@ def series(items: Sequence[Any]) -> Sentence:
 
 def combination(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
     """The sum of weight * thing, in the order given."""
-    terms = [thing if weight == 1 else Factors(weight, thing) for weight, thing in pairs if weight != 0]
+    terms = [
+        weight * thing if 1 in (weight, thing) else Factors(weight, thing) for weight, thing in pairs if weight != 0
+    ]
     return Terms(*terms) if len(terms) > 1 else terms[0] if terms else sp.S.Zero
 
 

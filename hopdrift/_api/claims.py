@@ -10,7 +10,7 @@ from hopdrift._api.model import ModelSource, as_model
 from hopdrift._api.shown import Shown
 from hopdrift._derive.claims.claim import Listed, Verdict
 from hopdrift._derive.claims.file import read_claims, read_claims_file
-from hopdrift._derive.claims.timed import decide_entries
+from hopdrift._derive.claims.timed import deciding
 from hopdrift._reports.document import Block
 from hopdrift._reports.paper import CLAIMS
 from hopdrift._reports.verdicts import verdict_blocks, verdicts_csv, verdicts_json
@@ -65,4 +65,5 @@ def verify(
     else:
         whole_file = isinstance(claims, Mapping) and "claims" in claims
         entries = read_claims(claims if whole_file else {"claims": claims}, Path(), loaded)  # type: ignore[arg-type]
-    return Verification(tuple(decide_entries(entries, progress)))
+    with deciding(entries, progress) as verdicts:
+        return Verification(tuple(verdicts()))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ def projection_for(chain: Chain, fields: Sequence[Field], absorbing: Any) -> tup
         outside += [field.expression] if sp.Matrix(rows + needs).rank() > own_rank else []
         extra += needs
     basis = (
-        [row * math.lcm(*(entry.q for entry in row)) for row in sp.Matrix(rows + extra).rowspace()]
+        [row * math.lcm(*(entry.q for entry in row)) for row in sp.Matrix(rows + extra).rref()[0].rowspace()]
         if rows + extra
         else []
     )
@@ -150,13 +151,23 @@ def _class_chances(classes: list[list[int]], explored: list[int], moves: list[Ed
     )
 
 
-def late_laws(chain: Chain, projection: Integers) -> Iterator[tuple[LateLaw, bool]]:
+@lru_cache(maxsize=16)
+def _law_on_window(
+    model: Model, absorbing: Any, rows: tuple[tuple[int, ...], ...], size: int, bits: int
+) -> tuple[LateLaw, bool]:
+    """Quantities of one request mostly share their law, which is slow to find."""
+    space = Space(Chain(model, absorbing), np.array(rows, np.int64).reshape(len(rows), len(model.state)))
+    complete = space.spread(size)
+    with precision(bits):
+        return _late_law(space, complete), complete
+
+
+def late_laws(chain: Chain, absorbing: Any, projection: Integers, bits: int) -> Iterator[tuple[LateLaw, bool]]:
     """The law on ever larger windows, each with whether the window holds every state."""
-    space, size = Space(chain, projection), _FIRST_WINDOW
+    size = _FIRST_WINDOW
     dimension = int(np.linalg.matrix_rank(chain.steps @ projection.T)) if chain.steps.size and projection.size else 0
     while size <= _MOST_STATES.get(dimension, _MOST_STATES[1]):
-        complete = space.spread(size)
-        yield _late_law(space, complete), complete
+        yield _law_on_window(chain.model, absorbing, tuple(map(tuple, projection.tolist())), size, bits)
         size *= 2
 
 
@@ -172,7 +183,7 @@ def settle(
             raise NoAnswerError(f"{to_text(outside[0])} has no stationary law: nothing holds it back")
     before: Sequence[Ball] | None = None
     with precision(bits):
-        for law, complete in late_laws(chain, projection):
+        for law, complete in late_laws(chain, own.absorbing, projection, bits):
             values = measure(law) if law.doubt < _NEGLIGIBLE else None
             if values is not None and (complete or before is not None):
                 rounding = 0 if law.proved else 1e-15 * math.sqrt(len(law.places)) + law.doubt

@@ -2,21 +2,17 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache
 from typing import Any
 
 import sympy as sp
 
 from hopdrift._derive.claims.claim import Claim, Listed, Verdict
-from hopdrift._derive.claims.file import read_claims_file
-from hopdrift._derive.claims.timed import decide_entries
 from hopdrift._derive.formula import substitute
 from hopdrift._derive.notation import Named, Partial
 from hopdrift._derive.steps import Sentence, Statement
 from hopdrift._derive.symbols import TIME, Label, symbol
 from hopdrift._derive.topics.display import key, series
 from hopdrift._reports.document import Block, Paragraph, Section
-from hopdrift._reports.paper import CLAIMS
 from hopdrift._reports.verdicts import summary, verdict_grid, verdicts_json
 
 _P = Label("P", "P")
@@ -26,11 +22,6 @@ _SUPERSCRIPTS = {
     for letter in "rx"
     for ending, raised in (("0", "0"), ("0p", "0+"), ("0m", "0-"))
 }
-
-
-@cache
-def audit() -> tuple[Verdict | Listed, ...]:
-    return tuple(decide_entries(read_claims_file(CLAIMS)))
 
 
 def _typeset(expression: sp.Expr) -> sp.Expr:
@@ -89,8 +80,7 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     return Section(f"{claim.id} ({claim.source})", tuple(blocks))
 
 
-def audit_section() -> tuple[Section, dict[str, Any]]:
-    entries = audit()
+def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[str, Any]]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     opening = (
         "Every displayed equation of Narasimhan and Baumgaertner, “Dynamics of a stochastically driven Brownian "

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from hopdrift._derive.claims.timed import _pickled
+from hopdrift._derive.pickling import pickled
 from hopdrift._numeric.sweep.cluster import connected, run_on_cluster
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._numeric.sweep.workers import Crash, run_locally
@@ -35,7 +35,7 @@ def run_sweep(
         points = {} if store is None else store.points
         keep = points.__setitem__ if store is None else store.add
         if missing := [index for index in range(plan.size) if index not in points]:
-            task = _pickled(partial(computed_point, plan))
+            task = pickled(partial(computed_point, plan))
             if scheduler:
                 results = run_on_cluster(client or stack.enter_context(connected(scheduler)), task, missing, progress)
             else:
