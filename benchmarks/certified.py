@@ -1,7 +1,5 @@
-"""The certified <r^2> against plain lambdify of the same formula, and the start-up of `hopdrift eval`."""
+"""The certified <r^2> against plain lambdify of the same formula."""
 
-import subprocess
-import sys
 from functools import partial
 
 import mpmath
@@ -47,9 +45,3 @@ def compare(digits: int, repeats: int) -> None:
 if __name__ == "__main__":
     compare(50, 7)
     compare(1000, 2)
-    command = [sys.executable, "-m", "hopdrift", "eval", "ratchet", "var(n_M)", "--t", "100", "--digits", "50"]
-    bare = [sys.executable, "-c", "import sympy"]
-    ours, peer = (
-        best_seconds(partial(subprocess.run, line, capture_output=True, check=True)) for line in (command, bare)
-    )
-    print(f"hopdrift eval as a whole process: {ours:.2f} s, {ours / peer:.1f} times that of importing SymPy")

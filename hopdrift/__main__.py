@@ -1,4 +1,4 @@
-from hopdrift._cli.main import main
+from hopdrift._cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

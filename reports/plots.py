@@ -9,6 +9,7 @@ from typing import Any, Literal
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import NullLocator
 
 from hopdrift._derive.steps import Sentence
 from hopdrift._reports.document import Figure
@@ -35,6 +36,7 @@ _STYLE: Any = {
     "svg.hashsalt": "hopdrift",
 }
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+_MOST_SPAN_WITH_MINOR_TICKS = 3000  # more decades than this crowd an axis, and are slow to draw
 WIDTH = 6.3  # inches: the report's text width
 
 
@@ -155,6 +157,10 @@ def draw_panel(axes: Any, panel: Panel) -> None:
         entries.setdefault(curve.label, []).extend(axes.plot(curve.x, curve.y, color=colour, **line))
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set(**{f"{axis}scale": "log" for axis in panel.log})
+    for name in panel.log:
+        low, high = getattr(axes, f"get_{name}lim")()
+        if high > _MOST_SPAN_WITH_MINOR_TICKS * low:
+            getattr(axes, f"{name}axis").set_minor_locator(NullLocator())
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
     if panel.decorate:

@@ -24,7 +24,6 @@ from hopdrift._derive.notation import Average, Factors, Named, Terms
 from hopdrift._derive.region import Region
 from hopdrift._derive.steps import Sentence, Statement, Step, Topic
 from hopdrift._derive.symbols import Label
-from hopdrift._derive.text import assignments
 from hopdrift._derive.topics.display import combination, equation, key, probability, series
 from hopdrift._derive.topics.separation import Separation
 from hopdrift._derive.wedge import Wedge
@@ -140,17 +139,24 @@ def _results(model: Model, gap: Gap) -> Iterator[Step]:
         statements = [] if not model.parameters else list(_values(*exact_law(model, (), region), "general"))
         if statements and all(sp.count_ops(statement.sides[1]) < _MOST_OPERATIONS for statement in statements):
             yield Step(("Solving these gives, for all parameters that allow a stationary law,",), tuple(statements))
-    at = f"At {assignments(model.parameters)}" if model.parameters else "Here"
+    at = (
+        ("At ", *series([sp.Eq(*pair, evaluate=False) for pair in model.values.items()])) if model.values else ("Here",)
+    )
     try:
         if math.comb(gap.rise + gap.fall - 1, gap.rise) > _MOST_DEGREE:
             raise NoAnswerError("they are too long to print. `hopdrift solve --t inf --digits N` gives their digits")
         law, numbers = exact_law(model, Theory.at_values(model, Walls()).fixed, Region())
         statements = list(_values(law, numbers, ""))
     except NoAnswerError as error:
-        yield Step((f"{at} there are no exact values: {error}.",))
+        yield Step(
+            (
+                *at,
+                f" there are no exact values: {error}.",
+            )
+        )
         return
     left: Sentence = (" The process leaves the wall ", law.gap.origin.written, " behind.") if law.gap.origin else ()
-    yield Step((f"{at} the values are exact algebraic numbers. Every digit shown is proved.", *left), tuple(statements))
+    yield Step((*at, " the values are exact algebraic numbers. Every digit shown is proved.", *left), tuple(statements))
 
 
 def _values(law: GapLaw, numbers: NumberField | Radicals, tag: str) -> Iterator[Statement]:

@@ -1,5 +1,6 @@
 """The commands. Each loads what it needs when it runs, so that --help answers at once."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -227,3 +228,13 @@ def main(arguments: list[str] | None = None) -> None:
         message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(error))
         print(f"hopdrift: {message}", file=sys.stderr)
         sys.exit(error.exit_status)
+
+
+def run() -> None:
+    """The command as a process of its own."""
+    # Importing SymPy makes many objects and few cycles. Collecting them, also at exit, is a quarter of a short run.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -14,7 +14,10 @@ from scipy.optimize import brentq
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import parse_quantities
-from hopdrift._derive.symbols import Label
+from hopdrift._derive.steps import Statement
+from hopdrift._derive.symbols import TIME, Label
+from hopdrift._derive.topics.display import combination
+from hopdrift._derive.topics.separation import Separation
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import read_times
 from hopdrift._reports.curves import continuum_series, plot_times
@@ -86,6 +89,8 @@ def crossover_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
         Paragraph(typeset(_COMPARISON)),
         _grid([*rows, *control_rows]),
         Paragraph(typeset(summary + cause)),
+        Paragraph(("The mechanism shows in case A. Without cross-diffusion, as here, M's variance is",)),
+        _variance_statement(ratchet),
         Paragraph(_MECHANISM),
         _figure(by_bias["0.9"], controls),
     )
@@ -97,6 +102,15 @@ def crossover_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
         "controls": control_rows,
         "controls_without_window": needed,
     }
+
+
+def _variance_statement(ratchet: Model) -> Statement:
+    separation, membrane = Separation(ratchet, "written", cross=False), ratchet.symbol("n_M")
+    free, gap = separation.free.axes
+    variance = separation.free.covariance(membrane, membrane).expression
+    variance = variance.xreplace({free.variance_label: free.variance().xreplace(dict(free.values))})
+    terms = [(separation.neat(variance.diff(part)), part) for part in (TIME, gap.variance_label)]
+    return Statement("crossover-variance", (Label("var(x_M)", r"\sigma_{M}^{2}"), combination(terms)))
 
 
 def wall_verdict(windows: Sequence[tuple[Window | None, Window | None]]) -> str:
@@ -254,13 +268,8 @@ _COMPARISON = (
     "remains in every one."
 )
 _MECHANISM = (
-    "The mechanism shows in case A, where ",
-    Label(
-        "var(x_M) = 2 D_M D_F t/(D_M + D_F) + D_M^2 var(r)/(D_M + D_F)^2",
-        r"\mathrm{var}(x_M) = \frac{2 D_M D_F}{D_M + D_F} t + \frac{D_M^2}{(D_M + D_F)^2} \mathrm{var}(r)",
-    ),
     *typeset(
-        " and r is the gap. If F diffuses much more slowly than M, the gap's term dominates at first; a drift that "
+        "Here r is the gap. If F diffuses much more slowly than M, the gap's term dominates at first; a drift that "
         "closes the gap makes that term level off, and the exponent stays low until the slow first term has caught up. "
         "This agrees with the paper's own remark that the crossover is due to F's smaller diffusivity."
     ),

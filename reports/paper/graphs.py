@@ -137,7 +137,7 @@ def _points(label: str, trace: Trace, style: int = 0, source: str = "") -> Curve
 
 
 def _early(run: Run, trace: Trace) -> Trace:
-    return trace.between(last=_LINES_OUTLAST * run.lattice.gap().t[-1])
+    return trace.between(last=_LINES_OUTLAST * run.lattice.sigma().t[-1])
 
 
 def _percent(trace: Trace) -> Trace:

@@ -104,7 +104,9 @@ def paper_model(ratchet: Model, w_F: str, p_F: str) -> Model:
 
 def _run(ratchet: Model, w_F: str, p_F: str) -> Run:
     model = paper_model(ratchet, w_F, p_F)
-    lattice = lattice_series(model, _QUANTITIES, _times(LATTICE_HORIZON, _LATTICE_PER_DECADE))
+    # With steps back the lattice has no reduction and is slow to measure, so it gives only what is drawn.
+    measured = _QUANTITIES if Fraction(p_F) == 1 else ("var(n_M)", "diffusivity(n_M)")
+    lattice = lattice_series(model, measured, _times(LATTICE_HORIZON, _LATTICE_PER_DECADE))
     times = _times(max(CONTINUUM_HORIZON, LATTICE_HORIZON), _CONTINUUM_PER_DECADE)
     case_a, case_b = (History(continuum_series(model, _QUANTITIES, times, walls)) for walls in (CASE_A, CASE_B))
     return Run(model, History(lattice), case_a, case_b)

@@ -1,6 +1,7 @@
 """The subdiffusive window: each printed digit against direct evaluation, and the conclusion against its criterion."""
 
 import json
+import math
 
 import numpy as np
 import pytest
@@ -68,13 +69,15 @@ def test_the_controls_have_no_window(ratchet, subsection):
 
 
 @pytest.mark.parametrize(("w_F", "p_F"), [("0.05", "0.9"), ("1", "0.52")])
-def test_the_formula_of_the_mechanism_is_the_derived_variance(ratchet, w_F, p_F):
+def test_the_formula_of_the_mechanism_is_the_variance(ratchet, subsection, w_F, p_F):
     model = ratchet.with_values({"w_F": w_F, "p_F": p_F})
-    d_M, d_F = 1 / 2, float(w_F) / 2
+    (statement,) = (block for block in subsection[0].blocks if getattr(block, "key", "") == "crossover-variance")
     for t in (10, 2000, 10**5):
         membrane, gap = hopdrift.evaluate(model, ["var(n_M)", "var(n_M - n_F)"], t=t, origin_wall="none")
-        expected = 2 * d_M * d_F * t / (d_M + d_F) + (d_M / (d_M + d_F)) ** 2 * float(gap.value)
-        assert float(membrane.value) == pytest.approx(expected, rel=1e-12)
+        values = {"D_M": 1 / 2, "D_F": float(w_F) / 2, "t": t, "var(r)": float(gap.value)}
+        shown = sum(math.prod(term.args) for term in statement.sides[1].args)
+        expected = shown.subs({name: values[name.name] for name in shown.free_symbols})
+        assert float(membrane.value) == pytest.approx(float(expected), rel=1e-12)
 
 
 def test_the_verdict_follows_the_windows(subsection):
