@@ -1,5 +1,6 @@
 """The chapter that sets the paper's refuted equations beside their corrections."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -11,8 +12,11 @@ from hopdrift._derive.formula import substitute
 from hopdrift._derive.notation import Named, Partial
 from hopdrift._derive.steps import Sentence, Statement
 from hopdrift._derive.symbols import TIME, Label, symbol
+from hopdrift._derive.syntax import parse_expression
+from hopdrift._derive.tomlfile import read_toml
 from hopdrift._derive.topics.display import key, series
 from hopdrift._reports.document import Block, Paragraph, Section
+from hopdrift._reports.paper import CLAIMS
 from hopdrift._reports.verdicts import summary, verdict_grid, verdicts_json
 
 _P = Label("P", "P")
@@ -80,6 +84,16 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     return Section(f"{claim.id} ({claim.source})", tuple(blocks))
 
 
+def _transform_terms() -> list[Statement]:
+    """What the appendix's claims mean by A and the a's."""
+    texts = {name: text for name, text in read_toml(CLAIMS)["define"].items() if name == "A" or name.startswith("a_")}
+    names = {name: symbol(name) for text in texts.values() for name in re.findall(r"[A-Za-z]\w*", text)}
+    return [
+        Statement(key("paper-term", name), (symbol(name), parse_expression(text, names)))
+        for name, text in texts.items()
+    ]
+
+
 def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[str, Any]]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     opening = (
@@ -87,7 +101,7 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
         "particle in one dimension”, was transcribed as printed and decided by computation, with the quantitative "
         f"statements of its text and our corrections: {summary(verdicts)} Equations go by the labels in the paper's "
         "source. Below, g(ξ, σ) is the paper's normalised Gaussian, an integral runs to infinity, and mgf(A) is the "
-        "Fourier transform at the wave numbers k = -iz."
+        "Fourier transform at the wave numbers k = -iz, with"
     )
     errata = [
         _erratum(verdict, [other for other in verdicts if other.claim.corrects == verdict.id])
@@ -96,4 +110,6 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
     ]
     everything = Section("All verdicts", (verdict_grid(entries),))
     found = verdicts_json(entries) | {"summary": f"The paper's equations were checked: {summary(verdicts)}"}
-    return Section("The paper's equations, checked", (Paragraph((opening,)), *errata, everything)), found
+    return Section(
+        "The paper's equations, checked", (Paragraph((opening,)), *_transform_terms(), *errata, everything)
+    ), found
