@@ -241,7 +241,10 @@ class Model:
                 if not level.is_Rational:  # rounding it to a site needs all its digits
                     limits.at_most(limits.START_SIZE, abs(level.evalf(5)), "its bound")
             if wall.height(self.start_state) < wall.lowest(values):
-                raise InputError(f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}")
+                raise InputError(
+                    f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}. "
+                    "Choose a start that meets it"
+                )
         check_rates(self)
 
 

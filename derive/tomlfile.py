@@ -36,7 +36,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}") from None
+        raise InputError(f"cannot read the file: {error.strerror}. Check the path") from None
     limits.at_most(limits.FILE_BYTES, len(data), "the size of the file in bytes")
     source = decoded(data)
     if not source.strip():

@@ -17,7 +17,9 @@ def check_target(path: Path, endings: Sequence[str]) -> None:
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: the name must end in {' or '.join(endings)}")
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
+        raise InputError(
+            f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}. Choose another path"
+        )
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -68,6 +68,10 @@ class Derivation(Shown):
     def to_json(self) -> dict[str, Any]:
         return derivation_json(self.model, self._topics, self.order)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickling evaluates SymPy expressions, which would undo the forms chosen for reading.
+        return derive, (self.model, self.order, self.wall_shift)
+
     def _blocks(self) -> Sequence[Block]:
         return topic_sections(self.model, self._topics)
 

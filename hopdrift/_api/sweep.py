@@ -84,7 +84,8 @@ class Sweep(Shown):
         return len(self._points) * len(self._plan.cells)
 
     def column(self, quantity: str) -> list[Any]:
-        """The values of one quantity, in grid order."""
+        """The values of one quantity, spelt as it was asked for, in grid order."""
+        one_of("quantity", quantity, dict.fromkeys(row.quantity for row in self.rows))
         return [row.value for row in self.rows if row.quantity == quantity]
 
     def to_csv(self) -> str:

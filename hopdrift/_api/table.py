@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 
 from hopdrift._api.shown import Shown
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.errors import NoAnswerError, one_of
 from hopdrift._numeric import table as core
 from hopdrift._numeric.table import Row
 from hopdrift._reports.document import Block
@@ -29,6 +29,10 @@ class Table(core.Table, Shown):
 
     def _blocks(self) -> Sequence[Block]:
         return table_blocks(self)
+
+    def column(self, quantity: str) -> list[Any]:
+        """The values of one quantity, spelt as it was asked for, time by time."""
+        return super().column(one_of("quantity", quantity, dict.fromkeys(row.quantity for row in self.rows)))
 
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints. Numbers are strings."""

@@ -1,11 +1,13 @@
 """The closed forms against the lattice."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from hopdrift._api.model import ModelSource, as_model
 from hopdrift._api.shown import Shown
 from hopdrift._derive.continuum import Walls
+from hopdrift._derive.errors import InputError
 from hopdrift._derive.exact import Number
 from hopdrift._numeric import validation as core
 from hopdrift._numeric.times import read_times
@@ -41,4 +43,6 @@ def validate(
     """Measure how far the continuum is from the lattice at the times `t`, and check that it converges to it."""
     loaded = as_model(model)
     times = None if t is None else read_times(t, loaded.clock)
+    if times and all(time.value == math.inf for time in times):
+        raise InputError("a validation needs a finite time. Add one, as in --t 100,inf")
     return Validation(**vars(core.validate_model(loaded, times, Walls(origin_wall, wall_shift))))

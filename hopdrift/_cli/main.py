@@ -21,7 +21,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"hopdrift {hopdrift.__version__}")
+        opt.write(f"hopdrift {hopdrift.__version__}")
         raise typer.Exit
 
 
@@ -54,10 +54,10 @@ def report(
     loaded = opt.load(model, settings, starts, clock)
     done = hopdrift.report(loaded, out, t, digits, origin_wall, wall_shift, lambda s: typer.echo(f"{s}...", err=True))
     if as_json:
-        opt.print_json({"folder": str(out), "files": done.files, "passed": done.passed, "notes": done.notes})
+        opt.print_json_about(loaded, folder=str(out), files=done.files, passed=done.passed, notes=done.notes)
     else:
         main_files = [name for name in done.files if "/" not in name]
-        print(f"Wrote {', '.join(main_files)}, equations/ and figures/ to {out}", *done.notes, sep="\n")
+        opt.write(f"Wrote {', '.join(main_files)}, equations/ and figures/ to {out}", *done.notes)
     if not done.passed:
         typer.echo("A validation or a claim did not come out as expected. The report's summary says which.", err=True)
         raise typer.Exit(1)
@@ -132,8 +132,14 @@ def export(
     as_json: opt.Json = False,
 ) -> None:
     """Print a Python module that computes a closed form without hopdrift."""
-    source = hopdrift.export(opt.load(model, settings, starts, clock), quantity, to, name, origin_wall, wall_shift)
-    opt.print_json({"source": source}) if as_json else print(source, end="")
+    loaded = opt.load(model, settings, starts, clock)
+    source = hopdrift.export(loaded, quantity, to, name, origin_wall, wall_shift)
+    if as_json:
+        opt.print_json_about(loaded, source=source)
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # Python reads a module as UTF-8, whatever the locale
+        opt.write(source, end="")
 
 
 @app.command()
@@ -178,7 +184,7 @@ def solve(
     if table is not None:
         opt.show(table, as_json, as_csv)
     elif as_json:
-        opt.print_json({"rows": [], "distribution": str(distribution)})
+        opt.print_json_about(loaded, rows=[], distribution=str(distribution))
 
 
 app.command()(simulate)
@@ -206,13 +212,18 @@ def validate(
 
 
 @app.command()
-def models(as_json: opt.Json = False) -> None:
+def models(as_json: opt.Json = False, as_csv: opt.Csv = False) -> None:
     """List the built-in models."""
+    from hopdrift._reports.tables import csv_text
+
+    opt.one_format(json=as_json, csv=as_csv)
     descriptions = {name: hopdrift.load(name).description for name in hopdrift.models()}
     if as_json:
         opt.print_json({"models": [{"name": name, "description": text} for name, text in descriptions.items()]})
+    elif as_csv:
+        opt.write(csv_text(("name", "description"), descriptions.items()), end="")
     else:
-        print(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()), sep="\n")
+        opt.write(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()))
 
 
 app.command()(new)

@@ -60,7 +60,7 @@ def new(
     if as_json:
         opt.print_json({"file": str(file), "from": source})
     else:
-        print(f"Wrote {file}. Edit it, and pass its path to derive, eval, solve or report.")
+        opt.write(f"Wrote {file}. Edit it, and pass its path to derive, eval, solve or report.")
 
 
 def _copy_of(name: str) -> str:

@@ -1,6 +1,8 @@
 """The arguments and options that commands share, and how their results are printed."""
 
 import json
+import os
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +13,8 @@ from hopdrift._derive.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from hopdrift import Model
+
+_CLOSED_PIPE = 141  # what a shell reports for SIGPIPE; 1 would read as a failed claim
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or the path of a model file.")]
 Quantities = Annotated[
@@ -51,13 +55,23 @@ def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
         name, sign, value = map(str.strip, text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{option} takes NAME=VALUE, not {quoted(text)}")
+        if "=" in value:
+            raise InputError(f"{option} takes one NAME=VALUE, not {quoted(text)}. Repeat {option} for each name")
         if found.setdefault(name, value) != value:
-            raise InputError(f"{option} gives {quoted(name)} two values")
+            raise InputError(f"{option} gives {quoted(name)} two values. Leave one out")
     return found
 
 
 def load(model: str, settings: Sequence[str] | None, starts: Sequence[str] | None, clock: str | None) -> "Model":
-    return hopdrift.load(model, pairs("--set", settings), pairs("--start", starts), clock)
+    parameters, start = pairs("--set", settings), pairs("--start", starts)
+    loaded = hopdrift.load(model)
+    for name in parameters:
+        if name in loaded.start:
+            raise InputError(f"{name} is a variable, not a parameter. Give its start value with --start")
+    for name in start:
+        if name in loaded.parameters:
+            raise InputError(f"{name} is a parameter, not a variable. Give its value with --set")
+    return loaded.with_values(parameters, start, clock)
 
 
 def one_format(**flags: bool) -> None:
@@ -66,17 +80,35 @@ def one_format(**flags: bool) -> None:
         raise InputError(f"choose one of {' and '.join(chosen)}")
 
 
+def write(*lines: object, end: str = "\n") -> None:
+    """Print a result at once, so that a closed pipe or a full disk gets its own exit status."""
+    text = "\n".join(map(str, lines))
+    try:
+        print(text, end=end, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        if isinstance(error, BrokenPipeError):
+            raise typer.Exit(_CLOSED_PIPE) from None
+        raise InputError(f"cannot write the output: {error.strerror}. Send it somewhere else") from None
+
+
 def print_json(content: object) -> None:
-    print(json.dumps(content, indent=1))
+    write(json.dumps(content, indent=1))
+
+
+def print_json_about(model: "Model", **content: object) -> None:
+    from hopdrift._reports.tables import model_json
+
+    print_json(model_json(model) | content)
 
 
 def show(result: Any, as_json: bool, as_csv: bool = False) -> None:
     if as_json:
         print_json(result.to_json())
     elif as_csv:
-        print(result.to_csv(), end="")
+        write(result.to_csv(), end="")
         # A CSV has no room for the assumptions, and they must not be lost.
         for note in getattr(result, "notes", ()):
             typer.echo(note, err=True)
     else:
-        print(result)
+        write(result)

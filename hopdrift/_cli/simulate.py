@@ -39,4 +39,4 @@ def simulate(
     if table is not None:
         opt.show(table, as_json, as_csv)
     elif as_json:
-        opt.print_json({"rows": [], "saved": str(save)})
+        opt.print_json_about(loaded, rows=[], saved=str(save))

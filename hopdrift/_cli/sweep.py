@@ -71,11 +71,11 @@ def sweep(
             progress=progress,
         )
     summary = f"{out}: {len(done)} rows, {done.failed} failed. Points computed in this run: {done.computed}."
-    typer.echo(summary + (f" Plot: {done.plot}" if done.plot else ""), err=as_json or as_csv)
+    summary += f" Plot: {done.plot}" if done.plot else ""
     if as_json or as_csv:
+        typer.echo(summary, err=True)
         opt.show(done, as_json, as_csv)
     else:
-        for note in done.notes:
-            print(note)
+        opt.write(summary, *done.notes)
     if done.failed == len(done):
         raise NoAnswerError(f"every row failed. The first: {done.rows[0].reason}")

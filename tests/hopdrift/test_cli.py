@@ -1,7 +1,11 @@
 import csv
 import io
+import os
+import pickle
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -20,6 +24,9 @@ import hopdrift
         (["variance(n_M)", "--t", 1], "unknown quantity"),
         (["cov(n_M)", "--t", 1], "cov(A, A)"),
         (["mean(n_M)", "--t", 1, "--set", "p_F"], "NAME=VALUE"),
+        (["mean(n_M)", "--t", 1, "--set", "p_F=1,w_F=1"], "Repeat --set"),
+        (["mean(n_M)", "--t", 1, "--set", "n_M=3"], "with --start"),
+        (["mean(n_M)", "--t", 1, "--start", "w_F=1"], "with --set"),
         (["mean(n_M)", "--t", 1, "--clock", "discret"], "Did you mean 'discrete'"),
         (["mean(n_M)", "--t", 1, "--json", "--csv"], "choose one"),
     ],
@@ -68,3 +75,79 @@ def test_a_users_own_modules_do_not_shadow_ours(tmp_path):
 
 def test_every_public_name_exists():
     assert all(getattr(hopdrift, name) for name in hopdrift.__all__)
+
+
+def test_pyproject_lists_every_package():
+    root = Path(__file__).resolve().parents[2]
+    layout = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        ".".join((package, *Path(folder).relative_to(root / top).parts))
+        for package, top in layout["package-dir"].items()
+        for folder, _, files in os.walk(root / top)  # follows no links
+        if any(name.endswith(".py") for name in files)
+    }
+    assert found == set(layout["packages"])
+
+
+def test_validate_needs_a_finite_time(cli):
+    run = cli("validate", "mm1", "--t", "inf")
+    assert (run.status, "finite time" in run.err) == (2, True)
+
+
+def test_models_as_csv(cli):
+    assert list(csv.DictReader(io.StringIO(cli("models", "--csv").out))) == cli("models", "--json").json["models"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["export", "mm1", "mean(n)"],
+        ["solve", "mm1", "--t", 1, "--distribution", "law.csv"],
+        ["simulate", "mm1", "--t", 1, "--paths", 2, "--save", "paths.csv"],
+        ["report", "mm1", "--out", "report"],
+    ],
+)
+def test_every_object_about_a_model_describes_it(cli, arguments, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = cli(*arguments, "--json").json
+    assert (found["model"], found["clock"], found["start"]) == ("mm1", "continuous", {"n": "0"})
+    assert found["parameters"] == {"lambda": "1", "mu": "2"}
+
+
+def _version_into(stream):
+    return subprocess.run([sys.executable, "-m", "hopdrift", "--version"], stdout=stream, stderr=subprocess.PIPE)
+
+
+def test_a_closed_pipe_is_quiet_and_no_failed_claim():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as stream:
+        run = _version_into(stream)
+    assert (run.returncode, run.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_gives_one_message():
+    with Path("/dev/full").open("w") as stream:
+        run = _version_into(stream)
+    assert (run.returncode, run.stderr.count(b"\n")) == (2, 1)
+
+
+def test_an_exported_module_is_utf8_in_any_locale(tmp_path):
+    model = tmp_path / "model.toml"
+    model.write_text('name = "Größe"\nvariables = "n"\n[start]\nn = 0\n[[jumps]]\nstep = {n = 1}\nrate = 1', "utf-8")
+    command = [sys.executable, "-m", "hopdrift", "export", model, "mean(n)"]
+    run = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "Größe" in run.stdout.decode("utf-8")
+
+
+def test_results_survive_pickling():
+    model = hopdrift.load("mm1")
+    for result in (model, hopdrift.derive(model), hopdrift.evaluate(model, "mean(n)", t=1, digits=40)):
+        assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_a_misspelt_column_is_refused():
+    for table in (hopdrift.evaluate("mm1", "mean(n)", t=1), hopdrift.sweep("mm1", "mean(n)", 1, {"mu": [2]}, jobs=1)):
+        with pytest.raises(hopdrift.InputError, match=r"Did you mean 'mean\(n\)'"):
+            table.column("mean( n )")

@@ -1,7 +1,7 @@
 """The redrawn figures, against values found by other methods.
 
-LATTICE is from the shared ratchet-lattice.json (SciPy's expm_multiply on a box), and CONTINUUM from
-ratchet-continuum.json (50 digits). Figures marked "errata" are from the shared list of the paper's errata.
+LATTICE is from SciPy's expm_multiply on a box, and CONTINUUM from an independent evaluation at 50 digits.
+Figures marked "errata" are from a separate check of the paper.
 """
 
 import csv
