@@ -114,7 +114,7 @@ def separate(
     origin = coordinates.origin_wall_of(live)
     kept = [wall for wall in live if wall is not origin]
     coordinates.check_separable(kept, exact.diffusion.xreplace(known))
-    heights = {wall: coordinates.wall_position(model, wall, walls.shift).xreplace(known) for wall in live}
+    heights = {wall: coordinates.wall_position(model, wall, walls.shift, known).xreplace(known) for wall in live}
     free = coordinates.complete([wall.normal for wall in kept], diffusion)
     offsets = [sp.S.Zero] * len(free)
     if scaled and len(free) == len(kept) == 1 and all(kept[0].normal):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model
+from hopdrift._derive.model import Model, Values
 from hopdrift._derive.normal import collected, is_zero
 from hopdrift._derive.text import to_text
 from hopdrift._derive.walls import Wall
@@ -21,19 +21,31 @@ def live_walls(model: Model) -> list[Wall]:
     return [innermost[normal] for normal in dict.fromkeys(wall.normal for wall in moving)]
 
 
-def origin_wall_of(walls: Sequence[Wall]) -> Wall | None:
-    """The wall on a single variable, where it forms a wedge with one wall between variables."""
+def lone_wall_of(walls: Sequence[Wall]) -> Wall | None:
+    """Of two walls, the one on a single variable, where the other is between variables."""
     single = [wall for wall in walls if sum(map(bool, wall.normal)) == 1]
     return single[0] if len(walls) == 2 and len(single) == 1 else None
 
 
-def wall_position(model: Model, wall: Wall, shift: str) -> sp.Expr:
+def origin_wall_of(walls: Sequence[Wall]) -> Wall | None:
+    """The wall on a single variable, where it forms a wedge with one wall between that variable and others."""
+    lone = lone_wall_of(walls)
+    return lone if lone is not None and all(wall.height(lone.normal) for wall in walls) else None
+
+
+def last_site(model: Model, wall: Wall, stride: int, known: Values) -> int:
+    """The least allowed height that steps of `stride` reach from the start, which `known` may fix."""
+    lowest, default = wall.lowest(model.values), model.start_state
+    start = sp.sympify(wall.height(list(map(known.get, model.start_symbols, default))))
+    return lowest + (int(start if start.is_Integer else wall.height(default)) - lowest) % stride
+
+
+def wall_position(model: Model, wall: Wall, shift: str, known: Values) -> sp.Expr:
     """The height at which the continuum wall stands."""
     if shift == "written":
         return wall.level
     stride = sp.igcd(0, *(wall.height(jump.step) for jump in model.jumps))
-    lowest = wall.lowest(model.values)
-    last_allowed = lowest + (wall.height(model.start_state) - lowest) % stride
+    last_allowed = last_site(model, wall, stride, known)
     return wall.level + (last_allowed - wall.level.xreplace(model.values)) - sp.Rational(stride, 2)
 
 

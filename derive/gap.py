@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from hopdrift._derive.coordinates import live_walls, origin_wall_of
+from hopdrift._derive.coordinates import last_site, live_walls, lone_wall_of
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Jump, Model, Values
@@ -36,15 +36,12 @@ class Gap:
         model = guards_as_walls(model)
         rates = {jump: rate for jump in model.jumps if (rate := collected(jump.rate.xreplace(known), region)) != 0}
         blocking = [wall for wall in live_walls(model) if any(wall.height(jump.step) < 0 for jump in rates)]
-        origin = origin_wall_of(blocking)
+        origin = lone_wall_of(blocking)
         if not model.constant_rates or len(blocking) != 1 + bool(origin):
             raise NoAnswerError("the model's long-time behaviour is not set by one gap with constant rates")
         wall = next(wall for wall in blocking if wall is not origin)
-        stride, lowest = math.gcd(*(wall.height(jump.step) for jump in rates)), wall.lowest(model.values)
-        start = wall.height(
-            [known.get(name, value) for name, value in zip(model.start_symbols, model.start_state, strict=True)]
-        )
-        gap = Gap(model, wall, origin, rates, lowest + (int(start - lowest) % stride if stride > 1 else 0), stride)
+        stride = math.gcd(*(wall.height(jump.step) for jump in rates))
+        gap = Gap(model, wall, origin, rates, last_site(model, wall, stride, known), stride)
         if checked:
             gap._check(region)
         elif not gap.rise:

@@ -33,7 +33,7 @@ class Wedge:
             raise NoAnswerError("some direction does not diffuse")
         # With no flux anywhere, D grad(log P) = mu.
         slopes = bulk.diffusion.adjugate(method="berkowitz") * bulk.drift / determinant
-        levels = sp.ImmutableMatrix([wall_position(model, wall, shift) for wall in walls])
+        levels = sp.ImmutableMatrix([wall_position(model, wall, shift, {}) for wall in walls])
         wedge = Wedge(normals, levels, tuple(map(collected, -normals.T.inv() * slopes)))
         wedge._prove(model.state, bulk)
         return wedge

@@ -14,8 +14,10 @@ from hopdrift._derive.closedform import Theory
 from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.formula import Formula
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import Quantity
+from hopdrift._derive.structure import structural_symbols
 from hopdrift._derive.symbols import TIME, folded
 from hopdrift._derive.text import to_text
 from hopdrift._numeric import tracked
@@ -23,13 +25,13 @@ from hopdrift._numeric.program import FUNCTIONS, compile_formulas
 
 _FUNCTION = '''
 
-def {name}(t, digits=15, *, {arguments}):
+def {name}(t, digits=15{arguments}):
     """The quantity at a time t > 0, as an mpf with `digits` correct digits.
 
     Numbers may be int, str, Fraction, Decimal, mpf, or float (read as its shortest decimal). Working precision
     follows a running estimate of the error, not a proof. ArithmeticError means that no value could be found.
     """
-    given = [_exact(value) for value in ({names}, t)]
+    given = [_exact(value) for value in [{names}]]
     if given[-1] <= 0:
         raise ValueError("t must be above 0")
 
@@ -71,15 +73,17 @@ def _argument_names(symbols: list[sp.Symbol], reserved: set[str]) -> list[str]:
 
 def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
     """A module with one function of t, whose keyword arguments are the parameters and the start."""
-    theory = Theory(model, walls)
-    defaults = Theory.at_values(model, walls).known
+    values, shaping = Theory.at_values(model, walls).known, structural_symbols(model, {}, walls.shift == "half")
+    theory = Theory(model, walls, tuple(item for item in values.items() if item[0] in shaping))
+    defaults = {symbol: value for symbol, value in values.items() if symbol not in shaping}
     if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
         raise NoAnswerError(f"an exported function takes decimals and fractions, and {irrational[0]} is neither")
     if theory.formula(quantity).inputs - {TIME, *defaults}:
         raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
     inputs, drifts = list(defaults), theory.dividing_drifts(quantity)
     margins = [jump.rate for jump in model.jumps if not jump.rate.has(*model.state)]
-    margins += [wall.height(model.start_symbols) - wall.level for wall in model.walls]
+    margins += [wall.height(model.start_symbols) - wall.level for wall in guards_as_walls(model).walls]
+    margins = [margin.xreplace(theory.known) for margin in margins]
     programs = {"_margins": list(map(Formula, margins)), "_drifts": list(map(Formula, drifts.values()))}
     branches = {}
     for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
@@ -93,9 +97,10 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
     arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
     about = f"{quantity.text} of the model {model.name}: {model.clock} clock, "
     about += f"origin wall {walls.origin}, wall shift {walls.shift}."
+    about += "".join(f" {symbol} is fixed at {to_text(value)}." for symbol, value in theory.fixed)
     parts = [
         f"{about + ' Derived by hopdrift.'!r}\n\n{runtime}",
-        _FUNCTION.format(name=name, arguments=arguments, names=", ".join(names)),
+        _FUNCTION.format(name=name, arguments=arguments and f", *, {arguments}", names=", ".join([*names, "t"])),
     ]
     for head, formulas in programs.items():
         body = indent(compile_formulas(formulas, inputs, [TIME]).source(), "    ")

@@ -12,7 +12,7 @@ from hopdrift._derive.errors import InputError, quoted
 from hopdrift._derive.model import Model
 from hopdrift._derive.syntax import parse_expression
 from hopdrift._derive.walls import linear_form
-from hopdrift._numeric.lattice.arrays import Floats, Integers
+from hopdrift._numeric.lattice.arrays import SMALLEST_FLOAT, Floats, Integers
 from hopdrift._numeric.lattice.distribution import lattice_distributions
 from hopdrift._numeric.lattice.precise_means import Field, Recipe
 from hopdrift._numeric.lattice.stationary import settle
@@ -72,6 +72,8 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
             without_passed_wall(model), Recipe(tuple(map(Field, expressions)), sp.Add), 128, lambda law: []
         )
         states = np.array([late.space.states[place] for place in late.places], np.int64)
-        errors = (0.0, 1e-15, "bound") if late.proved else (late.doubt, 1e-12, "estimate")
-        laws[time] = law(time, states, np.array(list(map(float, late.probabilities))), *errors)
+        masses = np.array(list(map(float, late.probabilities)))
+        underflow = SMALLEST_FLOAT * int((masses < np.finfo(float).tiny).sum())
+        errors = (underflow, 1e-15, "bound") if late.proved else (late.doubt + underflow, 1e-12, "estimate")
+        laws[time] = law(time, states, masses, *errors)
     return [laws[time] for time in times]

@@ -83,6 +83,8 @@ def solve_at_infinity(model: Model, quantities: Sequence[Quantity], tol: float |
             with precision(bits + 64):
                 value, error = as_result(ball)
                 if digits is None:
+                    if math.isinf(float(value)):
+                        raise NoAnswerError("its value is finite, but too large for float64. Use --digits")
                     value, error = (
                         float(value),
                         math.nextafter(float(abs(ball - float(value)).upper()), math.inf)

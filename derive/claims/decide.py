@@ -22,6 +22,7 @@ from hopdrift._derive.model import CLOCKS, Values
 from hopdrift._derive.normal import collected, is_zero, tidy
 from hopdrift._derive.realroot import root
 from hopdrift._derive.region import Region
+from hopdrift._derive.structure import guard_symbols, level_symbols, structural_symbols
 from hopdrift._derive.text import to_text
 
 _SEARCHED_POINTS = 80
@@ -83,7 +84,7 @@ def obstacle(general: Meaning) -> str | None:
     """None if the claim is proved, and otherwise what stood in the way."""
     claim = general.claim
     try:
-        if unfixed := _structural_symbols(claim) - {name for name, value in claim.given if value.is_number}:
+        if unfixed := _unfixed(claim):
             return f"the boundary cases depend on {', '.join(sorted(map(str, unfixed)))}, which `given` must fix"
         for aspect, pair in general.obligations():
             if not _equal(*pair(), claim.within, general.final_region):
@@ -93,18 +94,18 @@ def obstacle(general: Meaning) -> str | None:
     return None
 
 
+def _unfixed(claim: Claim) -> set[sp.Symbol]:
+    return _structural_symbols(claim) - {name for name, value in claim.given if value.is_number}
+
+
 def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
     """Symbols whose default values shaped the derivation, so that it proves nothing about their other values."""
     model = claim.model
-    levels = set().union(*(wall.level.free_symbols for wall in model.walls))
-    guards = set().union(*(guard.free_symbols for jump in model.jumps for guard in jump.guards)) - set(model.state)
     if claim.kind == "master":
-        return levels | guards
+        return level_symbols(model) | guard_symbols(model)
     calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
-    if claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls):
-        strides = [sp.igcd(0, *(wall.height(jump.step) for jump in model.jumps)) for wall in model.walls]
-        return levels | guards | (set(model.start_symbols) if max(strides, default=1) > 1 else set())
-    return guards | (levels if len({wall.normal for wall in model.walls}) < len(model.walls) else set())
+    by_site = claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls)
+    return structural_symbols(model, dict(claim.given), by_site)
 
 
 def _equal(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None, region: Region) -> bool:
@@ -205,7 +206,9 @@ def _explained(verdict: Verdict, general: Meaning) -> Verdict:
     at_point = Meaning(
         general.claim, {sp.Symbol(name, real=True): value for name, value in verdict.counterexample.point}
     )
-    for meaning, reason in ((general, ""), (at_point, "the right value and the difference are those at the point")):
+    meanings = [(general, ""), (at_point, "the right value and the difference are those at the point")]
+    # The general expression holds only for the default values of the symbols that shape the boundary.
+    for meaning, reason in meanings[1:] if _unfixed(general.claim) else meanings:
         with suppress(NoAnswerError, InputError):
             right, claimed = meaning.sides()
             infinite = right.is_infinite or claimed.is_infinite

@@ -14,6 +14,7 @@ from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import Quantity
+from hopdrift._derive.structure import structural_symbols
 from hopdrift._derive.symbols import folded
 from hopdrift._derive.text import to_text
 from hopdrift._numeric.floats import estimate, runtime
@@ -91,7 +92,9 @@ def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> s
 
 def _most_general(model: Model, quantity: Quantity, walls: Walls) -> tuple[Sequence[sp.Symbol], str]:
     """The inputs that can stay symbols in one formula, and the text of that formula."""
-    free = tuple(defaults(model))
+    shaping = structural_symbols(model, {}, walls.shift == "half")
+    free = tuple(name for name in defaults(model) if name not in shaping)
+    starts = tuple(name for name in model.start_symbols if name in free)
     while True:
         theory = theory_without(model, walls, free)
         try:
@@ -99,7 +102,7 @@ def _most_general(model: Model, quantity: Quantity, walls: Walls) -> tuple[Seque
         except NoAnswerError:
             if not free:
                 raise
-        free = model.start_symbols if len(free) > len(model.start_symbols) else ()
+        free = starts if len(free) > len(starts) else ()
 
 
 def _body(module: ModuleType) -> str:

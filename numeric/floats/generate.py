@@ -10,7 +10,9 @@ from hopdrift._derive.closedform import Theory
 from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.formula import Formula, substitute
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Model, Values
+from hopdrift._derive.structure import structural_symbols
 from hopdrift._derive.symbols import TIME
 from hopdrift._derive.text import to_text
 from hopdrift._numeric.floats import estimate, runtime
@@ -25,6 +27,8 @@ def defaults(model: Model) -> Values:
 
 def theory_without(model: Model, walls: Walls, free: Sequence[sp.Symbol]) -> Theory:
     """The theory at the model's values, except that `free` stay symbols."""
+    if shaping := structural_symbols(model, {}, walls.shift == "half") & set(free):
+        raise NoAnswerError(f"the form of the answer depends on {', '.join(sorted(map(str, shaping)))}")
     return Theory(model, walls, tuple(item for item in defaults(model).items() if item[0] not in free))
 
 
@@ -62,11 +66,11 @@ def margins_source(model: Model, free: Sequence[sp.Symbol]) -> str:
     if model.clock == "discrete":
         fault = "on the discrete clock rates are probabilities per tick, but at some of the values their sum is above 1"
         margins[fault] = 1 - sp.Add(*(jump.rate for jump in rates))
-    for wall in model.walls:
+    for wall in guards_as_walls(model).walls:
         fault = f"at some of the values the start breaks the constraint {to_text(wall.written)}"
         lowest = wall.level if wall.level.has(*free) else wall.lowest(model.values)
         margins[fault] = wall.height(model.start_symbols) - lowest
-    known = theory_without(model, Walls(), free).known
+    known = {name: value for name, value in defaults(model).items() if name not in free}
     varying = {fault: substitute(margin, known) for fault, margin in margins.items() if margin.has(*free)}
     faults = "".join(f"    {fault!a},\n" for fault in varying)
     return f"{function_source('_margins', free, sp.Tuple(*varying.values()), True)}\n\n_FAULTS = [\n{faults}]\n"

@@ -113,3 +113,31 @@ def test_the_wedges_density_tends_to_the_lattices_for_weak_drift(ratchet):
     p, q = sp.Rational(5005, 4995), sp.Rational(499, 501)
     decays = [decay.subs(model.values) for decay in Wedge.of(model, coefficients(model), "written").decays]
     assert list(map(float, decays)) == pytest.approx([-float(sp.log(p * q)), -float(sp.log(q))], rel=1e-4)
+
+
+def queue(*jumps, **keys):
+    entries = [{"step": {"n": step}, "rate": rate, "when": guards} for step, rate, *guards in jumps]
+    return hopdrift.Model(variables=["n"], start={"n": 4}, jumps=entries, **keys)
+
+
+def decided(model, quantity, equals, **keys):
+    return hopdrift.verify([{"id": "c", "quantity": quantity, "equals": equals, **keys}], model=model)["c"]
+
+
+def test_a_given_start_chooses_the_sublattice_of_a_half_shift():
+    model = queue((2, 1), (-2, 2), constraints=["n >= 0"])
+    keys = {"wall_shift": "half", "given": {"n_0": 3}, "limit": {"t": "inf"}}
+    assert [decided(model, "mean(n)", value, **keys).verdict for value in "23"] == ["refuted", "proved"]
+
+
+def test_a_stride_from_a_guard_or_a_zero_rate_needs_the_start():
+    guarded = queue((2, 1), (-2, 2, "n >= 2"))
+    switched = queue((2, 1), (-2, 2), (1, "a"), constraints=["n >= 0"], parameters={"a": 1})
+    for model, given in ((guarded, {}), (switched, {"a": 0})):
+        assert decided(model, "lattice(mean(n))", "2", given=given).verdict != "proved"
+        assert decided(model, "lattice(mean(n))", "3", given=given | {"n_0": 3}).verdict == "proved"
+
+
+def test_the_right_value_is_not_that_of_a_default_wall():
+    model = queue((1, 1), (-1, 2), constraints=["n >= K"], parameters={"K": 0})
+    assert decided(model, "lattice(mean(n))", "K", at={"K": 2, "n_0": 4}).right == 3

@@ -64,3 +64,12 @@ def test_times(text, times):
 def test_bad_times(text):
     with pytest.raises(hopdrift.InputError, match="time"):
         read_times(text)
+
+
+def test_a_wall_on_a_variable_outside_the_gap_is_kept():
+    rates = {("x", 1): 2, ("x", -1): 1, ("y", 1): 1, ("y", -1): 1, ("z", 1): 1, ("z", -1): 2}
+    jumps = [{"step": {name: step}, "rate": rate} for (name, step), rate in rates.items()]
+    model = hopdrift.Model(
+        variables=["x", "y", "z"], constraints=["y > x", "z >= 0"], start={"x": 0, "y": 1, "z": 0}, jumps=jumps
+    )
+    assert [float(row.value) for row in hopdrift.evaluate(model, ["mean(z)", "mean(y - x)"], "inf")] == [1.5, 2.5]

@@ -169,3 +169,42 @@ def test_export_declines_where_digits_are_lost():
 def test_export_refuses_bad_names(name):
     with pytest.raises(InputError):
         numpy_source(RATCHET, parse_quantity("drift(n_F)", RATCHET.names), Walls(), name)
+
+
+def _queue(step, guards=(), **keys):
+    jumps = [{"step": {"n": step}, "rate": 1}, {"step": {"n": -step}, "rate": 2, "when": list(guards)}]
+    return hopdrift.Model(variables=["n"], start={"n": 4}, jumps=jumps, **keys)
+
+
+def _exported(model, to, **keys):
+    scope = {}
+    exec(hopdrift.export(model, "mean(n)", to=to, name="f", **keys), scope)
+    return scope["f"]
+
+
+@pytest.mark.parametrize(
+    ("model", "shift", "values", "default", "moved"),
+    [
+        (_queue(1, constraints=["n >= K"], parameters={"K": 0}), "half", {"K": 2.5}, 1, 4),
+        (_queue(1, constraints=["n >= K", "n >= 0"], parameters={"K": -1}), "written", {"K": 2}, 1.5, 3.5),
+        (_queue(2, constraints=["n >= 0"]), "half", {"n_0": 3}, 2, 3),
+        (_queue(1, ["n >= 1"]), "half", {"n_0": 3}, 1, None),
+    ],
+)
+def test_values_that_shape_the_boundary(model, shift, values, default, moved):
+    function = hopdrift.numpy_function(model, "mean(n)", wall_shift=shift)
+    assert function(1e4, **values) == pytest.approx(moved or default)
+    for exported in (_exported(model, to, wall_shift=shift) for to in ("mpmath", "numpy")):
+        assert float(exported(1e4)) == pytest.approx(default)
+        if moved:
+            with pytest.raises(TypeError):
+                exported(1e4, **values)
+
+
+def test_a_start_behind_a_guard_is_refused():
+    model = _queue(1, ["n >= 1"])
+    with pytest.raises(InputError, match="start"):
+        hopdrift.numpy_function(model, "mean(n)")(1, n_0=-3)
+    for to in ("mpmath", "numpy"):
+        with pytest.raises(ValueError, match="start"):
+            _exported(model, to)(1, n_0=-3)

@@ -134,3 +134,13 @@ def test_the_generator_integrates_to_the_reference():
     assert law @ states[:, 1] == pytest.approx(13.706739479549164, rel=1e-10)  # ratchet-lattice.json
     with pytest.raises(hopdrift.NoAnswerError, match="within"):
         hopdrift.generator("ratchet", max_states=500)
+
+
+def test_late_values_outside_float64():
+    model = line((1, 1), (-1, 2), constraints=["n >= 0"])
+    with pytest.raises(hopdrift.NoAnswerError, match="too large for float64"):
+        hopdrift.solve(model, ["var(10^200*n)"], "inf")
+    (row,) = hopdrift.solve(model, ["var(10^200*n)"], "inf", digits=20)
+    assert mpmath.nstr(row.value, 15) == "2.0e+400"
+    (law,) = hopdrift.distribution(line((1, 1), (-1, 10**10), constraints=["n >= 0", "n <= 40"]), t="inf")
+    assert 0 < law.lost < 1e-320
