@@ -3,6 +3,7 @@
 import sympy as sp
 
 from hopdrift._derive.balls import sign_of
+from hopdrift._derive.guards import guards_as_walls
 from hopdrift._derive.model import Model, Values
 from hopdrift._derive.region import Region
 from hopdrift._derive.symbols import TIME
@@ -30,8 +31,8 @@ def allowed_region(model: Model, known: Values) -> Region:
         stay = sp.expand(1 - sp.Add(*(jump.rate for jump in model.jumps)))
         if sign_of(stay.xreplace(model.values)) != -1:
             positive.append(stay.xreplace(known))
-    directions = {wall.normal for wall in model.walls}
-    for wall in model.walls:
+    directions = {wall.normal for wall in guards_as_walls(model).walls}
+    for wall in guards_as_walls(model).walls:
         if tuple(-n for n in wall.normal) not in directions or not _is_pinned(model, wall.normal):
             positive.append((wall.height(model.start_symbols) - wall.level).xreplace(known))
     return Region(tuple(dict.fromkeys(p for p in positive if p.free_symbols and sp.expand(p) != 0)))

@@ -235,3 +235,11 @@ def test_a_density_is_compared_by_value_too():
     given = {"lambda": 1, "mu": 1, "n_0": 0}
     assert verdict(WALK, **claim, given=given, equals="exp(-y^2/4/t)/sqrt(4*pi*t)*(1 + y/t)").verdict == "refuted"
     assert verdict(WALK, **claim, given={**given, "t": 1}, equals="exp(-y^2/4)/sqrt(4*pi)").verdict == "proved"
+
+
+def test_the_range_holds_a_wall_that_only_a_guard_makes():
+    jumps = [{"step": {"n": 1}, "rate": 1}, {"step": {"n": -1}, "rate": 1, "when": "n >= 1"}]
+    guarded = hopdrift.Model(variables=["n"], start={"n": 0}, jumps=jumps)
+    found = verdict(guarded, quantity="moment(n, 2)", equals="n_0^2 + 2*t")
+    assert found.verdict == "proved"
+    assert (guarded.symbol("n_0") > 0) in found.range
