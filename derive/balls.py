@@ -10,7 +10,6 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.realroot import root
 
 Ball: TypeAlias = Any
 
@@ -94,7 +93,7 @@ def enclose(expression: sp.Expr, meanings: Mapping[sp.Symbol, sp.Expr] | None = 
             return integer_power(ball(node.base).sqrt(), int(2 * node.exp))
         if node.is_Pow:
             return ball(node.base) ** ball(node.exp)
-        if isinstance(node, root):
+        if type(node).__name__ == "root":
             return node.ball()
         if type(node).__name__ in FUNCTIONS:
             return FUNCTIONS[type(node).__name__](*map(ball, node.args))

@@ -4,7 +4,9 @@ from typing import Any
 
 import mpmath
 import sympy as sp
-from flint import ctx, fmpz_poly
+from flint import fmpz_poly
+
+from hopdrift._derive.balls import precision
 
 
 def real_roots(polynomial: Any) -> list[Any]:
@@ -25,7 +27,7 @@ class root(sp.Function):  # type: ignore[misc]
         return real_roots(self.polynomial)[int(self.args[0]) - 1]
 
     def _eval_evalf(self, bits: int) -> sp.Float:
-        with ctx.workprec(bits + 32):
+        with precision(bits + 32):
             mantissa, exponent = self.ball().mid().man_exp()
         return sp.Float._new(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits), bits)
 

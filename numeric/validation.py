@@ -192,14 +192,12 @@ def check_convergence(model: Model, shift: str) -> list[Convergence]:
     texts += [f"cov({a}, {b})" for a, b in combinations(model.variables, 2)]
     texts += [f"moment({name}, {k})" for name in gap_texts(model) or names[:1] for k in (2, 3)]
     errors: dict[str, list[float]] = {text: [] for text in texts}
+    quantities = parse_quantities(texts, model)
     for n in SCALES:
         scaled, t = scaled_model(model, n)
-        rows = {
-            row.quantity: row
-            for row in compare(scaled, parse_quantities(texts, scaled), read_times(t), Walls("none", shift))[0]
-        }
+        rows = {row.quantity: row for row in compare(scaled, quantities, read_times(t), Walls("none", shift))[0]}
         spread = {name: math.sqrt(rows[f"var({name})"].lattice) for name in names}
-        for quantity in parse_quantities(texts, scaled):
+        for quantity in quantities:
             row, inside = rows[quantity.text], quantity.text.partition("(")[2][:-1].split(", ")
             # A mean or a covariance may be near zero, so an error is relative to the spread where that is larger.
             natural = (

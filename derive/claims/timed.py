@@ -16,6 +16,7 @@ from time import monotonic
 from hopdrift._derive.claims.claim import Claim, Listed, Verdict
 from hopdrift._derive.errors import HopdriftError, InputError, quoted
 from hopdrift._derive.pickling import pickled
+from hopdrift._derive.processes import start_python
 
 # A worker takes a second to start, which only a longer list repays.
 _CLAIMS_PER_WORKER = 12
@@ -27,14 +28,8 @@ class _Worker:
 
     def decide(self, claim: Claim) -> Verdict:
         if self._process is None:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:])), "SYMPY_CACHE_SIZE": "100000"},
-                start_new_session=True,  # Ctrl-C is for the parent, which then stops the workers
-            )
+            code = f"import {__name__} as worker; worker.serve()"
+            self._process = start_python(code, {"SYMPY_CACHE_SIZE": "100000"})
         requests, replies, began, verdict = self._process.stdin, self._process.stdout, monotonic(), None
         assert requests is not None and replies is not None
         try:

@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import ctx
 
+from hopdrift._derive.balls import precision
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model
 from hopdrift._derive.quantity import Quantity
@@ -23,7 +23,7 @@ from hopdrift._numeric.lattice.reduced_evolve import Run
 from hopdrift._numeric.lattice.reduced_gap import Gap, find_gap
 from hopdrift._numeric.lattice.reduced_moments import PolynomialQuantity, Sums, UnsuitedError
 from hopdrift._numeric.lattice.reduced_system import BITS, System, above, powers_below
-from hopdrift._numeric.lattice.solve import DEFAULT_TOLERANCE, FINEST_TOLERANCE, solve_lattice
+from hopdrift._numeric.lattice.solve import DEFAULT_TOLERANCE, FINEST_TOLERANCE, rounded_up, solve_lattice
 from hopdrift._numeric.table import Row, Table
 from hopdrift._numeric.times import Time
 
@@ -66,7 +66,7 @@ def solve_reduced(
     values = finite_times(times, model.clock == "discrete")
     if not any(values):
         return None
-    with ctx.workprec(BITS), np.errstate(over="ignore", invalid="ignore"):
+    with precision(BITS), np.errstate(over="ignore", invalid="ignore"):
         chain = Chain(model)
         reach = Reach(chain, max(values))
         observables = [Observable(quantity, chain, reach) for quantity in quantities]
@@ -89,7 +89,7 @@ def solve_reduced(
         + ("repeated sparse products" if chain.discrete else "uniformisation"),
         tuple(rows),
         notes=tuple(note for part in parts for note in part.notes),
-        details={"lost mass": f"{1.05 * lost:.1e}" if lost else "0", "states": str(max(p.states for p in parts))},
+        details={"lost mass": rounded_up(lost), "states": str(max(p.states for p in parts))},
     )
 
 

@@ -7,8 +7,9 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
+from hopdrift._derive.balls import precision
 from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.text import to_text
 from hopdrift._numeric.lattice.arrays import SMALLEST_FLOAT
@@ -27,7 +28,7 @@ def scalar_function(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Call
 
     def value_at(point: Sequence[int]) -> float:
         for bits in _WORKING_BITS:
-            with ctx.workprec(bits):
+            with precision(bits):
                 try:
                     ball = arb(evaluate(point))
                 except ZeroDivisionError:

@@ -90,7 +90,7 @@ def solve_lattice(
         tuple(rows),
         notes=(_ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
         details={
-            "lost mass": _rounded_up(max((result.lost for result in results.values()), default=0.0)),
+            "lost mass": rounded_up(max((result.lost for result in results.values()), default=0.0)),
             "states": str(max((result.states for result in results.values()), default=1)),
         },
     )
@@ -183,10 +183,10 @@ def _refusal(cell: Cell, figure: Figure, tol: float, cause: str) -> NoAnswerErro
     t, observable = cell
     return _ToleranceError(
         f"{quoted(observable.text)} at t = {fraction_text(t)} misses the tolerance {tol:g}: it is {figure.value:.3g} "
-        f"with an error of {_rounded_up(figure.error)}, and {cause}. Use a larger --tol, none, or --digits"
+        f"with an error of {rounded_up(figure.error)}, and {cause}. Use a larger --tol, none, or --digits"
     )
 
 
-def _rounded_up(bound: float) -> str:
+def rounded_up(bound: float) -> str:
     """Two digits that are still a bound."""
     return f"{1.05 * bound:.1e}" if bound else "0"

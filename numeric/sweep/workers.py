@@ -1,4 +1,4 @@
-"""Worker processes on this machine. Each is a fresh interpreter, so the caller's script needs no main guard."""
+"""Worker processes on this machine."""
 
 import ctypes
 import os
@@ -16,6 +16,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.processes import start_python
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")}
 _PR_SET_PDEATHSIG = 1
@@ -76,16 +77,7 @@ class Worker:
                 return self._process
             # The replies get a descriptor of their own before any import can print into them.
             code = f"import os; out = os.dup(1); os.dup2(2, 1); import {__name__} as w; w.serve(out, {os.getpid()})"
-            self._task, self._process = (
-                b"",
-                subprocess.Popen(
-                    [sys.executable, "-P", "-c", code],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:]))},
-                    start_new_session=True,  # Ctrl-C must not look like a crash of the points in hand
-                ),
-            )
+            self._task, self._process = b"", start_python(code, _ONE_THREAD)
             if self._cores and hasattr(os, "sched_setaffinity"):  # the integrator counts its cores to choose threads
                 with suppress(OSError):
                     os.sched_setaffinity(self._process.pid, self._cores)
