@@ -22,7 +22,7 @@ from hopdrift._numeric.sweep.workers import Crash, run_locally
 from hopdrift._reports.paper.accuracy import accuracy_section
 from hopdrift._reports.sweep import figure, run
 
-SAMPLE = Path(__file__).with_name("sweep_format_1")
+SAMPLE = Path(__file__).parents[1] / "release" / "format_1"
 STORED = ("ratchet", "mean(n_M)", "--t", "10,100", "--vary", "w_F=0.05,0.2,2", "--by", "solve", "--no-plot")
 BOTH = ["mean(n_M)", "var(n_M)"]
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds the workers through /proc")
@@ -44,7 +44,8 @@ def in_process(monkeypatch):
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+    for path in SAMPLE.glob("sample.*"):
+        shutil.copy(path, tmp_path)
     return tmp_path / "sample.csv", tmp_path / "sample.csv.journal"
 
 
