@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 import hopdrift
-from hopdrift._derive.symbols import TIME
-from hopdrift._numeric.reflected import INPUTS, moment_formula
+from hopdrift._derive.algebra import TIME
+from hopdrift._numeric.evaluators.reflected import INPUTS, moment_formula
 
 POINTS = 1_000_000
 TARGET = 3

@@ -19,9 +19,8 @@ from scipy.sparse.linalg import expm_multiply
 from timing import best_seconds
 
 import hopdrift
-from hopdrift._numeric.lattice.budget import Budget
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.evolve import evolve
+from hopdrift._numeric.lattice.chain import Budget, Chain
+from hopdrift._numeric.lattice.integrator.evolve import evolve
 
 RATCHET = hopdrift.load("ratchet", parameters={"p_F": "9/10"})
 HORIZON, TOLERANCE = 3398, 1e-10

@@ -5,9 +5,9 @@ from functools import partial
 from timing import best_seconds
 
 import hopdrift
-from hopdrift._derive.quantity import parse_quantities
+from hopdrift._derive.model import parse_quantities
+from hopdrift._numeric.lattice.integrator import solve_lattice
 from hopdrift._numeric.lattice.reduced import solve_reduced
-from hopdrift._numeric.lattice.solve import solve_lattice
 from hopdrift._numeric.times import read_times
 
 

@@ -6,9 +6,8 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from hopdrift._derive import limits
 from hopdrift._derive.errors import InputError, located, quoted
-from hopdrift._derive.exact import Number, fraction, integer
+from hopdrift._derive.language import Number, fraction, input_limits, integer
 
 # The points of a logarithmic grid are rounded, so that the time printed is exactly the time used.
 _GRID_DIGITS = 12
@@ -44,8 +43,8 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
                     times += _grid(part, clock) if ":" in part else [_single(part)]
             else:
                 times.append(_single(item))
-            if len(times) > limits.TIMES:
-                limits.at_most(limits.TIMES, len(times), "the number of times")
+            if len(times) > input_limits.TIMES:
+                input_limits.at_most(input_limits.TIMES, len(times), "the number of times")
         if not times:
             raise InputError("none was given")
     return times
@@ -88,11 +87,11 @@ def _grid(text: str, clock: str) -> list[Time]:
         raise InputError(f"{quoted(text)} is not a grid. Write lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT")
     first, last = (_single(part).value for part in parts[:2])
     count = integer(parts[2], least=1)
-    limits.at_most(limits.TIMES, count, "the number of times")
+    input_limits.at_most(input_limits.TIMES, count, "the number of times")
     if isinstance(first, float) or isinstance(last, float):
         raise InputError("a grid has finite ends")
     size = max(part.bit_length() for end in (first, last) for part in end.as_integer_ratio())
-    limits.at_most(_GRID_END_DIGITS, size * math.log10(2), "the number of digits in the end of a grid")
+    input_limits.at_most(_GRID_END_DIGITS, size * math.log10(2), "the number of digits in the end of a grid")
     if count == 1 and first != last:
         raise InputError("a grid from one time to another has at least 2 points")
     if spacing == "lin":

@@ -2,23 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
 
 import sympy as sp
 
-from hopdrift._derive.cases import dot
-from hopdrift._derive.coefficients import coefficients
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.coordinates import coupling, live_walls, origin_wall_of
-from hopdrift._derive.guards import guards_as_walls
-from hopdrift._derive.model import Jump, Model
-from hopdrift._derive.quantity import Quantity, parse_quantities
-from hopdrift._derive.symbols import Names
-from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.solve import solve_quantities
-from hopdrift._numeric.times import Time, read_times
+from hopdrift._derive.model import Model, Quantity, guards_as_walls, live_walls, parse_quantities
+from hopdrift._derive.theories import Setting, Walls, theory_for
+
+from .evaluators import evaluate_closed_forms
+from .solve import solve_quantities
+from .times import Time, read_times
 
 SCALES = (2, 4, 8, 16, 32, 64, 128, 256)
 # The limit is extrapolated from this many scales. Finer ones are added only while a verdict is open.
@@ -147,46 +142,8 @@ def compare(
     return rows, lattice.details["lost mass"], continuum.notes
 
 
-def scaled_model(model: Model, n: int) -> tuple[Model, Fraction]:
-    """The model under diffusive scaling, and the time at which to look at it.
-
-    Each jump and its reverse share their mean rate, and their difference is divided by n. Lengths grow as n and time
-    as n**2, so the continuum problem stays the same while the lattice gets finer. The origin wall is left out.
-    """
-    rates: dict[tuple[int, ...], sp.Expr] = {}
-    for jump in model.at_values().jumps:
-        reverse = tuple(-change for change in jump.step)
-        for step, share in ((jump.step, n + 1), (reverse, n - 1)):
-            rates[step] = rates.get(step, 0) + jump.rate * sp.Rational(share, 2 * n)
-    jumps = [Jump("", step, rate, (), number) for number, (step, rate) in enumerate(rates.items(), 1)]
-    live = live_walls(model)
-    walls = [replace(wall, level=sp.S.Zero) for wall in live if wall is not origin_wall_of(live)]
-    unit = _unit_start(model, [wall.normal for wall in walls])
-    start = Names(zip(model.variables, (n * entry for entry in unit), strict=True))
-    scaled = model.altered(jumps=tuple(jumps), walls=tuple(walls), start=start)
-    # Long enough for the slowest gap to spread over a few times its starting distance.
-    diffusion = coefficients(model, "continuous").diffusion.xreplace(model.values)
-    spans = [w.height(unit) ** 2 / d for w in walls if (d := coupling(w.normal, diffusion, w.normal)) != 0]
-    span = Fraction(f"{float(3 * max(spans, default=1 / (max(diffusion.diagonal()) or 1))):.2g}")
-    return scaled, n * n * (Fraction(math.ceil(span)) if model.clock == "discrete" else span)
-
-
-def _unit_start(model: Model, normals: Sequence[tuple[int, ...]]) -> list[int]:
-    """A whole point that stands about one typical step from each wall."""
-    if not normals:
-        return [0] * len(model.variables)
-    strides = []
-    for normal in normals:
-        heights = [abs(dot(normal, jump.step)) for jump in model.jumps]
-        stride = math.gcd(*heights)
-        strides.append(stride * max(1, max(heights) // stride - 1))
-    backwards = sp.Matrix([normal[::-1] for normal in normals])
-    solution, free = backwards.gauss_jordan_solve(sp.Matrix(strides))
-    point = solution.xreplace(dict.fromkeys(free, sp.S.Zero))
-    return [int(entry * math.lcm(*(value.q for value in point))) for entry in reversed(list(point))]
-
-
 def check_convergence(model: Model, shift: str) -> list[Convergence]:
+    theory = theory_for(Setting.at_values(model))
     names = [*gap_texts(model), *model.variables]
     texts = [f"{kind}({name})" for name in names for kind in ("mean", "var")]
     texts += [f"cov({a}, {b})" for a, b in combinations(model.variables, 2)]
@@ -194,7 +151,9 @@ def check_convergence(model: Model, shift: str) -> list[Convergence]:
     errors: dict[str, list[float]] = {text: [] for text in texts}
     quantities = parse_quantities(texts, model)
     for n in SCALES:
-        scaled, t = scaled_model(model, n)
+        if (finer := theory.scaled(n)) is None:
+            return []
+        scaled, t = finer
         rows = {row.quantity: row for row in compare(scaled, quantities, read_times(t), Walls("none", shift))[0]}
         spread = {name: math.sqrt(rows[f"var({name})"].lattice) for name in names}
         for quantity in quantities:
@@ -216,7 +175,4 @@ def check_convergence(model: Model, shift: str) -> list[Convergence]:
 def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> Validation:
     quantities = parse_quantities(standard_quantities(model), model)
     rows, lost, notes = compare(model, quantities, times or standard_times(model), walls)
-    plain = guards_as_walls(model)
-    return Validation(
-        model, tuple(rows), tuple(check_convergence(plain, walls.shift) if plain.constant_rates else ()), lost, notes
-    )
+    return Validation(model, tuple(rows), tuple(check_convergence(model, walls.shift)), lost, notes)

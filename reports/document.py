@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hopdrift._derive.steps import Sentence, Statement
+from hopdrift._derive.telling import Sentence, Statement
 
 
 @dataclass(frozen=True)

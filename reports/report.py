@@ -8,32 +8,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hopdrift._derive.claims.claim import Listed, Verdict
-from hopdrift._derive.claims.file import read_claims_file
-from hopdrift._derive.claims.timed import deciding
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.coordinates import live_walls, origin_wall_of
-from hopdrift._derive.derivation import derive_topics
+from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims_file
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.evaluate import evaluate_closed_forms
+from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
+from hopdrift._derive.theories import Walls, derive_topics
+from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import standard_quantities, standard_times, validate_model
-from hopdrift._reports.derivation import derivation_json, topic_sections
-from hopdrift._reports.digits import for_people
-from hopdrift._reports.document import Block, Bullets, Code, Document, Grid, Paragraph, Section
-from hopdrift._reports.figures import convergence_figure, moments_figure
-from hopdrift._reports.folder import check_folder, publish
-from hopdrift._reports.paper import CLAIMS
-from hopdrift._reports.paper.chapters import is_the_papers, paper_chapters
-from hopdrift._reports.pdf import TexError, build_pdf
-from hopdrift._reports.render.html import html_page
-from hopdrift._reports.render.latex import latex_files
-from hopdrift._reports.tables import model_json, table_blocks, table_json, typeset_setting
-from hopdrift._reports.validation import convergence_blocks, distance_blocks, validation_json
 from hopdrift._version import __version__
+
+from .document import Block, Bullets, Code, Document, Grid, Paragraph, Section
+from .figures.standard import convergence_figure, moments_figure
+from .output.folder import check_folder, publish
+from .output.pdf import TexError, build_pdf
+from .paper import CLAIMS
+from .paper.chapters import is_the_papers, paper_chapters
+from .render.html import html_page
+from .render.latex import latex_files
+from .results.derivation import derivation_json, topic_sections
+from .results.digits import for_people
+from .results.tables import model_json, table_blocks, table_json, typeset_setting
+from .results.validation import convergence_blocks, distance_blocks, validation_json
 
 RESULTS_FORMAT = "1"
 _NO_TEX = (

@@ -1,1 +1,5 @@
 """Claims about a model: reading them, and proving or refuting them."""
+
+from .claim import VERDICTS, Claim, Listed, Verdict
+from .file import read_claims, read_claims_file
+from .timed import deciding

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.formula import Definition
-from hopdrift._derive.model import Model
+from ..algebra import Definition
+from ..model import Model
+from ..theories import Walls
 
 VERDICTS = ("proved", "refuted", "undecided")
 DENSITY_CHECKS = ("equation", "wall", "normalised", "start")

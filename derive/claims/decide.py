@@ -11,19 +11,13 @@ from functools import lru_cache
 
 import sympy as sp
 
-from hopdrift._derive.balls import enclose, precision, sign_of
-from hopdrift._derive.claims.claim import Claim, Counterexample, Verdict
-from hopdrift._derive.claims.language import LATTICE, Pending
-from hopdrift._derive.claims.meaning import Meaning, Pair
-from hopdrift._derive.claims.points import allowed_points
-from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError
-from hopdrift._derive.formula import Definition
-from hopdrift._derive.model import CLOCKS, Values
-from hopdrift._derive.normal import collected, is_zero, tidy
-from hopdrift._derive.realroot import root
-from hopdrift._derive.region import Region
-from hopdrift._derive.structure import guard_symbols, level_symbols, structural_symbols
-from hopdrift._derive.text import to_text
+from ..algebra import Definition, Region, collected, enclose, is_zero, precision, root, sign_of, tidy, to_text
+from ..errors import HopdriftError, InputError, NoAnswerError
+from ..model import CLOCKS, Values, guard_symbols, level_symbols, structural_symbols
+from .claim import Claim, Counterexample, Verdict
+from .language import LATTICE, Pending
+from .meaning import Meaning, Pair
+from .points import allowed_points
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6

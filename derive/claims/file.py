@@ -8,18 +8,24 @@ from typing import Any
 
 import sympy as sp
 
-from hopdrift._derive import fields, limits
-from hopdrift._derive.claims.claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
-from hopdrift._derive.claims.language import Pending, claim_calls, probability_call, user_function, with_names
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.errors import InputError, located, one_of, quoted, unknown
-from hopdrift._derive.exact import exact, integer
-from hopdrift._derive.formula import Definition
-from hopdrift._derive.model import CLOCKS, Model
-from hopdrift._derive.modelfile import find_model, read_model
-from hopdrift._derive.symbols import TIME, Names, checked_name, symbol
-from hopdrift._derive.syntax import Call, parse_comparisons, parse_expression
-from hopdrift._derive.tomlfile import read_toml
+from ..algebra import TIME, Definition, symbol
+from ..errors import InputError, located, one_of, quoted, unknown
+from ..language import (
+    Call,
+    Names,
+    checked_name,
+    exact,
+    fields,
+    input_limits,
+    integer,
+    parse_comparisons,
+    parse_expression,
+    read_toml,
+)
+from ..model import CLOCKS, Model, find_model, read_model
+from ..theories import Walls
+from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
+from .language import Pending, claim_calls, probability_call, user_function, with_names
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = ("clock", "origin_wall", "wall_shift", "time_limit", "given", "assume", "define", "symbols", "at")
@@ -221,7 +227,7 @@ def _read_subject(kind: str, entry: Mapping[str, Any], scope: _Scope, model: Mod
     if "series" in parts:
         with located("series"):
             parts["series"] = (parts["series"][0], integer(parts["series"][1], least=0))
-            limits.at_most(limits.EXPANSION_ORDER, parts["series"][1], "the order")
+            input_limits.at_most(input_limits.EXPANSION_ORDER, parts["series"][1], "the order")
     if "within" in entry:
         with located("within"):
             parts["within"] = abs(exact(entry["within"]))

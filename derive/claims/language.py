@@ -7,16 +7,10 @@ import sympy as sp
 from flint import fmpz_poly
 from sympy.core.symbol import Str
 
-from hopdrift._derive.balls import precision
-from hopdrift._derive.errors import InputError
-from hopdrift._derive.formula import substitute
-from hopdrift._derive.gapfields import MOST_DEGREE
-from hopdrift._derive.model import Model
-from hopdrift._derive.notation import Partial
-from hopdrift._derive.quantity import SIGNATURES, read_arguments
-from hopdrift._derive.realroot import real_roots, root_in
-from hopdrift._derive.symbols import Names, symbol
-from hopdrift._derive.syntax import Call, Parser
+from ..algebra import MOST_DEGREE, precision, real_roots, root_in, substitute, symbol
+from ..errors import InputError
+from ..language import Call, Names, Parser, Partial
+from ..model import SIGNATURES, Model, read_arguments
 
 LATTICE = "lattice "
 

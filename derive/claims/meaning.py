@@ -8,26 +8,26 @@ from itertools import combinations
 
 import sympy as sp
 
-from hopdrift._derive.allowed import allowed_region
-from hopdrift._derive.asymptotics import limit
-from hopdrift._derive.claims.claim import DENSITY_CHECKS, Claim
-from hopdrift._derive.claims.language import LATTICE, Pending, resolve
-from hopdrift._derive.claims.masterline import master_pairs, process_of
-from hopdrift._derive.closedform import Theory
-from hopdrift._derive.densities import Problem, proved_density
-from hopdrift._derive.errors import InputError, NoAnswerError
-from hopdrift._derive.formula import absolute, substitute
-from hopdrift._derive.integrals import split, summed, tail_integral
-from hopdrift._derive.latevalues import late_value
-from hopdrift._derive.marginals import single_part
-from hopdrift._derive.master import master_equations, unbalanced
-from hopdrift._derive.model import Values
-from hopdrift._derive.normal import collected, is_zero
-from hopdrift._derive.quantity import SIGNATURES, Quantity
-from hopdrift._derive.region import Region
-from hopdrift._derive.symbols import TIME
-from hopdrift._derive.text import to_text
-from hopdrift._derive.walls import linear_form
+from ..algebra import (
+    TIME,
+    Region,
+    absolute,
+    collected,
+    is_zero,
+    limit,
+    split,
+    substitute,
+    summed,
+    tail_integral,
+    to_text,
+)
+from ..equations import master_equations, unbalanced
+from ..errors import InputError, NoAnswerError
+from ..model import SIGNATURES, Quantity, Values, allowed_region, linear_form
+from ..theories import Marginal, Setting, closed_form, late_value, marginal
+from .claim import DENSITY_CHECKS, Claim
+from .language import LATTICE, Pending, resolve
+from .master_line import master_pairs, process_of
 
 Pair = tuple[sp.Expr, sp.Expr]  # the right value, and the claimed one
 Obligation = tuple[str, Callable[[], Pair]]  # which aspect, and how to work it out
@@ -98,7 +98,7 @@ class Meaning:
                 yield "value", self._density_value
         else:
             value = self._context.value
-            process = process_of(self._context.theory.model, None if claim.gap is None else value(claim.gap))
+            process = process_of(self._context.setting.model, None if claim.gap is None else value(claim.gap))
             given = {name: self.values[name] for name, _ in claim.given if name in claim.model.state}
             subject, claimed = (substitute(value(side), given) for side in (claim.subject, claim.claimed))
             conditions = [type(c)(*(substitute(a, given) for a in c.args), evaluate=False) for c in self.assumptions]
@@ -108,9 +108,7 @@ class Meaning:
     def sides(self) -> Pair:
         """What should have been claimed, and what was."""
         if self.claim.kind == "density":
-            part = single_part(self._context.theory.solution, self._context.value(self.claim.subject))
-            place = {part.axis.position: (self.claim.variable - part.shift) / part.scale, **dict(part.axis.values)}
-            right = substitute(part.axis.own(proved_density(*part.axis.branch)), place) / (part.direction * part.scale)
+            right = self._marginal.proved_density(self.claim.variable)
             return self._finished((right, self._context.value(self.claim.claimed)))
         if self.claim.kind == "quantity":
             return self._quantity()
@@ -161,6 +159,10 @@ class Meaning:
         return found[0]
 
     @cached_property
+    def _marginal(self) -> Marginal:
+        return marginal(self._context.setting, self._context.value(self.claim.subject))
+
+    @cached_property
     def _is_derived_density(self) -> bool:
         """If so it has every property, since the derived one was proved to."""
         right, claimed = Meaning(self.claim, self._early).sides() if self._early != self.values else self.sides()
@@ -169,28 +171,18 @@ class Meaning:
     def _density_value(self) -> Pair:
         if self._is_derived_density:
             return sp.S.Zero, sp.S.Zero
-        part = single_part(self._context.theory.solution, self._context.value(self.claim.subject))
-        place = substitute((self.claim.variable - part.shift) / part.scale, self.values)
-        if part.axis.reflected and place.is_negative:
+        if self._marginal.is_behind_wall(self.claim.variable, self.values):
             raise NoAnswerError("the density's argument lies behind the wall")
         return self.sides()
 
     def _density(self, check: str) -> Pair:
         """The claimed density is moved to the separated coordinate, whose equation and wall are known."""
-        context, x = self._context, self.claim.variable
         if self._is_derived_density and self.claim.checks != ("wall",):
             return sp.S.Zero, sp.S.Zero
-        part = single_part(context.theory.solution, context.value(self.claim.subject))
-        own = dict(part.axis.values)
-        start, velocity, diffusion = (
-            s.xreplace(own) for s in (part.axis.start, part.axis.velocity, part.axis.diffusion)
-        )
-        density = substitute(context.value(self.claim.claimed), {x: part.scale * x + part.shift})
-        density *= part.direction * part.scale
-        problem = Problem(x, start, velocity, diffusion, part.axis.reflected, self.region)
+        problem, density = self._marginal.posed(self._context.value(self.claim.claimed), self.claim.variable)
         if check == "normalised":
             return self._finished((sp.S.One, problem.normalisation(density) + 1))
-        if check == "wall" and not part.axis.reflected:
+        if check == "wall" and not problem.reflected:
             if self.claim.checks == ("wall",):
                 raise NoAnswerError(f"{to_text(self.claim.written[0])} has no wall. See `origin_wall`")
             return sp.S.Zero, sp.S.Zero
@@ -225,7 +217,7 @@ class _Context:
     def __init__(self, claim: Claim, known: Values, region: Region) -> None:
         numbers = {name: value for name, value in known.items() if value.is_number}
         self.model, self.known, self.region = claim.model, known, region
-        self.theory = Theory(claim.model.supposing(numbers), claim.walls, tuple(known.items()), region)
+        self.setting = Setting(claim.model.supposing(numbers), claim.walls, tuple(known.items()), region)
         self._done: dict[sp.Expr, sp.Expr] = dict(known)
 
     def value(self, expression: sp.Expr) -> sp.Expr:
@@ -241,9 +233,9 @@ class _Context:
         arguments = tuple(map(self._without_abs, arguments))
         if kind.startswith(LATTICE):
             quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            return late_value(self.theory.model, quantity, self.theory.fixed, self.region)
+            return late_value(self.setting, quantity)
         if kind in SIGNATURES:
-            return substitute(self.theory.formula(Quantity(kind, arguments)).expanded(), self.known)
+            return substitute(closed_form(self.setting, Quantity(kind, arguments)).expanded(), self.known)
         value: sp.Expr = getattr(self, f"_{kind}")(*arguments)
         return substitute(value, self.known)
 
@@ -276,7 +268,7 @@ class _Context:
 
     def _leak(self, expression: sp.Expr) -> sp.Expr:
         """The rates whose gain and loss terms fail to cancel in the master equations of a gap, or of the model."""
-        process = process_of(self.theory.model, expression if expression.has(*self.model.state) else None)
+        process = process_of(self.setting.model, expression if expression.has(*self.model.state) else None)
         return sp.Add(*(jump.rate for jump in unbalanced(process, master_equations(process))))
 
     def _diff(self, expression: sp.Expr, *names: sp.Symbol) -> sp.Expr:

@@ -7,17 +7,12 @@ from functools import lru_cache
 
 import sympy as sp
 
-from hopdrift._derive.balls import enclose, precision, sign_of
-from hopdrift._derive.claims.claim import Claim
-from hopdrift._derive.claims.language import Pending
-from hopdrift._derive.claims.meaning import Meaning
-from hopdrift._derive.errors import HopdriftError
-from hopdrift._derive.formula import substitute
-from hopdrift._derive.model import Values
-from hopdrift._derive.normal import collected
-from hopdrift._derive.quantity import BULK_KINDS
-from hopdrift._derive.symbols import TIME
-from hopdrift._derive.walls import linear_form
+from ..algebra import TIME, collected, enclose, precision, sign_of, substitute
+from ..errors import HopdriftError
+from ..model import BULK_KINDS, Values, linear_form
+from .claim import Claim
+from .language import Pending
+from .meaning import Meaning
 
 _DRAWS = 3_000
 _HOLDS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (1, 0), "!=": (1, -1)}

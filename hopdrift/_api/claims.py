@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.shown import Shown
-from hopdrift._derive.claims.claim import Listed, Verdict
-from hopdrift._derive.claims.file import read_claims, read_claims_file
-from hopdrift._derive.claims.timed import deciding
+from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims, read_claims_file
 from hopdrift._reports.document import Block
 from hopdrift._reports.paper import CLAIMS
-from hopdrift._reports.verdicts import verdict_blocks, verdicts_csv, verdicts_json
+from hopdrift._reports.results.verdicts import verdict_blocks, verdicts_csv, verdicts_json
+
+from .model import ModelSource, as_model
+from .shown import Shown
 
 __all__ = ["Verdict", "Verification", "verify"]
 

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.table import Table
-from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import InputError, one_of
-from hopdrift._derive.exact import Number
-from hopdrift._derive.quantity import parse_quantities, parse_quantity
-from hopdrift._numeric import reflected
-from hopdrift._numeric.certified import checked_digits
-from hopdrift._numeric.evaluate import METHODS, evaluate_closed_forms
+from hopdrift._derive.language import Number
+from hopdrift._derive.model import parse_quantities, parse_quantity
+from hopdrift._derive.theories import Walls
+from hopdrift._numeric.arithmetic import checked_digits
+from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, reflected
 from hopdrift._numeric.times import read_times
+
+from .model import ModelSource, as_model
+from .table import Table
 
 
 def evaluate(
@@ -57,7 +57,7 @@ def reflected_moment(
     14.0
     """
     if one_of("method", method, METHODS) == "numpy":
-        from hopdrift._numeric.floats.functions import reflected_moment_float64
+        from hopdrift._numeric.evaluators.floats import reflected_moment_float64
 
         if with_error:
             raise InputError("the numpy method gives no error. Use the certified one")
@@ -79,7 +79,7 @@ def numpy_function(
     >>> numpy_function("ratchet", "mean(n_M - n_F)")(float("inf"), w_F=[0.1, 0.2]).round(6)
     array([5.5, 3. ])
     """
-    from hopdrift._numeric.floats import functions
+    from hopdrift._numeric.evaluators.floats import functions
 
     loaded = as_model(model)
     return functions.numpy_function(loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift))
@@ -94,8 +94,8 @@ def export(
     wall_shift: str = "written",
 ) -> str:
     """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
-    from hopdrift._numeric.export import checked_function_name, mpmath_source
-    from hopdrift._numeric.floats.export import numpy_source
+    from hopdrift._numeric.evaluators import checked_function_name, mpmath_source
+    from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
     wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift)

@@ -7,20 +7,18 @@ from typing import Any
 
 import sympy as sp
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.shown import Shown
-from hopdrift._derive.closedform import Theory
-from hopdrift._derive.coefficients import coefficients
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.derivation import derive_topics
+from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import located, unknown
-from hopdrift._derive.exact import integer
-from hopdrift._derive.model import Model
-from hopdrift._derive.quantity import parse_quantity
-from hopdrift._derive.steps import Topic
-from hopdrift._reports.derivation import derivation_json, statements, topic_sections
+from hopdrift._derive.language import integer
+from hopdrift._derive.model import Model, parse_quantity
+from hopdrift._derive.telling import Topic
+from hopdrift._derive.theories import Setting, Walls, closed_form, derive_topics
 from hopdrift._reports.document import Block
 from hopdrift._reports.render.latex import latex_fragment
+from hopdrift._reports.results.derivation import derivation_json, statements, topic_sections
+
+from .model import ModelSource, as_model
+from .shown import Shown
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,8 @@ class Derivation(Shown):
         >>> derive("ratchet").formula("drift(n_M)")
         2*p_M - 1
         """
-        theory = Theory(self.model, Walls(origin_wall, self.wall_shift))
-        return theory.formula(parse_quantity(quantity, self.model.names)).expanded()
+        setting = Setting(self.model, Walls(origin_wall, self.wall_shift))
+        return closed_form(setting, parse_quantity(quantity, self.model.names)).expanded()
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

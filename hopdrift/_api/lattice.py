@@ -8,21 +8,19 @@ from typing import Any
 
 import sympy as sp
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.table import Table
-from hopdrift._derive import fields
+from hopdrift._derive.algebra import substitute
 from hopdrift._derive.errors import located
-from hopdrift._derive.exact import Number, exact, integer
-from hopdrift._derive.formula import substitute
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._derive.syntax import parse_comparisons
-from hopdrift._numeric.certified import checked_digits
-from hopdrift._numeric.lattice.generator import generator_matrix
-from hopdrift._numeric.laws import Law, distributions
-from hopdrift._numeric.solve import solve_quantities
+from hopdrift._derive.language import Number, exact, fields, integer, parse_comparisons
+from hopdrift._derive.model import parse_quantities
+from hopdrift._numeric.arithmetic import checked_digits
+from hopdrift._numeric.lattice.chain import generator_matrix
+from hopdrift._numeric.solve import Law, distributions, solve_quantities
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.watch import watched
-from hopdrift._reports.files import check_target, save_laws
+from hopdrift._reports.output.files import check_target, save_laws
+
+from .model import ModelSource, as_model
+from .table import Table
 
 __all__ = ["Law", "distribution", "generator", "solve"]
 

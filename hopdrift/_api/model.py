@@ -4,21 +4,22 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from hopdrift._api.shown import Shown
-from hopdrift._derive import model as core
 from hopdrift._derive.errors import InputError, quoted
-from hopdrift._derive.exact import Number
-from hopdrift._derive.modelfile import built_in_models, find_model, read_model
+from hopdrift._derive.language import Number
+from hopdrift._derive.model import built_in_models, find_model, read_model
+from hopdrift._derive.model import model as core
 from hopdrift._reports.document import Block, Paragraph
+
+from .shown import Shown
 
 
 class Model(core.Model, Shown):
     __doc__ = core.Model.__doc__
 
     def _blocks(self) -> Sequence[Block]:
-        from hopdrift._derive.topics.lattice import model_topic
-        from hopdrift._reports.derivation import jump_grid
-        from hopdrift._reports.tables import setting
+        from hopdrift._derive.equations import model_topic
+        from hopdrift._reports.results.derivation import jump_grid
+        from hopdrift._reports.results.tables import setting
 
         return [
             Paragraph((f"{self.name}: {setting(self)}",)),

@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._derive.continuum import Walls
-from hopdrift._derive.exact import Number
-from hopdrift._numeric.certified import checked_digits
+from hopdrift._derive.language import Number
+from hopdrift._derive.theories import Walls
+from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.validation import standard_times
 from hopdrift._reports.report import Draft, Report, write_report
+
+from .model import ModelSource, as_model
 
 __all__ = ["Report", "report"]
 

@@ -8,21 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.table import Row, Table
 from hopdrift._derive.errors import located
-from hopdrift._derive.exact import Number, integer
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.lattice.arrays import Integers
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.simulation.paths import Sample, draw_paths, require_room
-from hopdrift._numeric.simulation.simulate import simulate_quantities
+from hopdrift._derive.language import Number, integer
+from hopdrift._derive.model import parse_quantities
+from hopdrift._numeric.lattice.chain import Chain, Integers
+from hopdrift._numeric.simulation import Sample, draw_paths, require_room, simulate_quantities
+from hopdrift._numeric.table import Row
 from hopdrift._numeric.times import Time, read_times
 from hopdrift._numeric.watch import watched
-from hopdrift._reports.digits import backed
 from hopdrift._reports.document import Block, Code, Grid
-from hopdrift._reports.files import check_target, write_whole
-from hopdrift._reports.tables import csv_text, table_blocks
+from hopdrift._reports.output.files import check_target, write_whole
+from hopdrift._reports.results.digits import backed
+from hopdrift._reports.results.tables import csv_text, table_blocks
+
+from .model import ModelSource, as_model
+from .table import Table
 
 __all__ = ["sample_paths", "simulate"]
 

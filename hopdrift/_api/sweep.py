@@ -12,26 +12,27 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.shown import Shown
-from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import InputError, located, one_of
-from hopdrift._derive.exact import Number, exact, integer
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.certified import checked_digits
-from hopdrift._numeric.evaluate import METHODS
-from hopdrift._numeric.lattice.solve import check_tolerance
+from hopdrift._derive.language import Number, exact, integer
+from hopdrift._derive.model import parse_quantities
+from hopdrift._derive.theories import Walls
+from hopdrift._numeric.arithmetic import checked_digits
+from hopdrift._numeric.evaluators import METHODS
+from hopdrift._numeric.lattice.integrator import check_tolerance
 from hopdrift._numeric.sweep.grid import read_varied
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.watch import watched
-from hopdrift._reports.digits import backed
 from hopdrift._reports.document import Block, Grid, Paragraph
-from hopdrift._reports.files import check_target, write_whole
+from hopdrift._reports.output.files import check_target, write_whole
+from hopdrift._reports.results.digits import backed
 from hopdrift._reports.sweep import figure
 from hopdrift._reports.sweep.journal import identity
 from hopdrift._reports.sweep.rows import Point, columns, lines, records
 from hopdrift._reports.sweep.run import run_sweep
+
+from .model import ModelSource, as_model
+from .shown import Shown
 
 __all__ = ["Sweep", "sweep"]
 

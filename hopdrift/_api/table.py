@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import mpmath
 
-from hopdrift._api.shown import Shown
 from hopdrift._derive.errors import NoAnswerError, one_of
 from hopdrift._numeric import table as core
 from hopdrift._numeric.table import Row
 from hopdrift._reports.document import Block
-from hopdrift._reports.tables import table_blocks, table_csv, table_json
+from hopdrift._reports.results.tables import table_blocks, table_csv, table_json
+
+from .shown import Shown
 
 if TYPE_CHECKING:
     import numpy as np

@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from hopdrift._api.model import ModelSource, as_model
-from hopdrift._api.shown import Shown
-from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.exact import Number
+from hopdrift._derive.language import Number
+from hopdrift._derive.theories import Walls
 from hopdrift._numeric import validation as core
 from hopdrift._numeric.times import read_times
 from hopdrift._reports.document import Block, Paragraph, Section
-from hopdrift._reports.tables import setting
-from hopdrift._reports.validation import convergence_blocks, distance_blocks, validation_csv, validation_json
+from hopdrift._reports.results.tables import setting
+from hopdrift._reports.results.validation import convergence_blocks, distance_blocks, validation_csv, validation_json
+
+from .model import ModelSource, as_model
+from .shown import Shown
 
 
 class Validation(core.Validation, Shown):

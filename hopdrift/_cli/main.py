@@ -9,12 +9,13 @@ from typing import Annotated
 import typer
 
 import hopdrift
-from hopdrift._cli import options as opt
-from hopdrift._cli.new import new
-from hopdrift._cli.progress import status_line
-from hopdrift._cli.simulate import simulate
-from hopdrift._cli.sweep import sweep
 from hopdrift._derive.errors import HopdriftError, InputError
+
+from . import options as opt
+from .new import new
+from .progress import status_line
+from .simulate import simulate
+from .sweep import sweep
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -37,22 +38,19 @@ def _root(
     """
 
 
-@app.command()
 def report(
     model: opt.ModelName = "ratchet",
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")] = Path("build/report"),
     t: opt.OptionalTimes = None,
     digits: opt.Digits = 20,
-    origin_wall: opt.OriginWall = "none",
-    wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
+    *,
+    walls: opt.Walls,
+    values: opt.Values,
     as_json: opt.Json = False,
 ) -> None:
     """Derive, evaluate and validate a model, and write its report."""
-    loaded = opt.load(model, settings, starts, clock)
-    done = hopdrift.report(loaded, out, t, digits, origin_wall, wall_shift, lambda s: typer.echo(f"{s}...", err=True))
+    loaded = values.load(model)
+    done = hopdrift.report(loaded, out, t, digits, **vars(walls), progress=lambda s: typer.echo(f"{s}...", err=True))
     if as_json:
         opt.print_json_about(loaded, folder=str(out), files=done.files, passed=done.passed, notes=done.notes)
     else:
@@ -63,77 +61,63 @@ def report(
         raise typer.Exit(1)
 
 
-@app.command()
 def derive(
     model: opt.ModelName,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
     order: Annotated[int, typer.Option("--order", metavar="K", help="The order of the Kramers-Moyal expansion.")] = 2,
     wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
+    *,
+    values: opt.Values,
     as_json: opt.Json = False,
 ) -> None:
     """Print the derivation. Parameters stay symbols."""
     opt.one_format(latex=latex, json=as_json)
-    derivation = hopdrift.derive(opt.load(model, settings, starts, clock), order, wall_shift)
+    derivation = hopdrift.derive(values.load(model), order, wall_shift)
     opt.show(derivation.latex() if latex else derivation, as_json)
 
 
-@app.command()
 def verify(
     claims: Annotated[Path | None, typer.Argument(metavar="[CLAIMS.toml]", help="By default, the paper's.")] = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    *,
+    output: opt.Output,
 ) -> None:
     """Prove or refute the formulas of a claims file."""
-    opt.one_format(json=as_json, csv=as_csv)
     with status_line() as progress:
         verification = hopdrift.verify(claims, progress=progress)
-    opt.show(verification, as_json, as_csv)
+    opt.show(verification, **vars(output))
     if not verification.passed:
         raise typer.Exit(1)
 
 
-@app.command("eval")
 def evaluate(
     model: opt.ModelName,
     quantities: opt.Quantities,
     t: opt.Times,
     digits: opt.Digits = 15,
-    method: Annotated[
-        str, typer.Option("--method", metavar="certified|mpmath|numpy", help="Only the first proves its digits.")
-    ] = "certified",
-    origin_wall: opt.OriginWall = "none",
-    wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    method: opt.Method = "certified",
+    *,
+    walls: opt.Walls,
+    values: opt.Values,
+    output: opt.Output,
 ) -> None:
     """Evaluate closed forms to any number of digits."""
-    opt.one_format(json=as_json, csv=as_csv)
-    loaded = opt.load(model, settings, starts, clock)
-    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, origin_wall, wall_shift, method), as_json, as_csv)
+    loaded = values.load(model)
+    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, method=method, **vars(walls)), **vars(output))
 
 
-@app.command()
 def export(
     model: opt.ModelName,
     quantity: Annotated[str, typer.Argument(metavar="QUANTITY")],
     to: Annotated[str, typer.Option("--to", metavar="mpmath|numpy", help="The library that it uses.")] = "mpmath",
     name: Annotated[str, typer.Option("--name", help="The function's name.")] = "quantity",
-    origin_wall: opt.OriginWall = "none",
-    wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
+    *,
+    walls: opt.Walls,
+    values: opt.Values,
     as_json: opt.Json = False,
 ) -> None:
     """Print a Python module that computes a closed form without hopdrift."""
-    loaded = opt.load(model, settings, starts, clock)
-    source = hopdrift.export(loaded, quantity, to, name, origin_wall, wall_shift)
+    loaded = values.load(model)
+    source = hopdrift.export(loaded, quantity, to, name, **vars(walls))
     if as_json:
         opt.print_json_about(loaded, source=source)
     else:
@@ -142,7 +126,6 @@ def export(
         opt.write(source, end="")
 
 
-@app.command()
 def solve(
     model: opt.ModelName,
     t: opt.Times,
@@ -155,18 +138,13 @@ def solve(
     of: Annotated[
         list[str] | None, typer.Option("--of", metavar="A", help="Save only the law of A. Repeatable.")
     ] = None,
-    memory: Annotated[
-        str | None, typer.Option("--memory", metavar="SIZE", help="Refuse to use more, as in 2GB.")
-    ] = None,
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    memory: opt.Memory = None,
+    *,
+    values: opt.Values,
+    output: opt.Output,
 ) -> None:
     """Integrate the master equation on the lattice."""
-    opt.one_format(json=as_json, csv=as_csv)
-    loaded = opt.load(model, settings, starts, clock)
+    loaded = values.load(model)
     if distribution is None and of:
         raise InputError("--of goes with --distribution")
     if distribution is not None and not quantities and (tol or digits):
@@ -182,51 +160,41 @@ def solve(
     if distribution is not None:
         typer.echo(f"Wrote {distribution}", err=True)
     if table is not None:
-        opt.show(table, as_json, as_csv)
-    elif as_json:
+        opt.show(table, **vars(output))
+    elif output.as_json:
         opt.print_json_about(loaded, rows=[], distribution=str(distribution))
 
 
-app.command()(simulate)
-app.command()(sweep)
-
-
-@app.command()
 def validate(
     model: opt.ModelName,
     t: opt.OptionalTimes = None,
-    origin_wall: opt.OriginWall = "none",
-    wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    *,
+    walls: opt.Walls,
+    values: opt.Values,
+    output: opt.Output,
 ) -> None:
     """Check the closed forms against the lattice."""
-    opt.one_format(json=as_json, csv=as_csv)
-    validation = hopdrift.validate(opt.load(model, settings, starts, clock), t, origin_wall, wall_shift)
-    opt.show(validation, as_json, as_csv)
+    validation = hopdrift.validate(values.load(model), t, **vars(walls))
+    opt.show(validation, **vars(output))
     if not validation.passed:
         raise typer.Exit(1)
 
 
-@app.command()
-def models(as_json: opt.Json = False, as_csv: opt.Csv = False) -> None:
+def models(output: opt.Output) -> None:
     """List the built-in models."""
-    from hopdrift._reports.tables import csv_text
+    from hopdrift._reports.results.tables import csv_text
 
-    opt.one_format(json=as_json, csv=as_csv)
     descriptions = {name: hopdrift.load(name).description for name in hopdrift.models()}
-    if as_json:
+    if output.as_json:
         opt.print_json({"models": [{"name": name, "description": text} for name, text in descriptions.items()]})
-    elif as_csv:
+    elif output.as_csv:
         opt.write(csv_text(("name", "description"), descriptions.items()), end="")
     else:
         opt.write(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()))
 
 
-app.command()(new)
+for _command in (report, derive, verify, evaluate, export, solve, simulate, sweep, validate, models, new):
+    app.command("eval" if _command is evaluate else None)(opt.with_groups(_command))
 
 
 def main(arguments: list[str] | None = None) -> None:

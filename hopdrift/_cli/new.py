@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from hopdrift._cli import options as opt
 from hopdrift._derive.errors import InputError, one_of
+
+from . import options as opt
 
 _STARTER = """\
 # A model for hopdrift. It runs as it is, so change one thing at a time. Give this file's path as MODEL:
@@ -64,7 +65,7 @@ def new(
 
 
 def _copy_of(name: str) -> str:
-    from hopdrift._derive.modelfile import built_in_models
+    from hopdrift._derive.model import built_in_models
 
     built_in = built_in_models()
     text = built_in[one_of("built-in model", name, built_in)].read_text(encoding="utf-8")

@@ -1,9 +1,11 @@
 """The arguments and options that commands share, and how their results are printed."""
 
+import inspect
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -26,26 +28,69 @@ OptionalDigits = Annotated[int | None, typer.Option("--digits", metavar="N", hel
 _TIMES = typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51, or inf.")
 Times = Annotated[list[str], _TIMES]
 OptionalTimes = Annotated[list[str] | None, _TIMES]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")]
-Starts = Annotated[
-    list[str] | None, typer.Option("--start", metavar="NAME=VALUE", help="Set a start value. Repeatable.")
-]
-Clock = Annotated[
-    str | None, typer.Option("--clock", metavar="continuous|discrete", help="Override the model's clock.")
-]
 Digits = Annotated[int, typer.Option("--digits", metavar="N", help="Significant digits, all proved.")]
-OriginWall = Annotated[
-    str,
-    typer.Option(
-        "--origin-wall", metavar="none|separable", help="Leave the origin's wall out (case A), or move it (B)."
-    ),
+Method = Annotated[
+    str, typer.Option("--method", metavar="certified|mpmath|numpy", help="Only the first proves its digits.")
 ]
-WallShift = Annotated[
-    str,
-    typer.Option("--wall-shift", metavar="written|half", help="Walls stand as written, or midway between sites."),
-]
+Memory = Annotated[str | None, typer.Option("--memory", metavar="SIZE", help="The most for a process, as in 2GB.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")]
+WallShift = Annotated[
+    str, typer.Option("--wall-shift", metavar="written|half", help="Walls stand as written, or midway between sites.")
+]
+_ORIGIN_WALL = "Leave the origin's wall out (case A), or move it (B)."
+_Pairs = list[str] | None
+
+
+@dataclass
+class Walls:
+    """Its fields are keywords of the Python functions."""
+
+    origin_wall: Annotated[str, typer.Option("--origin-wall", metavar="none|separable", help=_ORIGIN_WALL)] = "none"
+    wall_shift: WallShift = "written"
+
+
+@dataclass
+class Values:
+    settings: Annotated[_Pairs, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")] = None
+    starts: Annotated[_Pairs, typer.Option("--start", metavar="NAME=VALUE", help="Set a start. Repeatable.")] = None
+    clock: Annotated[str | None, typer.Option("--clock", metavar="continuous|discrete", help="Use this clock.")] = None
+
+    def load(self, model: str) -> "Model":
+        parameters, start = pairs("--set", self.settings), pairs("--start", self.starts)
+        loaded = hopdrift.load(model)
+        for name in parameters:
+            if name in loaded.start:
+                raise InputError(f"{name} is a variable, not a parameter. Give its start value with --start")
+        for name in start:
+            if name in loaded.parameters:
+                raise InputError(f"{name} is a parameter, not a variable. Give its value with --set")
+        return loaded.with_values(parameters, start, self.clock)
+
+
+@dataclass
+class Output:
+    as_json: Json = False
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")] = False
+
+    def __post_init__(self) -> None:
+        one_format(json=self.as_json, csv=self.as_csv)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer sees it: an argument that is one of the classes above becomes that class's options."""
+    own = inspect.signature(command).parameters
+    groups = {name: one.annotation for name, one in own.items() if one.annotation in (Walls, Values, Output)}
+    parts = [inspect.signature(groups[name]).parameters.values() if name in groups else [own[name]] for name in own]
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for part in parts for parameter in part]
+
+    def run(**given: Any) -> None:
+        built = {name: group(*map(given.pop, group.__match_args__)) for name, group in groups.items()}
+        command(**given, **built)
+
+    annotations = {parameter.name: parameter.annotation for parameter in flat}
+    run.__name__, run.__doc__, run.__annotations__ = command.__name__, command.__doc__, annotations
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    return run
 
 
 def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
@@ -60,18 +105,6 @@ def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
         if found.setdefault(name, value) != value:
             raise InputError(f"{option} gives {quoted(name)} two values. Leave one out")
     return found
-
-
-def load(model: str, settings: Sequence[str] | None, starts: Sequence[str] | None, clock: str | None) -> "Model":
-    parameters, start = pairs("--set", settings), pairs("--start", starts)
-    loaded = hopdrift.load(model)
-    for name in parameters:
-        if name in loaded.start:
-            raise InputError(f"{name} is a variable, not a parameter. Give its start value with --start")
-    for name in start:
-        if name in loaded.parameters:
-            raise InputError(f"{name} is a parameter, not a variable. Give its value with --set")
-    return loaded.with_values(parameters, start, clock)
 
 
 def one_format(**flags: bool) -> None:
@@ -97,7 +130,7 @@ def print_json(content: object) -> None:
 
 
 def print_json_about(model: "Model", **content: object) -> None:
-    from hopdrift._reports.tables import model_json
+    from hopdrift._reports.results.tables import model_json
 
     print_json(model_json(model) | content)
 

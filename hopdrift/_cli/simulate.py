@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import hopdrift
-from hopdrift._cli import options as opt
-from hopdrift._cli.progress import status_line
+
+from . import options as opt
+from .progress import status_line
 
 
 def simulate(
@@ -19,15 +20,12 @@ def simulate(
     save: Annotated[
         Path | None, typer.Option("--save", metavar="FILE", help="Save the paths, as .csv or .npz.")
     ] = None,
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    *,
+    values: opt.Values,
+    output: opt.Output,
 ) -> None:
     """Estimate quantities from exact sample paths, with standard errors."""
-    opt.one_format(json=as_json, csv=as_csv)
-    loaded = opt.load(model, settings, starts, clock)
+    loaded = values.load(model)
     table = None
     with status_line() as progress:
         if quantities or save is None:
@@ -37,6 +35,6 @@ def simulate(
     if save is not None:
         typer.echo(f"Wrote {save}", err=True)
     if table is not None:
-        opt.show(table, as_json, as_csv)
-    elif as_json:
+        opt.show(table, **vars(output))
+    elif output.as_json:
         opt.print_json_about(loaded, rows=[], saved=str(save))

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import hopdrift
-from hopdrift._cli import options as opt
-from hopdrift._cli.progress import status_line
 from hopdrift._derive.errors import InputError, NoAnswerError
+
+from . import options as opt
+from .progress import status_line
 
 _VARY = "A parameter or a start value, with 1,2,5 or lin:-1:1:21 or log:0.01:1:9. Repeatable."
 
@@ -29,25 +30,21 @@ def sweep(
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Compute failed points again.")] = False,
     digits: opt.OptionalDigits = None,
     tol: opt.Tolerance = None,
-    method: Annotated[
-        str, typer.Option("--method", metavar="certified|mpmath|numpy", help="As in eval.")
-    ] = "certified",
-    memory: Annotated[str | None, typer.Option("--memory", metavar="SIZE", help="The limit for each process.")] = None,
-    origin_wall: opt.OriginWall = "none",
-    wall_shift: opt.WallShift = "written",
-    settings: opt.Settings = None,
-    starts: opt.Starts = None,
-    clock: opt.Clock = None,
-    as_json: opt.Json = False,
-    as_csv: opt.Csv = False,
+    method: opt.Method = "certified",
+    memory: opt.Memory = None,
+    *,
+    walls: opt.Walls,
+    values: opt.Values,
+    output: opt.Output,
 ) -> None:
     """Compute quantities over a grid of parameters, and plot them."""
     from hopdrift._numeric.sweep.grid import resolve
 
-    opt.one_format(json=as_json, csv=as_csv)
     opt.one_format(**{"plot": plot is not None, "no-plot": no_plot})
-    loaded, varied = opt.load(model, settings, starts, clock), opt.pairs("--vary", vary)
-    fixed = {resolve(loaded, name)[1] for name in opt.pairs("--set", settings) | opt.pairs("--start", starts)}
+    loaded, varied = values.load(model), opt.pairs("--vary", vary)
+    fixed = {
+        resolve(loaded, name)[1] for name in opt.pairs("--set", values.settings) | opt.pairs("--start", values.starts)
+    }
     if both := fixed & {resolve(loaded, name)[1] for name in varied}:
         raise InputError(f"{min(both)} is both fixed and varied. Leave one out")
     with status_line() as progress:
@@ -64,17 +61,16 @@ def sweep(
             retry_failed=retry_failed,
             digits=digits,
             tol=tol,
-            origin_wall=origin_wall,
-            wall_shift=wall_shift,
+            **vars(walls),
             method=method,
             memory=memory,
             progress=progress,
         )
     summary = f"{out}: {len(done)} rows, {done.failed} failed. Points computed in this run: {done.computed}."
     summary += f" Plot: {done.plot}" if done.plot else ""
-    if as_json or as_csv:
+    if output.as_json or output.as_csv:
         typer.echo(summary, err=True)
-        opt.show(done, as_json, as_csv)
+        opt.show(done, **vars(output))
     else:
         opt.write(summary, *done.notes)
     if done.failed == len(done):

@@ -1,1 +1,1 @@
-"""The master equation, integrated from the model alone."""
+"""The master equation, solved from the model alone. It is the witness, so it reads no theory."""

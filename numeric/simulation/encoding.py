@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.walls import linear_form
-from hopdrift._numeric.lattice.arrays import Integers
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.formulas import Formula
-from hopdrift._numeric.lattice.scalars import constant_value
-from hopdrift._numeric.simulation import kernel
+from hopdrift._derive.model import linear_form
+
+from ..lattice.chain import Chain, Integers, StateFunction, constant_value
+from . import kernel
 
 # The signs of lhs - rhs at which a comparison holds, as bits: 1 negative, 2 zero, 4 positive.
 _SIGNS = {"<": 1, "<=": 3, "==": 2, "!=": 5, ">=": 6, ">": 4}
@@ -32,7 +30,7 @@ class Encoding:
 
     def __init__(self, chain: Chain, targets: Sequence[Any]) -> None:
         self._variables = chain.variables
-        self.formulas: list[Formula] = []
+        self.formulas: list[StateFunction] = []
         self._columns = {tuple(row): i for i, row in enumerate(np.eye(len(self._variables), dtype=int).tolist())}
         self._lines: list[tuple[int, int, float, float]] = []
         self._starts = [0]
@@ -108,7 +106,7 @@ class Encoding:
     def _formula(self, expression: sp.Expr) -> int:
         self._write(expression)
         self._starts.append(len(self._lines))
-        self.formulas.append(Formula(expression, self._variables))
+        self.formulas.append(StateFunction(expression, self._variables))
         return len(self.formulas) - 1
 
     def _emit(self, operation: int, column: int = 0, value: float = 0.0, error: float = 0.0) -> None:

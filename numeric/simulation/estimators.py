@@ -1,19 +1,20 @@
 """Each kind of quantity as a statistic of the paths, with its standard error by the delta method."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
-from hopdrift._derive.quantity import Quantity
-from hopdrift._numeric.lattice.arrays import UNIT_ROUNDOFF, Flags, Floats, Integers
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.formulas import Formula
-from hopdrift._numeric.lattice.observables import Observable
-from hopdrift._numeric.lattice.reach import Reach
+from hopdrift._derive.model import Field, Means, Quantity, change
+
+from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers, StateFunction
+from ..lattice.integrator import Observable
 
 _RESOLUTION = 1e-9  # a spread below this share of the values is measured again about one of them
 _SMALLEST_ERROR = 1e-300  # below this, underflow takes digits
@@ -26,12 +27,50 @@ class Estimate(NamedTuple):
     unseen: bool = False  # all paths agreed, so the error is what one other path would have changed
 
 
+@dataclass(frozen=True)
+class _Statistic:
+    """A function of sample means. To first order it errs as the mean of `influence` does; `noise` is the rest."""
+
+    value: float
+    influence: Floats
+    noise: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return math.hypot(_standard_error(self.influence), self.noise)
+
+    def __add__(self, other: "_Statistic") -> "_Statistic":
+        return _Statistic(self.value + other.value, self.influence + other.influence, self.noise + other.noise)
+
+    def __sub__(self, other: "_Statistic") -> "_Statistic":
+        return self + other / -1
+
+    def __truediv__(self, number: float) -> "_Statistic":
+        return _Statistic(self.value / number, self.influence / number, self.noise / abs(number))
+
+    def __mul__(self, other: "_Statistic") -> "_Statistic":
+        """Without the bias that the shared paths give to a product of means."""
+        bias = float((self.influence * other.influence).mean()) / (len(self.influence) - 1)
+        return _Statistic(self.value * other.value - bias, self.value * other.influence + other.value * self.influence)
+
+    def root(self) -> "_Statistic":
+        if self.error <= _SMALLEST_ERROR:
+            return self
+        return replace(self / (2 * math.sqrt(self.value)), value=math.sqrt(self.value))
+
+
+def _covariance(first: _Statistic, second: _Statistic) -> _Statistic:
+    """Of two fields, from their means, whose influences are the deviations."""
+    a, b = first.influence, second.influence
+    return _Statistic(float((a * b).sum()) / (len(a) - 1), a * b, _second_order(a, b))
+
+
 class Estimator(Observable):
     """A quantity, read and checked as `solve` does it, and measured on paths."""
 
     def __init__(self, quantity: Quantity, chain: Chain) -> None:
-        super().__init__(quantity, chain, Reach(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
-        self._known: dict[sp.Expr, Formula] = {}
+        super().__init__(quantity, chain, Envelopes(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
+        self._known: dict[sp.Expr, StateFunction] = {}
 
     def exactly_at_start(self) -> Estimate:
         figure = self.at_start()
@@ -51,60 +90,53 @@ class Estimator(Observable):
             raise NoAnswerError(f"{quoted(self.text)} or its standard error is past the range of float64. Rescale it")
         return found._replace(error=max(found.error, _ROUNDINGS * abs(found.value)))
 
+    def _statistic(self, states: Integers, flows: Sequence[Floats] = ()) -> _Statistic:
+        @cache
+        def mean(field: Field) -> _Statistic:
+            if field.power:
+                return _Statistic(float(flows[field.power - 1].mean()), _centred(flows[field.power - 1]))
+            return _Statistic(float(self._values(field.factor, states).mean()), self._deviations(field.factor, states))
+
+        means = Means(mean, _Statistic.root, self._chain.discrete, lambda a, b: _covariance(mean(a), mean(b)))
+        found: _Statistic = means.of(self._quantity)
+        return found
+
     def _moment_estimate(self, states: Integers) -> Estimate:
-        count = len(states)
+        found = self._statistic(states)
+        if (error := found.error) > _SMALLEST_ERROR:
+            return Estimate(found.value, error)
         deviations = [self._deviations(argument, states) for argument in self._arguments]
-        a, b = deviations[0], deviations[-1]
-        if self.kind == "mean":
-            value, error = float(self._values(self._arguments[0], states).mean()), _standard_error(a)
-        else:
-            value = float((a * b).sum()) / (count - 1)
-            error = math.hypot(_standard_error(a * b), _second_order(a, b))
-        if error > _SMALLEST_ERROR:
-            if self.kind == "std":
-                return Estimate(math.sqrt(value), error / (2 * math.sqrt(value)))
-            return Estimate(value, error)
         sizes = [_size(x) or self._stride(e, states[:1]) for x, e in zip(deviations, self._arguments, strict=True)]
-        error = sizes[0] * (1 if self.kind == "mean" else sizes[-1]) / count
+        error = sizes[0] * (1 if self.kind == "mean" else sizes[-1]) / len(states)
         if error < _SMALLEST_ERROR or all(x.any() for x in deviations):
             raise NoAnswerError(f"{quoted(self.text)} is too small for float64. Rescale it")
-        return Estimate(value, math.sqrt(error) if self.kind == "std" else error, True)
+        return Estimate(found.value, math.sqrt(error) if self.kind == "std" else error, True)
 
     def _rate_estimate(self, states: Integers) -> Estimate:
-        """With L the generator: d mean/dt = E[LA], and d var/dt = 2 cov(A, LA) + E[sum of rate * change**2]."""
         chain, count = self._chain, len(states)
-        a = self._deviations(self._arguments[0], states)
         flow, squares, activity = np.zeros((3, count))
-        steady = True  # whether LA and the sum of squares are the same at every state
-        for number, (jump, change) in enumerate(zip(chain.jumps, self._changes, strict=True)):
-            if change == 0:
+        steady = True  # whether the flow and the sum of squares are the same at every state
+        for number, (jump, move) in enumerate(zip(chain.jumps, self._changes, strict=True)):
+            if move == 0:
                 continue
-            steady &= not (jump.rate.free_symbols or change.free_symbols or chain.requirements(jump))
+            steady &= not (jump.rate.free_symbols or move.free_symbols or chain.requirements(jump))
             rates = chain.rate(number, states)
             live = rates > 0
-            step = self._values(change, states[live], jump.step)
+            step = self._values(move, states[live], jump.step)
             flow[live] += rates[live] * step
             squares[live] += rates[live] * step**2
             activity[live] += rates[live] * np.abs(step)
         if steady:
             return self.exactly_at_start()
-        velocity, lean = float(flow.mean()), _centred(flow)
-        if self.kind == "velocity":
-            value, error, scale = velocity, _standard_error(lean), float(activity.max())
-        else:
-            value, scale = float((a * lean).sum() / (count - 1) + squares.mean() / 2), float(squares.max()) / 2
-            influence = a * lean + squares / 2
-            if chain.discrete:  # over a whole tick the mean moves too; its square is estimated without bias
-                value -= (velocity * velocity - _standard_error(lean) ** 2) / 2
-                influence -= velocity * lean
-            error = math.hypot(_standard_error(influence), _second_order(a, lean))
-        if error > _ROUNDINGS * scale:
-            return Estimate(value, error)
-        return Estimate(value, (scale or 1) / count, True)
+        found = self._statistic(states, (flow, squares))
+        scale = float(activity.max() if self.kind == "velocity" else squares.max() / 2)
+        if (error := found.error) > _ROUNDINGS * scale:
+            return Estimate(found.value, error)
+        return Estimate(found.value, (scale or 1) / count, True)
 
-    def _evaluator(self, expression: sp.Expr) -> Formula:
+    def _evaluator(self, expression: sp.Expr) -> StateFunction:
         if expression not in self._known:
-            self._known[expression] = Formula(expression, self._chain.variables)
+            self._known[expression] = StateFunction(expression, self._chain.variables)
         return self._known[expression]
 
     def _values(self, expression: sp.Expr, states: Integers, step: Any = 0) -> Floats:
@@ -129,8 +161,9 @@ class Estimator(Observable):
 
     def _stride(self, expression: sp.Expr, state: Integers) -> float:
         """The most that one jump from a state would change an expression; 1 if none would."""
-        changes = [self._evaluator(self._change(expression, jump.step))(state)[0] for jump in self._chain.jumps]
-        return float(max((abs(change) for change in changes if math.isfinite(change)), default=0)) or 1.0
+        moves = (change(expression, self._chain.variables, jump.step) for jump in self._chain.jumps)
+        sizes = (abs(self._evaluator(move)(state)[0]) for move in moves)
+        return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
 
 
 def _centred(values: Floats) -> Floats:

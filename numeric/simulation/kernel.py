@@ -8,10 +8,13 @@ It all stands in one file because Numba renews a cached function only when the f
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
+
+from ..compiling import compiled
 
 NUMBER, COLUMN, ADD, MULTIPLY, DIVIDE, MIN, MAX, POWER, ABS, EXP, LOG, ERF, ERFC = range(13)
 TEST, AND, OR = range(3)
@@ -33,13 +36,6 @@ _GOLDEN = _U(0x9E3779B97F4A7C15)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(**_OPTIONS)
 _inlined: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(**_OPTIONS, forceinline=True)
-
-
-def _cached(loop: Callable[..., int]) -> Any:
-    try:
-        return numba.njit(loop, cache=True, **_OPTIONS)
-    except RuntimeError:  # no cache folder can be written
-        return numba.njit(loop, **_OPTIONS)
 
 
 @_helper
@@ -161,7 +157,7 @@ def _verdict(tests: Any, test: int, programs: Any, state: Any, memo: Any, cursor
     return _TRUE if (signs >> ((difference > 0) + (difference >= 0))) & 1 else _FALSE
 
 
-@_cached
+@partial(compiled, **_OPTIONS)
 def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discrete: bool, most_jumps: int) -> int:
     """Go on from `walker` until all paths are recorded or Python is needed. Returns why it stopped.
 

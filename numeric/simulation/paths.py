@@ -7,13 +7,12 @@ import numba
 import numpy as np
 
 from hopdrift._derive.errors import InputError, NoAnswerError
-from hopdrift._numeric.lattice.arrays import Flags, Floats, Integers
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.formulas import Condition
-from hopdrift._numeric.simulation import kernel
-from hopdrift._numeric.simulation.encoding import Encoding
-from hopdrift._numeric.times import Time
-from hopdrift._numeric.watch import Progress, free_memory
+
+from ..lattice.chain import Chain, Condition, Flags, Floats, Integers
+from ..times import Time
+from ..watch import Progress, free_memory
+from . import kernel
+from .encoding import Encoding
 
 _WORK_PER_CALL = 4_000_000  # jumps made, times jumps to choose from: a fraction of a second
 _MOST_JUMPS = 1e12

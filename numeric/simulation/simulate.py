@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from hopdrift._derive.model import Model
-from hopdrift._derive.quantity import Quantity
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.simulation.estimators import Estimator
-from hopdrift._numeric.simulation.paths import Sample, draw_paths
-from hopdrift._numeric.table import Row, Table
-from hopdrift._numeric.times import Time
-from hopdrift._numeric.watch import Progress
+from hopdrift._derive.model import Model, Quantity
+
+from ..lattice.chain import Chain
+from ..table import Row, Table
+from ..times import Time
+from ..watch import Progress
+from .estimators import Estimator
+from .paths import Sample, draw_paths
 
 _MEANING = (
     "Each error is one standard error, not a bound: about one value in three lies further than that from the truth."

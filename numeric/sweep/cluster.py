@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
-from hopdrift._numeric.sweep.workers import Crash, Results, Worker
+from hopdrift._derive.workers import Crash, Results, Worker
 from hopdrift._version import __version__
 
 CONNECT_SECONDS = 10

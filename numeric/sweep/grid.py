@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from hopdrift._derive import fields
+from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import InputError, located, quoted
-from hopdrift._derive.exact import Number, exact, fraction, integer
+from hopdrift._derive.language import Names, Number, exact, fields, fraction, integer
 from hopdrift._derive.model import Model
-from hopdrift._derive.symbols import Names
-from hopdrift._derive.text import to_text
-from hopdrift._numeric.times import fraction_text, read_times
+
+from ..times import fraction_text, read_times
 
 
 class Varied(NamedTuple):

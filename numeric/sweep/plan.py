@@ -4,17 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hopdrift._derive import limits
-from hopdrift._derive.continuum import Walls
 from hopdrift._derive.errors import HopdriftError
-from hopdrift._derive.model import Model
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.evaluate import evaluate_closed_forms
-from hopdrift._numeric.solve import solve_quantities
-from hopdrift._numeric.sweep.grid import Varied
-from hopdrift._numeric.table import Row, Table
-from hopdrift._numeric.times import Time
-from hopdrift._numeric.watch import watched
+from hopdrift._derive.language import input_limits
+from hopdrift._derive.model import Model, parse_quantities
+from hopdrift._derive.theories import Walls
+
+from ..evaluators import evaluate_closed_forms
+from ..solve import solve_quantities
+from ..table import Row, Table
+from ..times import Time
+from ..watch import watched
+from .grid import Varied
 
 MOST_ROWS = 2_000_000
 
@@ -38,7 +38,7 @@ class Plan:
     memory: int | str | None = None
 
     def __post_init__(self) -> None:
-        limits.at_most(MOST_ROWS, self.size * len(self.times) * len(self.quantities), "the number of rows")
+        input_limits.at_most(MOST_ROWS, self.size * len(self.times) * len(self.quantities), "the number of rows")
 
     @property
     def size(self) -> int:

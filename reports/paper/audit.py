@@ -7,17 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from hopdrift._derive.claims.claim import Claim, Listed, Verdict
-from hopdrift._derive.formula import substitute
-from hopdrift._derive.notation import Named, Partial
-from hopdrift._derive.steps import Sentence, Statement
-from hopdrift._derive.symbols import TIME, Label, symbol
-from hopdrift._derive.syntax import parse_expression
-from hopdrift._derive.tomlfile import read_toml
-from hopdrift._derive.topics.display import key, series
-from hopdrift._reports.document import Block, Paragraph, Section
-from hopdrift._reports.paper import CLAIMS
-from hopdrift._reports.verdicts import summary, verdict_grid, verdicts_json
+from hopdrift._derive.algebra import TIME, Label, substitute, symbol
+from hopdrift._derive.claims import Claim, Listed, Verdict
+from hopdrift._derive.language import Named, Partial, parse_expression, read_toml
+from hopdrift._derive.telling import Sentence, Statement, key, series
+
+from ..document import Block, Paragraph, Section
+from ..results.verdicts import summary, verdict_grid, verdicts_json
+from . import CLAIMS
 
 _P = Label("P", "P")
 # The claims file is plain text, so it spells the paper's superscripts out.

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from hopdrift._derive.claims.claim import Listed, Verdict
-from hopdrift._derive.model import Model
-from hopdrift._derive.modelfile import find_model, read_model
-from hopdrift._reports.document import Paragraph, Section
-from hopdrift._reports.paper.accuracy import accuracy_section
-from hopdrift._reports.paper.audit import audit_section
-from hopdrift._reports.paper.crossover import crossover_section
-from hopdrift._reports.paper.exact_load import load_section, wall_section
-from hopdrift._reports.paper.exact_series import series_section
-from hopdrift._reports.paper.redrawn import redrawn_section
+from hopdrift._derive.claims import Listed, Verdict
+from hopdrift._derive.model import Model, find_model, read_model
+
+from ..document import Paragraph, Section
+from .audit import audit_section
+from .beyond.accuracy import accuracy_section
+from .beyond.crossover import crossover_section
+from .beyond.load import load_section, wall_section
+from .beyond.slow_filament import series_section
+from .figures.redrawn import redrawn_section
 
 _BEYOND = {
     "slow_filament": series_section,

@@ -2,8 +2,8 @@
 
 import re
 
-from hopdrift._derive.steps import Sentence
-from hopdrift._derive.symbols import Label
+from hopdrift._derive.algebra import Label
+from hopdrift._derive.telling import Sentence
 
 # A value stays with its name, so that no line breaks between them.
 _MATHEMATICS = re.compile(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from hopdrift._derive.namestex import character_tex, text_from_tex
+from hopdrift._derive.language import character_tex, text_from_tex
 
 RELATIONS = frozenset(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\sim", r"\simeq", r"\to", r"\approx"])
 SIGNS = frozenset(["+", "-", r"\pm", r"\mp"])

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hopdrift._derive.namestex import text_from_tex, text_tex
-from hopdrift._reports.render.boxes import RELATIONS, SIGNS, Box, read_boxes, text_width
+from hopdrift._derive.language import text_from_tex, text_tex
+
+from .boxes import RELATIONS, SIGNS, Box, read_boxes, text_width
 
 # What a break costs, in lines.
 _AT_SIGN, _PER_BRACKET, _BETWEEN_FACTORS, _INSIDE_WORD, _LAST_RESORT = 0.1, 3.0, 4.5, 12.0, 40.0

@@ -5,10 +5,11 @@ from itertools import product
 
 import sympy as sp
 
-from hopdrift._derive.steps import Statement
-from hopdrift._reports.render.boxes import tex_width
-from hopdrift._reports.render.breaking import broken
-from hopdrift._reports.render.mathtex import tex
+from hopdrift._derive.telling import Statement
+
+from .boxes import tex_width
+from .breaking import broken
+from .math_latex import tex
 
 _RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to"}
 _MOST_ENTRIES = 36  # a larger matrix is listed row by row

@@ -4,13 +4,14 @@ from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterable
 
-from hopdrift._derive.steps import Statement
-from hopdrift._reports.document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section
-from hopdrift._reports.render.breaking import inline_parts
-from hopdrift._reports.render.display import Line, display_lines
-from hopdrift._reports.render.mathml import mathml, text_html
-from hopdrift._reports.render.mathtex import tex
-from hopdrift._reports.render.template import filled, template_bytes
+from hopdrift._derive.telling import Statement
+
+from ..document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section
+from .breaking import inline_parts
+from .display import Line, display_lines
+from .math_latex import tex
+from .mathml import mathml, text_html
+from .template import filled, template_bytes
 
 # Widths in em. Browsers do not break formulas, so a long one is laid out twice and the style sheet picks one.
 _WIDE, _NARROW, _INLINE = 40.0, 22.0, 14.0

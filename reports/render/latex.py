@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
-from hopdrift._derive.steps import Statement
-from hopdrift._reports.document import Block, Bullets, Document, Figure, Grid, Paragraph, Section
-from hopdrift._reports.render.display import Line, display_lines
-from hopdrift._reports.render.latexprose import prose_tex
-from hopdrift._reports.render.latextable import grid_tex
-from hopdrift._reports.render.outline import walk
-from hopdrift._reports.render.template import filled
+from hopdrift._derive.telling import Statement
+
+from ..document import Block, Bullets, Document, Figure, Grid, Paragraph, Section
+from .display import Line, display_lines
+from .latex_prose import prose_tex
+from .latex_table import grid_tex
+from .outline import walk
+from .template import filled
 
 # Widths in em that leave room for an equation's number: in the template, and in LaTeX's plain article class.
 _REPORT_WIDTH = 38.5

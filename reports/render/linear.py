@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
-from hopdrift._derive.notation import Factors, Ratio
-from hopdrift._derive.text import TextPrinter
-from hopdrift._reports.render.terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
+from hopdrift._derive.algebra import TextPrinter
+from hopdrift._derive.language import Factors, Ratio
+
+from .terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
 
 
 class _Printer(TextPrinter):

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from latex2mathml.converter import convert_to_element
 
-from hopdrift._derive.namestex import text_from_tex
+from hopdrift._derive.language import text_from_tex
 
 _WORD = re.compile(r"\\(text|mathrm|operatorname)\{")
 _BIG = re.compile(r"\\(bigg?)[lr](\\[A-Za-z]+|\\.|.)")

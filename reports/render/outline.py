@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from hopdrift._reports.document import Block, Section
+from ..document import Block, Section
 
 
 def walk(blocks: Iterable[Block]) -> Iterator[Block]:

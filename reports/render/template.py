@@ -4,7 +4,7 @@ from importlib.resources import files
 
 
 def template_bytes(name: str) -> bytes:
-    return (files("hopdrift._reports.render") / "templates" / name).read_bytes()
+    return (files(__package__) / "templates" / name).read_bytes()
 
 
 def filled(name: str, **values: object) -> str:

@@ -7,9 +7,10 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-from hopdrift._derive.steps import Statement
-from hopdrift._reports.document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
-from hopdrift._reports.render.linear import linear
+from hopdrift._derive.telling import Statement
+
+from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
+from .linear import linear
 
 _GAP = "  "
 _NARROWEST_COLUMN = 20

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from hopdrift._derive.notation import Factors, Terms
+from hopdrift._derive.language import Factors, Terms
 
 
 def unwrapped(expression: Any) -> Any:

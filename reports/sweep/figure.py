@@ -10,10 +10,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure as Canvas
 
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.exact import exact
+from hopdrift._derive.language import exact
 from hopdrift._numeric.sweep.plan import Plan
-from hopdrift._reports.plots import WIDTH, Curve, Panel, draw_cells, draw_panel, is_logarithmic, plain, save
-from hopdrift._reports.sweep.rows import Point
+
+from ..figures.plots import WIDTH, Curve, Panel, draw_cells, draw_panel, is_logarithmic, plain, save
+from .rows import Point
 
 ENDINGS = (".pdf", ".svg", ".png")
 _CREATOR = "hopdrift sweep"

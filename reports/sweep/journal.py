@@ -4,12 +4,13 @@ import json
 import zlib
 from typing import Any
 
+from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.text import to_text
 from hopdrift._numeric.sweep.plan import Plan
-from hopdrift._reports.sweep.rows import Entry, Point
-from hopdrift._reports.tables import model_json
 from hopdrift._version import __version__
+
+from ..results.tables import model_json
+from .rows import Entry, Point
 
 FORMAT = "1"
 _OPENING = b'{"hopdrift_sweep": '

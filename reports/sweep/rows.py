@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hopdrift._numeric.sweep.plan import Outcome, Plan
-from hopdrift._reports.digits import in_full
-from hopdrift._reports.tables import COLUMNS
+
+from ..results.digits import in_full
+from ..results.tables import COLUMNS
 
 _FIXED = (*COLUMNS, "reason")
 

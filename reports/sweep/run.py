@@ -5,13 +5,13 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from hopdrift._derive.pickling import pickled
+from hopdrift._derive.workers import Crash, pickled, run_locally
 from hopdrift._numeric.sweep.cluster import connected, run_on_cluster
 from hopdrift._numeric.sweep.plan import Plan
-from hopdrift._numeric.sweep.workers import Crash, run_locally
 from hopdrift._numeric.watch import Progress, watched
-from hopdrift._reports.sweep.rows import Point, computed_point, failed_point
-from hopdrift._reports.sweep.store import opened
+
+from .rows import Point, computed_point, failed_point
+from .store import opened
 
 
 def run_here(plan: Plan) -> list[Point]:

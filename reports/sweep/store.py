@@ -12,9 +12,10 @@ from typing import BinaryIO
 
 from hopdrift._derive.errors import InputError, located
 from hopdrift._numeric.sweep.plan import Plan
-from hopdrift._reports.files import write_whole
-from hopdrift._reports.sweep import journal
-from hopdrift._reports.sweep.rows import Point, columns, keys, lines, records
+
+from ..output.files import write_whole
+from . import journal
+from .rows import Point, columns, keys, lines, records
 
 
 def journal_path(out: Path) -> Path:

@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -75,18 +74,6 @@ def test_a_users_own_modules_do_not_shadow_ours(tmp_path):
 
 def test_every_public_name_exists():
     assert all(getattr(hopdrift, name) for name in hopdrift.__all__)
-
-
-def test_pyproject_lists_every_package():
-    root = Path(__file__).resolve().parents[2]
-    layout = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]
-    found = {
-        ".".join((package, *Path(folder).relative_to(root / top).parts))
-        for package, top in layout["package-dir"].items()
-        for folder, _, files in os.walk(root / top)  # follows no links
-        if any(name.endswith(".py") for name in files)
-    }
-    assert found == set(layout["packages"])
 
 
 def test_validate_needs_a_finite_time(cli):

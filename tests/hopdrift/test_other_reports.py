@@ -5,8 +5,8 @@ import json
 import pytest
 
 import hopdrift
-from hopdrift._reports import pdf
 from hopdrift._reports import report as report_module
+from hopdrift._reports.output import pdf
 
 
 @pytest.fixture

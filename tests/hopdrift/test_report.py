@@ -5,7 +5,7 @@ import pytest
 
 import hopdrift
 from hopdrift._reports import report as report_module
-from hopdrift._reports.pdf import typeset
+from hopdrift._reports.output.pdf import typeset
 
 
 def contents(folder):

@@ -16,10 +16,10 @@ from pathlib import Path
 import pytest
 
 import hopdrift
+from hopdrift._derive.workers import Crash, run_locally
 from hopdrift._numeric.sweep import cluster
 from hopdrift._numeric.sweep.grid import read_varied
-from hopdrift._numeric.sweep.workers import Crash, run_locally
-from hopdrift._reports.paper.accuracy import accuracy_section
+from hopdrift._reports.paper.beyond.accuracy import accuracy_section
 from hopdrift._reports.sweep import figure, run
 
 SAMPLE = Path(__file__).parents[1] / "release" / "format_1"

@@ -2,8 +2,8 @@ import pytest
 import sympy as sp
 
 import hopdrift
-from hopdrift._derive import halfline
-from hopdrift._numeric import evaluate
+from hopdrift._derive.theories.diffusion import half_line
+from hopdrift._numeric.evaluators import evaluate
 
 
 def test_the_mean_gap_converges_at_first_order(ratchet):
@@ -25,15 +25,15 @@ def test_right_formulas_pass_for_long_steps(steps):
 @pytest.fixture
 def misprint(monkeypatch):
     """The paper's <r^2>, whose term (D/mu)(r0 + mu t) erfc(r0+) lacks the factor exp(mu r0/D)."""
-    right, start, v, d = halfline.moment, halfline.START, halfline.DRIFT, halfline.DIFFUSION
-    term = -d / v * (start - v * halfline.TIME) * sp.erfc(halfline.BEHIND)
+    right, start, v, d = half_line.moment, half_line.START, half_line.DRIFT, half_line.DIFFUSION
+    term = -d / v * (start - v * half_line.TIME) * sp.erfc(half_line.BEHIND)
 
     def moment(order, reflected, drifting=True):
         return right(order, reflected, drifting) + (
             term * (1 - sp.exp(-v * start / d)) if order == 2 and reflected else 0
         )
 
-    monkeypatch.setattr(halfline, "moment", moment)
+    monkeypatch.setattr(half_line, "moment", moment)
     evaluate._evaluator.cache_clear()
     yield
     evaluate._evaluator.cache_clear()

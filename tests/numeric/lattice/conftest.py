@@ -1,10 +1,8 @@
 import mpmath
 import pytest
 
-from hopdrift._derive.model import Model
-from hopdrift._derive.modelfile import find_model, read_model
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.lattice.solve import solve_lattice
+from hopdrift._derive.model import Model, find_model, parse_quantities, read_model
+from hopdrift._numeric.lattice.integrator import solve_lattice
 from hopdrift._numeric.times import read_times
 
 

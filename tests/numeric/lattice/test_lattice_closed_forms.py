@@ -5,7 +5,7 @@ import pytest
 from mpmath import besseli, binomial, exp, factorial, gammainc, mpf, sqrt
 
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.distribution import lattice_distributions
+from hopdrift._numeric.lattice.integrator import lattice_distributions
 from hopdrift._numeric.times import read_times
 
 

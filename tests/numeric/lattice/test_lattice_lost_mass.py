@@ -5,12 +5,10 @@ from fractions import Fraction
 
 import pytest
 
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.lattice.budget import Budget
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.evolve import evolve
-from hopdrift._numeric.lattice.observables import Observable
-from hopdrift._numeric.lattice.reach import Reach
+from hopdrift._derive.model import parse_quantities
+from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes
+from hopdrift._numeric.lattice.integrator import Observable
+from hopdrift._numeric.lattice.integrator.evolve import evolve
 
 
 @pytest.mark.parametrize("loss", [1e-2, 1e-5])
@@ -29,6 +27,6 @@ def test_bounds_cover_the_lost_paths(line, jumps, keys, t, truths, loss):
     (snapshot,) = evolve(chain, [Fraction(t)], loss, Budget())
     assert snapshot.lost <= 1.1 * loss
     for quantity in parse_quantities(list(truths), model):
-        figure = Observable(quantity, chain, Reach(chain, Fraction(t))).measure(snapshot)
+        figure = Observable(quantity, chain, Envelopes(chain, Fraction(t))).measure(snapshot)
         assert figure.proved
         assert figure.rounding < abs(figure.value - truths[quantity.text]) <= figure.error

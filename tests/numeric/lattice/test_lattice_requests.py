@@ -7,7 +7,7 @@ import pytest
 
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice import budget
+from hopdrift._numeric.lattice.chain import budget
 
 
 def test_rows_keep_the_order_asked_for(solve, line):

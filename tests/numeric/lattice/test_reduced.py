@@ -6,10 +6,8 @@ import mpmath
 import pytest
 
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.model import Model
-from hopdrift._derive.quantity import parse_quantities
-from hopdrift._numeric.lattice import reduced_evolve
-from hopdrift._numeric.lattice.reduced import solve_reduced
+from hopdrift._derive.model import Model, parse_quantities
+from hopdrift._numeric.lattice.reduced import evolve, solve_reduced
 from hopdrift._numeric.times import read_times
 
 TEXTS = ["mean(x)", "var(y)", "cov(x, y)", "moment(x + y, 3)", "velocity(x*y)", "diffusivity(y)", "std(x)"]
@@ -45,7 +43,7 @@ def raw_moments(model, ticks):
 def test_bounds_hold_on_random_models(seed, monkeypatch):
     rng, discrete = random.Random(seed), seed % 2
     if seed & 2:
-        monkeypatch.setattr(reduced_evolve, "_PLAIN_WORK", 0)
+        monkeypatch.setattr(evolve, "_PLAIN_WORK", 0)
     jumps = [(dx, dy, f"{rng.randint(1, 9)}/41") for dx, dy in [(1, 0), (0, 1), (rng.choice([-1, 1]), -1)]]
     jumps.append((1, 1, "sqrt(2)*min(y - x, 3)/20", "y - x != 2") if seed & 4 else (-1, -1, "1/7"))
     model = plane(jumps, ["y > x", "y - x < 6"][: rng.randint(1, 2)], "discrete" if discrete else "continuous")
@@ -74,7 +72,7 @@ def test_a_settled_gap_is_extrapolated_within_its_bound(clock, assert_covers):
 def test_extrapolation_agrees_with_ticking_all_the_way(ratchet, monkeypatch):
     request = ratchet.with_values({"w_F": "1/2"}), ["var(n_M)", "moment(n_F, 3)", "cov(n_F, n_M)"], "3e4,2e4"
     extrapolated = reduced(*request)
-    monkeypatch.setattr(reduced_evolve.Run, "_extrapolated", lambda *_: [])
+    monkeypatch.setattr(evolve.Run, "_extrapolated", lambda *_: [])
     for first, second in zip(extrapolated, reduced(*request), strict=True):
         assert abs(first.value - second.value) <= first.error + second.error <= 1e-12 * abs(first.value)
 
@@ -82,7 +80,7 @@ def test_extrapolation_agrees_with_ticking_all_the_way(ratchet, monkeypatch):
 def test_bounds_hold_when_much_mass_is_lost(ratchet, monkeypatch):
     request = ratchet.with_values({"w_F": "1/2"}), ["var(n_M)", "moment(n_M - n_F, 3)", "diffusivity(n_F)"], "300,1e5"
     accurate = reduced(*request)
-    monkeypatch.setattr("hopdrift._numeric.lattice.reduced._LEAST_LOSS", 1e-9)
+    monkeypatch.setattr("hopdrift._numeric.lattice.reduced.solve._LEAST_LOSS", 1e-9)
     for rough, fine in zip(reduced(*request), accurate, strict=True):
         assert fine.error < abs(rough.value - fine.value) <= rough.error
 

@@ -15,11 +15,9 @@ from flint import arb, arb_mat, ctx
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._numeric import watch
-from hopdrift._numeric.lattice import budget, stencil_cores
-from hopdrift._numeric.lattice.budget import Budget
-from hopdrift._numeric.lattice.chain import Chain
-from hopdrift._numeric.lattice.evolve import evolve
-from hopdrift._numeric.lattice.stencil import as_stencil
+from hopdrift._numeric.lattice.chain import Budget, Chain, budget
+from hopdrift._numeric.lattice.integrator.evolve import evolve
+from hopdrift._numeric.lattice.stencil import as_stencil, cores
 
 CLOCKS = ["continuous", "discrete"]
 
@@ -113,10 +111,10 @@ def test_stencil_against_sparse(seed, clock):
 @pytest.mark.parametrize("seed", [1, 4, 5, 8])
 def test_two_cores_change_no_bit(seed, monkeypatch):
     chain = Chain(random_model(seed, "continuous", closed=False))
-    monkeypatch.setattr(stencil_cores, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(cores, "usable_cores", lambda: [0, 1])
     laws = []
     for threshold in (-1, math.inf):
-        monkeypatch.setattr(stencil_cores, "_SHARED_UPDATES", threshold)
+        monkeypatch.setattr(cores, "_SHARED_UPDATES", threshold)
         laws.append([law_of(s) for s in evolve(chain, [Fraction(3), Fraction(150)], 1e-12, Budget(), "stencil")])
     assert laws[0] == laws[1]
 

@@ -1,0 +1,13 @@
+"""Exact and rigorous mathematics: normal forms, signs, balls, integrals and limits. It knows nothing of models."""
+
+from .asymptotics import asymptote, limit
+from .balls import Ball, enclose, integer_power, nonnegative_root, precision, rational, sign_of
+from .exact_field import UndefinedError, to_rational
+from .formula import Definition, Formula, absolute, erfc, substitute
+from .integrals import Basis, Combination, split, summed, tail_integral, taylor_coefficients
+from .linear_ode import relax
+from .normal_form import Normaliser, collected, is_zero, require_zero, tidy
+from .printing import TextPrinter, assignments, to_text
+from .real_roots import MOST_DEGREE, real_roots, root, root_in
+from .region import Region
+from .symbols import TIME, Label, symbol

@@ -1,0 +1,168 @@
+"""Exact arithmetic on rational functions of symbols, square roots, and functions treated as new symbols."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import sympy as sp
+from flint import fmpq, fmpq_mpoly_ctx
+
+from ..errors import NoAnswerError
+
+Polynomial: TypeAlias = Any
+_CAPACITY = 120
+
+
+class UndefinedError(NoAnswerError):
+    """An expression divides by zero, or is not real."""
+
+
+class ExactField:
+    """A growing list of generators. Each stands for a SymPy expression; a root also has a known square."""
+
+    def __init__(self) -> None:
+        self.context = fmpq_mpoly_ctx.get(("g", _CAPACITY), "lex")
+        self.meanings: dict[int, sp.Expr] = {}
+        self._relations: dict[int, Polynomial] = {}  # of square roots
+        self._algebraic: list[Polynomial] = []  # of other algebraic numbers, which may stay in a denominator
+
+    def constant(self, top: Any, bottom: Any = 1) -> "Element":
+        return self.whole(self.context.constant(fmpq(int(top), int(bottom))))
+
+    def whole(self, polynomial: Polynomial) -> "Element":
+        return Element(self, polynomial, self.context.constant(1))
+
+    def generator(self, meaning: sp.Expr, square: Polynomial | None = None) -> "Element":
+        # Later generators rank higher in the term order, so that division by g**2 - square removes g**2.
+        index = _CAPACITY - 1 - len(self.meanings)
+        if index < 0:
+            raise NoAnswerError(f"the expression holds more than {_CAPACITY} distinct symbols, roots and functions")
+        self.meanings[index] = meaning
+        generator = self.context.gen(index)
+        if square is not None:
+            self._relations[index] = generator * generator - square
+        return self.whole(generator)
+
+    def algebraic(self, meaning: sp.Expr, coefficients: Sequence[Any]) -> "Element":
+        """A generator that is a root of an irreducible polynomial, given from its constant term up."""
+        generator = self.generator(meaning)
+        self._algebraic.append(sum(coefficient * generator.top**k for k, coefficient in enumerate(coefficients)))
+        return generator
+
+    def reduced(self, polynomial: Polynomial) -> Polynomial:
+        """The same value with every root to a power of at most one."""
+        degrees = polynomial.degrees() if self._relations else ()
+        for index in sorted(self._relations):
+            if degrees[index] > 1:
+                polynomial %= self._relations[index]
+                degrees = polynomial.degrees()
+        return polynomial
+
+    def quotient(self, top: Polynomial, bottom: Polynomial) -> "Element":
+        """top/bottom in lowest terms. `bottom` holds no root."""
+        for relation in self._algebraic:
+            top, bottom = top % relation, bottom % relation
+        if not bottom.is_constant():
+            common = top.gcd(bottom)
+            top, bottom = top / common, bottom / common
+        lead = bottom.leading_coefficient()
+        return Element(self, top / lead, bottom / lead)
+
+    def rationalised(self, top: Polynomial, bottom: Polynomial) -> "Element":
+        """top/bottom, with the roots cleared from the denominator by conjugates."""
+        for index in sorted(self._relations):
+            if bottom.degrees()[index] > 0:
+                with_root = bottom.derivative(index) * self.context.gen(index)
+                conjugate = self.context.gen(index) if with_root == bottom else bottom - 2 * with_root
+                top, bottom = self.reduced(top * conjugate), self.reduced(bottom * conjugate)
+        if bottom.is_zero():
+            raise UndefinedError("the expression divides by something that can be identically zero")
+        return self.quotient(top, bottom)
+
+    def expression(self, polynomial: Polynomial) -> sp.Expr:
+        return to_expression(polynomial, self.meanings)
+
+    def factored(self, top: Polynomial, bottom: Polynomial) -> sp.Expr:
+        """top/bottom as a product, with signs placed as a person would: p*(1 - p), not -p*(p - 1)."""
+        if top.is_constant() and bottom.is_constant():
+            return self.expression(top / bottom)
+        content, factors = sp.S.One, []
+        for part, direction in ((top, 1), (bottom, -1)):
+            constant, found = part.factor()
+            content *= to_rational(constant) ** direction
+            factors += [(factor, direction * int(power)) for factor, power in found]
+        squares = [self.context.gen(index) ** 2 - relation for index, relation in self._relations.items()]
+        flipped = [index for index, (factor, _) in enumerate(factors) if -factor in squares]
+        content *= (-1) ** sum(factors[index][1] % 2 for index in flipped)
+        differences = [i for i, (f, n) in enumerate(factors) if n % 2 and min(f.coeffs()) < 0]
+        free = [i for i in differences if i not in flipped and factors[i][0] not in squares]
+        if content < 0 and free:
+            content = -content
+            flipped.append(min(free, key=lambda i: (factors[i][1] < 0, factors[i][0].leading_coefficient())))
+        parts = [self.expression(-f if i in flipped else f) ** n for i, (f, n) in enumerate(factors)]
+        return sp.Mul(content, *parts)
+
+
+def to_rational(number: Any) -> sp.Rational:
+    return sp.Rational(int(number.p), int(number.q))
+
+
+def to_expression(polynomial: Polynomial, meanings: Mapping[int, sp.Expr] | Sequence[sp.Expr]) -> sp.Expr:
+    used = [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
+    terms = polynomial.terms()
+    return sp.Add(*(sp.Mul(to_rational(c), *(meanings[i] ** int(powers[i]) for i in used)) for powers, c in terms))
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """A quotient in lowest terms, with a monic denominator that holds no root. Equal forms have equal values."""
+
+    field: ExactField
+    top: Polynomial
+    bottom: Polynomial
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Element) and self.top == other.top and self.bottom == other.bottom
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((len(self.top), len(self.bottom), self.top.leading_coefficient() if self else 0))
+
+    def __neg__(self) -> "Element":
+        return Element(self.field, -self.top, self.bottom)
+
+    def __add__(self, other: "Element") -> "Element":
+        if not self or not other:
+            return self or other
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        return self.field.quotient(self.top * theirs + other.top * mine, mine * other.bottom)
+
+    def __sub__(self, other: "Element") -> "Element":
+        return self + -other
+
+    def __mul__(self, other: "Element") -> "Element":
+        return self.field.quotient(self.field.reduced(self.top * other.top), self.bottom * other.bottom)
+
+    def __truediv__(self, whole: int) -> "Element":
+        return Element(self.field, self.top / whole, self.bottom)
+
+    def __pow__(self, exponent: int) -> "Element":
+        if exponent < 0:
+            return self.field.rationalised(self.bottom, self.top) ** -exponent
+        return self.field.quotient(self.field.reduced(self.top**exponent), self.bottom**exponent)
+
+    @property
+    def rational(self) -> sp.Rational | None:
+        """The value, if it is a rational number."""
+        return self.field.expression(self.top) if self.top.is_constant() and self.bottom.is_constant() else None
+
+    def expression(self) -> sp.Expr:
+        return self.field.factored(self.top, self.bottom)

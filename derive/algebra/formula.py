@@ -1,0 +1,87 @@
+"""An expression with named sub-expressions: what the report shows, the evaluators compile and the proofs read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .symbols import TIME, Label
+
+Definition = tuple[sp.Symbol, sp.Expr]
+
+
+def substitute(expression: sp.Expr, meanings: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """`xreplace` that leaves erfc(-z) as it is. SymPy would write 2 - erfc(z), which cancels."""
+    done = dict(meanings)
+
+    def visit(node: sp.Expr) -> sp.Expr:
+        if node not in done:
+            arguments = tuple(map(visit, node.args))
+            if arguments == node.args:
+                done[node] = node
+            else:
+                done[node] = _CAREFUL.get(node.func, node.func)(*arguments)
+        return done[node]
+
+    return visit(expression)
+
+
+def erfc(argument: sp.Expr) -> sp.Expr:
+    return sp.erfc(argument, evaluate=argument == 0)
+
+
+def absolute(argument: sp.Expr) -> sp.Expr:
+    """abs, kept from bringing in the conjugates of roots that SymPy cannot tell are real."""
+    return sp.Abs(argument, evaluate=bool(argument.is_Atom))
+
+
+_CAREFUL = {sp.erfc: erfc, sp.Abs: absolute}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`expression`, in which each defined symbol stands for its definition. A definition may use earlier ones."""
+
+    expression: sp.Expr
+    definitions: tuple[Definition, ...] = ()
+
+    @staticmethod
+    def of(expression: sp.Expr, definitions: Iterable[Definition]) -> "Formula":
+        """A formula with only the definitions that it needs."""
+        needed, kept = set(expression.free_symbols), []
+        for name, meaning in reversed(dict(definitions).items()):
+            if name in needed:
+                kept.append((name, meaning))
+                needed |= meaning.free_symbols
+        return Formula(expression, tuple(reversed(kept)))
+
+    @property
+    def inputs(self) -> set[sp.Symbol]:
+        """The symbols that need a value."""
+        used = self.expression.free_symbols.union(*(meaning.free_symbols for _, meaning in self.definitions))
+        return set(used) - dict(self.definitions).keys()
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Formula":
+        """The formula with values for some of its inputs."""
+        return Formula.of(self.expression, (*values.items(), *self.definitions))
+
+    def expanded(self) -> sp.Expr:
+        """One SymPy expression, without names."""
+        meanings: dict[sp.Expr, sp.Expr] = {}
+        for name, meaning in self.definitions:
+            meanings[name] = substitute(meaning, meanings)
+        return substitute(self.expression, meanings)
+
+    def rate(self) -> "Formula":
+        """The derivative in time, by the chain rule through the definitions."""
+        rates: dict[sp.Symbol, sp.Expr] = {TIME: sp.S.One}
+        definitions = list(self.definitions)
+
+        def derivative(expression: sp.Expr) -> sp.Expr:
+            return sp.Add(*(expression.diff(name) * rate for name, rate in rates.items() if expression.has(name)))
+
+        for name, meaning in self.definitions:
+            if (rate := derivative(meaning)) != 0:
+                rates[name] = Label(f"d_{name}", rf"\partial_t {sp.latex(name)}")
+                definitions.append((rates[name], rate))
+        return Formula.of(derivative(self.expression), definitions)

@@ -1,0 +1,142 @@
+"""Solves linear equations with constant coefficients in closed form, by the residues of their Laplace transform."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
+import sympy as sp
+
+from ..errors import NoAnswerError
+from .exact_field import Element
+from .normal_form import Normaliser
+from .region import Region
+from .symbols import TIME
+
+Polynomial = list[Element]  # coefficients, from the constant term up
+
+
+class NoRadicalsError(NoAnswerError):
+    """The solution is a sum of exponentials whose rates have no short closed form."""
+
+
+class _Solver:
+    def __init__(self, region: Region, discrete: bool) -> None:
+        self.normaliser, self.discrete = Normaliser(region), discrete
+        self.zero, self.one, self.field = self.normaliser.zero, self.normaliser.one, self.normaliser.field
+
+    def element(self, value: sp.Expr) -> Element:
+        found = self.normaliser.element(self.normaliser.form(value))
+        if found is None:
+            raise NoRadicalsError("its coefficients hold exponentials")
+        return found
+
+    def total(self, terms: Sequence[Element]) -> Element:
+        return reduce(add, terms, self.zero)
+
+    def product(self, a: Polynomial, b: Polynomial, size: int | None = None) -> Polynomial:
+        count = min(len(a) + len(b) - 1, size or len(a) + len(b))
+        return [self.total([a[i] * b[k - i] for i in range(len(a)) if 0 <= k - i < len(b)]) for k in range(count)]
+
+    def shifted(self, polynomial: Polynomial, root: Element, size: int) -> Polynomial:
+        """The first `size` Taylor coefficients at a root."""
+        result = [self.zero]
+        for coefficient in reversed(polynomial):
+            result = self.product(result, [root, self.one], size)
+            result[0] += coefficient
+        return result + [self.zero] * (size - len(result))
+
+    def factors(self, matrix: sp.Matrix) -> Counter[tuple[Element, ...]]:
+        """The monic irreducible factors of the characteristic polynomial, block by block."""
+        s, found = sp.Dummy("s"), Counter[tuple[Element, ...]]()
+        variable = self.element(s)
+        for block in matrix.strongly_connected_components():
+            polynomial = self.element(matrix.extract(block, block).charpoly(s).as_expr(s))
+            for factor, power in polynomial.top.factor()[1]:
+                parts = []
+                while not factor.is_zero():
+                    factor, part = divmod(factor, variable.top)
+                    parts.append(self.field.whole(part))
+                if len(parts) > 3:
+                    raise NoRadicalsError(
+                        f"its rates of relaxation are the roots of a polynomial of degree {len(parts) - 1}"
+                    )
+                if len(parts) > 1:
+                    found[tuple(part * parts[-1] ** -1 for part in parts)] += int(power)
+        return found
+
+    def residues(self, top: Polynomial, bottom: Polynomial, root: Element, order: int) -> Polynomial:
+        """c such that top/bottom has the terms c[j]/(s - root)**(j + 1)."""
+        above, below, series = (
+            self.shifted(top, root, order),
+            self.shifted(bottom, root, 2 * order)[order:],
+            list[Element](),
+        )
+        for k in range(order):
+            series.append((above[k] - self.total([series[i] * below[k - i] for i in range(k)])) * below[0] ** -1)
+        return series[::-1]
+
+    def mode(self, root: Element, weights: Polynomial) -> sp.Expr:
+        """What the pole at a real root contributes at time t."""
+        if not self.discrete:
+            powers = (weight.expression() * TIME**j / sp.factorial(j) for j, weight in enumerate(weights))
+            return sp.Add(*powers) * sp.exp(root.expression() * TIME)
+        base = root + self.one
+        if any(weights) and self.normaliser.region.sign(base.expression()) in (0, -1):
+            raise NoRadicalsError("its solution alternates from tick to tick")
+        powers = (
+            (w * base**-j).expression() * sp.expand_func(sp.binomial(TIME, j)) for j, w in enumerate(weights) if w
+        )
+        return sp.Add(*powers) * base.expression() ** TIME
+
+    def pair(self, top: Polynomial, bottom: Polynomial, factor: tuple[Element, ...], order: int) -> sp.Expr:
+        """What the two roots of a quadratic factor contribute."""
+        centre = -factor[1] * self.field.constant(1, 2)
+        square = centre * centre - factor[0]
+        if self.normaliser.region.sign(square.expression()) != -1:
+            half_gap = self.element(sp.sqrt(square.expression()))
+            return sp.Add(
+                *(self.mode(r, self.residues(top, bottom, r, order)) for r in (centre + half_gap, centre - half_gap))
+            )
+        if self.discrete:
+            raise NoRadicalsError("its solution oscillates from tick to tick")
+        frequency, unit = self.element(sp.sqrt(-square.expression())), self.field.generator(sp.I, -self.one.top)
+        up, down = (
+            self.residues(top, bottom, centre + side * unit * frequency, order) for side in (self.one, -self.one)
+        )
+        cosine, sine = (
+            [a + b for a, b in zip(up, down, strict=True)],
+            [(a - b) * unit for a, b in zip(up, down, strict=True)],
+        )
+        angle = frequency.expression() * TIME
+        return self.mode(centre, cosine) * sp.cos(angle) + self.mode(centre, sine) * sp.sin(angle)
+
+
+def relax(
+    matrix: sp.Matrix, weights: Sequence[sp.Expr], start: Sequence[sp.Expr], discrete: bool, region: Region
+) -> sp.Expr:
+    """weights . m(t), where m(0) = start and the change of m, per unit time or per tick, is matrix * m.
+
+    >>> k = sp.Symbol("k")
+    >>> relax(sp.Matrix([[-k]]), [1], [3], False, Region())
+    3*exp(-k*t)
+    """
+    solver, size = _Solver(region, discrete), matrix.rows
+    rows = [{j: solver.element(entry) for j in range(size) if (entry := matrix[i, j]) != 0} for i in range(size)]
+    along, vector = ([solver.element(sp.sympify(value)) for value in values] for values in (weights, start))
+    factors = solver.factors(matrix)
+    derivatives = []
+    for _ in range(size):
+        derivatives.append(solver.total([a * b for a, b in zip(along, vector, strict=True)]))
+        vector = [solver.total([entry * vector[j] for j, entry in row.items()]) for row in rows]
+    # The transform is sum_k derivatives[k]/s**(k + 1). Times the characteristic polynomial it is a polynomial.
+    bottom = reduce(solver.product, map(list, factors.elements()), [solver.one])
+    top = [solver.total([bottom[i + k + 1] * derivatives[k] for k in range(size - i)]) for i in range(size)]
+    return sp.Add(
+        *(
+            solver.mode(-factor[0], solver.residues(top, bottom, -factor[0], order))
+            if len(factor) == 2
+            else solver.pair(top, bottom, factor, order)
+            for factor, order in factors.items()
+        )
+    )

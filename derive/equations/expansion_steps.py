@@ -1,0 +1,188 @@
+"""From the jump equation to the Fokker-Planck equation, on both clocks."""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import sympy as sp
+
+from ..algebra import TIME, Label
+from ..language import At, Average, Factors, Named, Partial, Terms, input_limits
+from ..model import Model, dot, live_walls
+from ..telling import Labels, Statement, Step, Topic, combination, density_of, equation, key, probability
+from .kramers_moyal import Coefficients, Series, bulk_rates, coefficients, expansion, read_off, taylor_series
+
+
+def labelled(model: Model) -> Coefficients:
+    """The coefficients as symbols, with zeros where they vanish identically."""
+    labels, exact, size = Labels(model), coefficients(model), len(model.state)
+    return Coefficients(
+        sp.ImmutableMatrix(size, 1, lambda i, _: labels.drift(i) if exact.drift[i] != 0 else 0),
+        sp.ImmutableMatrix(size, size, lambda i, j: labels.diffusion(i, j) if exact.diffusion[i, j] != 0 else 0),
+    )
+
+
+def expansion_topic(model: Model, order: int) -> Topic:
+    teller = _Expansion(model, order)
+    steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck())
+    return Topic("expansion", "The continuum limit", steps)
+
+
+class _Expansion:
+    def __init__(self, model: Model, order: int) -> None:
+        self.model, self.order, self.labels = model, order, Labels(model)
+        self.x, self.p = self.labels.positions, probability(model)
+        self.continuous = dict(zip(model.state, self.x, strict=True))
+        self.varies = any(rate.has(*model.state) for rate in bulk_rates(model))
+        rates = zip(model.jumps, bulk_rates(model), strict=True)
+        self.rates = tuple(self.labels.rate(jump) if rate == jump.rate else rate for jump, rate in rates)
+
+    def derivatives(self, series: Series, spacing: sp.Expr = sp.S.One) -> list[tuple[sp.Expr, sp.Expr]]:
+        terms = []
+        for index, value in series.items():
+            along, sign = [self.x[i] for i in index], (-spacing) ** len(index)
+            if self.varies and (value.has(*self.model.state) or value.has(Label)):
+                terms.append((sign, Partial(Factors(value.xreplace(self.continuous), self.p), *along)))
+            else:
+                terms.append((Factors(sign, value) if value.is_Add else sign * value, Partial(self.p, *along)))
+        return terms
+
+    def taylor(self) -> Iterator[Step]:
+        model, spacing = self.model, Label("l", r"\ell")
+        terms = []
+        for jump, rate in zip(model.jumps, self.rates, strict=True):
+            source = [x - spacing * change for x, change in zip(self.x, jump.step, strict=True)]
+            shown = [combination([(1, x), (-change, spacing)]) for x, change in zip(self.x, jump.step, strict=True)]
+            terms.append((rate.xreplace(dict(zip(model.state, source, strict=True))), density_of(model, *shown)))
+        here, operator = density_of(model, *self.x), Factors(Label("L", r"\mathcal{L}"), self.p)
+        terms.append((sp.S.NegativeOne, Factors(Terms(*(rate.xreplace(self.continuous) for rate in self.rates)), here)))
+        yield Step(
+            (
+                "Let the lattice have spacing ",
+                spacing,
+                " and write the bulk equation for a smooth density. Its right-hand side is the change of ",
+                self.p,
+                " per unit time, or per tick:",
+            ),
+            (equation("jump-equation", operator, combination(terms)),),
+        )
+        kept = expansion(model, self.order, "continuous")
+        remainder = (sp.S.One, Named(Label("O", r"\mathcal{O}"), spacing ** (self.order + 1)))
+        yield Step(
+            (f"Expand each term in a Taylor series to order {self.order} (the Kramers-Moyal expansion).",),
+            (equation("taylor", operator, combination([*self.derivatives(kept, spacing), remainder])),),
+        )
+        further = expansion(model, min(self.order + 2, input_limits.EXPANSION_ORDER), "continuous")
+        first = min((len(index) for index in further if len(index) > self.order), default=0)
+        dropped = {index: value for index, value in further.items() if len(index) == first}
+        warning = " Past order 2 a truncated equation can give negative densities (Pawula)." * (self.order > 2)
+        if dropped:
+            yield Step(
+                (f"The truncation is good where the density changes little over one step.{warning} It drops, first,",),
+                (
+                    equation(
+                        "taylor-dropped", Label("R", r"\mathcal{R}"), combination(self.derivatives(dropped, spacing))
+                    ),
+                ),
+            )
+        yield Step(("From here on ", sp.Eq(spacing, 1), ", and two orders are kept."))
+
+    def coefficient_statements(self, clock: str, size: int) -> Iterator[Statement]:
+        exact = coefficients(self.model, clock)
+        sums = read_off(taylor_series(self.model, 2, self.rates), size)
+        named = self.rates != bulk_rates(self.model)
+        for i in range(size if clock == "continuous" else 0):
+            sides = [sums.drift[i]] * named + [exact.drift[i]]
+            yield equation(
+                key("drift", self.labels.tags[i]), self.labels.drift(i), *(s.xreplace(self.continuous) for s in sides)
+            )
+        for i, j in sorted(combinations_with_replacement(range(size), 2), key=lambda pair: pair[0] != pair[1]):
+            if size > 3 and exact.diffusion[i, j] == 0:
+                continue
+            total = sp.expand(2 * sums.diffusion[i, j])
+            sides = [Factors(sp.S.Half, total)] * (named and clock == "continuous" and total != 0)
+            name = key("diffusion", clock, *dict.fromkeys((self.labels.tags[i], self.labels.tags[j])))
+            sides.append(exact.diffusion[i, j])
+            yield equation(name, self.labels.diffusion(i, j), *(side.xreplace(self.continuous) for side in sides))
+
+    def clocks(self) -> Iterator[Step]:
+        size = len(self.x)
+        yield Step(
+            (
+                "On the continuous clock the expansion is the time derivative itself. The drift is the sum of rate "
+                "times step, and the diffusion matrix is half the sum of rate times the product of two steps."
+                + " Entries not shown are zero."
+                * (size > 3),
+            ),
+            tuple(self.coefficient_statements("continuous", size)),
+        )
+        k = [self.labels.make("k", tag) for tag in self.labels.tags]
+        a, ticks = self.labels.make(self.labels.free_letter("a", "b", "c")), TIME
+        transform = Label("P_hat", rf"\hat{{{self.p.tex}}}")
+
+        def in_k(clock: str) -> sp.Expr:
+            terms = expansion(self.model, 2, clock).items()
+            pairs = [(v.xreplace(self.continuous), sp.I ** len(i), sp.Mul(*(k[n] for n in i))) for i, v in terms]
+            return Terms(
+                *(Factors(sign, value, power) for value, sign, power in pairs),
+                Named(Label("O", r"\mathcal{O}"), Label("k^3", "k^{3}")),
+            )
+
+        local = " The rates depend on the state, so this holds locally, with the rates frozen." * self.varies
+        logarithm = Named(Label("log", r"\log"), 1 + a)
+        yield Step(
+            (
+                "On the discrete clock each tick multiplies the Fourier transform of the density by ",
+                1 + a,
+                ". The exponent that grows with time is then a logarithm, whose square term changes the second order.",
+                local,
+            ),
+            (
+                equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
+                equation("fourier-tick", a, in_k("continuous")),
+                equation("fourier-logarithm", logarithm, in_k("discrete")),
+            ),
+        )
+        yield Step(
+            ("The drift is the same, and the diffusion matrix is now half the covariance of one tick's step:",),
+            tuple(self.coefficient_statements("discrete", size)),
+        )
+
+    def fokker_planck(self) -> Iterator[Step]:
+        bulk, size = labelled(self.model), len(self.x)
+        series: Series = {(i,): bulk.drift[i] for i in range(size)}
+        series |= {(i, j): bulk.diffusion[i, j] * (1 + (i != j)) for i in range(size) for j in range(i, size)}
+        terms = self.derivatives({index: value for index, value in series.items() if value != 0})
+        yield Step(
+            (f"With the {self.model.clock} clock's coefficients, which the rest uses, the Fokker-Planck equation is",),
+            (equation("fokker-planck", Partial(self.p, TIME), combination(terms)),),
+        )
+        dt, noise = (
+            Label("dt", "dt"),
+            [Label(f"d{xi.name}", f"d{xi.tex}") for xi in (self.labels.make("xi", t) for t in self.labels.tags)],
+        )
+        motions = [
+            equation(key("ito", tag), Label(f"d{x.name}", f"d{x.tex}"), combination([(mu, dt), (1, kick)]))
+            for tag, x, mu, kick in zip(self.labels.tags, self.x, bulk.drift, noise, strict=True)
+        ]
+        i, j = Label("dxi_i", r"d\xi_{i}"), Label("dxi_j", r"d\xi_{j}")
+        covariance = equation("ito-noise", Average(Factors(i, j)), Factors(2, Label("D_ij", "D_{ij}"), dt))
+        yield Step(("In Ito form, with Gaussian increments of zero mean,",), (*motions, covariance))
+        if walls := live_walls(self.model):
+            yield Step(
+                (
+                    "At a wall, no probability flows through. That the flux is zero is an assumption: a blocked "
+                    "jump that moves several variables can also push along the wall. Validation measures the cost.",
+                ),
+                tuple(self.wall_condition(number, wall.normal, wall.level) for number, wall in enumerate(walls, 1)),
+            )
+
+    def wall_condition(self, number: int, normal: tuple[int, ...], level: sp.Expr) -> Statement:
+        bulk = labelled(self.model)
+        terms = []
+        for j, x in enumerate(self.x):
+            if (weight := dot(normal, bulk.diffusion.col(j))) != 0:
+                terms.append((1, Partial(Factors(weight, self.p), x)) if self.varies else (weight, Partial(self.p, x)))
+        last = max(i for i, n in enumerate(normal) if n)
+        place = sp.expand(self.x[last] - (dot(normal, self.x) - level) / normal[last])
+        flux = combination([*terms, (-dot(normal, bulk.drift), self.p)])
+        return equation(key("wall", number), At(flux, self.x[last], place), 0)

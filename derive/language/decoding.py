@@ -1,0 +1,51 @@
+"""Turns the bytes of a file into text, whichever way an editor saved it."""
+
+import codecs
+import re
+import unicodedata
+
+from ..errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Western text has accents in ones and twos. A longer run is Cyrillic, Greek or East Asian text in its own code page.
+_FOREIGN_RUN = re.compile(r"[^\x00-\x7f\xa0µ·×÷¹²³–—“”„‘’…°]{3}")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
+
+
+def decoded(data: bytes) -> str:
+    """The text, with plain line ends and composed accents."""
+    return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", _characters(data)))
+
+
+def _characters(data: bytes) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding) if encoding else _unmarked(data)
+    except UnicodeDecodeError:
+        raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8") from None
+
+
+def _unmarked(data: bytes) -> str:
+    as_utf8 = data.decode("utf-8", "surrogateescape")
+    if not (stray := _UNDECODED.search(as_utf8)):
+        return as_utf8
+    if _DECODED.search(as_utf8):
+        raise _wrong_encoding(stray, "it is not UTF-8, though other text in the file is")
+    text = data.decode("cp1252")
+    if run := _FOREIGN_RUN.search(text):
+        raise _wrong_encoding(run, "it seems to be in a code page other than Windows-1252")
+    return text
+
+
+def _wrong_encoding(place: re.Match[str], cause: str) -> InputError:
+    line = place.string.count("\n", 0, place.start()) + 1
+    return InputError(f"line {line}: {cause}. Save the file as UTF-8")

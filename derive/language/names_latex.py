@@ -1,0 +1,87 @@
+"""Users' names and text as LaTeX that needs only amsmath, and in which nothing can act as a command."""
+
+import re
+import unicodedata
+
+from .names import GREEK, folded
+
+# Omicron and thirteen capitals look like Latin letters, and TeX has no commands for them.
+_LOOKALIKES = dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", "oABEZHIKMNOPTX", strict=True))
+_GREEK_COMMANDS = {name: f"\\{name}" for letter, name in GREEK.items() if letter not in _LOOKALIKES}
+
+_SIGNS = r"""
+    ≤\leq ≥\geq ≠\neq ≈\approx ≡\equiv ∼\sim ≃\simeq ∝\propto ≪\ll ≫\gg ±\pm ∓\mp ×\times ÷\div ·\cdot −- ∞\infty
+    →\to ←\leftarrow ↔\leftrightarrow ⇒\Rightarrow ⇌\rightleftharpoons ↑\uparrow ↓\downarrow ∂\partial ∇\nabla
+    √\surd ∑\sum ∏\prod ∫\int ∈\in ∅\emptyset ⟨\langle ⟩\rangle •\bullet ℓ\ell ς\varsigma ϕ\varphi ϑ\vartheta
+    °{}^\circ ′{}^\prime ½\frac12 ¼\frac14 ¾\frac34
+"""
+_MATHEMATICS = (
+    {sign[0]: sign[1:] for sign in _SIGNS.split()}
+    | {letter: _GREEK_COMMANDS[name] for letter, name in GREEK.items() if name in _GREEK_COMMANDS}
+    | {letter: rf"\mathrm{{{latin}}}" for letter, latin in _LOOKALIKES.items()}
+    | {raised: f"{{}}^{plain}" for raised, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ", "0123456789+-n", strict=True)}
+    | {lowered: f"{{}}_{plain}" for lowered, plain in zip("₀₁₂₃₄₅₆₇₈₉ᵢⱼₜ", "0123456789ijt", strict=True)}
+)
+_ESCAPES = (
+    {character: f"\\{character}" for character in "_%&#${}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\texttt{\char34}",
+    }
+    | {character: rf"\ensuremath{{{command}}}" for character, command in _MATHEMATICS.items()}
+)
+_UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
+_ESCAPED = re.compile("|".join([r"\{\[U\+([0-9A-F]{4,6})\]\}", *map(re.escape, _UNESCAPES), r"\{\}"]))
+# What LaTeX reads from UTF-8 in its default font encoding, which has no ogonek, eth or thorn.
+_NATIVE = frozenset(map(chr, [*range(0x20, 0x7F), *range(0xC0, 0x17F)])).union("–—‘’“”…§¶†£©¡¿") - frozenset(
+    "ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
+)
+_LIGATURES = re.compile(r"(?<=[-',–])(?=[-',])|(?<=[!?‘’])(?=[‘’])")
+_SIMPLE_NAME = re.compile(r"([^\W\d_][^\W_]*)((?:_(?:[^\W_]+|[+-]))*)(?:\^([A-Za-z0-9+-]{1,8}))?")
+_LONGEST_SUBSCRIPT = 24  # a longer one could not be broken across lines
+
+
+def character_tex(character: str) -> str:
+    """One character in text mode. One that TeX's standard fonts lack shows as its code point."""
+    if character.isspace():
+        return " "
+    character = character.replace("µ", "μ")
+    return _ESCAPES.get(character) or (character if character in _NATIVE else f"{{[U+{ord(character):04X}]}}")
+
+
+def text_tex(text: str) -> str:
+    """Plain text for LaTeX's text mode."""
+    return _LIGATURES.sub("{}", "".join(map(character_tex, unicodedata.normalize("NFC", text))))
+
+
+def text_from_tex(escaped: str) -> str:
+    """Undo `text_tex`, for readers that have all of Unicode."""
+    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)) if found[1] else _UNESCAPES.get(found[0], ""), escaped)
+
+
+def _word_tex(word: str) -> str:
+    if folded(word) in _GREEK_COMMANDS:
+        return _GREEK_COMMANDS[folded(word)]
+    if word in _LOOKALIKES:
+        word = GREEK[word]
+    if not word.isascii():
+        return rf"\text{{{text_tex(word)}}}"
+    # Upright, so that the name ab is not read as a times b.
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+def name_tex(name: str) -> str:
+    """A declared name or a jump's name for math mode: `k_on_1` is k_{on,1}, and `50% off` stays text."""
+    simple = _SIMPLE_NAME.fullmatch(unicodedata.normalize("NFKC", name))
+    if simple is None or len(text_tex(simple[2])) > _LONGEST_SUBSCRIPT:
+        # Without its quotation marks a jump called 2 would read as a factor.
+        return rf"\text{{{text_tex(name if any(map(str.isalpha, name)) else f'“{name}”')}}}"
+    base, subscripts, superscript = simple.groups()
+    lowered = ",".join(map(_word_tex, subscripts.split("_")[1:]))
+    return _word_tex(base) + (f"_{{{lowered}}}" if lowered else "") + (f"^{{{superscript}}}" if superscript else "")

@@ -1,0 +1,268 @@
+"""The expression language, parsed by recursive descent. No text reaches `eval` or `sympify`."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from ..algebra import absolute, erfc
+from ..errors import InputError, quoted, unknown
+from . import input_limits
+from .bounded_arithmetic import checked_call, checked_power, checked_product, checked_sum, digits
+from .names import folded
+from .tokens import Token, plain, tokenize
+
+FUNCTIONS = {
+    "sqrt": sp.sqrt,
+    "exp": sp.exp,
+    "log": sp.log,
+    "erf": sp.erf,
+    "erfc": erfc,
+    "abs": absolute,
+    "min": sp.Min,
+    "max": sp.Max,
+}
+RELATIONS = {"<": sp.Lt, "<=": sp.Le, "==": sp.Eq, "!=": sp.Ne, ">=": sp.Ge, ">": sp.Gt}
+
+# A call that a caller adds to the language. It is handed the parser just past the opening bracket.
+Call = Callable[["Parser"], sp.Expr]
+
+
+class Parser:
+    """Reads one text. `names` gives each declared name its meaning, and wins over every built-in name."""
+
+    def __init__(self, text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> None:
+        self.text = plain(text)
+        self.names = names
+        self.calls = calls or {}
+        self._tokens = tokenize(self.text)
+        self._position = 0
+        self._depth = 0
+        self._power_digits = 0.0
+
+    @property
+    def next(self) -> Token:
+        return self._tokens[self._position]
+
+    def take(self) -> Token:
+        token = self.next
+        self._position += token.kind != "end"
+        return token
+
+    def accept(self, *texts: str) -> str:
+        """Take the next token if it is one of `texts`. Returns it, or the empty string."""
+        return self.take().text if self.next.text in texts else ""
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            raise self._unexpected(repr(text))
+
+    def finish(self) -> None:
+        if self.next.kind != "end":
+            raise self._unexpected("the end")
+
+    def spelt_expression(self) -> tuple[sp.Expr, str]:
+        """An expression, with its text."""
+        first = self.next.start
+        return self.expression(), self.text[first : self.next.start].strip()
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"in {quoted(self.text)}: {cause}")
+
+    def condition(self) -> Any:
+        """Comparisons joined by `and` and `or`."""
+        alternatives = [sp.And(*self.comparisons())]
+        while self.accept("or"):
+            alternatives.append(sp.And(*self.comparisons()))
+        return sp.Or(*alternatives)
+
+    def comparisons(self) -> list[Any]:
+        """Comparisons that must all hold, chained as `0 <= n <= 3` or joined by `and`."""
+        found = []
+        while True:
+            left = self.expression()
+            if self.next.text not in RELATIONS:
+                raise self._unexpected("a comparison (< <= == != >= >)")
+            while relation := self.accept(*RELATIONS):
+                right = self.expression()
+                found.append(RELATIONS[relation](left, right, evaluate=False))
+                left = right
+            if not self.accept("and"):
+                return found
+
+    def expression(self) -> sp.Expr:
+        terms = [self._product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self._product() if sign == "+" else -self._product())
+        return checked_sum(terms)
+
+    def _product(self) -> sp.Expr:
+        factors = [self._signed()]
+        while operator := self.accept("*", "/"):
+            factors.append(self._signed() if operator == "*" else self._power(self._signed(), sp.S.NegativeOne))
+        return checked_product(factors)
+
+    def _signed(self) -> sp.Expr:
+        with self._nested():
+            if sign := self.accept("+", "-"):
+                return self._signed() if sign == "+" else -self._signed()
+            base = self._atom()
+            return self._power(base, self._signed()) if self.accept("**", "^") else base
+
+    def _atom(self) -> sp.Expr:
+        if self.accept("("):
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        if self.next.kind == "number":
+            return self._number(self.take().text)
+        if self.next.kind != "name":
+            raise self._unexpected("a number, a name or '('")
+        name = self.take().text
+        if name in self.names and not (name in self.calls and self.next.text == "("):
+            return self.names[name]
+        if self.accept("("):
+            return self._call(name)
+        if folded(name) == "pi":
+            return sp.pi
+        if name in FUNCTIONS or name in self.calls:
+            raise self.error(f"{name} needs brackets: write {name}(...)")
+        if not self.names:
+            raise self.error(f"expected a number, found the name {quoted(name)}. A value cannot hold names")
+        raise self.error(str(unknown("name", name, self.names)))
+
+    def _number(self, text: str) -> sp.Expr:
+        # Where E is declared, 2E-1 may be 0.2 or a product that lacks its sign.
+        parts = re.fullmatch(r"([^eE]+)([eE]\d*)(.*)", text)
+        if parts and parts[2] in self.names:
+            power = f"{parts[1]}*10^{parts[2][1:]}{parts[3]}"
+            product = f"{parts[1]}*{parts[2]}{parts[3]}"
+            raise self.error(f"{text} is ambiguous, since {parts[2]} is declared. Write {power} or {product}")
+        return decimal_value(text)
+
+    def _call(self, name: str) -> sp.Expr:
+        if name in self.calls:
+            value = self.calls[name](self)
+            self.expect(")")
+            return value
+        if name == "ln":
+            raise self.error("write log for ln. It is the natural logarithm")
+        if name not in FUNCTIONS:
+            raise self.error(str(unknown("function", name, [*self.calls, *FUNCTIONS])))
+        arguments = [self.expression()]
+        several = name in ("min", "max")
+        while several and self._argument_comma():
+            arguments.append(self.expression())
+        self.expect(")")
+        if several and len(arguments) < 2:
+            raise self.error(f"{name} needs two or more arguments")
+        input_limits.at_most(input_limits.ARGUMENTS, len(arguments), f"the number of arguments of {name}")
+        if name == "sqrt":
+            return self._power(arguments[0], sp.S.Half)
+        return self._real(checked_call(FUNCTIONS[name], arguments))
+
+    def _argument_comma(self) -> bool:
+        # In min(n, 0,5) the second comma may be a decimal one.
+        if self.at_decimal_comma():
+            raise self._unexpected("a comma and a space")
+        return bool(self.accept(","))
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if base.is_zero and exponent.is_negative:
+            raise self.error("division by zero")
+        power = checked_power(base, exponent)
+        self._power_digits += digits(power) if power.is_Rational else 0
+        input_limits.at_most(
+            input_limits.EXPRESSION_DIGITS, self._power_digits, "the number of digits in all the powers together"
+        )
+        return self._real(power)
+
+    def _real(self, value: sp.Expr) -> sp.Expr:
+        if value.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) or (value.is_number and value.is_real is False):
+            raise self.error("a root, power or logarithm here has no real, finite value")
+        return value
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        input_limits.at_most(input_limits.NESTING, self._depth, "the nesting of an expression")
+        yield
+        self._depth -= 1
+
+    def at_decimal_comma(self) -> bool:
+        if self.next.text != "," or self._position == 0:
+            return False
+        before, comma, after = self._tokens[self._position - 1 : self._position + 2]
+        return before.kind == after.kind == "number" and after.start == comma.start + 1
+
+    def _unexpected(self, wanted: str) -> InputError:
+        token = self.next
+        if self.at_decimal_comma():
+            whole, part = self._tokens[self._position - 1].text, self._tokens[self._position + 1].text
+            return self.error(comma_advice(whole, part))
+        before = self._tokens[self._position - 1]
+        after_value = self._position > 0 and (before.kind in ("number", "name") or before.text == ")")
+        if after_value and before.kind == token.kind == "number":
+            return self.error("two numbers stand side by side. Write a number as 12345.6, and a product with *")
+        if token.text == "or":
+            return self.error("'or' cannot stand here. Give a jump once for each case, with guards that do not overlap")
+        if after_value and (token.kind in ("number", "name") or token.text == "(") and token.text not in ("and", "or"):
+            return self.error(f"an operator is missing. For a product, write {before.text}*{token.text}")
+        return self.error(f"expected {wanted}, found {repr(token.text) if token.text else 'the end'}")
+
+
+def comma_advice(whole: str, part: str) -> str:
+    """What to write in place of a number with a comma in it."""
+    grouped = f", or {whole}{part} if it groups thousands" if len(part) == 3 and whole != "0" else ""
+    return f"the comma in {whole},{part} is ambiguous. Write {whole}.{part} if it is a decimal comma{grouped}"
+
+
+def decimal_value(text: str) -> sp.Rational:
+    """The exact value of a decimal numeral."""
+    mantissa, _, exponent = text.lower().partition("e")
+    size = math.inf if len(exponent) > 12 else len(mantissa) + abs(int(exponent or 0))
+    input_limits.at_most(input_limits.NUMBER_DIGITS, size, f"the number of digits in {quoted(text)}")
+    return sp.Rational(*Decimal(text).as_integer_ratio())
+
+
+def parse_expression(text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> sp.Expr:
+    """Read an expression.
+
+    >>> parse_expression("0.1 + 2^-1", {})
+    3/5
+    """
+    parser = Parser(text, names, calls)
+    value = parser.expression()
+    parser.finish()
+    return value
+
+
+def parse_comparisons(text: str, names: Mapping[str, sp.Expr], calls: Mapping[str, Call] | None = None) -> list[Any]:
+    """Read comparisons that must all hold."""
+    parser = Parser(text, names, calls)
+    found = parser.comparisons()
+    parser.finish()
+    return found
+
+
+def check_expansion(expression: sp.Expr) -> None:
+    """Refuse an expression whose expanded form would be huge, before anything expands it."""
+
+    def terms(node: sp.Expr) -> int:
+        counts = [terms(argument) for argument in node.args]
+        if node.is_Add:
+            count = sum(counts)
+        elif node.is_Mul:
+            count = math.prod(counts)
+        elif node.is_Pow and node.exp.is_Rational:
+            count = math.comb(counts[0] + int(abs(node.exp)) - 1, counts[0] - 1)
+        else:
+            count = 1
+        input_limits.at_most(input_limits.EXPANDED_TERMS, count, "the number of terms in the expanded expression")
+        return count
+
+    terms(expression)

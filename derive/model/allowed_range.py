@@ -1,0 +1,50 @@
+"""The range that a model allows its parameters and its start."""
+
+import sympy as sp
+
+from ..algebra import TIME, Region, sign_of
+from .guards import guards_as_walls
+from .model import Model
+from .process import Values
+from .walls import linear_form
+
+
+def allowed_region(model: Model, known: Values) -> Region:
+    """Where t and every rate are positive, a tick's probabilities sum to at most 1, and the start is inside the walls.
+
+    Symbols in `known` are fixed. The edge of this open set is allowed too; continuity carries a proof there.
+    """
+    positive = [TIME]
+    for jump in model.jumps:
+        rate = jump.rate.xreplace(known)
+        if rate.has(*model.state):
+            at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))
+            start = dict(zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True))
+            if linear_form(rate, model.state) and not at_start.xreplace(model.values | start).is_negative:
+                positive.append(at_start.xreplace(known))
+            # The state's part of a rate keeps its sign, so the parameters' part must keep the one that it has.
+            rate = sp.factor_terms(jump.rate).as_independent(*model.state, as_Add=False)[0]
+            rate = rate.xreplace(known) * (sign_of(rate.xreplace(model.values)) or _sign_nearby(rate))
+        positive.append(rate)
+    if model.clock == "discrete" and model.constant_rates:
+        stay = sp.expand(1 - sp.Add(*(jump.rate for jump in model.jumps)))
+        if sign_of(stay.xreplace(model.values)) != -1:
+            positive.append(stay.xreplace(known))
+    directions = {wall.normal for wall in guards_as_walls(model).walls}
+    for wall in guards_as_walls(model).walls:
+        if tuple(-n for n in wall.normal) not in directions or not _is_pinned(model, wall.normal):
+            positive.append((wall.height(model.start_symbols) - wall.level).xreplace(known))
+    return Region(tuple(dict.fromkeys(p for p in positive if p.free_symbols and sp.expand(p) != 0)))
+
+
+def _sign_nearby(rate: sp.Expr) -> int:
+    """The sign of a factor that is zero at the default values: the one that it has for small positive parameters."""
+    return sign_of(rate.xreplace(dict.fromkeys(rate.free_symbols, sp.Rational(1, 1009)))) or 1
+
+
+def _is_pinned(model: Model, normal: tuple[int, ...]) -> bool:
+    """Whether two opposite walls make an equality, which has no inside."""
+    opposite = tuple(-n for n in normal)
+    return any(
+        a.level + b.level == 0 for a in model.walls if a.normal == normal for b in model.walls if b.normal == opposite
+    )

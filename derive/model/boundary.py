@@ -1,0 +1,35 @@
+"""The walls that matter to a model's jumps, and the sites beside them."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from .model import Model
+from .process import Values
+from .walls import Wall
+
+
+def live_walls(model: Model) -> list[Wall]:
+    """The walls that jumps move towards or away from. Of parallel ones, only the innermost counts."""
+    moving = [wall for wall in model.walls if any(wall.height(jump.step) for jump in model.jumps)]
+    innermost = {wall.normal: wall for wall in sorted(moving, key=lambda wall: wall.lowest(model.values))}
+    return [innermost[normal] for normal in dict.fromkeys(wall.normal for wall in moving)]
+
+
+def lone_wall_of(walls: Sequence[Wall]) -> Wall | None:
+    """Of two walls, the one on a single variable, where the other is between variables."""
+    single = [wall for wall in walls if sum(map(bool, wall.normal)) == 1]
+    return single[0] if len(walls) == 2 and len(single) == 1 else None
+
+
+def origin_wall_of(walls: Sequence[Wall]) -> Wall | None:
+    """The wall on a single variable, where it forms a wedge with one wall between that variable and others."""
+    lone = lone_wall_of(walls)
+    return lone if lone is not None and all(wall.height(lone.normal) for wall in walls) else None
+
+
+def last_site(model: Model, wall: Wall, stride: int, known: Values) -> int:
+    """The least allowed height that steps of `stride` reach from the start, which `known` may fix."""
+    lowest, default = wall.lowest(model.values), model.start_state
+    start = sp.sympify(wall.height(list(map(known.get, model.start_symbols, default))))
+    return lowest + (int(start if start.is_Integer else wall.height(default)) - lowest) % stride

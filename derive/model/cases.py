@@ -1,0 +1,124 @@
+"""Cuts the lattice into the cases in which the set of possible jumps, in and out, is constant."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ..errors import InputError
+from ..language import input_limits
+from .model import Model
+from .process import Jump, State
+from .walls import Wall, half_spaces
+
+Span = tuple[float, float]  # the least and the greatest height, which may be infinite
+Cell = Mapping[State, Span]  # for each direction, a span of its height
+
+
+def dot(direction: Sequence[Any], point: Sequence[Any]) -> Any:
+    return sum(a * b for a, b in zip(direction, point, strict=True))
+
+
+class Requirement(NamedTuple):
+    """The height along `direction` lies in `span`, or outside it if `inside` is false."""
+
+    direction: State
+    span: Span
+    inside: bool = True
+
+    def after(self, step: Sequence[int]) -> "Requirement":
+        """What this asks of the state, when it is asked of state + step."""
+        shift = dot(self.direction, step)
+        return self._replace(span=(self.span[0] - shift, self.span[1] - shift))
+
+    def holds(self, cell: Cell) -> bool:
+        low, high = cell[self.direction]
+        return (self.span[0] <= low and high <= self.span[1]) == self.inside
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The linear requirements of a model, at its parameter values."""
+
+    walls: tuple[Requirement, ...]
+    guards: Mapping[Jump, tuple[Requirement, ...]]
+    curved: Mapping[Jump, tuple[Any, ...]]  # guards that are not linear; they stay as factors of the rate
+    landmarks: Mapping[State, Mapping[int, sp.Expr]]  # heights that have a name, such as a capacity
+
+    @staticmethod
+    def of(model: Model) -> "Layout":
+        landmarks: dict[State, dict[int, sp.Expr]] = {}
+
+        def requirement(wall: Wall) -> Requirement:
+            opposite = tuple(-n for n in wall.normal)
+            sign = -1 if opposite in landmarks or (max(wall.normal) <= 0 and wall.normal not in landmarks) else 1
+            direction, edge = (wall.normal if sign > 0 else opposite), sign * wall.lowest(model.values)
+            named = landmarks.setdefault(direction, {})
+            if (level := wall.level.xreplace(model.values)).is_Integer:
+                named[int(sign * level)] = sign * wall.level
+            return Requirement(direction, (edge, math.inf) if sign > 0 else (-math.inf, edge))
+
+        walls = tuple(map(requirement, model.walls))
+        guards, curved = {}, {}
+        for jump in model.jumps:
+            linear, others = [], []
+            for guard in jump.guards:
+                excluded = guard.rel_op == "!="
+                try:
+                    sides = half_spaces(sp.Eq(*guard.args, evaluate=False) if excluded else guard, model.state)
+                except InputError:
+                    others.append(guard)
+                    continue
+                spans = list(map(requirement, sides))
+                span = (max(r.span[0] for r in spans), min(r.span[1] for r in spans))
+                linear.append(Requirement(spans[0].direction, span, not excluded))
+            guards[jump], curved[jump] = tuple(linear), tuple(others)
+        return Layout(walls, guards, curved, landmarks)
+
+    def to_leave(self, jump: Jump) -> list[Requirement]:
+        """What a state needs for the jump to start from it."""
+        return [*self.guards[jump], *(wall.after(jump.step) for wall in self.walls)]
+
+    def to_arrive(self, jump: Jump) -> list[Requirement]:
+        """What a state needs for the jump to end in it."""
+        return [need.after([-n for n in jump.step]) for need in (*self.guards[jump], *self.walls)]
+
+    def cells(self) -> Iterator[Cell]:
+        """Every case that can hold a state, nearest the lower walls first."""
+        needs = [*self.walls, *(need for jump in self.guards for need in self.to_leave(jump) + self.to_arrive(jump))]
+        axes = []
+        for direction in self.landmarks:
+            edges = {e for need in needs if need.direction == direction for e in (need.span[0], need.span[1] + 1)}
+            spans = [(low, high - 1) for low, high in itertools.pairwise(sorted({-math.inf, math.inf, *edges}))]
+            own = [wall for wall in self.walls if wall.direction == direction]
+            axes.append([span for span in spans if all(wall.holds({direction: span}) for wall in own)])
+        input_limits.at_most(input_limits.BOUNDARY_CASES, math.prod(map(len, axes)), "the number of boundary cases")
+        for spans_backwards in itertools.product(*reversed(axes)):
+            cell = dict(zip(self.landmarks, reversed(spans_backwards), strict=True))
+            if is_feasible(cell):
+                yield cell
+
+    def height(self, direction: State, value: float) -> sp.Expr:
+        """A height, written from the nearest landmark."""
+        named = self.landmarks[direction]
+        nearest = min(named, key=lambda height: abs(height - value), default=0)
+        return named.get(nearest, sp.S.Zero) + int(value) - nearest
+
+
+def is_feasible(cell: Cell) -> bool:
+    """Whether the spans share a real point, by Fourier-Motzkin elimination. A case with no whole point is harmless."""
+    rows = set()  # each row means row[:-1] . state >= row[-1]
+    for direction, (low, high) in cell.items():
+        for sign, bound in ((1, low), (-1, high)):
+            if math.isfinite(bound):
+                rows.add(tuple(Fraction(sign * n) for n in (*direction, int(bound))))
+    for column in range(len(next(iter(cell), ()))):
+        scaled = [tuple(n / abs(row[column]) for n in row) for row in rows if row[column]]
+        pairs = [(up, down) for up in scaled for down in scaled if up[column] > 0 > down[column]]
+        rows = {row for row in rows if not row[column]} | {tuple(map(Fraction.__add__, *pair)) for pair in pairs}
+        input_limits.at_most(input_limits.BOUNDARY_CASES, len(rows), "the number of relations between the constraints")
+    return all(row[-1] <= 0 for row in rows)

@@ -1,0 +1,61 @@
+"""Model files."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import InputError, located, unknown
+from ..language import exact, fields, read_toml
+from .model import Model
+
+M = TypeVar("M", bound=Model)
+
+_REQUIRED = ("variables", "start", "jumps")
+_KEYS = ("name", "title", "description", "clock", "constraints", "parameters", *_REQUIRED)
+_BUILT_IN = Path(str(files("hopdrift"))) / "models"
+
+
+def built_in_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+
+
+def find_model(source: str | Path, folder: Path = Path()) -> Path:
+    """The file of a built-in name, or of a path relative to `folder`."""
+    built_in = built_in_models()
+    if isinstance(source, str) and source in built_in:
+        return built_in[source]
+    path = folder / Path(source).expanduser()
+    if isinstance(source, str) and source.replace("-", "_").isidentifier() and not path.is_file():
+        raise unknown("model", source, [*built_in, *sorted(file.name for file in folder.glob(f"{source}.toml"))])
+    return path
+
+
+def read_model(path: Path, kind: type[M]) -> M:
+    with located(str(path)):
+        content = read_toml(path)
+        _refuse_misplaced_keys(content)
+        return kind(**{"name": path.stem, **fields.table(content, _KEYS, _REQUIRED)})
+
+
+def _refuse_misplaced_keys(content: dict[str, Any]) -> None:
+    """TOML gives each key to the last table header above it, which is easy to overlook."""
+    jumps = content.get("jumps")
+    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start")]
+    tables += [("[[jumps]]", jump) for jump in (jumps if isinstance(jumps, list) else [jumps])]
+    for header, table in tables:
+        if not isinstance(table, dict):
+            continue
+        if header != "[[jumps]]" and isinstance(table.get("step"), dict):
+            raise InputError(f"'step' stands below {header}. Start each jump with a line [[jumps]]")
+        for key, value in table.items():
+            # A parameter or a variable may be called `clock`, and a jump has a `name` of its own.
+            if key in _KEYS and (key != "name" if header == "[[jumps]]" else not _is_number(value)):
+                raise InputError(f"{key!r} stands below {header}, so it is part of that. Move it above the first table")
+
+
+def _is_number(value: object) -> bool:
+    try:
+        exact(value)
+    except InputError:
+        return False
+    return True

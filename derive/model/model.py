@@ -1,0 +1,165 @@
+"""A process read from the keys of a model file, and checked when it is built."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import sympy as sp
+
+from ..algebra import assignments, to_text
+from ..errors import InputError, located, one_of, quoted
+from ..language import (
+    Names,
+    Number,
+    check_expansion,
+    checked_name,
+    evaluated,
+    exact,
+    fields,
+    input_limits,
+    integer,
+    parse_comparisons,
+    parse_expression,
+)
+from .process import CLOCKS, Jump, Process, State
+from .rates import check_rates, possible_jumps
+from .walls import Wall, half_spaces
+
+
+class Model(Process):
+    """A jump process. The arguments are the keys of a model file, and each jump is a dict.
+
+    >>> walk = Model(variables=["n"], parameters={"k": 2}, start={"n": 0}, jumps=[{"step": {"n": 1}, "rate": "k"}])
+    >>> walk.with_values(parameters={"k": 0.1}).parameters["k"]
+    1/10
+    """
+
+    def __init__(
+        self,
+        *,
+        variables: Sequence[str],
+        jumps: Sequence[Mapping[str, Any]],
+        start: Mapping[str, Number],
+        parameters: Mapping[str, Number] | None = None,
+        constraints: Sequence[str] = (),
+        clock: str = "continuous",
+        name: str = "model",
+        title: str = "",
+        description: str = "",
+    ) -> None:
+        for key, value in {"name": name, "title": title, "description": description}.items():
+            with located(key):
+                self._put(**{key: fields.text(value)})
+        self._put(clock=one_of("clock", clock, CLOCKS))
+        self._declare(variables, {} if parameters is None else parameters)
+        names = self.names  # refuses a name that is declared twice
+        with located("start"):
+            self._put(start=self._per_variable(start, None, input_limits.START_SIZE))
+        with located("constraints"):
+            self._put(walls=tuple(wall for text in _conditions(constraints) for wall in self._read_walls(text, names)))
+        with located("jumps"):
+            entries = fields.listed(jumps)
+            input_limits.at_most(input_limits.JUMPS, len(entries), "the number of jumps")
+            if not entries:
+                raise InputError("a model needs at least one jump")
+        self._put(jumps=tuple(self._read_jump(entry, number, names) for number, entry in enumerate(entries, 1)))
+        self._check()
+
+    def with_values(
+        self,
+        parameters: Mapping[str, Number] | None = None,
+        start: Mapping[str, Number] | None = None,
+        clock: str | None = None,
+    ) -> Self:
+        """The same process with other parameter values, another start or the other clock."""
+        values = dict(self.parameters)
+        given = fields.table(parameters or {}).items()
+        for declared, value in Names((self.parameters.spelling(name, "parameter"), v) for name, v in given).items():
+            with located(f"parameter {declared}"):
+                values[declared] = exact(value)
+        with located("start"):
+            state = self._per_variable(start or {}, self.start, input_limits.START_SIZE)
+        clock = self.clock if clock is None else one_of("clock", clock, CLOCKS)
+        return self.altered(parameters=Names(values.items()), start=state, clock=clock)
+
+    def altered(self, **parts: Any) -> Self:
+        """A checked copy with some parsed parts replaced."""
+        other = copy.copy(self)
+        other._put(**parts)
+        other._check()
+        return other
+
+    def rates_at(self, state: State) -> list[tuple[Jump, sp.Expr]]:
+        """The jumps that can happen at `state` with their exact rates. Refuses rates that make no process."""
+        return possible_jumps(self, state)
+
+    def _declare(self, variables: object, parameters: object) -> None:
+        with located("variables"):
+            self._put(variables=tuple(map(checked_name, fields.listed(variables))))
+            input_limits.at_most(input_limits.VARIABLES, len(self.variables), "the number of variables")
+            if not self.variables:
+                raise InputError("a model needs at least one variable")
+        with located("parameters"):
+            input_limits.at_most(input_limits.PARAMETERS, len(fields.table(parameters)), "the number of parameters")
+            values = []
+            for name, value in fields.table(parameters).items():
+                with located(quoted(name).strip("'")):
+                    values.append((checked_name(name), exact(value)))
+            self._put(parameters=Names(values))
+
+    def _per_variable(self, given: object, defaults: Mapping[str, int] | None, limit: int) -> Names[int]:
+        declared = Names((name, name) for name in self.variables)
+        entries = Names((declared.spelling(name, "variable"), value) for name, value in fields.table(given).items())
+        numbers = []
+        for name in self.variables:
+            with located(name):
+                if name not in entries and defaults is None:
+                    raise InputError("this variable has no value")
+                numbers.append(integer(entries[name] if name in entries else (defaults or {})[name]))
+                input_limits.at_most(limit, abs(numbers[-1]), "its size")
+        return Names(zip(self.variables, numbers, strict=True))
+
+    def _read_walls(self, text: str, names: Names[sp.Symbol]) -> list[Wall]:
+        relations = parse_comparisons(text, names)
+        with located(quoted(text)):
+            return [wall for relation in relations for wall in half_spaces(relation, self.state)]
+
+    def _read_jump(self, entry: object, number: int, names: Names[sp.Symbol]) -> Jump:
+        with located(f"jump {number}"):
+            keys = fields.table(entry, ("name", "step", "rate", "when"), ("step", "rate"))
+            with located("name"):
+                name = fields.text(keys.get("name", ""))
+            with located("step"):
+                step = self._per_variable(keys["step"], dict.fromkeys(self.variables, 0), input_limits.STEP_SIZE)
+                if not any(step.values()):
+                    raise InputError("no variable moves. Leave the jump out")
+            with located("rate"):
+                rate = keys["rate"]
+                rate = parse_expression(rate, names) if isinstance(rate, str) else exact(rate)
+                check_expansion(rate)
+            with located("when"):
+                texts = _conditions(keys.get("when", ()))
+                guards = tuple(guard for text in texts for guard in parse_comparisons(text, names))
+        return Jump(name, tuple(step.values()), rate, guards, number)
+
+    def _check(self) -> None:
+        values = self.values
+        for wall in self.walls:
+            with located(f"the constraint {to_text(wall.written)}"):
+                level = evaluated(wall.level, values)
+                if not level.is_real:
+                    raise InputError("it has no real bound at these parameters")
+                if not level.is_Rational:  # rounding it to a site needs all its digits
+                    input_limits.at_most(input_limits.START_SIZE, abs(level.evalf(5)), "its bound")
+            if wall.height(self.start_state) < wall.lowest(values):
+                raise InputError(
+                    f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}. "
+                    "Choose a start that meets it"
+                )
+        check_rates(self)
+
+
+def _conditions(given: object) -> list[str]:
+    texts = fields.listed(given)
+    input_limits.at_most(input_limits.CONDITIONS, len(texts), "the number of conditions")
+    return [fields.text(text) for text in texts]

@@ -1,0 +1,110 @@
+"""The parsed parts of a jump process on an integer lattice."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import sympy as sp
+
+from ..algebra import TIME, symbol
+from ..language import Names
+from .walls import Wall
+
+CLOCKS = ("continuous", "discrete")
+State = tuple[int, ...]
+Values = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Jump:
+    """One parsed jump. It happens where all its guards hold and its target breaks no constraint."""
+
+    name: str  # empty where the user gave none
+    step: State
+    rate: sp.Expr
+    guards: tuple[Any, ...]  # SymPy relations, on the state before the jump
+    number: int  # its place in the model, from 1
+
+    def __str__(self) -> str:
+        return f"jump {self.number}" + (f" ({self.name})" if self.name else "")
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Process:
+    name: str
+    title: str
+    description: str
+    clock: str
+    variables: tuple[str, ...]
+    parameters: Names[sp.Expr]
+    start: Names[int]
+    jumps: tuple[Jump, ...]
+    walls: tuple[Wall, ...]
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.variables)}; {len(self.jumps)} jumps; {self.clock} clock>"
+
+    def supposing(self, values: Values) -> Self:
+        """A copy with some parameter values replaced, unchecked: the others' defaults may not go with them."""
+        other = copy.copy(self)
+        other._put(parameters=Names((name, values.get(symbol(name), old)) for name, old in self.parameters.items()))
+        return other
+
+    def symbol(self, name: str) -> sp.Symbol:
+        """The SymPy symbol of a variable, a parameter, a start value such as `n_0`, or `t`."""
+        names = Names([*self.names.items(), *self.start_names.items(), ("t", TIME)])
+        return names[names.spelling(name, "name")]
+
+    @property
+    def state(self) -> tuple[sp.Symbol, ...]:
+        """The variables as symbols."""
+        return tuple(map(symbol, self.variables))
+
+    @property
+    def start_state(self) -> State:
+        return tuple(self.start.values())
+
+    @property
+    def start_symbols(self) -> tuple[sp.Symbol, ...]:
+        """`n_0` for each variable `n`. A declared name wins, and the start is then `n_0_0`."""
+        taken = dict(self.names)
+        for variable in self.variables:
+            name = f"{variable}_0"
+            while name in Names(taken.items()):
+                name += "_0"
+            taken[name] = symbol(name)
+        return tuple(taken.values())[-len(self.variables) :]
+
+    @property
+    def start_names(self) -> Names[sp.Symbol]:
+        return Names((start.name, start) for start in self.start_symbols)
+
+    @property
+    def names(self) -> Names[sp.Symbol]:
+        """The variables and parameters, by name."""
+        return Names((name, symbol(name)) for name in (*self.variables, *self.parameters))
+
+    @property
+    def values(self) -> Values:
+        """Each parameter's symbol with its value."""
+        return {symbol(name): value for name, value in self.parameters.items()}
+
+    @property
+    def constant_rates(self) -> bool:
+        """Whether every jump has one rate wherever the constraints let it happen."""
+        return not any(jump.guards or jump.rate.has(*self.state) for jump in self.jumps)
+
+    def at_values(self) -> Self:
+        """The model with numbers in place of its parameters."""
+        values = self.values
+        jumps = [
+            replace(jump, rate=jump.rate.xreplace(values), guards=tuple(g.xreplace(values) for g in jump.guards))
+            for jump in self.jumps
+        ]
+        other = copy.copy(self)
+        other._put(jumps=tuple(jumps), walls=tuple(replace(w, level=w.level.xreplace(values)) for w in self.walls))
+        return other
+
+    def _put(self, **parts: Any) -> None:
+        for key, value in parts.items():
+            object.__setattr__(self, key, value)

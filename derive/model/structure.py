@@ -1,0 +1,33 @@
+"""Symbols whose values shape a derivation, so that its formulas say nothing about their other values."""
+
+import math
+
+import sympy as sp
+
+from ..algebra import is_zero
+from .guards import guards_as_walls
+from .model import Model
+from .process import Values
+
+
+def level_symbols(model: Model) -> set[sp.Symbol]:
+    return set().union(*(wall.level.free_symbols for wall in model.walls))
+
+
+def guard_symbols(model: Model) -> set[sp.Symbol]:
+    return set().union(*(guard.free_symbols for jump in model.jumps for guard in jump.guards)) - set(model.state)
+
+
+def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Symbol]:
+    """`by_site` is for results that depend on the last site before a wall: a half shift, or the lattice's own law."""
+    levels, guards = level_symbols(model), guard_symbols(model)
+    if not by_site:
+        return guards | (levels if len({wall.normal for wall in model.walls}) < len(model.walls) else set())
+    # A guard may stand for a wall, and `known` may switch off the jumps that link the sublattices.
+    live = [jump for jump in model.jumps if not is_zero(jump.rate.xreplace(known))]
+    strides = [
+        math.gcd(*(wall.height(jump.step) for jump in jumps))
+        for wall in guards_as_walls(model).walls
+        for jumps in (model.jumps, live)
+    ]
+    return levels | guards | (set(model.start_symbols) if max(strides, default=1) > 1 else set())

@@ -1,0 +1,5 @@
+"""A derivation as data: topics, steps and equations, and the symbols and arrangement in which they are shown."""
+
+from .display import combination, density_of, equation, key, one_root, paper_style, probability, series
+from .labels import Labels
+from .steps import Sentence, Statement, Step, Topic, with_distinct_keys

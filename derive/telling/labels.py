@@ -1,0 +1,60 @@
+"""The symbols that a derivation introduces for a model, in the paper's notation."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ..algebra import Label
+from ..language import folded, name_tex
+from ..model import Jump, Model
+
+
+@dataclass(frozen=True)
+class Labels:
+    """x_F, mu_F and D_F for a variable n_F; x_A, mu_A and D_A for a variable A."""
+
+    model: Model
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        variables = self.model.variables
+        counted = all(name.startswith("n_") and name[2:].isalnum() for name in variables)
+        return tuple(name[2:] for name in variables) if counted else variables
+
+    def make(self, letter: str, *tags: str, power: str = "") -> Label:
+        """A label. It gets a tilde if the user has declared the same name."""
+        ending = power.replace("+", "p").replace("-", "m").replace("\\infty", "inf")
+        name, head = "_".join(filter(None, (letter, "".join(tags), ending))), name_tex(letter)
+        if name in self.model.names:
+            name, head = f"{name}_tilde", rf"\tilde{{{head}}}"
+        below = ("," if any(len(tag) > 1 for tag in tags) else "").join(t if t.isdigit() else name_tex(t) for t in tags)
+        return Label(name, head + (f"_{{{below}}}" if tags else "") + (f"^{{{power}}}" if power else ""))
+
+    def free_letter(self, *choices: str) -> str:
+        """The first of `choices` that the model does not use."""
+        taken = set(map(folded, (*self.tags, *self.model.names)))
+        return next((letter for letter in choices if letter not in taken), choices[0] * 2)
+
+    @property
+    def positions(self) -> tuple[Label, ...]:
+        return tuple(self.make("x", tag) for tag in self.tags)
+
+    @property
+    def starts(self) -> tuple[Label, ...]:
+        return tuple(self.make("x", tag, power="0") for tag in self.tags)
+
+    def drift(self, i: int) -> Label:
+        return self.make("mu", self.tags[i])
+
+    def diffusion(self, i: int, j: int) -> Label:
+        return self.make("D", *(self.tags[k] for k in sorted({i, j})))
+
+    def rate(self, jump: Jump) -> sp.Expr:
+        """The jump's name, if that can stand for its rate. Otherwise the rate itself."""
+        unique = [other.name for other in self.model.jumps].count(jump.name) == 1 and jump.name not in self.model.names
+        constant = not jump.rate.has(*self.model.state)
+        return (
+            Label(jump.name, name_tex(jump.name))
+            if jump.name and unique and constant and not jump.rate.is_Atom
+            else jump.rate
+        )

@@ -1,0 +1,51 @@
+"""A derivation as data: topics, their steps, and the equations of each step."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A displayed equation: `sides[0] = sides[1] = ...`, valid under `conditions`."""
+
+    key: str  # unique in a derivation; letters, digits and hyphens, so that it can name a file
+    sides: tuple[Any, ...]
+    conditions: tuple[Any, ...] = ()  # SymPy relations
+    relation: Literal["=", "~", "->"] = "="  # equal, asymptotically equal, tends to
+
+
+# A sentence: plain text and inline SymPy mathematics, joined as they stand.
+Sentence = tuple[str | sp.Basic, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A reason, and what follows from it."""
+
+    reason: Sentence
+    statements: tuple[Statement, ...] = ()
+
+
+@dataclass(frozen=True)
+class Topic:
+    key: str
+    title: str
+    steps: tuple[Step, ...]
+
+
+def with_distinct_keys(topics: list[Topic]) -> tuple[Topic, ...]:
+    """Keys name files, and some file systems ignore case."""
+    taken: set[str] = set()
+
+    def distinct(key: str) -> str:
+        candidates = (key if n == 1 else f"{key}-{n}" for n in range(1, len(taken) + 2))
+        free = next(candidate for candidate in candidates if candidate.lower() not in taken)
+        taken.add(free.lower())
+        return free
+
+    def renamed(step: Step) -> Step:
+        return replace(step, statements=tuple(replace(s, key=distinct(s.key)) for s in step.statements))
+
+    return tuple(replace(topic, steps=tuple(map(renamed, topic.steps))) for topic in topics)

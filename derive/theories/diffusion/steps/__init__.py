@@ -1,0 +1,1 @@
+"""The diffusion theory, told step by step."""

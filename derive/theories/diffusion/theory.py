@@ -1,0 +1,95 @@
+"""The diffusion theory's answers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import sympy as sp
+
+from ...algebra import Formula, Region
+from ...equations import coefficients
+from ...errors import InputError, NoAnswerError
+from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
+from ...telling import Topic
+from ..interface import Setting, Theory, no_closed_form
+from .axis import Axis
+from .continuum import Continuum, separate
+from .marginals import SumOfParts, chance, independent_parts, intervals, single_part
+from .scaling import scaled_model
+from .steps.densities import solution_topic
+from .steps.moments import moments_topic, variables_topic
+from .steps.separation import Separation, separation_topic
+from .steps.wedge import wedge_topic
+
+
+class Diffusion(Theory):
+    name = "diffusion"
+
+    def check(self, kind: str) -> None:
+        if kind not in BULK_KINDS and not guards_as_walls(self.model).constant_rates:
+            raise NoAnswerError("the rates depend on the state")
+
+    @cached_property
+    def solution(self) -> Continuum:
+        continuum = separate(guards_as_walls(self.model), self.setting.walls, self.known)
+        still = self.setting.driftless
+        axes = (replace(axis, drifting=False) if axis.position.name in still else axis for axis in continuum.axes)
+        return replace(continuum, axes=tuple(axes), region=self.region)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.solution.notes
+
+    def formula(self, quantity: Quantity) -> Formula:
+        kind, first, second, *_ = quantity.kind, *quantity.arguments, None
+        if kind in BULK_KINDS:
+            return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
+        if kind == "hit":
+            raise NoAnswerError("first passage is computed on the lattice only")
+        if kind == "density":
+            if second is None or second.has(*self.model.state):
+                raise InputError("the second argument of density is a value, and cannot hold a variable")
+            return single_part(self.solution, first).density(second)
+        # The continuum has no jumps to sum over: its rates of change are derivatives, on either clock.
+        means = Means(
+            self._mean,
+            lambda variance: replace(variance, expression=sp.sqrt(variance.expression)),
+            discrete=False,
+            covariance=lambda a, b: self.solution.covariance(a.factor, b.factor),
+            spreading=lambda a: replace(v := self.solution.covariance(a, a), expression=v.expression / 2).rate(),
+        )
+        formula: Formula = means.of(quantity)
+        return formula
+
+    def _mean(self, field: Field) -> Formula:
+        if field.is_condition:
+            return chance(self.solution, field.factor)
+        return self.solution.mean(field.moved).rate() if field.power else self.solution.mean(field.factor)
+
+    def implicit(self, quantity: Quantity) -> SumOfParts | None:
+        if quantity.kind not in ("density", "prob"):
+            return None
+        first, place, *_ = *quantity.arguments, None
+        observable, spans = intervals(first, self.model.state, Region()) if place is None else (first, [])
+        parts = independent_parts(self.solution, observable)
+        return SumOfParts(parts, place, spans) if len(parts) == 2 and (place is None or place.is_number) else None
+
+    def topics(self) -> Iterator[Topic]:
+        whole = Separation(guards_as_walls(self.model), self.setting.walls.shift)
+        try:
+            yield from [stage(whole) for stage in (separation_topic, solution_topic, moments_topic, variables_topic)]
+        except NoAnswerError as error:
+            yield no_closed_form(error)
+        yield from filter(None, [wedge_topic(whole.model, whole.shift)])
+
+    def scaled(self, n: int) -> tuple[Model, Fraction]:
+        return scaled_model(guards_as_walls(self.model), n)
+
+
+def reflected_axes(setting: Setting) -> list[Axis]:
+    """The coordinates whose moments are the half-line's. There is none where the model does not separate."""
+    try:
+        return [axis for axis in Diffusion(setting).solution.axes if axis.reflected]
+    except NoAnswerError:
+        return []

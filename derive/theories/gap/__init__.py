@@ -1,0 +1,5 @@
+"""The exact lattice at t = inf, where the gap above one wall decides it."""
+
+from .gap import NoStationaryGapError
+from .late_values import exact_law, late_ball, without_passed_wall
+from .theory import GapTheory

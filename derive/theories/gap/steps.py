@@ -1,0 +1,190 @@
+"""The lattice's exact behaviour at long times, told step by step."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import ROUND_DOWN, Context
+from typing import Any
+
+import sympy as sp
+
+from ...algebra import Label, Region, enclose, precision
+from ...errors import NoAnswerError
+from ...language import Average, Factors, Named, Terms
+from ...model import Jump, Model, Quantity, allowed_region
+from ...telling import Labels, Sentence, Statement, Step, Topic, combination, equation, key, probability, series
+from ..interface import Setting
+from .gap import Gap
+from .late_values import exact_law, late_element
+from .law import GapLaw
+from .number_kinds import NumberField, Radicals
+
+_MOST_OPERATIONS = 120
+_MOST_CHARACTERS = 400
+_MOST_DEGREE = 20
+_SHOWN_DIGITS = 20
+
+
+def gap_topic(model: Model) -> Topic:
+    gap = Gap.of(model, {}, Region(), checked=False)
+    return Topic("gap-law", "The exact lattice at long times", (*_method(gap), *_results(model, gap)))
+
+
+def _gap_symbol(gap: Gap) -> sp.Expr:
+    labels = Labels(gap.model)
+    height = gap.wall.height(gap.model.state)
+    return height if height.is_Symbol else labels.make(labels.free_letter("n", "g", "m"))
+
+
+def _method(gap: Gap) -> Iterator[Step]:
+    model, labels, n = gap.model, Labels(gap.model), _gap_symbol(gap)
+    z, f = (labels.make(labels.free_letter(*letters)) for letters in ("zy", "fh"))
+    rates = {jump: labels.rate(jump) for jump in gap.rates}
+    powers = reversed(list(enumerate(gap.characteristic(rates))))
+    terms = [(sp.S.NegativeOne, combination([(-c, z**k)])) if k < gap.rise else (c, z**k) for k, c in powers]
+    term = Label("sum_i A_i*z_i**k", rf"\sum_{{i}} A_{{i}} {z.tex}_{{i}}^{{k}}")
+    site = sp.Eq(Label("k", "k"), (n - gap.floor) / gap.stride, evaluate=False)
+    named: Sentence = () if n.has(*model.state) else (sp.Eq(n, gap.wall.height(model.state), evaluate=False), " and ")
+    yield Step(
+        (
+            "With ",
+            *named,
+            site,
+            ", a geometric term ",
+            z ** Label("k", "k"),
+            " solves the stationary bulk equation if ",
+            sp.Eq(z, 1),
+            " or if",
+        ),
+        (equation("gap-characteristic", combination(terms), 0),),
+    )
+    stationary = sp.Lt(gap.drift(gap.wall), 0, evaluate=False)
+    yield Step(
+        (
+            "A stationary law exists exactly when the gap drifts towards its wall: ",
+            stationary,
+            ". Then as many roots lie "
+            "inside the unit circle as the longest step away from the wall has sites. Past a few boundary sites the "
+            "law is a "
+            "sum over those roots. The balance of flow across each cut near the wall, and the total mass, fix the "
+            "rest.",
+        ),
+        (equation("gap-law", _site(gap, n), term),),
+    )
+    movers = [i for i in range(len(model.state)) if model.state[i] != gap.wall.height(model.state)]
+    if not movers:
+        return
+    yield Step(
+        ("A variable's velocity is its bulk drift, less the jumps that the wall blocks:",),
+        tuple(_velocity(gap, rates, i) for i in movers),
+    )
+    q, a, hop = Label("q_j", "q_{j}"), Label("a_j", "a_{j}"), Label("h_j", "h_{j}")
+    v, over = labels.make("v"), Label("sum_j", r"\sum_{j}")
+    change = Terms(a, Named(f, n + hop), -Named(f, n))
+    spread = Factors(sp.S.Half, Label("sum_n", rf"\sum_{{{sp.latex(n)}}}"), _site(gap, n), over, q, change**2)
+    yield Step(
+        (
+            "Let jump j have the rate ",
+            q,
+            ", and change the variable by ",
+            a,
+            " and the gap by ",
+            hop,
+            ". Sums run over the jumps that are possible. The solution ",
+            f,
+            " of the Poisson equation is linear plus geometric terms from "
+            "the other roots, and it turns the variable into a martingale. That gives the diffusivity:",
+        ),
+        (
+            equation("gap-poisson", Factors(over, q, change), v),
+            equation(
+                "gap-diffusivity", labels.make("D"), Terms(spread, -(v**2) / 2) if model.clock == "discrete" else spread
+            ),
+        ),
+    )
+
+
+def _site(gap: Gap, height: sp.Expr) -> sp.Expr:
+    return Named(probability(gap.model), height)
+
+
+def _velocity(gap: Gap, rates: dict[Jump, sp.Expr], index: int) -> Statement:
+    labels = Labels(gap.model)
+    terms = [(sp.S.One, labels.drift(index))]
+    for site in range(gap.fall):
+        lost = sp.Add(*(rate * jump.step[index] for jump, rate in rates.items() if site + gap.hop(jump) < 0))
+        terms.append((-lost, _site(gap, sp.Integer(gap.floor + gap.stride * site))))
+    return equation(
+        key("lattice-velocity", labels.tags[index], "blocked"), labels.make("v", labels.tags[index]), combination(terms)
+    )
+
+
+def _results(model: Model, gap: Gap) -> Iterator[Step]:
+    """In symbols where that is short, and at the model's values."""
+    with suppress(NoAnswerError):
+        region = allowed_region(model, {}).narrowed(-gap.drift(gap.wall))
+        statements = [] if not model.parameters else list(_values(*exact_law(model, (), region), "general"))
+        if statements and all(sp.count_ops(statement.sides[1]) < _MOST_OPERATIONS for statement in statements):
+            yield Step(("Solving these gives, for all parameters that allow a stationary law,",), tuple(statements))
+    at = (
+        ("At ", *series([sp.Eq(*pair, evaluate=False) for pair in model.values.items()])) if model.values else ("Here",)
+    )
+    try:
+        if math.comb(gap.rise + gap.fall - 1, gap.rise) > _MOST_DEGREE:
+            raise NoAnswerError("they are too long to print. `hopdrift solve --t inf --digits N` gives their digits")
+        law, numbers = exact_law(model, Setting.at_values(model).fixed, Region())
+        statements = list(_values(law, numbers, ""))
+    except NoAnswerError as error:
+        yield Step(
+            (
+                *at,
+                f" there are no exact values: {error}.",
+            )
+        )
+        return
+    left: Sentence = (" The process leaves the wall ", law.gap.origin.written, " behind.") if law.gap.origin else ()
+    yield Step((*at, " the values are exact algebraic numbers. Every digit shown is proved.", *left), tuple(statements))
+
+
+def _values(law: GapLaw, numbers: NumberField | Radicals, tag: str) -> Iterator[Statement]:
+    gap, labels, n = law.gap, Labels(law.gap.model), _gap_symbol(law.gap)
+    sites = [gap.floor + gap.stride * site for site in range(law.first_geometric + gap.rise)]
+    found: list[tuple[tuple[object, ...], sp.Expr, Any]] = [
+        (("site", height), _site(gap, sp.Integer(height)), law.probability(site)) for site, height in enumerate(sites)
+    ]
+    if gap.rise == 1:
+        found.append((("ratio",), labels.make(labels.free_letter(*"zy")), law.zero - law.inner[0]))
+    found.append((("mean",), Average(n), law.mean(gap.wall.height(gap.model.state))))
+    for name, label in zip(gap.model.state, labels.tags, strict=True):
+        if name != gap.wall.height(gap.model.state):
+            found.append((("velocity", label), labels.make("v", label), law.velocity(name)))
+            diffusivity = late_element(law, Quantity("diffusivity", (name,)))
+            found.append((("diffusivity", label), labels.make("D", label, power=r"\infty"), diffusivity))
+    for parts, left, element in found:
+        value, name = numbers.expression(element), key("lattice", *parts, tag)
+        if value.free_symbols or value.is_Rational:
+            yield equation(name, left, value)
+        elif isinstance(numbers, Radicals) or numbers.modulus.degree() <= 2:
+            yield Statement(name, (left, value, decimal(value)))
+        else:
+            polynomial = combination(
+                reversed([(sp.Integer(c), left**k) for k, c in enumerate(element.minimal_polynomial())])
+            )
+            short = len(str(polynomial)) < _MOST_CHARACTERS
+            yield Statement(name, (left, decimal(value)), (sp.Eq(polynomial, 0, evaluate=False),) if short else ())
+
+
+def decimal(value: sp.Expr) -> Label:
+    """The first digits of an irrational number, cut off and followed by dots."""
+    bits = 256
+    while True:
+        with precision(bits):
+            ball = enclose(value)
+            ends = (ball.lower(), ball.upper()) if ball.rel_accuracy_bits() > 100 else ()
+            texts = [end.str(3 * _SHOWN_DIGITS, radius=False) for end in ends]
+        cut = set(map(Context(prec=_SHOWN_DIGITS, rounding=ROUND_DOWN).create_decimal, texts))
+        if len(cut) == 1:
+            digits, _, power = f"{cut.pop():g}".partition("e")
+            scale = rf" \times 10^{{{int(power)}}}" if power else ""
+            return Label(f"{digits}...{'e' * bool(power)}{power}", rf"{digits}\ldots{scale}")
+        bits *= 2

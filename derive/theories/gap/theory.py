@@ -1,0 +1,27 @@
+"""The gap theory's answers."""
+
+import sympy as sp
+
+from ...algebra import Formula
+from ...model import Quantity
+from ...telling import Topic
+from ..interface import Theory
+from .gap import Gap
+from .late_values import exact_law, late_element
+from .steps import gap_topic
+
+
+class GapTheory(Theory):
+    late = True
+
+    def check(self, kind: str) -> None:
+        Gap.of(self.model, self.known, self.region, checked=False)
+
+    def formula(self, quantity: Quantity) -> Formula:
+        """In radicals where they are short, and through `root` otherwise."""
+        law, numbers = exact_law(self.model, self.setting.fixed, self.region)
+        value = late_element(law, quantity, lambda variance: sp.sqrt(numbers.expression(variance)))
+        return Formula(value if isinstance(value, sp.Expr) else numbers.expression(value))
+
+    def topics(self) -> list[Topic]:
+        return [gap_topic(self.model)]

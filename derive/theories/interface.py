@@ -1,0 +1,90 @@
+"""What a theory is asked, and the four questions that it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from ..algebra import Definition, Formula, Region
+from ..errors import NoAnswerError, one_of
+from ..model import Model, Quantity, Values
+from ..telling import Step, Topic
+
+EXACT = "exact"
+ORIGIN_WALLS = ("none", "separable")
+WALL_SHIFTS = ("written", "half")
+
+
+@dataclass(frozen=True)
+class Walls:
+    """How the lattice's constraints become the continuum's walls."""
+
+    origin: str = "none"
+    shift: str = "written"
+
+    def __post_init__(self) -> None:
+        one_of("origin wall", self.origin, ORIGIN_WALLS)
+        one_of("wall shift", self.shift, WALL_SHIFTS)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A model, with the symbols in `fixed` at their values and the rest left as symbols."""
+
+    model: Model
+    walls: Walls = Walls()
+    fixed: tuple[Definition, ...] = ()
+    region: Region = Region()  # noqa: RUF009  # what is known of the rest
+    driftless: frozenset[str] = frozenset()  # coordinates whose drift is to be taken as zero
+
+    @staticmethod
+    def at_values(model: Model, walls: Walls = Walls()) -> "Setting":
+        """With every parameter and the start at the model's own values."""
+        start = zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True)
+        return Setting(model, walls, (*model.values.items(), *start))
+
+    @property
+    def known(self) -> Values:
+        return dict(self.fixed)
+
+
+class Theory(ABC):
+    """One way to solve a class of models. Quantities reach it with the setting's values put in."""
+
+    name: ClassVar[str] = EXACT  # what its results are about
+    late: ClassVar[bool] = False  # whether it speaks of t = inf alone
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.model, self.known, self.region = setting, setting.model, setting.known, setting.region
+
+    @abstractmethod
+    def check(self, kind: str) -> None:
+        """Does it apply to this kind of quantity of this model? If not, NoAnswerError says why."""
+
+    @abstractmethod
+    def formula(self, quantity: Quantity) -> Formula:
+        """What is the quantity, as a function of t and of the symbols that are not fixed?"""
+
+    @abstractmethod
+    def topics(self) -> Iterable[Topic]:
+        """What are the steps?"""
+
+    def scaled(self, n: int) -> tuple[Model, Fraction] | None:
+        """Which model, at which time, tends to the theory as n grows? None if it is exact for the lattice."""
+        return None
+
+    def implicit(self, quantity: Quantity) -> tuple[Any, ...] | None:
+        """Where `formula` refuses: a problem that an evaluator can solve for the quantity, or None."""
+        return None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of its values must know."""
+        return ()
+
+
+def no_closed_form(error: NoAnswerError) -> Topic:
+    return Topic("no-closed-form", "Closed forms", (Step((f"There is no closed form for this model: {error}.",)),))

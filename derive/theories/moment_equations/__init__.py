@@ -1,0 +1,3 @@
+"""The exact moments of a model with linear rates."""
+
+from .theory import MomentEquations, MomentProblem, MomentSystem

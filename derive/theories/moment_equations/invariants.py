@@ -1,0 +1,63 @@
+"""What every reachable state of a model with linear rates is known to satisfy."""
+
+import math
+
+import sympy as sp
+
+from ...errors import InputError, NoAnswerError
+from ...model import Model, Wall, half_spaces, is_feasible, linear_form
+
+
+def _where_not_negative(rate: sp.Expr, model: Model) -> Wall | None:
+    """The half-space in which a rate is not negative, if it is linear with weights in rational proportion."""
+    weights = (linear_form(rate, model.state) or [()])[0]
+    size = abs(next((weight for weight in weights if weight != 0), sp.S.One))
+    try:
+        return half_spaces(sp.Ge(sp.expand(rate / size), 0, evaluate=False), model.state)[0]
+    except InputError:
+        return None
+
+
+def natural_walls(model: Model) -> list[Wall]:
+    """Walls that need no constraint, because whatever moves towards them has a rate that vanishes exactly there."""
+    jumps = [jump for jump in model.at_values().jumps if jump.rate != 0]
+    zeros = [_where_not_negative(jump.rate, model) for jump in jumps]
+    found = {}
+    for wall in filter(None, zeros):
+        heights, room = [wall.height(jump.step) for jump in jumps], wall.height(model.start_state) - wall.level
+        lowering = [(zero, -height) for zero, height in zip(zeros, heights, strict=True) if height < 0]
+        stops = all(
+            zero
+            and (zero.normal, zero.level) == (wall.normal, wall.level)
+            and all(h % fall == 0 for h in (room, *heights))
+            for zero, fall in lowering
+        )
+        if (
+            stops
+            and room.is_Integer
+            and room >= 0
+            and all(wall.normal != own.normal or own.lowest(model.values) < wall.level for own in model.walls)
+        ):
+            found[wall.normal, wall.level] = wall
+    return list(found.values())
+
+
+def check_never_negative(model: Model) -> None:
+    """Refuse unless walls and conserved quantities keep each rate, and the chance to stay put, from going negative."""
+    spans: dict[tuple[int, ...], tuple[float, float]] = {}
+    for wall in (*model.walls, *natural_walls(model)):
+        spans[wall.normal] = (max(wall.lowest(model.values), spans.get(wall.normal, (-math.inf,))[0]), math.inf)
+    for conserved in sp.Matrix([jump.step for jump in model.jumps]).nullspace():
+        weights = conserved * math.lcm(*(weight.q for weight in conserved))
+        spans[tuple(map(int, weights))] = (int(weights.dot(model.start_state)),) * 2
+    rates = {str(jump): jump.rate for jump in model.at_values().jumps}
+    if model.clock == "discrete":
+        rates["staying put"] = sp.expand(1 - sum(rates.values()))
+    for what, rate in rates.items():
+        if not rate.has(*model.state) and rate >= 0:
+            continue
+        if (safe := _where_not_negative(rate, model)) is not None:
+            low, high = spans.get(safe.normal, (-math.inf, math.inf))
+            if not is_feasible({**spans, safe.normal: (low, min(high, safe.lowest({}) - 1))}):
+                continue
+        raise NoAnswerError(f"the rate of {what} may be negative at a reachable state, which no constraint rules out")

@@ -1,0 +1,73 @@
+"""The quantities of a model with linear rates, from its closed moment equations."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...algebra import Formula, Label, relax
+from ...errors import NoAnswerError
+from ...model import Field, Means, Quantity, allowed_region
+from ...telling import Topic
+from ..interface import Setting, Theory
+from .hierarchy import Hierarchy
+from .steps import moment_steps
+
+
+class MomentProblem(NamedTuple):
+    """A mean as `weights . m(t)`, where m starts at `start` and changes by `matrix * m`."""
+
+    matrix: sp.Matrix
+    weights: list[sp.Expr]
+    start: list[sp.Expr]
+
+
+class MomentSystem(NamedTuple):
+    """A quantity as an expression in means, and the problem that gives each."""
+
+    expression: sp.Expr
+    problems: dict[sp.Symbol, MomentProblem]
+    discrete: bool
+
+
+class MomentEquations(Theory):
+    notes = ("The moment equations close, so these values are exact for the lattice.",)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.model, self.known)
+
+    def check(self, kind: str) -> None:
+        _ = self.hierarchy
+
+    def formula(self, quantity: Quantity) -> Formula:
+        expression, problems, discrete = self.implicit(quantity)
+        means = [(label, relax(*problem, discrete, self.region)) for label, problem in problems.items()]
+        return Formula.of(expression, means)
+
+    def implicit(self, quantity: Quantity) -> MomentSystem:
+        if quantity.kind in ("prob", "hit", "density"):
+            raise NoAnswerError("with rates that depend on the state, only moments have one")
+        self.hierarchy.terms(quantity.arguments[0])
+        problems: dict[sp.Symbol, MomentProblem] = {}
+
+        def mean(field: Field) -> sp.Expr:
+            flow = self.hierarchy.flow(field.moved, field.power) if field.power else 1
+            if (observable := sp.expand(field.factor * flow)) == 0:
+                return sp.S.Zero
+            label = Label(f"<{observable}>", rf"\langle {sp.latex(observable)} \rangle")
+            problems[label] = self._problem(observable)
+            return label
+
+        discrete = self.model.clock == "discrete"
+        return MomentSystem(Means(mean, sp.sqrt, discrete).of(quantity), problems, discrete)
+
+    def _problem(self, observable: sp.Expr) -> MomentProblem:
+        terms, (monomials, matrix) = self.hierarchy.terms(observable), self.hierarchy.system(observable)
+        start = dict(zip(self.model.state, sp.Tuple(*self.model.start_symbols).xreplace(self.known), strict=True))
+        weights = [terms.get(monomial, sp.S.Zero) for monomial in monomials]
+        return MomentProblem(matrix, weights, [monomial.xreplace(start) for monomial in monomials])
+
+    def topics(self) -> list[Topic]:
+        general = MomentEquations(Setting(self.model, region=allowed_region(self.model, {})))
+        return [Topic("moment-equations", "Moment equations", tuple(moment_steps(general, self.hierarchy)))]

@@ -1,1 +1,0 @@
-"""The derivation told step by step: each module turns one stage into reasons and equations."""

@@ -1,0 +1,110 @@
+"""Writes a derived quantity as a module that needs only mpmath."""
+
+import builtins
+import inspect
+import keyword
+import re
+from dataclasses import replace
+from itertools import compress, product
+from textwrap import indent
+
+import sympy as sp
+
+from hopdrift._derive.algebra import TIME, Formula, to_text
+from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.language import folded
+from hopdrift._derive.model import Model, Quantity, guards_as_walls, structural_symbols
+from hopdrift._derive.theories import Setting, Walls, closed_form
+from hopdrift._derive.theories.diffusion import reflected_axes
+
+from ..arithmetic import FUNCTIONS, compile_formulas, running_error
+
+_FUNCTION = '''
+
+def {name}(t, digits=15{arguments}):
+    """The quantity at a time t > 0, as an mpf with `digits` correct digits.
+
+    Numbers may be int, str, Fraction, Decimal, mpf, or float (read as its shortest decimal). Working precision
+    follows a running estimate of the error, not a proof. ArithmeticError means that no value could be found.
+    """
+    given = [_exact(value) for value in [{names}]]
+    if given[-1] <= 0:
+        raise ValueError("t must be above 0")
+
+    def run(program, functions):
+        *fixed, time = (functions["rational"](value.numerator, value.denominator) for value in given)
+        return program(**functions)(*fixed)(time)
+
+    context = mpmath.MPContext()
+    context.prec = 4096 + 4 * digits
+    if any(margin.value < 0 and margin.good_bits > 4 for margin in run(_margins, arithmetic(context))):
+        raise ValueError("these values make a rate negative, or put the start behind a wall")
+    # The formula divides by each drift, so a drift of zero has a formula of its own.
+    branch = _BRANCHES[tuple(drift.good_bits < 4 or not drift.value for drift in run(_drifts, arithmetic(context)))]
+    return raise_precision(lambda functions: run(branch, functions)[0], digits)[0]
+
+
+def _exact(value):
+    if hasattr(value, "_mpf_"):
+        return Fraction(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+    return Fraction(str(value) if isinstance(value, float) else value)
+'''
+
+
+def checked_function_name(name: str) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or keyword.iskeyword(name):
+        raise InputError(f"{quoted(name)} cannot name a Python function. Choose a name such as variance")
+    return name
+
+
+def _argument_names(symbols: list[sp.Symbol], reserved: set[str]) -> list[str]:
+    names: list[str] = []
+    for symbol in symbols:
+        name = folded(symbol.name)
+        while keyword.iskeyword(name) or name in reserved or name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
+    """A module with one function of t, whose keyword arguments are the parameters and the start."""
+    values, shaping = Setting.at_values(model, walls).known, structural_symbols(model, {}, walls.shift == "half")
+    setting = Setting(model, walls, tuple(item for item in values.items() if item[0] in shaping))
+    defaults = {symbol: value for symbol, value in values.items() if symbol not in shaping}
+    if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
+        raise NoAnswerError(f"an exported function takes decimals and fractions, and {irrational[0]} is neither")
+    if (formula := closed_form(setting, quantity)).inputs - {TIME, *defaults}:
+        raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
+    inputs, used = list(defaults), dict(formula.definitions)
+    drifts = {axis.position.name: used[axis.drift] for axis in reflected_axes(setting) if axis.drift in used}
+    margins = [jump.rate for jump in model.jumps if not jump.rate.has(*model.state)]
+    margins += [wall.height(model.start_symbols) - wall.level for wall in guards_as_walls(model).walls]
+    margins = [margin.xreplace(setting.known) for margin in margins]
+    programs = {"_margins": list(map(Formula, margins)), "_drifts": list(map(Formula, drifts.values()))}
+    branches = {}
+    for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
+        branches[zeros] = f"_formula_{number}"
+        programs[branches[zeros]] = [
+            closed_form(replace(setting, driftless=frozenset(compress(drifts, zeros))), quantity)
+        ]
+    runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
+    reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
+    if name in reserved:
+        raise InputError(f"the exported module itself uses the name {name!r}. Choose another")
+    names = _argument_names(inputs, reserved)
+    arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
+    about = f"{quantity.text} of the model {model.name}: {model.clock} clock, "
+    about += f"origin wall {walls.origin}, wall shift {walls.shift}."
+    about += "".join(f" {symbol} is fixed at {to_text(value)}." for symbol, value in setting.fixed)
+    parts = [
+        f"{about + ' Derived by hopdrift.'!r}\n\n{runtime}",
+        _FUNCTION.format(name=name, arguments=arguments and f", *, {arguments}", names=", ".join([*names, "t"])),
+    ]
+    for head, formulas in programs.items():
+        body = indent(compile_formulas(formulas, inputs, [TIME]).source(), "    ")
+        parts.append(
+            f"\n\ndef {head}({', '.join(['rational', 'pi', 'power', *FUNCTIONS])}):\n{body}\n    return prepare\n"
+        )
+    table = ", ".join(f"{zeros}: {head}" for zeros, head in branches.items())
+    return "".join([*parts, f"\n\n_BRANCHES = {{{table}}}\n"])

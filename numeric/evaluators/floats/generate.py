@@ -1,0 +1,92 @@
+"""The generated part of a model's function: its formula, and the margins that its inputs must leave."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import TIME, Formula, substitute, to_text
+from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.model import Model, Values, guards_as_walls, structural_symbols
+from hopdrift._derive.theories import Setting, Walls
+from hopdrift._derive.theories.diffusion import Axis, reflected_axes
+
+from . import estimate, runtime
+from .printing import call, function_source
+from .regimes import HIGHEST_ORDER, Kernel, kernel_source
+
+
+def defaults(model: Model) -> Values:
+    """Every input of a model's function, with the model's own value."""
+    return Setting.at_values(model).known
+
+
+def setting_without(model: Model, walls: Walls, free: Sequence[sp.Symbol]) -> Setting:
+    """The setting at the model's values, except that `free` stay symbols."""
+    if shaping := structural_symbols(model, {}, walls.shift == "half") & set(free):
+        raise NoAnswerError(f"the form of the answer depends on {', '.join(sorted(map(str, shaping)))}")
+    return Setting(model, walls, tuple(item for item in defaults(model).items() if item[0] not in free))
+
+
+def loaded(source: str) -> dict[str, Any]:
+    """The names that generated text defines, run beside the helpers that an exported module would hold."""
+    scope = {**vars(estimate), **vars(runtime)}
+    exec(compile(source, "<hopdrift float64>", "exec"), scope)
+    return scope
+
+
+def formula_source(setting: Setting, formula: Formula, free: Sequence[sp.Symbol]) -> str:
+    """Text that defines `_formula(t, *free)`, with each reflected coordinate's moments taken by regime."""
+    if formula.inputs - {TIME, *free}:
+        raise NoAnswerError(f"{to_text(formula.expanded())} depends on the state, so it has no single value")
+    axes = reflected_axes(setting)
+    kernels = {label: (kernel, axis) for axis in axes for label, kernel in _kernels(axis)}
+    definitions = dict(value for axis in axes for value in axis.values)
+    for name, meaning in formula.definitions:
+        if name in kernels:
+            kernel, axis = kernels[name]
+            meaning = call(kernel.name, TIME, axis.start, axis.velocity, axis.diffusion)
+        definitions[name] = meaning
+    stable = Formula.of(formula.expression, definitions.items())
+    used = dict.fromkeys(kernels[name][0] for name, _ in stable.definitions if name in kernels)
+    body = function_source("_formula", (TIME, *free), _paired(stable.expanded()), tracked=True)
+    return "\n\n".join([*map(kernel_source, used), body])
+
+
+def margins_source(model: Model, free: Sequence[sp.Symbol]) -> str:
+    """Text that defines `_margins(*free)`, none of which may be negative, and `_FAULTS`, a message for each."""
+    margins = {}
+    rates = [jump for jump in model.jumps if not jump.guards and not jump.rate.has(*model.state)]
+    for jump in rates:
+        margins[f"the rate {to_text(jump.rate)} of {jump} is negative or undefined at some of the values"] = jump.rate
+    if model.clock == "discrete":
+        fault = "on the discrete clock rates are probabilities per tick, but at some of the values their sum is above 1"
+        margins[fault] = 1 - sp.Add(*(jump.rate for jump in rates))
+    for wall in guards_as_walls(model).walls:
+        fault = f"at some of the values the start breaks the constraint {to_text(wall.written)}"
+        lowest = wall.level if wall.level.has(*free) else wall.lowest(model.values)
+        margins[fault] = wall.height(model.start_symbols) - lowest
+    known = {name: value for name, value in defaults(model).items() if name not in free}
+    varying = {fault: substitute(margin, known) for fault, margin in margins.items() if margin.has(*free)}
+    faults = "".join(f"    {fault!a},\n" for fault in varying)
+    return f"{function_source('_margins', free, sp.Tuple(*varying.values()), True)}\n\n_FAULTS = [\n{faults}]\n"
+
+
+def _kernels(axis: Axis) -> Iterator[tuple[sp.Symbol, Kernel]]:
+    moments = [(axis.moment_label(order), order, False) for order in range(1, HIGHEST_ORDER + 1)]
+    for label, order, is_variance in (*moments, (axis.variance_label, 2, True)):
+        yield label, Kernel(order, is_variance)
+        yield Formula(label, ((label, TIME),)).rate().expression, Kernel(order, is_variance, is_rate=True)
+
+
+def _paired(expression: sp.Expr) -> sp.Expr:
+    """The expression with each product of exponentials and an erfc as one call, which cannot overflow."""
+    pairs = {}
+    for product in expression.atoms(sp.Mul):
+        exponentials = [factor for factor in product.args if isinstance(factor, sp.exp)]
+        tails = [factor for factor in product.args if isinstance(factor, sp.erfc)]
+        if exponentials and tails and product.free_symbols:
+            rest = [factor for factor in product.args if factor not in (*exponentials, tails[0])]
+            exponent = sp.Add(*(factor.args[0] for factor in exponentials))
+            pairs[product] = sp.Mul(call("exp_erfc", exponent, tails[0].args[0]), *rest)
+    return substitute(expression, pairs)

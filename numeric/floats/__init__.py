@@ -1,1 +1,0 @@
-"""Closed forms in NumPy float64, generated from the derived expressions."""

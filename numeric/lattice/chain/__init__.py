@@ -1,0 +1,12 @@
+"""What every solver builds on: the process at arrays of states, the states it reaches, and bounds on it."""
+
+from .arrays import FLUSHED, LANES, NO_SPAN, SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Flags, Floats, Integers, tree_sum
+from .ball_means import as_result, ball_function, field_values, from_means
+from .budget import STEP_OVERHEAD, WINDOW_ENTRIES, WORK, Budget, finite_times
+from .chain import Chain
+from .envelopes import Envelopes, envelope_product, envelope_sum
+from .generator import generator_matrix
+from .scalars import constant_value
+from .space import Space
+from .state_functions import Condition, StateFunction
+from .window import Window, padded

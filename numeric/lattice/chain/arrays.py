@@ -1,0 +1,29 @@
+"""Array types and float64 facts that the integrator's modules share."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+UNIT_ROUNDOFF = 2.0**-53
+SMALLEST_FLOAT = 5e-324
+# Error bounds are written to first order and computed in floats. This factor covers both, since the limit on
+# work keeps every relative error under 1e-3.
+SLACK = 1.01
+# Cached code holds the next three constants: after changing one, touch each kernel.py.
+# The compiled loops take a smaller mass as 0, and count it as lost, because denormal numbers are slow.
+FLUSHED = 1e-290
+LANES = 8  # cells that the kernel updates at once: one cache line
+NO_SPAN = 2**40  # an empty row runs from here to minus this
+
+
+def tree_sum(terms: Floats) -> float:
+    """A sum in which no term meets more than `len(terms).bit_length()` roundings. NumPy promises no order."""
+    while len(terms) > 1:
+        half = len(terms) // 2
+        terms = np.concatenate([terms[:half] + terms[half : 2 * half], terms[2 * half :]])
+    return float(terms[0])

@@ -1,0 +1,64 @@
+"""Functions of the state, and quantities from their means, in ball arithmetic."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from hopdrift._derive.algebra import Ball, Formula, integer_power, nonnegative_root, to_text
+from hopdrift._derive.errors import InputError
+from hopdrift._derive.model import Field, Means, Model, Quantity
+
+from ...arithmetic import ARITHMETIC, Enclosed, compile_formulas, enclosed, to_mpf
+from .space import Space
+from .state_functions import Condition
+
+
+def from_means(quantity: Quantity, mean: Callable[[Field], Ball], model: Model) -> Ball:
+    return Means(mean, nonnegative_root, model.clock == "discrete").of(quantity)
+
+
+@lru_cache(maxsize=256)
+def _program(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> Any:
+    return compile_formulas([Formula(expression)], [], variables).bind(ARITHMETIC)
+
+
+def ball_function(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> Callable[[Sequence[int]], Ball]:
+    """The expression at a state, at the precision that is current now."""
+    run = _program(expression, variables)()
+
+    def value(state: Sequence[int]) -> Ball:
+        (ball,) = run(*map(arb, state))
+        if not ball.is_finite():
+            raise InputError(f"{to_text(expression)} has no real, finite value at the state {tuple(state)}")
+        return ball
+
+    return value
+
+
+def field_values(field: Field, space: Space, places: Sequence[int]) -> list[Ball]:
+    chain, states = space.chain, [space.states[place] for place in places]
+    if field.is_condition:
+        array = np.array(states, np.int64).reshape(len(states), len(chain.variables))
+        return [arb(int(holds)) for holds in chain.decided(Condition(field.factor, chain.variables), array)]
+    factors = list(map(ball_function(field.factor, chain.variables), states))
+    if not field.power:
+        return factors
+    value, steps = ball_function(field.moved, chain.variables), chain.steps.tolist()
+    rates = [ball_function(jump.rate, chain.variables) for jump in chain.jumps]
+
+    def term(state: Sequence[int], jump: int) -> Ball:
+        move = value([n + step for n, step in zip(state, steps[jump], strict=True)]) - value(state)
+        return rates[jump](state) * integer_power(move, field.power)
+
+    flows = (sum((term(space.states[place], jump) for jump, _, _ in space.moves[place]), arb(0)) for place in places)
+    return [factor * flow for factor, flow in zip(factors, flows, strict=True)]
+
+
+def as_result(ball: Ball) -> Enclosed:
+    """A ball that holds zero has no digit, so it is reported as 0 with a bound."""
+    return (mpmath.mpf(0), to_mpf(ball.abs_upper())) if ball.contains(0) else enclosed(ball)

@@ -1,0 +1,129 @@
+"""A model as a Markov chain: the rates of its jumps at arrays of states."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+
+from hopdrift._derive.algebra import assignments, to_text
+from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.model import Jump, Model
+
+from .arrays import Flags, Floats, Integers
+from .state_functions import FALSE, TRUE, UNDECIDED, Condition, StateFunction
+
+_LARGEST_RATE = 1e150  # leaves room for products of rates, times and observables
+
+
+class Chain:
+    """The process at the model's parameter values. It stops for good in states where `absorbing` holds."""
+
+    def __init__(self, model: Model, absorbing: Any = sp.false) -> None:
+        self.model = model
+        self.discrete = model.clock == "discrete"
+        self.variables = model.state
+        self.start = np.array([model.start_state], np.int64)
+        self.jumps = tuple(jump for jump in model.at_values().jumps if jump.rate != 0)
+        self.steps = np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
+        self.absorbs = absorbing is not sp.false
+        self._absorbing = Condition(absorbing, self.variables)
+        self._rates = [StateFunction(jump.rate, self.variables) for jump in self.jumps]
+        self._tests = [[Condition(test, self.variables) for test in self.requirements(jump)] for jump in self.jumps]
+        self._totals: dict[bytes, StateFunction] = {}
+
+    @cached_property
+    def top_rate(self) -> float:
+        """A total rate that no state exceeds; infinite unless all rates are constants."""
+        if any(jump.rate.free_symbols for jump in self.jumps):
+            return np.inf
+        return float(self._total(np.array([rate(self.start)[0] > 0 for rate in self._rates], bool))(self.start)[0])
+
+    @cached_property
+    def constant_rates(self) -> Floats:
+        """The rate of each jump, for a chain whose rates hold no variable."""
+        return np.array([rate(self.start)[0] for rate in self._rates])
+
+    def constant_diagonal(self, possible: Flags) -> Floats:
+        """The diagonal that `rows` gives, for each row of possible jumps, where the rates hold no variable."""
+        diagonal = np.empty(len(possible))
+        for places in _equal_rows(possible):
+            diagonal[places] = self._total(possible[places[0]])(self.start)[0]
+        return diagonal
+
+    def rate(self, number: int, states: Integers) -> Floats:
+        """The rate of one jump, unchecked: 0 where it cannot happen, NaN where that or the rate has no value."""
+        rates = np.zeros(len(states))
+        places = np.arange(len(states))
+        for test in self._tests[number]:
+            verdicts = test(states[places])
+            rates[places[verdicts == UNDECIDED]] = np.nan
+            places = places[verdicts == TRUE]
+        rates[places] = self._rates[number](states[places])
+        return rates
+
+    def may_absorb(self, states: Integers) -> Flags:
+        """Where the process is not known to go on. The states need not be reachable."""
+        return np.asarray(self._absorbing(states) != FALSE)
+
+    def decided(self, condition: Condition, states: Integers) -> Flags:
+        """Where a condition holds, among reachable states."""
+        verdicts = condition(states)
+        for state in states[verdicts == UNDECIDED][:1]:
+            raise InputError(f"the condition {quoted(to_text(condition.condition))} has no value {self.at(state)}")
+        return np.asarray(verdicts == TRUE)
+
+    def rows(self, states: Integers) -> tuple[Floats, Floats]:
+        """At reachable states: the rate of each jump, and the diagonal. Refuses rates that make no process.
+
+        The diagonal is the total rate on the continuous clock, and the chance to stay put on the discrete one.
+        It is rounded once, from the exact sum, so probabilities that sum to exactly 1 leave exactly 0.
+        """
+        rates = np.zeros((len(states), len(self.jumps)))
+        live = ~self.decided(self._absorbing, states)
+        for number in range(len(self.jumps)):
+            rates[live, number] = self.rate(number, states[live])
+        for state in states[~((rates >= 0) & (rates < _LARGEST_RATE)).all(axis=1)][:1]:
+            self.refuse(state)
+        possible = rates > 0
+        diagonal = np.empty(len(states))
+        for places in _equal_rows(possible):
+            diagonal[places] = self._total(possible[places[0]])(states[places])
+        for state in states[~(diagonal >= 0)][:1]:
+            self.refuse(state)
+        return rates, diagonal
+
+    def at(self, state: Integers) -> str:
+        return f"at the state {assignments(dict(zip(self.model.variables, state.tolist(), strict=True)))}"
+
+    def requirements(self, jump: Jump) -> list[Any]:
+        """Walls first and then guards in order, since a later test may have no value where an earlier one fails."""
+        walls = [
+            sp.Ge(wall.height(self.variables), wall.lowest(self.model.values) - wall.height(jump.step), evaluate=False)
+            for wall in self.model.walls
+            if wall.height(jump.step) < 0
+        ]
+        return [*walls, *jump.guards]
+
+    def _total(self, possible: Flags) -> StateFunction:
+        key = possible.tobytes()
+        if key not in self._totals:
+            total = sp.Add(*(jump.rate for jump, happens in zip(self.jumps, possible, strict=True) if happens))
+            self._totals[key] = StateFunction(1 - total if self.discrete else total, self.variables)
+        return self._totals[key]
+
+    def refuse(self, state: Integers) -> NoReturn:
+        self.model.rates_at(tuple(state.tolist()))  # words the error where the model is at fault
+        raise NoAnswerError(
+            f"a rate or a guard {self.at(state)} has no real value below {_LARGEST_RATE:g}. "
+            "Add a guard or a constraint that keeps the process away from there"
+        )
+
+
+def _equal_rows(flags: Flags) -> list[Integers]:
+    """The indices of the rows, in groups of equal rows."""
+    if not flags.size:
+        return [np.arange(len(flags))] if len(flags) else []
+    packed = np.packbits(flags, axis=1)
+    order = np.lexsort(packed.T)
+    return np.split(order, np.flatnonzero((packed[order[1:]] != packed[order[:-1]]).any(axis=1)) + 1)

@@ -1,0 +1,151 @@
+"""How large an observable can be on the paths that the integrator lost.
+
+Let N count the jumps that move a variable in a direction in which nothing stops it. An envelope is a polynomial in N,
+with non-negative coefficients, that bounds the size of an observable. Where the moments of N are bounded, Hölder's
+inequality bounds the observable's integral over any set of paths of small probability.
+"""
+
+import math
+from fractions import Fraction
+from functools import cached_property, reduce
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial import polynomial
+
+from hopdrift._derive.errors import HopdriftError
+from hopdrift._derive.model import Jump
+
+from .arrays import SLACK, Floats, Integers
+from .chain import Chain
+from .scalars import constant_value
+from .state_functions import StateFunction
+from .window import Window
+
+UNBOUNDED = np.array([np.inf])
+
+_LARGEST_GROWTH = 20.0  # an exponent: a bound that grows faster would cost far more window than it is worth
+_LISTED_STATES = 50_000
+_LISTING_ROUNDS = 40
+_LONGEST_FENCED_STEP = 20
+_HIGHEST_DEGREE = 2_000
+
+
+def envelope_sum(first: Floats, second: Floats) -> Floats:
+    return np.asarray(polynomial.polyadd(first, second), float)
+
+
+def envelope_product(first: Floats, second: Floats) -> Floats:
+    if not (first.any() and second.any()):
+        return np.zeros(1)
+    return np.convolve(first, second) if len(first) + len(second) < _HIGHEST_DEGREE else UNBOUNDED
+
+
+class Envelopes:
+    """Bounds on where a chain can be at times up to `horizon`."""
+
+    def __init__(self, chain: Chain, horizon: Fraction) -> None:
+        self._chain = chain
+        self._sizes: dict[sp.Symbol, Floats] = {}
+        self._signs: dict[sp.Symbol, sp.Expr] = {}
+        outward = np.zeros(len(chain.jumps), bool)
+        for place, variable in enumerate(chain.variables):
+            fences = {side: fence for side in (1, -1) if (fence := self._fence(place, side)) is not None}
+            moves = chain.steps[:, place]
+            free = np.array([move != 0 and -np.sign(move) not in fences for move in moves], bool)
+            outward |= free
+            size = max(map(abs, [int(chain.start[0, place]), *fences.values()]))
+            self._sizes[variable] = envelope_sum(np.array([size, np.abs(moves[free]).max(initial=0)]), np.zeros(1))
+            for side, fence in fences.items():
+                self._signs.setdefault(variable, fence + side * sp.Dummy(nonnegative=True))
+        rates = [self._polynomial(jump.rate) for jump, counts in zip(chain.jumps, outward, strict=True) if counts]
+        total = SLACK * reduce(envelope_sum, rates, np.zeros(1))
+        self._base_rate, self._growth = float(total[0]), float(total[1:].sum())
+        linear = len(total) <= 2 and np.isfinite(total).all() and self._growth * horizon <= _LARGEST_GROWTH
+        self._moments_known = chain.discrete or bool(linear)
+
+    def envelope(self, formula: StateFunction) -> Floats:
+        """The coefficients of an envelope, lowest first. They are not finite where none was found."""
+        envelope = self._polynomial(formula.expression)
+        if np.isfinite(envelope).all() and (self._moments_known or len(envelope) == 1):
+            return envelope
+        return UNBOUNDED if self._all_states is None else np.abs(formula(self._all_states)).max(keepdims=True)
+
+    def lost_part(self, envelope: Floats, t: Fraction, lost: float) -> float:
+        """A bound on the envelope's integral over paths of probability `lost`. It is not finite if none is known."""
+        degree = len(envelope) - 1
+        if self._chain.discrete or not degree:
+            return SLACK * lost * float(polynomial.polyval(float(t), envelope))
+        power = max(2, math.ceil(-math.log(lost)))  # makes lost**(-1/power) at most e
+        count = self._count_norm(float(t), power * degree)
+        return SLACK * math.pow(lost, 1 - 1 / power) * float(polynomial.polyval(count, envelope))
+
+    def _count_norm(self, t: float, order: int) -> float:
+        """A bound on (E N**order)**(1/order)."""
+        if not self._growth:
+            return self._base_rate * t + order  # N is dominated by a Poisson count
+        # N is dominated by a Yule process with immigration, whose rising factorial moments grow as exponentials.
+        return (self._base_rate / self._growth + order) * math.exp(self._growth * t)
+
+    def _fence(self, place: int, side: int) -> int | None:
+        """A value that a variable never falls below (side 1) or rises above (side -1)."""
+        model = self._chain.model
+        for wall in model.walls:
+            if wall.normal[place] == side and sum(map(abs, wall.normal)) == 1:
+                return side * wall.lowest(model.values)
+        # Counts of molecules seldom have a written constraint: their rates or guards stop them at 0.
+        falling = [jump for jump in self._chain.jumps if jump.step[place] < 0]
+        if side == 1 and model.start_state[place] >= 0 and all(self._stops_at_zero(jump, place) for jump in falling):
+            return 0
+        return None
+
+    def _stops_at_zero(self, jump: Jump, place: int) -> bool:
+        fall = -jump.step[place]
+        points = ({self._chain.variables[place]: sp.Integer(value)} for value in range(fall))
+        try:
+            return fall <= _LONGEST_FENCED_STEP and all(
+                any(guard.xreplace(point) is sp.false for guard in jump.guards) or jump.rate.xreplace(point) == 0
+                for point in points
+            )
+        except (TypeError, ValueError):  # no real value there
+            return False
+
+    def _polynomial(self, node: sp.Expr) -> Floats:
+        if node.is_Symbol:
+            return self._sizes[node]
+        if not node.free_symbols:
+            return np.array([abs(constant_value(node))])
+        if node.func in (sp.Add, sp.Min, sp.Max, sp.Abs):
+            return reduce(envelope_sum, map(self._polynomial, node.args))
+        if node.is_Mul:
+            return reduce(envelope_product, map(self._polynomial, node.args))
+        if node.func in (sp.erf, sp.erfc):
+            return np.array([2.0])
+        if node.func is sp.exp and self._never_negative(-node.args[0]):
+            return np.ones(1)
+        if node.func is sp.log and self._never_negative(node.args[0] - 1):
+            return self._polynomial(node.args[0])
+        if node.is_Pow and node.exp.is_number and node.exp.is_positive:
+            base = envelope_sum(self._polynomial(node.base), np.array([0.0 if node.exp.is_Integer else 1.0]))
+            return reduce(envelope_product, [base] * int(sp.ceiling(node.exp)))
+        if node.is_Pow and self._never_negative(-node.exp) and self._never_negative(node.base - 1):
+            return np.ones(1)
+        return UNBOUNDED
+
+    def _never_negative(self, expression: sp.Expr) -> bool:
+        return bool(expression.xreplace(self._signs).is_nonnegative)
+
+    @cached_property
+    def _all_states(self) -> Integers | None:
+        """Every reachable state, if there are few."""
+        try:
+            window = Window(self._chain)
+            for _ in range(_LISTING_ROUNDS):
+                if not len(window.frontier):
+                    return window.states[: len(window)]
+                if len(window) > _LISTED_STATES:
+                    break
+                window.grow(window.frontier, _LISTED_STATES)
+        except HopdriftError:  # a far state is the integrator's to refuse, if it gets there
+            pass
+        return None

@@ -1,0 +1,104 @@
+"""Any expression at one state, rounded once: by fractions, then balls, then SymPy."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from flint import arb, fmpq
+
+from hopdrift._derive.algebra import precision, to_text
+from hopdrift._derive.errors import NoAnswerError, quoted
+
+from .arrays import SMALLEST_FLOAT
+
+_WORKING_BITS = (128, 2048)
+_GOOD_BITS = 64  # well past float64's 53, so that only the last rounding counts
+_EXACT_EXPONENT = 1000
+_BALL_METHODS = {sp.exp: "exp", sp.log: "log", sp.erf: "erf", sp.erfc: "erfc"}
+
+Evaluator = Callable[[Sequence[int]], Any]
+
+
+def scalar_function(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Callable[[Sequence[int]], float]:
+    """A function from the variables' values to a float with the exact sign, or NaN where there is no real value."""
+    evaluate = _compile(expression, variables)
+
+    def value_at(point: Sequence[int]) -> float:
+        for bits in _WORKING_BITS:
+            with precision(bits):
+                try:
+                    ball = arb(evaluate(point))
+                except ZeroDivisionError:
+                    break
+                if ball.is_zero():
+                    return 0.0
+                if ball.is_finite() and ball.rel_accuracy_bits() >= _GOOD_BITS:
+                    return _signed(float(ball), bool(ball > 0))
+        try:
+            return constant_value(expression.xreplace(dict(zip(variables, map(sp.Integer, point), strict=True))))
+        except ValueError:  # min or max of something that is not real
+            return math.nan
+
+    return value_at
+
+
+def constant_value(number: sp.Expr) -> float:
+    """A SymPy constant as a float with the exact sign, or NaN if it is not real and finite."""
+    if number.is_real is False or number.has(sp.nan, sp.zoo):
+        return math.nan
+    try:
+        digits = number.evalf(30, strict=True, maxn=1000)
+    except sp.PrecisionExhausted:
+        if sp.simplify(number) == 0:
+            return 0.0
+        raise NoAnswerError(f"cannot decide whether {quoted(to_text(number))} is zero. Write it more simply") from None
+    if digits.is_zero:
+        return 0.0
+    return _signed(float(digits), bool(digits > 0)) if digits.is_Float else math.nan
+
+
+def _signed(rounded: float, positive: bool) -> float:
+    """Keep the sign of a number that underflows."""
+    return rounded or (SMALLEST_FLOAT if positive else -SMALLEST_FLOAT)
+
+
+def _compile(node: sp.Expr, variables: Sequence[sp.Symbol]) -> Evaluator:
+    if node.is_Symbol:
+        place = variables.index(node)
+        return lambda point: fmpq(point[place])
+    if node.is_Rational:
+        number = fmpq(int(node.p), int(node.q))
+        return lambda _: number
+    parts = [_compile(argument, variables) for argument in node.args if isinstance(argument, sp.Expr)]
+    operation = _operation(node)
+    return lambda point: operation(*[part(point) for part in parts])
+
+
+def _operation(node: sp.Expr) -> Callable[..., Any]:
+    if node.is_Add or node.is_Mul:
+        combine = operator.add if node.is_Add else operator.mul
+        return lambda *terms: reduce(combine, terms)
+    if node.func in (sp.Min, sp.Max):
+        of_fractions, of_balls = (min, arb.min) if node.func is sp.Min else (max, arb.max)
+        return lambda *terms: (
+            of_fractions(terms) if all(isinstance(x, fmpq) for x in terms) else reduce(of_balls, map(arb, terms))
+        )
+    if node.func in _BALL_METHODS:
+        method = getattr(arb, _BALL_METHODS[node.func])
+        return lambda argument: method(arb(argument))
+    others: dict[Any, Callable[..., Any]] = {
+        sp.Pow: _power,
+        sp.Abs: abs,
+        type(sp.pi): arb.pi,
+        type(sp.E): arb.const_e,
+    }
+    return others.get(node.func, lambda *_: arb.nan())  # NaN hands the expression to SymPy
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, fmpq) and exponent.q == 1 and abs(exponent) <= _EXACT_EXPONENT:
+        return base ** int(exponent.p)
+    return arb(base) ** arb(exponent)

@@ -1,0 +1,64 @@
+"""The states that a chain can reach, numbered in the order in which they are found."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...watch import require_memory
+from .arrays import Flags, Integers
+from .chain import Chain
+
+_BYTES_PER_STATE = 600
+
+
+class Space:
+    """States with equal `projection @ state` count as one, and the first found stands for them all."""
+
+    def __init__(self, chain: Chain, projection: Integers | None = None) -> None:
+        self.chain = chain
+        self._projection = np.eye(len(chain.variables), dtype=np.int64) if projection is None else projection
+        self._places: dict[tuple[int, ...], int] = {}
+        self.states: list[tuple[int, ...]] = []
+        self.moves: dict[int, list[tuple[int, int, float]]] = {}  # explored state -> (jump, target, rate)
+        self._locate(chain.start)
+
+    def explore(self, places: list[int]) -> None:
+        """Find the moves of these states. Their targets join the list."""
+        states = np.array([self.states[place] for place in places], np.int64).reshape(len(places), -1)
+        rates = self.chain.rows(states)[0]
+        rows, jumps = np.nonzero(rates)
+        targets = self._locate(states[rows] + self.chain.steps[jumps])
+        self.moves |= {place: [] for place in places}
+        for row, jump, target, rate in zip(
+            rows.tolist(), jumps.tolist(), targets, rates[rows, jumps].tolist(), strict=True
+        ):
+            self.moves[places[row]].append((jump, target, rate))
+        require_memory(len(self.states) * _BYTES_PER_STATE, "the list of states")
+
+    def spread(self, most: int, inside: Callable[[Integers], Flags] | None = None) -> bool:
+        """Explore outwards, layer by layer, until `most` states are known. True if none is left to explore."""
+        layer = [place for place in range(len(self.states)) if place not in self.moves]
+        while True:
+            if inside is not None and layer:
+                layer = np.array(layer)[inside(np.array([self.states[place] for place in layer]))].tolist()
+            if not layer or len(self.moves) >= most:
+                return not layer
+            known = len(self.states)
+            self.explore(layer)
+            layer = list(range(known, len(self.states)))
+
+    def rate_matrix(self) -> Any:
+        """Entry (i, j) is the rate from state i to state j."""
+        entries = [(place, target, rate) for place, moves in self.moves.items() for _, target, rate in moves]
+        sources, targets, rates = zip(*entries, strict=True) if entries else ((), (), ())
+        return sparse.csr_array((rates, (sources, targets)), shape=(len(self.states),) * 2, dtype=float)
+
+    def _locate(self, states: Integers) -> list[int]:
+        places = []
+        for key, state in zip((states @ self._projection.T).tolist(), states.tolist(), strict=True):
+            places.append(self._places.setdefault(tuple(key), len(self._places)))
+            if places[-1] == len(self.states):
+                self.states.append(tuple(state))
+        return places

@@ -1,0 +1,187 @@
+"""Each kind of quantity as averages over a snapshot."""
+
+import math
+from fractions import Fraction
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hopdrift._derive.algebra import to_text
+from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError, quoted
+from hopdrift._derive.model import BULK_KINDS, Field, Means, Quantity, change, fields_of
+
+from ..chain import (
+    SMALLEST_FLOAT,
+    UNIT_ROUNDOFF,
+    Chain,
+    Condition,
+    Envelopes,
+    Flags,
+    StateFunction,
+    constant_value,
+    envelope_product,
+)
+from ..snapshot import Snapshot
+from .averages import Figure, Profile, covariance, mean
+
+_TYPICAL_LOSS = 1e-15
+_LEAST_LEVERAGE = 1e3
+
+
+class Observable:
+    """A quantity at the model's parameter values, ready to be measured at any time."""
+
+    def __init__(self, quantity: Quantity, chain: Chain, envelopes: Envelopes) -> None:
+        self.kind = quantity.kind
+        self.text = quantity.text or f"{self.kind}({', '.join(map(to_text, quantity.arguments))})"
+        if self.kind == "density":
+            raise InputError(f"{quoted(self.text)} belongs to the continuum. Use `eval`, or ask for prob(A == value)")
+        if self.kind in BULK_KINDS:
+            lattice = "velocity" if self.kind == "drift" else "diffusivity"
+            raise InputError(
+                f"{quoted(self.text)} is a coefficient of the continuum equation: get it with `eval`. "
+                f"On the lattice, ask for {lattice}({to_text(quantity.arguments[0])})"
+            )
+        self._chain, self._envelopes = chain, envelopes
+        self._formulas: dict[sp.Expr, tuple[StateFunction, Any]] = {}
+        try:
+            self._arguments = [self._settled(argument.xreplace(chain.model.values)) for argument in quantity.arguments]
+        except (TypeError, ValueError):  # SymPy refuses to compare what is not real
+            raise InputError(f"{quoted(self.text)} has no real value at these parameters and this start") from None
+        if any(argument.has(sp.zoo, sp.nan) for argument in self._arguments):
+            raise InputError(f"{quoted(self.text)} has no finite value at these parameters and this start")
+        if self.kind == "moment":
+            self.kind, self._arguments = "mean", [self._arguments[0] ** self._arguments[1]]
+        self._condition = Condition(self._arguments[0], chain.variables) if self.kind in ("prob", "hit") else None
+        self._quantity = Quantity(self.kind, tuple(self._arguments))
+        self._changes: list[sp.Expr] = []  # by jump, for a rate of change
+        if any(field.power for field in fields_of(self._quantity)):
+            self._changes = [change(self._arguments[0], chain.variables, jump.step) for jump in chain.jumps]
+        self._constant = [not argument.free_symbols for argument in self._arguments]
+
+    @property
+    def absorbing(self) -> Any:
+        """The condition at which the process must be stopped for this quantity."""
+        return self._quantity.absorbing
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the quantity keeps its first value for ever."""
+        return any(self._constant)
+
+    def leverage(self, t: Fraction) -> float:
+        """A guess at the error that a unit of lost mass causes; infinite for a quantity that is often tiny."""
+        if self._condition is not None or self._changes:
+            return math.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            own = [self._formula(argument)[1] for argument in self._arguments]
+            envelope = own[0] if self.kind == "mean" else 4 * envelope_product(own[0], own[-1])
+            leverage = self._envelopes.lost_part(envelope, t, _TYPICAL_LOSS) / _TYPICAL_LOSS
+        return max(leverage, _LEAST_LEVERAGE) if math.isfinite(leverage) else math.inf
+
+    def rough_size(self, snapshot: Snapshot) -> float:
+        """A guess at the size of the quantity, from a time at which it need not have a value."""
+        try:
+            return self.measure(snapshot).size
+        except HopdriftError:
+            return 0.0
+
+    def at_start(self) -> Figure:
+        """The value at t = 0, from exact arithmetic."""
+        chain = self._chain
+        if self._condition is not None:
+            return Figure(float(chain.decided(self._condition, chain.start)[0]))
+        for argument in self._arguments:
+            self._check(StateFunction(argument, chain.variables)(chain.start), chain.start)
+        rates = {jump.number: rate for jump, rate in chain.model.rates_at(chain.model.start_state) if rate != 0}
+        moves = []
+        for jump, move in zip(chain.jumps, self._changes, strict=False):
+            if jump.number in rates:
+                self._check(StateFunction(move, chain.variables)(chain.start), chain.start + jump.step)
+                moves.append((rates[jump.number], self._at_start(move)))
+
+        def first(field: Field) -> sp.Expr:
+            flow = sp.Add(*(rate * move**field.power for rate, move in moves))
+            return flow if field.power else self._at_start(field.factor)
+
+        exact = Means(first, sp.sqrt, chain.discrete, covariance=lambda a, b: sp.S.Zero).of(self._quantity)
+        value = constant_value(exact)
+        self._check(np.array([value]), chain.start)
+        representable = value == 0 or sp.Rational(value) == exact
+        return Figure(value, 0.0 if representable else UNIT_ROUNDOFF * abs(value) + SMALLEST_FLOAT)
+
+    def measure(self, snapshot: Snapshot) -> Figure:
+        with np.errstate(over="ignore", invalid="ignore"):
+            figure = self._measure(snapshot)
+        if not math.isfinite(figure.value + figure.error):
+            raise NoAnswerError(f"{quoted(self.text)} is past the range of float64. Rescale it, or use --digits")
+        return figure
+
+    def _measure(self, snapshot: Snapshot) -> Figure:
+        envelopes = self._envelopes
+        if self._condition is not None:
+            holds = self._chain.decided(self._condition, snapshot.states).astype(float)
+            chance = mean(Profile(holds, np.zeros(1), np.ones(1)), snapshot, envelopes)
+            return Figure(min(chance.value, 1.0), chance.rounding, chance.truncation, chance.scale)
+        # For each power, the terms of the sum over the jumps of rate * change**power.
+        terms: dict[int, list[Profile]] = {1: [], 2: []}
+        for jump, move, rates in zip(self._chain.jumps, self._changes, snapshot.rates.T, strict=False):
+            if move != 0:
+                errors = UNIT_ROUNDOFF * rates + SMALLEST_FLOAT * (rates > 0)
+                step = self._profile(move, snapshot, rates > 0, jump.step)
+                terms[1].append(Profile(rates, errors, self._formula(jump.rate)[1]) * step)
+                terms[2].append(terms[1][-1] * step)
+
+        @cache
+        def whole(field: Field) -> Profile:
+            return reduce(Profile.__add__, terms[field.power]) if field.power else self._profile(field.factor, snapshot)
+
+        def average(field: Field) -> Figure:
+            # Flows cancel, and a tolerance is then relative to their own sizes.
+            parts = terms[1] if field.power == 1 else [whole(field)]
+            return reduce(Figure.__add__, (mean(part, snapshot, envelopes) for part in parts))
+
+        def centred(a: Field, b: Field) -> Figure:
+            return covariance(whole(a), whole(b), snapshot, envelopes)
+
+        figure: Figure = Means(average, Figure.root, self._chain.discrete, centred).of(self._quantity)
+        return figure
+
+    def _profile(self, expression: sp.Expr, snapshot: Snapshot, where: Flags | None = None, step: Any = 0) -> Profile:
+        """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the state one `step` on."""
+        formula, envelope = self._formula(expression)
+        places = slice(None) if where is None else where
+        values, errors = np.zeros((2, len(snapshot.states)))
+        values[places], errors[places] = formula.with_error(snapshot.states[places])
+        if not np.isfinite(values).all():
+            self._check(values, snapshot.states + step)
+        return Profile(values, errors, envelope)
+
+    def _formula(self, expression: sp.Expr) -> tuple[StateFunction, Any]:
+        if expression not in self._formulas:
+            formula = StateFunction(expression, self._chain.variables)
+            self._formulas[expression] = formula, self._envelopes.envelope(formula)
+        return self._formulas[expression]
+
+    def _check(self, values: Any, states: Any) -> None:
+        for state in states[np.isnan(values)][:1]:
+            raise InputError(f"{quoted(self.text)} has no real, finite value {self._chain.at(state)}")
+        for state in states[np.isinf(values)][:1]:
+            raise NoAnswerError(
+                f"{quoted(self.text)} is past the range of float64 {self._chain.at(state)}. Rescale it, or use --digits"
+            )
+
+    def _at_start(self, expression: sp.Expr) -> sp.Expr:
+        start = map(sp.Integer, self._chain.model.start_state)
+        return expression.xreplace(dict(zip(self._chain.variables, start, strict=True)))
+
+    def _settled(self, node: Any) -> Any:
+        """An expression or condition with its first value in place of each part that no jump changes."""
+        if isinstance(node, sp.Rel):
+            return node.func(self._settled(node.lhs - node.rhs), 0)
+        if not isinstance(node, sp.Expr):
+            return node.func(*map(self._settled, node.args)) if node.args else node
+        conserved = all(change(node, self._chain.variables, jump.step) == 0 for jump in self._chain.jumps)
+        return self._at_start(node) if conserved else node

@@ -1,0 +1,3 @@
+"""The solver for t = inf, by eliminating states."""
+
+from .late_law import settle

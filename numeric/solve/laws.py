@@ -1,0 +1,76 @@
+"""Joint and marginal distributions on the lattice, at finite times and at infinity."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from hopdrift._derive.errors import InputError, quoted
+from hopdrift._derive.language import parse_expression
+from hopdrift._derive.model import Field, Model, linear_form
+from hopdrift._derive.theories.gap import without_passed_wall
+
+from ..lattice.chain import SMALLEST_FLOAT, Floats, Integers
+from ..lattice.integrator import lattice_distributions
+from ..lattice.stationary import settle
+from ..times import Time
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The distribution of `names` at one time. Each probability p is right to within `relative_error * p + lost`."""
+
+    t: Fraction | float
+    t_text: str
+    names: tuple[str, ...]
+    states: Integers  # a row for each state, sorted; a column for each name
+    probabilities: Floats
+    lost: float
+    relative_error: float
+    error_kind: str
+
+
+def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> list[Law]:
+    """The joint law of the expressions `names`, which are whole-number combinations of the variables."""
+    expressions = [parse_expression(name, model.names).xreplace(model.values) for name in names]
+    rows = []
+    for name, expression in zip(names, expressions, strict=True):
+        form = linear_form(expression, model.state)
+        if (
+            form is None
+            or not all(number.is_Integer and abs(number) < 1000 for number in form[0])
+            or not form[1].is_Integer
+        ):
+            raise InputError(f"a marginal is of a sum of whole multiples of the variables, and {quoted(name)} is not")
+        rows.append([*map(int, form[0]), int(form[1])])
+    weights = np.array(rows, np.int64)
+
+    def law(time: Time, states: Integers, masses: Floats, lost: float, relative: float, kind: str) -> Law:
+        held = masses > 0
+        values, groups = np.unique(states[held] @ weights[:, :-1].T + weights[:, -1], axis=0, return_inverse=True)
+        summing = np.bincount(groups.ravel()).max() * np.finfo(float).eps
+        return Law(
+            time.value,
+            time.text,
+            tuple(names),
+            values,
+            np.bincount(groups.ravel(), masses[held]).astype(float),
+            lost,
+            relative + summing,
+            kind,
+        )
+
+    finite = [time for time in times if time.finite]
+    found = zip(finite, lattice_distributions(model, finite) if finite else (), strict=True)
+    laws = {time: law(time, d.states, d.probabilities, d.lost, d.relative_error, "bound") for time, d in found}
+    for time in {time for time in times if time.value == math.inf}:
+        late, _ = settle(without_passed_wall(model), list(map(Field, expressions)), sp.false, 128, lambda law: [])
+        states = np.array([late.space.states[place] for place in late.places], np.int64)
+        masses = np.array(list(map(float, late.probabilities)))
+        underflow = SMALLEST_FLOAT * int((masses < np.finfo(float).tiny).sum())
+        errors = (underflow, 1e-15, "bound") if late.proved else (late.doubt + underflow, 1e-12, "estimate")
+        laws[time] = law(time, states, masses, *errors)
+    return [laws[time] for time in times]

@@ -1,0 +1,42 @@
+"""The list of lattice solvers, and the one place that decides which of them answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from hopdrift._derive.errors import InputError
+from hopdrift._derive.model import Model, Quantity, guards_as_walls
+
+from ..lattice.integrator import check_tolerance, solve_lattice
+from ..lattice.precise import solve_precisely
+from ..lattice.reduced import solve_reduced
+from ..table import Table
+from ..times import Time
+from .long_time import solve_at_infinity
+
+# Each takes (model, quantities, times, tol, digits), with all times finite or all infinite. None passes the request on.
+SOLVERS: tuple[Callable[..., Table | None], ...] = (solve_at_infinity, solve_precisely, solve_reduced, solve_lattice)
+
+
+def solve_quantities(
+    model: Model,
+    quantities: Sequence[Quantity],
+    times: Sequence[Time],
+    tol: float | None = None,
+    digits: int | None = None,
+) -> Table:
+    if tol is not None and digits is not None:
+        raise InputError("choose one of --tol and --digits")
+    check_tolerance(tol)
+    plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
+    for finite in sorted({time.finite for time in times}):
+        own = [time for time in times if time.finite == finite]
+        answers = (solver(plain, quantities, own, tol, digits) for solver in SOLVERS)
+        tables[finite] = next(table for table in answers if table is not None)
+    rows, parts = {finite: iter(table) for finite, table in tables.items()}, list(tables.values())[::-1]
+    return replace(
+        parts[0],
+        model=model,
+        method="; ".join(part.method for part in parts),
+        rows=tuple(next(rows[time.finite]) for time in times for _ in quantities),
+        notes=tuple(note for part in parts for note in part.notes),
+    )

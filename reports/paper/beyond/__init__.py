@@ -1,0 +1,1 @@
+"""What the exact lattice adds to the paper."""

@@ -1,0 +1,115 @@
+"""The exact lattice beside the continuum, for a slow filament."""
+
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import Label, limit, to_text
+from hopdrift._derive.language import Average, Named, Ratio
+from hopdrift._derive.model import Model, allowed_region, parse_quantity
+from hopdrift._derive.telling import Statement, combination
+from hopdrift._derive.theories import Setting, Walls, closed_form, late_value
+from hopdrift._derive.theories.gap import exact_law
+
+from ...document import Block, Grid, Paragraph, Section
+
+_TERMS = 3
+_QUANTITIES = {
+    "mean(n_M - n_F)": ("mean", Average(Label("n", "n"))),
+    "velocity(n_M)": ("velocity", Label("v", "v")),
+    "diffusivity(n_M)": ("diffusivity", Label("D_inf", r"D^{\infty}")),
+}
+
+
+def expansion(expression: sp.Expr, w: sp.Symbol) -> list[sp.Expr]:
+    """The first terms for small positive w, from the lowest power up."""
+    small = sp.Dummy(positive=True)
+    value = expression.xreplace({w: small})
+    series = sp.expand(value.series(small, 0, _TERMS + 2).removeO()).xreplace({small: w})
+    return sorted(sp.Add.make_args(series), key=lambda term: term.as_coeff_exponent(w)[1])[:_TERMS]
+
+
+def _shown(terms: list[sp.Expr]) -> sp.Expr:
+    dots = [Label("...", r"\dots")] if len(terms) == _TERMS else []
+    return combination((sp.S.One, term) for term in (*terms, *dots))
+
+
+def _shared(first: list[sp.Expr], second: list[sp.Expr]) -> int:
+    return next(
+        (i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), min(len(first), len(second))
+    )
+
+
+def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
+    w, fixed = ratchet.symbol("w_F"), ((ratchet.symbol("p_F"), sp.S.One), (ratchet.symbol("p_M"), sp.S.Half))
+    region = allowed_region(ratchet, dict(fixed))
+    exact, found = {}, {}
+    for text in _QUANTITIES:
+        quantity = parse_quantity(text, ratchet.names)
+        exact[text] = {"lattice": late_value(Setting(ratchet, Walls(), fixed, region), quantity)}
+        for shift in ("written", "half"):
+            exact[text][shift] = limit(
+                closed_form(Setting(ratchet, Walls(shift=shift), fixed, region), quantity).expanded(), region
+            )
+        found[text] = {name: expansion(value, w) for name, value in exact[text].items()}
+    law, numbers = exact_law(ratchet, fixed, region)
+    closed = [Statement("slow-ratio", (Label("z", "z"), numbers.expression(law.zero - law.inner[0])))]
+    closed += [Statement(f"slow-{name}", (left, exact[text]["lattice"])) for text, (name, left) in _QUANTITIES.items()]
+    rows = tuple(
+        ((left,), *((_shown(terms),) for terms in found[text].values())) for text, (_, left) in _QUANTITIES.items()
+    )
+    speeds = exact["velocity(n_M)"]
+    ratio = expansion(speeds["lattice"] / speeds["written"], w)
+    gains = {
+        name: _shared(found[text]["lattice"], found[text]["half"])
+        - _shared(found[text]["lattice"], found[text]["written"])
+        for text, (name, _) in _QUANTITIES.items()
+    }
+    helped, unhelped = (
+        " and the ".join(name for name, gain in gains.items() if (gain > 0) == side) or "nothing"
+        for side in (True, False)
+    )
+    v = _QUANTITIES["velocity(n_M)"][1]
+    blocks: tuple[Block, ...] = (
+        Paragraph(
+            (
+                "At ",
+                sp.Eq(*fixed[0]),
+                " and ",
+                sp.Eq(*fixed[1]),
+                " the gap's law has one geometric term, with ratio z. That ratio, the mean gap, and the late "
+                "velocity and diffusivity of either particle are",
+            )
+        ),
+        *closed,
+        Grid(
+            ("", "lattice", "continuum, wall as written", "continuum, wall shifted by half"),
+            rows,
+            "llll",
+            ("The late values for small ", w, "."),
+        ),
+        Paragraph(
+            (
+                "The paper finds the lattice's velocity proportional to the continuum's, by a factor that it leaves "
+                "unexplained. The factor is",
+            )
+        ),
+        Statement(
+            "slow-velocity-factor",
+            (
+                Ratio(Named(v, Label("lattice", r"\text{lattice}")), Named(v, Label("continuum", r"\text{continuum}"))),
+                _shown(ratio),
+            ),
+        ),
+        Paragraph(
+            (
+                "It is a lattice effect. A joint hop that would make the particles meet or cross is blocked whole, "
+                "on the "
+                "first two sites of the gap, and F loses that step. The continuum knows only a zero flux at one point, "
+                f"and takes less from F. Moving the wall by half a site adds a correct term to the {helped}. It does "
+                f"nothing for the {unhelped}, which do not depend on where the wall stands.",
+            )
+        ),
+    )
+    texts = {text: {name: to_text(sp.Add(*terms)) for name, terms in forms.items()} for text, forms in found.items()}
+    return Section("A slow filament", blocks), {"series": texts, "velocity_factor": to_text(sp.Add(*ratio))}

@@ -1,0 +1,1 @@
+"""The paper's figures redrawn, and its statements about them put to the test."""

@@ -1,0 +1,1 @@
+"""Each kind of result as document blocks, JSON and CSV."""

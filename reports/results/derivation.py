@@ -1,0 +1,70 @@
+"""A derivation as sections of a document, and as JSON."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import to_text
+from hopdrift._derive.equations import coefficients, expansion
+from hopdrift._derive.model import Model
+from hopdrift._derive.telling import Labels, Statement, Topic
+
+from ..document import Block, Cell, Grid, Paragraph, Section
+from ..render.latex import statement_tex
+from ..render.linear import linear
+from .tables import model_json
+
+
+def statements(topics: Sequence[Topic]) -> Iterator[Statement]:
+    return (statement for topic in topics for step in topic.steps for statement in step.statements)
+
+
+def jump_grid(model: Model) -> Grid:
+    guarded, labels = any(jump.guards for jump in model.jumps), Labels(model)
+    rows: list[tuple[Cell, ...]] = []
+    for jump in model.jumps:
+        name: Cell = (labels.rate(jump),) if labels.rate(jump) != jump.rate else jump.name or str(jump.number)
+        steps = [f"{change:+d}" if change else "0" for change in jump.step]
+        guards = [(sp.And(*jump.guards),) if jump.guards else "always"] if guarded else []
+        rows.append((name, *steps, (jump.rate,), *guards))
+    header: tuple[Cell, ...] = ("jump", *((name,) for name in model.state), "rate", *["when"] * guarded)
+    return Grid(
+        header, tuple(rows), "l" + "r" * len(model.state) + "l" * (1 + guarded), ("The jumps and their steps.",)
+    )
+
+
+def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:
+    sections = []
+    for topic in topics:
+        blocks: list[Block] = []
+        for step in topic.steps:
+            blocks += [Paragraph(step.reason), *step.statements]
+        if topic.key == "model":
+            opening = [Paragraph((model.description,))] if model.description else []
+            blocks = [*opening, *blocks, jump_grid(model)]
+        sections.append(Section(topic.title, tuple(blocks)))
+    return sections
+
+
+def derivation_json(model: Model, topics: Sequence[Topic], order: int) -> dict[str, Any]:
+    bulk, names = coefficients(model), model.variables
+    return {
+        **model_json(model),
+        "drift": {name: to_text(bulk.drift[i]) for i, name in enumerate(names)},
+        "diffusion": {
+            f"{a},{b}": to_text(bulk.diffusion[i, j]) for i, a in enumerate(names) for j, b in enumerate(names)
+        },
+        "order": str(order),
+        "expansion": {
+            ",".join(names[i] for i in index): to_text(c) for index, c in expansion(model, order, model.clock).items()
+        },
+        "equations": {
+            statement.key: {
+                "text": f" {statement.relation} ".join(map(linear, statement.sides)),
+                "conditions": list(map(to_text, statement.conditions)),
+                "latex": statement_tex(statement),
+            }
+            for statement in statements(topics)
+        },
+    }

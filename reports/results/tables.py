@@ -1,0 +1,92 @@
+"""Tables of results as JSON, CSV and document blocks."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import assignments, symbol, to_text
+from hopdrift._derive.model import Model
+from hopdrift._derive.telling import Sentence
+from hopdrift._numeric.table import Table
+
+from ..document import Block, Cell, Code, Grid, Paragraph
+from .digits import for_people, in_full
+
+COLUMNS = ("t", "quantity", "value", "error", "error_kind")
+
+
+def model_json(model: Model) -> dict[str, Any]:
+    return {
+        "model": model.name,
+        "clock": model.clock,
+        "parameters": {name: to_text(value) for name, value in model.parameters.items()},
+        "start": {name: str(value) for name, value in model.start.items()},
+    }
+
+
+def setting(model: Model) -> str:
+    """The clock, the parameters and the start, in a line."""
+    parts = [f"{model.clock} clock", assignments(model.parameters), f"start {assignments(model.start)}"]
+    return "; ".join(filter(None, parts))
+
+
+def typeset_setting(model: Model) -> Sentence:
+    """The same, with the names as mathematics."""
+    parts: list[Any] = [f"{model.clock} clock"]
+    for lead, values in (("; ", model.parameters), ("; start ", model.start)):
+        for index, (name, value) in enumerate(values.items()):
+            parts += [", " if index else lead, sp.Eq(symbol(name), value, evaluate=False)]
+    return tuple(parts)
+
+
+def _records(table: Table) -> list[tuple[str, ...]]:
+    return [(row.t_text, row.quantity, *in_full(row, table.digits), row.error_kind) for row in table.rows]
+
+
+def table_json(table: Table) -> dict[str, Any]:
+    return {
+        **model_json(table.model),
+        "method": table.method,
+        **({} if table.digits is None else {"digits": str(table.digits)}),
+        **{name.replace(" ", "_"): value for name, value in table.details.items()},
+        "notes": list(table.notes),
+        "rows": [dict(zip(COLUMNS, record, strict=True)) for record in _records(table)],
+    }
+
+
+def _inert(cell: object) -> str:
+    """A spreadsheet would run text that starts like a formula. A leading apostrophe keeps it text."""
+    text = str(cell)
+    try:
+        float(text)
+    except ValueError:
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+    return text
+
+
+def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    output = io.StringIO()
+    csv.writer(output, lineterminator="\n").writerows([*map(_inert, row)] for row in (header, *rows))
+    return output.getvalue()
+
+
+def table_csv(table: Table) -> str:
+    return csv_text(COLUMNS, _records(table))
+
+
+def table_blocks(table: Table) -> list[Block]:
+    kinds = {row.error_kind for row in table.rows}
+    mixed = len(kinds) > 1
+    header = ("t", "quantity", "value", "error" if mixed else f"error {kinds.pop()}", *["kind"] * mixed)
+    rows: list[tuple[Cell, ...]] = [
+        (row.t_text, Code(row.quantity), *for_people(row, table.digits), *[row.error_kind] * mixed) for row in table
+    ]
+    facts = "; ".join([f"Method: {table.method}", *(f"{name}: {value}" for name, value in table.details.items())])
+    return [
+        Paragraph((f"{table.model.name}: {setting(table.model)}",)),
+        Grid(header, tuple(rows), "rlll" + "l" * mixed),
+        Paragraph((" ".join([f"{facts}.", *table.notes]),)),
+    ]

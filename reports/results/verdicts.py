@@ -1,0 +1,106 @@
+"""Verdicts as document blocks, JSON and CSV."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from hopdrift._derive.algebra import assignments, to_text
+from hopdrift._derive.claims import VERDICTS, Listed, Verdict
+
+from ..document import Block, Cell, Grid, Paragraph, Section
+from .tables import csv_text
+
+_LONGEST_FORMULA = 400
+
+
+def summary(verdicts: Sequence[Verdict]) -> str:
+    counts = Counter(verdict.verdict for verdict in verdicts)
+    surprises = [verdict.id for verdict in verdicts if not verdict.as_expected]
+    ending = f"Not as expected: {', '.join(surprises)}." if surprises else "Every verdict is the expected one."
+    return f"{', '.join(f'{counts[kind]} {kind}' for kind in VERDICTS)}. {ending}"
+
+
+def remark(verdict: Verdict) -> str:
+    parts = [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
+    parts += [f"holds on the {verdict.holds_on} clock"] * bool(verdict.holds_on)
+    return "; ".join([*parts, *[f"corrects {verdict.claim.corrects}"] * bool(verdict.claim.corrects)])
+
+
+def verdict_grid(entries: Sequence[Verdict | Listed]) -> Grid:
+    rows: list[tuple[Cell, ...]] = [
+        (entry.id, entry.source, "", entry.kind, entry.note)
+        if isinstance(entry, Listed)
+        else (entry.id, entry.claim.source, entry.claim.model.clock, entry.verdict, remark(entry))
+        for entry in entries
+    ]
+    used = [column for column in range(5) if any(row[column] for row in rows)]
+    header, *body = (tuple(row[i] for i in used) for row in [("claim", "source", "clock", "verdict", "remark"), *rows])
+    return Grid(header, tuple(body), "".join("llllw"[i] for i in used))
+
+
+def counterexample_sentence(verdict: Verdict) -> str:
+    found = verdict.counterexample
+    assert found is not None
+    subject = f"{found.aspect.rstrip(', ')}: " if found.aspect else ""
+    where = f"At {assignments(dict(found.point))}: " if found.point else ""
+    return f"{where}{subject}claimed {found.claimed}, right {found.right}, difference {found.difference}."
+
+
+def _shortened(expression: Any) -> str:
+    text = to_text(expression)
+    return text if len(text) <= _LONGEST_FORMULA else f"{text[:_LONGEST_FORMULA]} ... (--json has all of it)"
+
+
+def _details(verdict: Verdict) -> Section:
+    lines = [counterexample_sentence(verdict)] if verdict.counterexample else []
+    lines += [f"Right: {_shortened(verdict.right)}"] if verdict.right is not None else []
+    lines += [f"Claimed minus right: {_shortened(verdict.difference)}"] if verdict.difference is not None else []
+    lines += [f"{verdict.reason[:1].upper()}{verdict.reason[1:]}."] if verdict.reason else []
+    lines += [f"It holds on the {verdict.holds_on} clock."] if verdict.holds_on else []
+    return Section(f"{verdict.id}: {verdict.verdict}", tuple(Paragraph((line,)) for line in lines))
+
+
+def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
+    verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
+    details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved"]
+    return [verdict_grid(entries), *details, Paragraph((summary(verdicts),))]
+
+
+def _verdict_json(verdict: Verdict) -> dict[str, Any]:
+    claim, found = verdict.claim, verdict.counterexample
+    optional = {
+        "source": claim.source,
+        "note": claim.note,
+        "corrects": claim.corrects,
+        "reason": verdict.reason,
+        "holds_on": verdict.holds_on,
+        "right": None if verdict.right is None else to_text(verdict.right),
+        "difference": None if verdict.difference is None else to_text(verdict.difference),
+        "counterexample": found
+        and {
+            "point": {name: to_text(value) for name, value in found.point},
+            **{name: getattr(found, name) for name in ("claimed", "right", "difference", "aspect")},
+        },
+    }
+    return {
+        "id": claim.id,
+        "verdict": verdict.verdict,
+        "expect": claim.expect,
+        "clock": claim.model.clock,
+        "range": list(map(to_text, verdict.range)),
+        **{key: value for key, value in optional.items() if value},
+    }
+
+
+def verdicts_json(entries: Sequence[Verdict | Listed]) -> dict[str, Any]:
+    verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
+    return {
+        "passed": all(verdict.as_expected for verdict in verdicts),
+        "claims": list(map(_verdict_json, verdicts)),
+        "listed": [vars(entry) for entry in entries if isinstance(entry, Listed)],
+    }
+
+
+def verdicts_csv(entries: Sequence[Verdict | Listed]) -> str:
+    columns = ("id", "verdict", "expect", "clock", "source", "reason", "holds_on", "right", "difference")
+    return csv_text(columns, ([claim.get(key, "") for key in columns] for claim in verdicts_json(entries)["claims"]))
