@@ -20,7 +20,7 @@ from timing import best_seconds
 
 import hopdrift
 from hopdrift._numeric.lattice.chain import Budget, Chain
-from hopdrift._numeric.lattice.integrator.evolve import evolve
+from hopdrift._numeric.lattice.integrator import evolve
 
 RATCHET = hopdrift.load("ratchet", parameters={"p_F": "9/10"})
 HORIZON, TOLERANCE = 3398, 1e-10

@@ -1,7 +1,7 @@
 """The times at which results are wanted."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -31,18 +31,10 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
 
     On the discrete clock the points of a logarithmic grid are rounded to whole ticks.
     """
-    if getattr(given, "ndim", None) == 0:
-        given = given.item()  # type: ignore[union-attr]
-    several = isinstance(given, Iterable) and not isinstance(given, str | Time)
     times: list[Time] = []
     with located("time"):
-        for item in given if several else [given]:
-            if isinstance(item, str):
-                for part in map(str.strip, item.split(",")):
-                    _refuse_grouped_digits(part, item)
-                    times += _grid(part, clock) if ":" in part else [_single(part)]
-            else:
-                times.append(_single(item))
+        for item in listed_numbers(given, "times"):
+            times += _grid(item, clock) if isinstance(item, str) and ":" in item else [_single(item)]
             if len(times) > input_limits.TIMES:
                 input_limits.at_most(input_limits.TIMES, len(times), "the number of times")
         if not times:
@@ -50,9 +42,20 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
     return times
 
 
-def _refuse_grouped_digits(part: str, whole: str) -> None:
-    if "," in whole and len(part) > 1 and part[0] == "0" and part.isdigit():
-        raise InputError(f"commas separate times, so {quoted(whole)} is ambiguous. Write numbers as 1000 or 1.05")
+def listed_numbers(given: Number | Iterable[Number], what: str) -> Iterator[Number]:
+    """The items of a list, an array, or text with commas. A grid stays text."""
+    if getattr(given, "ndim", None) == 0:
+        given = given.item()  # type: ignore[union-attr]
+    for item in given if isinstance(given, Iterable) and not isinstance(given, str | Time) else [given]:
+        for part in map(str.strip, item.split(",")) if isinstance(item, str) else [item]:
+            if isinstance(part, str) and "," in item and len(part) > 1 and part[0] == "0" and part.isdigit():
+                raise InputError(f"commas separate {what}, so {quoted(item)} is ambiguous. Write 1000 or 1.05")
+            yield part
+
+
+def require_whole_ticks(times: Iterable[Time]) -> None:
+    for time in (time for time in times if time.finite and time.value % 1):
+        raise InputError(f"the discrete clock counts whole ticks, and t = {time.text} is not a whole number")
 
 
 def _single(item: Number) -> Time:

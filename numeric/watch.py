@@ -53,7 +53,7 @@ def free_memory() -> float:
     return min(sizes, default=4e9)
 
 
-def require_memory(size: float, what: str) -> None:
+def require_memory(size: float, what: str, remedy: str = "Ask for an earlier time, or raise --memory") -> None:
     """Refuse before allocating `size` bytes, if that passes the limit: by default, half of the free memory."""
     watcher = _WATCHER.get() or _Watcher()
     if watcher.memory is None and size < 1e8:
@@ -61,8 +61,7 @@ def require_memory(size: float, what: str) -> None:
     most = watcher.memory or free_memory() / 2
     if size > most:
         raise NoAnswerError(
-            f"{what} needs about {size / 1e6:,.0f} MB, past the memory limit of {most / 1e6:,.0f} MB. "
-            "Ask for an earlier time, or raise --memory"
+            f"{what} needs about {size / 1e6:,.0f} MB, past the memory limit of {most / 1e6:,.0f} MB. {remedy}"
         )
 
 

@@ -1,7 +1,8 @@
 """The structure that every renderer reads. A `str` in it is always plain text, never markup."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from hopdrift._derive.telling import Sentence, Statement
 
@@ -16,9 +17,9 @@ class Code:
 Cell = str | Code | Sentence
 
 
-@dataclass(frozen=True)
 class Paragraph:
-    content: Sentence
+    def __init__(self, *content: Any) -> None:
+        self.content: Sentence = content
 
 
 @dataclass(frozen=True)
@@ -60,3 +61,10 @@ class Document:
     subtitle: str
     summary: tuple[Block, ...]  # stands before the table of contents
     sections: tuple[Section, ...]
+
+
+def walk(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield block
+        if isinstance(block, Section):
+            yield from walk(block.blocks)

@@ -88,7 +88,7 @@ def _values(draft: Draft) -> None:
             with suppress(NoAnswerError):  # a limit may be unknown where the finite times are not
                 tables[name] = table(times)
         except NoAnswerError as error:
-            refusals.append(Paragraph((f"{name.capitalize() + ': ' if has_cases else ''}{error}.",)))
+            refusals.append(Paragraph(f"{name.capitalize() + ': ' if has_cases else ''}{error}."))
     blocks: list[Block] = [*refusals]
     if tables:
         rows = [
@@ -98,7 +98,7 @@ def _values(draft: Draft) -> None:
         reason = ("Every digit is proved by ball arithmetic. The setting: ", *typeset_setting(model), ".")
         caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
         blocks += [
-            Paragraph(reason),
+            Paragraph(*reason),
             Grid(("t", "quantity", *tables), tuple(rows), "rl" + "r" * len(tables), caption),
         ]
     draft.sections.append(Section("Values", tuple(blocks)))
@@ -162,12 +162,10 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
         try:
             chapter(draft)
         except NoAnswerError as error:
-            draft.sections.append(Section(title, (Paragraph((f"This part could not be made: {error}.",)),)))
+            draft.sections.append(Section(title, (Paragraph(f"This part could not be made: {error}."),)))
             draft.findings.append(f"{title} could not be made: {error}.")
     summary = (
-        Paragraph(
-            (f"The continuum theory of the jump process {draft.model.name}: ", *typeset_setting(draft.model), ".")
-        ),
+        Paragraph(f"The continuum theory of the jump process {draft.model.name}: ", *typeset_setting(draft.model), "."),
         Bullets(tuple((finding,) for finding in draft.findings)),
     )
     return Document(

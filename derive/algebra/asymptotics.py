@@ -21,10 +21,6 @@ Series = dict[int, sp.Expr]  # power of _S -> coefficient
 class UnknownSignError(NoAnswerError):
     """The behaviour depends on a sign that the region leaves open."""
 
-    def __init__(self, message: str, expression: sp.Expr = sp.S.Zero) -> None:
-        super().__init__(message)
-        self.expression = expression
-
 
 class _NoSeriesError(NoAnswerError):
     """The expression is not a polynomial in exponentials and error functions."""
@@ -185,11 +181,11 @@ class _Expansion:
     def _require_nonzero(self, value: sp.Expr) -> None:
         """Where the leading coefficient of a divisor vanishes, its next term leads, and the limit may differ."""
         if not self.region.never_zero(value):
-            raise UnknownSignError(f"the limit may differ where {to_text(value)} is zero", value)
+            raise UnknownSignError(f"the limit may differ where {to_text(value)} is zero")
 
     def _sign(self, value: sp.Expr) -> int:
         if not (sign := self.region.strict_sign(value)):
-            raise UnknownSignError(f"the limit depends on the sign of {to_text(value)}", value)
+            raise UnknownSignError(f"the limit depends on the sign of {to_text(value)}")
         return sign
 
 

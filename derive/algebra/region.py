@@ -110,10 +110,8 @@ class Region:
             theirs = sp.expand(fact).as_coefficients_dict()
             for ratio in {own[term] / theirs[term] for term in theirs if term in own and term != 1}:
                 others = [other for other in facts if other != fact]
-                if self._sign_with_facts(sp.expand(polynomial - ratio * fact), others, depth - 1) in (
-                    0,
-                    sp.sign(ratio),
-                ):
+                rest = self._sign_with_facts(sp.expand(polynomial - ratio * fact), others, depth - 1)
+                if rest in (0, sp.sign(ratio)):
                     return int(sp.sign(ratio))
         return None
 

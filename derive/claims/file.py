@@ -36,15 +36,8 @@ _SUBJECTS = {
     "master": ("master", "gap", "equals"),
 }
 _LISTED = ("definition", "quoted")
-_INFINITIES = {
-    "inf": sp.oo,
-    "+inf": sp.oo,
-    "∞": sp.oo,
-    "-inf": -sp.oo,
-    "−inf": -sp.oo,
-    "infinity": sp.oo,
-    "-infinity": -sp.oo,
-}
+_INFINITIES = dict.fromkeys(("inf", "+inf", "∞", "infinity"), sp.oo)
+_INFINITIES |= dict.fromkeys(("-inf", "−inf", "-infinity"), -sp.oo)
 
 
 def read_claims_file(path: Path, model: Model | None = None) -> list[Claim | Listed]:

@@ -56,20 +56,18 @@ class _Expansion:
         here, operator = density_of(model, *self.x), Factors(Label("L", r"\mathcal{L}"), self.p)
         terms.append((sp.S.NegativeOne, Factors(Terms(*(rate.xreplace(self.continuous) for rate in self.rates)), here)))
         yield Step(
-            (
-                "Let the lattice have spacing ",
-                spacing,
-                " and write the bulk equation for a smooth density. Its right-hand side is the change of ",
-                self.p,
-                " per unit time, or per tick:",
-            ),
-            (equation("jump-equation", operator, combination(terms)),),
+            "Let the lattice have spacing ",
+            spacing,
+            " and write the bulk equation for a smooth density. Its right-hand side is the change of ",
+            self.p,
+            " per unit time, or per tick:",
+            equation("jump-equation", operator, combination(terms)),
         )
         kept = expansion(model, self.order, "continuous")
         remainder = (sp.S.One, Named(Label("O", r"\mathcal{O}"), spacing ** (self.order + 1)))
         yield Step(
-            (f"Expand each term in a Taylor series to order {self.order} (the Kramers-Moyal expansion).",),
-            (equation("taylor", operator, combination([*self.derivatives(kept, spacing), remainder])),),
+            f"Expand each term in a Taylor series to order {self.order} (the Kramers-Moyal expansion).",
+            equation("taylor", operator, combination([*self.derivatives(kept, spacing), remainder])),
         )
         further = expansion(model, min(self.order + 2, input_limits.EXPANSION_ORDER), "continuous")
         first = min((len(index) for index in further if len(index) > self.order), default=0)
@@ -77,14 +75,10 @@ class _Expansion:
         warning = " Past order 2 a truncated equation can give negative densities (Pawula)." * (self.order > 2)
         if dropped:
             yield Step(
-                (f"The truncation is good where the density changes little over one step.{warning} It drops, first,",),
-                (
-                    equation(
-                        "taylor-dropped", Label("R", r"\mathcal{R}"), combination(self.derivatives(dropped, spacing))
-                    ),
-                ),
+                f"The truncation is good where the density changes little over one step.{warning} It drops, first,",
+                equation("taylor-dropped", Label("R", r"\mathcal{R}"), combination(self.derivatives(dropped, spacing))),
             )
-        yield Step(("From here on ", sp.Eq(spacing, 1), ", and two orders are kept."))
+        yield Step("From here on ", sp.Eq(spacing, 1), ", and two orders are kept.")
 
     def coefficient_statements(self, clock: str, size: int) -> Iterator[Statement]:
         exact = coefficients(self.model, clock)
@@ -107,13 +101,11 @@ class _Expansion:
     def clocks(self) -> Iterator[Step]:
         size = len(self.x)
         yield Step(
-            (
-                "On the continuous clock the expansion is the time derivative itself. The drift is the sum of rate "
-                "times step, and the diffusion matrix is half the sum of rate times the product of two steps."
-                + " Entries not shown are zero."
-                * (size > 3),
-            ),
-            tuple(self.coefficient_statements("continuous", size)),
+            "On the continuous clock the expansion is the time derivative itself. The drift is the sum of rate "
+            "times step, and the diffusion matrix is half the sum of rate times the product of two steps."
+            + " Entries not shown are zero."
+            * (size > 3),
+            *self.coefficient_statements("continuous", size),
         )
         k = [self.labels.make("k", tag) for tag in self.labels.tags]
         a, ticks = self.labels.make(self.labels.free_letter("a", "b", "c")), TIME
@@ -130,21 +122,17 @@ class _Expansion:
         local = " The rates depend on the state, so this holds locally, with the rates frozen." * self.varies
         logarithm = Named(Label("log", r"\log"), 1 + a)
         yield Step(
-            (
-                "On the discrete clock each tick multiplies the Fourier transform of the density by ",
-                1 + a,
-                ". The exponent that grows with time is then a logarithm, whose square term changes the second order.",
-                local,
-            ),
-            (
-                equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
-                equation("fourier-tick", a, in_k("continuous")),
-                equation("fourier-logarithm", logarithm, in_k("discrete")),
-            ),
+            "On the discrete clock each tick multiplies the Fourier transform of the density by ",
+            1 + a,
+            ". The exponent that grows with time is then a logarithm, whose square term changes the second order.",
+            local,
+            equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
+            equation("fourier-tick", a, in_k("continuous")),
+            equation("fourier-logarithm", logarithm, in_k("discrete")),
         )
         yield Step(
-            ("The drift is the same, and the diffusion matrix is now half the covariance of one tick's step:",),
-            tuple(self.coefficient_statements("discrete", size)),
+            "The drift is the same, and the diffusion matrix is now half the covariance of one tick's step:",
+            *self.coefficient_statements("discrete", size),
         )
 
     def fokker_planck(self) -> Iterator[Step]:
@@ -153,8 +141,8 @@ class _Expansion:
         series |= {(i, j): bulk.diffusion[i, j] * (1 + (i != j)) for i in range(size) for j in range(i, size)}
         terms = self.derivatives({index: value for index, value in series.items() if value != 0})
         yield Step(
-            (f"With the {self.model.clock} clock's coefficients, which the rest uses, the Fokker-Planck equation is",),
-            (equation("fokker-planck", Partial(self.p, TIME), combination(terms)),),
+            f"With the {self.model.clock} clock's coefficients, which the rest uses, the Fokker-Planck equation is",
+            equation("fokker-planck", Partial(self.p, TIME), combination(terms)),
         )
         dt, noise = (
             Label("dt", "dt"),
@@ -166,14 +154,12 @@ class _Expansion:
         ]
         i, j = Label("dxi_i", r"d\xi_{i}"), Label("dxi_j", r"d\xi_{j}")
         covariance = equation("ito-noise", Average(Factors(i, j)), Factors(2, Label("D_ij", "D_{ij}"), dt))
-        yield Step(("In Ito form, with Gaussian increments of zero mean,",), (*motions, covariance))
+        yield Step("In Ito form, with Gaussian increments of zero mean,", *motions, covariance)
         if walls := live_walls(self.model):
             yield Step(
-                (
-                    "At a wall, no probability flows through. That the flux is zero is an assumption: a blocked "
-                    "jump that moves several variables can also push along the wall. Validation measures the cost.",
-                ),
-                tuple(self.wall_condition(number, wall.normal, wall.level) for number, wall in enumerate(walls, 1)),
+                "At a wall, no probability flows through. That the flux is zero is an assumption: a blocked "
+                "jump that moves several variables can also push along the wall. Validation measures the cost.",
+                *(self.wall_condition(number, wall.normal, wall.level) for number, wall in enumerate(walls, 1)),
             )
 
     def wall_condition(self, number: int, normal: tuple[int, ...], level: sp.Expr) -> Statement:

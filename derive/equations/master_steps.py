@@ -26,10 +26,10 @@ def model_topic(model: Model) -> Topic:
         constraints = list(dict.fromkeys(wall.written for wall in model.walls))
         reason += (" The state keeps to ", *series(constraints), ": a jump that would break this does not happen.")
     named = [jump for jump in model.jumps if labels.rate(jump) != jump.rate]
-    steps = [Step(reason, tuple(equation(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
+    steps = [Step(*reason, *(equation(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
     if model.constant_rates and named:
         total = equation("rate-sum", Terms(*map(labels.rate, model.jumps)), factored(sum(j.rate for j in model.jumps)))
-        steps.append(Step(("Away from the walls they add up to",), (total,)))
+        steps.append(Step("Away from the walls they add up to", total))
     return Topic("model", "The model", tuple(steps))
 
 
@@ -61,29 +61,25 @@ def _master_steps(model: Model) -> Iterator[Step]:
         reason = "A state gains probability from each jump that ends in it, and loses it to each jump that leaves it."
         reason += " In the bulk, every jump can do both:" if edge else ""
         names = ["master-bulk"] if len(bulk) == 1 else [key("master-bulk", i + 1) for i in range(len(bulk))]
-        yield Step((reason,), tuple(master_statement(model, *pair) for pair in zip(bulk, names, strict=True)))
+        yield Step(reason, *(master_statement(model, *pair) for pair in zip(bulk, names, strict=True)))
     if edge:
         reason = "Near a boundary some jumps cannot leave a state, or cannot have arrived. Each set of possible jumps"
         statements = (master_statement(model, case, key("master", i)) for i, case in enumerate(edge, 1))
-        yield Step((f"{reason} has its own equation:",), tuple(statements))
+        yield Step(f"{reason} has its own equation:", *statements)
     if any(wall.level.free_symbols for wall in model.walls) or any(
         guard.free_symbols - set(model.state) for jump in model.jumps for guard in jump.guards
     ):
-        yield Step(("Some boundaries move with the parameters. The cases stand as they do at the model's values.",))
+        yield Step("Some boundaries move with the parameters. The cases stand as they do at the model's values.")
     require_zero(sp.Integer(len(unbalanced(model, cases))), Region(), "conservation of probability")
     total = density_of(model, *model.state)
     total = sp.Sum(total, *((n, -sp.oo, sp.oo) for n in model.state))
     yield Step(
-        (
-            "Probability is conserved. For each jump and each pair of cases it was checked that a state has the loss "
-            "term exactly when the jump's target has the equal gain term, and that no term reaches past a wall. "
-            "Summed over all states, the terms cancel in pairs:",
-        ),
-        (
-            equation("conservation", Total(total, TIME), 0)
-            if model.clock == "continuous"
-            else equation("conservation", total, 1),
-        ),
+        "Probability is conserved. For each jump and each pair of cases it was checked that a state has the loss "
+        "term exactly when the jump's target has the equal gain term, and that no term reaches past a wall. "
+        "Summed over all states, the terms cancel in pairs:",
+        equation("conservation", Total(total, TIME), 0)
+        if model.clock == "continuous"
+        else equation("conservation", total, 1),
     )
     yield from _gap_steps(model)
 
@@ -101,4 +97,4 @@ def _gap_steps(model: Model) -> Iterator[Step]:
     if others := [wall.written for wall in walls if wall is not gaps[0]]:
         reason += (" They are exact only while no jump is blocked by ", *series(others), ".")
     reason += (" They conserve probability by the same proof.",)
-    yield Step(reason, tuple(master_statement(gap, case, key("gap", i)) for i, case in enumerate(cases, 1)))
+    yield Step(*reason, *(master_statement(gap, case, key("gap", i)) for i, case in enumerate(cases, 1)))

@@ -20,12 +20,12 @@ class Statement:
 Sentence = tuple[str | sp.Basic, ...]
 
 
-@dataclass(frozen=True)
 class Step:
-    """A reason, and what follows from it."""
+    """A reason, in the parts of a sentence, and the statements that follow from it."""
 
-    reason: Sentence
-    statements: tuple[Statement, ...] = ()
+    def __init__(self, *parts: str | sp.Basic | Statement) -> None:
+        self.reason: Sentence = tuple(part for part in parts if not isinstance(part, Statement))
+        self.statements = tuple(part for part in parts if isinstance(part, Statement))
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ def with_distinct_keys(topics: list[Topic]) -> tuple[Topic, ...]:
         return free
 
     def renamed(step: Step) -> Step:
-        return replace(step, statements=tuple(replace(s, key=distinct(s.key)) for s in step.statements))
+        return Step(*step.reason, *(replace(s, key=distinct(s.key)) for s in step.statements))
 
     return tuple(replace(topic, steps=tuple(map(renamed, topic.steps))) for topic in topics)

@@ -87,4 +87,4 @@ class Theory(ABC):
 
 
 def no_closed_form(error: NoAnswerError) -> Topic:
-    return Topic("no-closed-form", "Closed forms", (Step((f"There is no closed form for this model: {error}.",)),))
+    return Topic("no-closed-form", "Closed forms", (Step(f"There is no closed form for this model: {error}."),))

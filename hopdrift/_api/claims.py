@@ -14,8 +14,6 @@ from hopdrift._reports.results.verdicts import verdict_blocks, verdicts_csv, ver
 from .model import ModelSource, as_model
 from .shown import Shown
 
-__all__ = ["Verdict", "Verification", "verify"]
-
 
 @dataclass(frozen=True)
 class Verification(Shown):

@@ -94,9 +94,9 @@ def export(
     wall_shift: str = "written",
 ) -> str:
     """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
-    from hopdrift._numeric.evaluators import checked_function_name, mpmath_source
+    from hopdrift._numeric.evaluators import mpmath_source
     from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
     wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift)
-    return write[one_of("target", to, write)](loaded, wanted, walls, checked_function_name(name))
+    return write[one_of("target", to, write)](loaded, wanted, walls, name)

@@ -1,6 +1,5 @@
 """Values, distributions and the generator on the lattice."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -10,10 +9,11 @@ import sympy as sp
 
 from hopdrift._derive.algebra import substitute
 from hopdrift._derive.errors import located
-from hopdrift._derive.language import Number, exact, fields, integer, parse_comparisons
+from hopdrift._derive.language import Number, fields, integer, parse_comparisons
 from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.lattice.chain import generator_matrix
+from hopdrift._numeric.lattice.integrator import checked_tolerance
 from hopdrift._numeric.solve import Law, distributions, solve_quantities
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.watch import watched
@@ -21,8 +21,6 @@ from hopdrift._reports.output.files import check_target, save_laws
 
 from .model import ModelSource, as_model
 from .table import Table
-
-__all__ = ["Law", "distribution", "generator", "solve"]
 
 
 def solve(
@@ -43,13 +41,10 @@ def solve(
     13.706739
     """
     loaded = as_model(model)
-    with located("tol"):
-        # A positive tolerance too small for a float is out of reach, not malformed.
-        tolerance = None if tol is None else float(exact(tol)) or math.ulp(0) * int(sp.sign(exact(tol)))
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
     with watched(progress, memory):
         count = None if digits is None else checked_digits(digits)
-        return Table._of(solve_quantities(loaded, wanted, times, tolerance, count))
+        return Table._of(solve_quantities(loaded, wanted, times, checked_tolerance(tol), count))
 
 
 def distribution(
@@ -68,8 +63,7 @@ def distribution(
     """
     loaded = as_model(model)
     names = list(map(fields.text, fields.listed(of or loaded.variables)))
-    if save is not None:
-        check_target(Path(save), (".csv", ".npz"))
+    check_target(save, (".csv", ".npz"))
     with watched(progress, memory):
         laws = distributions(loaded, read_times(t, loaded.clock), names)
     if save is not None:

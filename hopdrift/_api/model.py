@@ -22,8 +22,8 @@ class Model(core.Model, Shown):
         from hopdrift._reports.results.tables import setting
 
         return [
-            Paragraph((f"{self.name}: {setting(self)}",)),
-            Paragraph(model_topic(self).steps[0].reason),
+            Paragraph(f"{self.name}: {setting(self)}"),
+            Paragraph(*model_topic(self).steps[0].reason),
             jump_grid(self),
         ]
 

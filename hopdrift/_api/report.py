@@ -13,8 +13,6 @@ from hopdrift._reports.report import Draft, Report, write_report
 
 from .model import ModelSource, as_model
 
-__all__ = ["Report", "report"]
-
 
 def report(
     model: ModelSource = "ratchet",

@@ -24,8 +24,6 @@ from hopdrift._reports.results.tables import csv_text, table_blocks
 from .model import ModelSource, as_model
 from .table import Table
 
-__all__ = ["sample_paths", "simulate"]
-
 
 class _Estimates(Table):
     """Shown as measurements are: the standard error to two digits, and the value to the same place."""
@@ -63,8 +61,7 @@ def simulate(
     """
     loaded = as_model(model)
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
-    if save is not None:
-        check_target(Path(save), (".csv", ".npz"))
+    check_target(save, (".csv", ".npz"))
     with watched(progress):
         table, sample = simulate_quantities(loaded, wanted, times, *_counts(paths, 2, seed), save is not None)
     if save is not None:
@@ -87,8 +84,7 @@ def sample_paths(
     """
     loaded = as_model(model)
     times = read_times(t, loaded.clock)
-    if save is not None:
-        check_target(Path(save), (".csv", ".npz"))
+    check_target(save, (".csv", ".npz"))
     with watched(progress):
         states = _as_asked(draw_paths(Chain(loaded), times, *_counts(paths, 1, seed)))
     if save is not None:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mpmath
-import sympy as sp
 
 from hopdrift._derive.errors import InputError, located, one_of
 from hopdrift._derive.language import Number, exact, integer
@@ -18,7 +17,7 @@ from hopdrift._derive.model import parse_quantities
 from hopdrift._derive.theories import Walls
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS
-from hopdrift._numeric.lattice.integrator import check_tolerance
+from hopdrift._numeric.lattice.integrator import checked_tolerance
 from hopdrift._numeric.sweep.grid import read_varied
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._numeric.times import read_times
@@ -33,8 +32,6 @@ from hopdrift._reports.sweep.run import run_sweep
 
 from .model import ModelSource, as_model
 from .shown import Shown
-
-__all__ = ["Sweep", "sweep"]
 
 _SHOWN_ROWS = 40
 _GUARD_DIGITS = 30  # reading a stored decimal then loses nothing that its two-digit error could show
@@ -126,7 +123,7 @@ class Sweep(Shown):
             rows.append((*key, *(backed(float(value), float(error)) if rounded else (value, error)), kind, reason))
         header = columns(self._plan)
         cut = [f"These are the first {len(rows)} of {len(self)} rows."] * (len(rows) < len(self))
-        return [Grid(header, tuple(rows), "l" * (len(header) - 1) + "w"), Paragraph((" ".join([*cut, *self.notes]),))]
+        return [Grid(header, tuple(rows), "l" * (len(header) - 1) + "w"), Paragraph(" ".join([*cut, *self.notes]))]
 
 
 def sweep(
@@ -177,14 +174,13 @@ def sweep(
         read_varied(loaded, vary or {}),
         by,
         None if digits is None else checked_digits(digits),
-        _tolerance(tol),
+        checked_tolerance(tol),
         walls,
         one_of("method", method, METHODS),
         memory,
     )
     table = None if out is None else Path(out)
-    if table is not None:
-        check_target(table, (".csv",))
+    check_target(table, (".csv",))
     picture, remarks = _plot_target(plan, table, plot)
     with watched(None, memory):  # refuses a malformed limit before any point can fail on it
         points, computed = run_sweep(plan, table, jobs, scheduler, retry_failed, progress or (lambda line: None))
@@ -192,15 +188,6 @@ def sweep(
         write_whole(picture, figure.sweep_plot(plan, points, picture.suffix[1:].lower()))
     notes = dict.fromkeys(note for point in points for note in point.notes)
     return Sweep(plan, points, computed, picture, (*notes, *remarks))
-
-
-def _tolerance(tol: Number | None) -> float | None:
-    if tol is None:
-        return None
-    with located("tol"):
-        number = exact(tol)
-    check_tolerance(tolerance := float(number) or math.ulp(0) * int(sp.sign(number)))
-    return tolerance
 
 
 def _plot_target(plan: Plan, table: Path | None, plot: FilePath | bool) -> tuple[Path | None, list[str]]:

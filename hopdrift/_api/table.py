@@ -18,8 +18,6 @@ from .shown import Shown
 if TYPE_CHECKING:
     import numpy as np
 
-__all__ = ["Row", "Table"]
-
 
 class Table(core.Table, Shown):
     """`rows` in the order asked for, each with `t`, `quantity`, `value`, `error` and `error_kind`."""

@@ -22,7 +22,7 @@ class Validation(core.Validation, Shown):
 
     def _blocks(self) -> Sequence[Block]:
         return [
-            Paragraph((f"{self.model.name}: {setting(self.model)}",)),
+            Paragraph(f"{self.model.name}: {setting(self.model)}"),
             Section("Distance from the lattice", tuple(distance_blocks(self))),
             *([Section("Convergence under scaling", tuple(convergence_blocks(self)))] if self.convergence else []),
         ]

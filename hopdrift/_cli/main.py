@@ -149,20 +149,13 @@ def solve(
         raise InputError("--of goes with --distribution")
     if distribution is not None and not quantities and (tol or digits):
         raise InputError("--tol and --digits concern quantities. A distribution is float64, with its errors")
+    table = None
     with status_line() as progress:
-        table = (
-            hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress)
-            if quantities or not distribution
-            else None
-        )
+        if quantities or not distribution:
+            table = hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress)
         if distribution is not None:
             hopdrift.distribution(loaded, t, of, distribution, memory, progress)
-    if distribution is not None:
-        typer.echo(f"Wrote {distribution}", err=True)
-    if table is not None:
-        opt.show(table, **vars(output))
-    elif output.as_json:
-        opt.print_json_about(loaded, rows=[], distribution=str(distribution))
+    opt.show_saved(table, output, loaded, distribution=distribution)
 
 
 def validate(

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -145,3 +146,13 @@ def show(result: Any, as_json: bool, as_csv: bool = False) -> None:
             typer.echo(note, err=True)
     else:
         write(result)
+
+
+def show_saved(table: Any, output: Output, model: "Model", **saved: Path | None) -> None:
+    """The table, if there is one, of a command that may also have saved a file."""
+    for path in filter(None, saved.values()):
+        typer.echo(f"Wrote {path}", err=True)
+    if table is not None:
+        show(table, **vars(output))
+    elif output.as_json:
+        print_json_about(model, rows=[], **{key: str(path) for key, path in saved.items()})

@@ -32,9 +32,4 @@ def simulate(
             table = hopdrift.simulate(loaded, quantities or (), t, paths, seed, progress, save)
         else:
             hopdrift.sample_paths(loaded, t, paths, seed, progress, save)
-    if save is not None:
-        typer.echo(f"Wrote {save}", err=True)
-    if table is not None:
-        opt.show(table, **vars(output))
-    elif output.as_json:
-        opt.print_json_about(loaded, rows=[], saved=str(save))
+    opt.show_saved(table, output, loaded, saved=save)

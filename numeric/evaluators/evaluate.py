@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any, Literal
 
-from hopdrift._derive.errors import InputError, NoAnswerError, located
+from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import BULK_KINDS, Model, Quantity
 from hopdrift._derive.theories import EXACT, Setting, Walls, formula_in_time, theory_for
 from hopdrift._derive.theories.diffusion import SumOfParts
@@ -15,7 +15,7 @@ from hopdrift._derive.theories.moment_equations import MomentSystem
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator
 from ..table import Row, Table
-from ..times import Time
+from ..times import Time, require_whole_ticks
 from .convolution import Convolution
 from .exponential import ExponentialEvaluator
 
@@ -55,12 +55,6 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
     return [(float(value), _FLOAT64_ERROR * abs(float(value)) if math.isfinite(value) else 0.0) for value in values]
 
 
-def _require_ticks(times: Sequence[Time]) -> None:
-    for time in times:
-        if time.finite and time.value % 1:
-            raise InputError(f"this model's moments exist at whole ticks only, and {time.text} is none")
-
-
 def evaluate_closed_forms(
     model: Model,
     quantities: Sequence[Quantity],
@@ -75,7 +69,7 @@ def evaluate_closed_forms(
         evaluator = _evaluator(setting, quantity, method)
         with located(quantity.text):
             if model.clock == "discrete" and theory_for(setting, quantity.kind).name == EXACT:
-                _require_ticks(times)
+                require_whole_ticks(times)
             columns.append(evaluator([time.value for time in times], digits))
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
     rows = [

@@ -4,11 +4,10 @@ import builtins
 import inspect
 import keyword
 import re
+from collections.abc import Container
 from dataclasses import replace
 from itertools import compress, product
 from textwrap import indent
-
-import sympy as sp
 
 from hopdrift._derive.algebra import TIME, Formula, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
@@ -57,14 +56,8 @@ def checked_function_name(name: str) -> str:
     return name
 
 
-def _argument_names(symbols: list[sp.Symbol], reserved: set[str]) -> list[str]:
-    names: list[str] = []
-    for symbol in symbols:
-        name = folded(symbol.name)
-        while keyword.iskeyword(name) or name in reserved or name in names:
-            name += "_"
-        names.append(name)
-    return names
+def free_name(name: str, taken: Container[str]) -> str:
+    return free_name(f"{name}_", taken) if keyword.iskeyword(name) or name in taken else name
 
 
 def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
@@ -90,9 +83,11 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
         ]
     runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
     reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
-    if name in reserved:
+    if checked_function_name(name) in reserved:
         raise InputError(f"the exported module itself uses the name {name!r}. Choose another")
-    names = _argument_names(inputs, reserved)
+    names: list[str] = []
+    for symbol in inputs:
+        names.append(free_name(folded(symbol.name), {*reserved, *names}))
     arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
     about = f"{quantity.text} of the model {model.name}: {model.clock} clock, "
     about += f"origin wall {walls.origin}, wall shift {walls.shift}."

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.model import Field, Means, Quantity, change
 
-from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers, StateFunction
+from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers
 from ..lattice.integrator import Observable
 
 _RESOLUTION = 1e-9  # a spread below this share of the values is measured again about one of them
@@ -68,9 +68,10 @@ def _covariance(first: _Statistic, second: _Statistic) -> _Statistic:
 class Estimator(Observable):
     """A quantity, read and checked as `solve` does it, and measured on paths."""
 
+    _REMEDY = "Rescale it"
+
     def __init__(self, quantity: Quantity, chain: Chain) -> None:
         super().__init__(quantity, chain, Envelopes(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
-        self._known: dict[sp.Expr, StateFunction] = {}
 
     def exactly_at_start(self) -> Estimate:
         figure = self.at_start()
@@ -134,23 +135,12 @@ class Estimator(Observable):
             return Estimate(found.value, error)
         return Estimate(found.value, (scale or 1) / count, True)
 
-    def _evaluator(self, expression: sp.Expr) -> StateFunction:
-        if expression not in self._known:
-            self._known[expression] = StateFunction(expression, self._chain.variables)
-        return self._known[expression]
-
     def _values(self, expression: sp.Expr, states: Integers, step: Any = 0) -> Floats:
         """A fault is blamed on the state one `step` on."""
-        values = self._evaluator(expression)(states)
+        values = self._formula(expression)[0](states)
         if not np.isfinite(values).all():
             self._check(values, states + step)
         return values
-
-    def _check(self, values: Any, states: Any) -> None:
-        for state in states[np.isnan(values)][:1]:
-            raise InputError(f"{quoted(self.text)} has no real, finite value {self._chain.at(state)}")
-        for state in states[np.isinf(values)][:1]:
-            raise NoAnswerError(f"{quoted(self.text)} is past the range of float64 {self._chain.at(state)}. Rescale it")
 
     def _deviations(self, expression: sp.Expr, states: Integers) -> Floats:
         values = self._values(expression, states)
@@ -162,7 +152,7 @@ class Estimator(Observable):
     def _stride(self, expression: sp.Expr, state: Integers) -> float:
         """The most that one jump from a state would change an expression; 1 if none would."""
         moves = (change(expression, self._chain.variables, jump.step) for jump in self._chain.jumps)
-        sizes = (abs(self._evaluator(move)(state)[0]) for move in moves)
+        sizes = (abs(self._formula(move)[0](state)[0]) for move in moves)
         return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
 
 

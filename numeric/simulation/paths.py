@@ -1,6 +1,7 @@
 """Runs the kernel: answers its questions, reports progress, and refuses what cannot finish."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -9,8 +10,8 @@ import numpy as np
 from hopdrift._derive.errors import InputError, NoAnswerError
 
 from ..lattice.chain import Chain, Condition, Flags, Floats, Integers
-from ..times import Time
-from ..watch import Progress, free_memory
+from ..times import Time, require_whole_ticks
+from ..watch import Progress, require_memory
 from . import kernel
 from .encoding import Encoding
 
@@ -30,6 +31,9 @@ class Sample(NamedTuple):
     hits: Flags  # path, time, target
     places: list[int]
     jumps: int
+
+
+require_room = partial(require_memory, what="the sample", remedy="Ask for fewer paths or fewer times")
 
 
 def draw_paths(
@@ -65,19 +69,10 @@ def draw_paths(
     return Sample(states, hits, places.tolist(), int(cursor[kernel.JUMPS]))
 
 
-def require_room(size: int) -> None:
-    if size > 10**8 and size > (most := free_memory() / 2):
-        raise NoAnswerError(
-            f"the paths need more than {most / 1e6:,.0f} MB, which is half of the free memory. "
-            "Ask for fewer paths or fewer times"
-        )
-
-
 def _stop(time: Time, clock: str) -> float:
     if not time.finite:
         raise InputError("a sample path cannot reach t = inf. Give a finite time, or use `solve` for the limit")
-    if clock == "discrete" and time.value % 1:
-        raise InputError(f"the discrete clock counts whole ticks, and t = {time.text} is not a whole number")
+    require_whole_ticks([time] * (clock == "discrete"))
     if time.value > _LATEST[clock]:
         raise NoAnswerError(f"t = {time.text} is past the limit of {_LATEST[clock]:.0e}. Ask for an earlier time")
     return float(time.value)

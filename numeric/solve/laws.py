@@ -13,10 +13,12 @@ from hopdrift._derive.language import parse_expression
 from hopdrift._derive.model import Field, Model, linear_form
 from hopdrift._derive.theories.gap import without_passed_wall
 
-from ..lattice.chain import SMALLEST_FLOAT, Floats, Integers
-from ..lattice.integrator import lattice_distributions
+from ..lattice.chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, finite_times
+from ..lattice.integrator import evolve
 from ..lattice.stationary import settle
 from ..times import Time
+
+_LOSS = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,7 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
     rows = []
     for name, expression in zip(names, expressions, strict=True):
         form = linear_form(expression, model.state)
-        if (
-            form is None
-            or not all(number.is_Integer and abs(number) < 1000 for number in form[0])
-            or not form[1].is_Integer
-        ):
+        if not (form and form[1].is_Integer and all(number.is_Integer and abs(number) < 1000 for number in form[0])):
             raise InputError(f"a marginal is of a sum of whole multiples of the variables, and {quoted(name)} is not")
         rows.append([*map(int, form[0]), int(form[1])])
     weights = np.array(rows, np.int64)
@@ -52,20 +50,16 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         held = masses > 0
         values, groups = np.unique(states[held] @ weights[:, :-1].T + weights[:, -1], axis=0, return_inverse=True)
         summing = np.bincount(groups.ravel()).max() * np.finfo(float).eps
-        return Law(
-            time.value,
-            time.text,
-            tuple(names),
-            values,
-            np.bincount(groups.ravel(), masses[held]).astype(float),
-            lost,
-            relative + summing,
-            kind,
-        )
+        chances = np.bincount(groups.ravel(), masses[held]).astype(float)
+        return Law(time.value, time.text, tuple(names), values, chances, lost, relative + summing, kind)
 
-    finite = [time for time in times if time.finite]
-    found = zip(finite, lattice_distributions(model, finite) if finite else (), strict=True)
-    laws = {time: law(time, d.states, d.probabilities, d.lost, d.relative_error, "bound") for time, d in found}
+    laws, finite, chain = dict[Time, Law](), [time for time in times if time.finite], Chain(model)
+    for found in evolve(chain, finite_times(finite, chain.discrete), _LOSS, Budget()):
+        order = np.lexsort(found.states.T[::-1])
+        # The total that normalised the probabilities has their error, and that of its own sum.
+        error = SLACK * (2 * found.rounding + UNIT_ROUNDOFF * (len(order) - 1).bit_length())
+        parts = found.states[order], found.probabilities[order], found.lost, error
+        laws |= {time: law(time, *parts, "bound") for time in finite if time.value == found.t}
     for time in {time for time in times if time.value == math.inf}:
         late, _ = settle(without_passed_wall(model), list(map(Field, expressions)), sp.false, 128, lambda law: [])
         states = np.array([late.space.states[place] for place in late.places], np.int64)

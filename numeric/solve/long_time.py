@@ -57,11 +57,8 @@ def solve_at_infinity(
                 if digits is None:
                     if math.isinf(float(value)):
                         raise NoAnswerError("its value is finite, but too large for float64. Use --digits")
-                    value, error = (
-                        float(value),
-                        math.nextafter(float(abs(ball - float(value)).upper()), math.inf)
-                        * bool(error or ball != float(value)),
-                    )
+                    value = float(value)
+                    error = math.nextafter(float(abs(ball - value).upper()), math.inf) * bool(error or ball != value)
             if tol is not None and value and error > tol * abs(value):
                 raise NoAnswerError(f"its error of {error:.1e} misses the tolerance {tol:g}. Use a larger --tol")
         rows.append(Row(math.inf, quantity.text, value, error, "bound" if proved else "estimate", "inf"))

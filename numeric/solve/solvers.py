@@ -6,7 +6,7 @@ from dataclasses import replace
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model, Quantity, guards_as_walls
 
-from ..lattice.integrator import check_tolerance, solve_lattice
+from ..lattice.integrator import solve_lattice
 from ..lattice.precise import solve_precisely
 from ..lattice.reduced import solve_reduced
 from ..table import Table
@@ -26,7 +26,6 @@ def solve_quantities(
 ) -> Table:
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
-    check_tolerance(tol)
     plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
     for finite in sorted({time.finite for time in times}):
         own = [time for time in times if time.finite == finite]

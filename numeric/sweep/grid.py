@@ -9,7 +9,7 @@ from hopdrift._derive.errors import InputError, located, quoted
 from hopdrift._derive.language import Names, Number, exact, fields, fraction, integer
 from hopdrift._derive.model import Model
 
-from ..times import fraction_text, read_times
+from ..times import fraction_text, listed_numbers, read_times
 
 
 class Varied(NamedTuple):
@@ -41,17 +41,9 @@ def read_varied(model: Model, vary: Mapping[str, Number | Iterable[Number]]) -> 
 
 
 def _values(given: Number | Iterable[Number], whole: bool) -> tuple[str, ...]:
-    if getattr(given, "ndim", None) == 0:
-        given = given.item()  # type: ignore[union-attr]
     values: list[Number] = []
-    for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        if not isinstance(item, str):
-            values.append(item)
-            continue
-        for part in map(str.strip, item.split(",")):
-            if "," in item and len(part) > 1 and part[0] == "0" and part.isdigit():
-                raise InputError(f"commas separate values, so {quoted(item)} is ambiguous. Write 1000 or 1.05")
-            values += _grid(part, whole) if ":" in part else [part]
+    for item in listed_numbers(given, "values"):
+        values += _grid(item, whole) if isinstance(item, str) and ":" in item else [item]
     texts: dict[str, None] = {}
     for value in values:
         text = str(integer(value)) if whole else _text(value)

@@ -13,9 +13,11 @@ from hopdrift._numeric.solve import Law
 from ..results.tables import csv_text
 
 
-def check_target(path: Path, endings: Sequence[str]) -> None:
-    """Refuse a file name before the work is done."""
-    if path.suffix.lower() not in endings:
+def check_target(name: str | os.PathLike[str] | None, endings: Sequence[str]) -> None:
+    """Refuse a file name, if one is given, before the work is done."""
+    if name is None:
+        return
+    if (path := Path(name)).suffix.lower() not in endings:
         raise InputError(f"{path}: the name must end in {' or '.join(endings)}")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(

@@ -62,7 +62,7 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     claim = verdict.claim
     order = f" To order {claim.series[1]} in {claim.series[0]}." if claim.series else ""
     blocks: list[Block] = [
-        Paragraph((f"On the {claim.model.clock} clock.{order} Printed:",)),
+        Paragraph(f"On the {claim.model.clock} clock.{order} Printed:"),
         _equation(claim, claim.id),
     ]
     blocks += [
@@ -70,14 +70,14 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     ]
     for correction in corrections:
         fixed = correction.claim
-        blocks += [Paragraph((f"Corrected, and {correction.verdict}:",)), _equation(fixed, fixed.id)]
+        blocks += [Paragraph(f"Corrected, and {correction.verdict}:"), _equation(fixed, fixed.id)]
         blocks += [
             Statement(key("paper", fixed.id, name), (name, _typeset(meaning)))
             for name, meaning in fixed.own_definitions
             if (name, meaning) not in claim.own_definitions
         ]
     other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
-    blocks.append(Paragraph((f"{claim.note}{other} ", *_effect(verdict))))
+    blocks.append(Paragraph(f"{claim.note}{other} ", *_effect(verdict)))
     return Section(f"{claim.id} ({claim.source})", tuple(blocks))
 
 
@@ -108,5 +108,5 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
     everything = Section("All verdicts", (verdict_grid(entries),))
     found = verdicts_json(entries) | {"summary": f"The paper's equations were checked: {summary(verdicts)}"}
     return Section(
-        "The paper's equations, checked", (Paragraph((opening,)), *_transform_terms(), *errata, everything)
+        "The paper's equations, checked", (Paragraph(opening), *_transform_terms(), *errata, everything)
     ), found

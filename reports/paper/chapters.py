@@ -37,7 +37,7 @@ def paper_chapters(verdicts: Callable[[], Sequence[Verdict | Listed]]) -> dict[s
     redrawn = redrawn_section(_ratchet())
     parts = {name: build(_ratchet()) for name, build in _BEYOND.items()}
     opening = Paragraph(
-        ("The paper stops at the continuum. These sections use the exact lattice, on the continuous clock.",)
+        "The paper stops at the continuum. These sections use the exact lattice, on the continuous clock."
     )
     beyond = Section("Past the paper", (opening, *(section for section, _ in parts.values())))
     found = {name: findings for name, (_, findings) in parts.items()} | {"summary": parts["crossover"][1]["summary"]}

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 from hopdrift._derive.telling import Statement
 
-from ..document import Block, Bullets, Document, Figure, Grid, Paragraph, Section
+from ..document import Block, Bullets, Document, Figure, Grid, Paragraph, Section, walk
 from .display import Line, display_lines
 from .latex_prose import prose_tex
 from .latex_table import grid_tex
-from .outline import walk
 from .template import filled
 
 # Widths in em that leave room for an equation's number: in the template, and in LaTeX's plain article class.

@@ -39,9 +39,9 @@ def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:
     for topic in topics:
         blocks: list[Block] = []
         for step in topic.steps:
-            blocks += [Paragraph(step.reason), *step.statements]
+            blocks += [Paragraph(*step.reason), *step.statements]
         if topic.key == "model":
-            opening = [Paragraph((model.description,))] if model.description else []
+            opening = [Paragraph(model.description)] if model.description else []
             blocks = [*opening, *blocks, jump_grid(model)]
         sections.append(Section(topic.title, tuple(blocks)))
     return sections

@@ -86,7 +86,7 @@ def table_blocks(table: Table) -> list[Block]:
     ]
     facts = "; ".join([f"Method: {table.method}", *(f"{name}: {value}" for name, value in table.details.items())])
     return [
-        Paragraph((f"{table.model.name}: {setting(table.model)}",)),
+        Paragraph(f"{table.model.name}: {setting(table.model)}"),
         Grid(header, tuple(rows), "rlll" + "l" * mixed),
-        Paragraph((" ".join([f"{facts}.", *table.notes]),)),
+        Paragraph(" ".join([f"{facts}.", *table.notes])),
     ]

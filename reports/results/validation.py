@@ -28,10 +28,8 @@ def distance_blocks(validation: Validation) -> list[Block]:
         lead += "." if validation.passed else " NOT."
     return [
         Paragraph(
-            (
-                f"{lead} The lattice values come from the master equation alone; its integration lost "
-                f"a mass of at most {validation.lost_mass}. {' '.join(validation.notes)}",
-            )
+            f"{lead} The lattice values come from the master equation alone; its integration lost "
+            f"a mass of at most {validation.lost_mass}. {' '.join(validation.notes)}"
         ),
         Grid(
             ("t", "quantity", "closed form", "lattice", "difference"),
@@ -56,12 +54,10 @@ def convergence_blocks(validation: Validation) -> list[Block]:
     failed = [series.quantity for series in validation.convergence if not series.passed]
     return [
         Paragraph(
-            (
-                "A right formula must become exact as the lattice gets finer. So the drifts are divided by n, lengths "
-                "are multiplied by n, and time by the square of n, which leaves the continuum problem as it is. "
-                f"A quantity passes if its error falls with an order of at least {LEAST_ORDER} in 1/n, and "
-                f"extrapolates to less than {LIMIT_TOLERANCE} at infinite n.",
-            )
+            "A right formula must become exact as the lattice gets finer. So the drifts are divided by n, lengths "
+            "are multiplied by n, and time by the square of n, which leaves the continuum problem as it is. "
+            f"A quantity passes if its error falls with an order of at least {LEAST_ORDER} in 1/n, and "
+            f"extrapolates to less than {LIMIT_TOLERANCE} at infinite n."
         ),
         Grid(
             ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "verdict"),
@@ -69,7 +65,7 @@ def convergence_blocks(validation: Validation) -> list[Block]:
             "l" + "r" * (len(validation.scales) + 2) + "l",
             ("The relative error of the continuum under diffusive scaling.",),
         ),
-        Paragraph((f"The validation FAILED for {', '.join(failed)}." if failed else "The validation passed.",)),
+        Paragraph(f"The validation FAILED for {', '.join(failed)}." if failed else "The validation passed."),
     ]
 
 

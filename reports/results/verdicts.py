@@ -57,13 +57,13 @@ def _details(verdict: Verdict) -> Section:
     lines += [f"Claimed minus right: {_shortened(verdict.difference)}"] if verdict.difference is not None else []
     lines += [f"{verdict.reason[:1].upper()}{verdict.reason[1:]}."] if verdict.reason else []
     lines += [f"It holds on the {verdict.holds_on} clock."] if verdict.holds_on else []
-    return Section(f"{verdict.id}: {verdict.verdict}", tuple(Paragraph((line,)) for line in lines))
+    return Section(f"{verdict.id}: {verdict.verdict}", tuple(Paragraph(line) for line in lines))
 
 
 def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved"]
-    return [verdict_grid(entries), *details, Paragraph((summary(verdicts),))]
+    return [verdict_grid(entries), *details, Paragraph(summary(verdicts))]
 
 
 def _verdict_json(verdict: Verdict) -> dict[str, Any]:

@@ -46,60 +46,50 @@ def _method(gap: Gap) -> Iterator[Step]:
     site = sp.Eq(Label("k", "k"), (n - gap.floor) / gap.stride, evaluate=False)
     named: Sentence = () if n.has(*model.state) else (sp.Eq(n, gap.wall.height(model.state), evaluate=False), " and ")
     yield Step(
-        (
-            "With ",
-            *named,
-            site,
-            ", a geometric term ",
-            z ** Label("k", "k"),
-            " solves the stationary bulk equation if ",
-            sp.Eq(z, 1),
-            " or if",
-        ),
-        (equation("gap-characteristic", combination(terms), 0),),
+        "With ",
+        *named,
+        site,
+        ", a geometric term ",
+        z ** Label("k", "k"),
+        " solves the stationary bulk equation if ",
+        sp.Eq(z, 1),
+        " or if",
+        equation("gap-characteristic", combination(terms), 0),
     )
     stationary = sp.Lt(gap.drift(gap.wall), 0, evaluate=False)
     yield Step(
-        (
-            "A stationary law exists exactly when the gap drifts towards its wall: ",
-            stationary,
-            ". Then as many roots lie "
-            "inside the unit circle as the longest step away from the wall has sites. Past a few boundary sites the "
-            "law is a "
-            "sum over those roots. The balance of flow across each cut near the wall, and the total mass, fix the "
-            "rest.",
-        ),
-        (equation("gap-law", _site(gap, n), term),),
+        "A stationary law exists exactly when the gap drifts towards its wall: ",
+        stationary,
+        ". Then as many roots lie inside the unit circle as the longest step away from the wall has sites. Past a few "
+        "boundary sites the law is a sum over those roots. The balance of flow across each cut near the wall, and the "
+        "total mass, fix the rest.",
+        equation("gap-law", _site(gap, n), term),
     )
     movers = [i for i in range(len(model.state)) if model.state[i] != gap.wall.height(model.state)]
     if not movers:
         return
     yield Step(
-        ("A variable's velocity is its bulk drift, less the jumps that the wall blocks:",),
-        tuple(_velocity(gap, rates, i) for i in movers),
+        "A variable's velocity is its bulk drift, less the jumps that the wall blocks:",
+        *(_velocity(gap, rates, i) for i in movers),
     )
     q, a, hop = Label("q_j", "q_{j}"), Label("a_j", "a_{j}"), Label("h_j", "h_{j}")
     v, over = labels.make("v"), Label("sum_j", r"\sum_{j}")
     change = Terms(a, Named(f, n + hop), -Named(f, n))
     spread = Factors(sp.S.Half, Label("sum_n", rf"\sum_{{{sp.latex(n)}}}"), _site(gap, n), over, q, change**2)
     yield Step(
-        (
-            "Let jump j have the rate ",
-            q,
-            ", and change the variable by ",
-            a,
-            " and the gap by ",
-            hop,
-            ". Sums run over the jumps that are possible. The solution ",
-            f,
-            " of the Poisson equation is linear plus geometric terms from "
-            "the other roots, and it turns the variable into a martingale. That gives the diffusivity:",
-        ),
-        (
-            equation("gap-poisson", Factors(over, q, change), v),
-            equation(
-                "gap-diffusivity", labels.make("D"), Terms(spread, -(v**2) / 2) if model.clock == "discrete" else spread
-            ),
+        "Let jump j have the rate ",
+        q,
+        ", and change the variable by ",
+        a,
+        " and the gap by ",
+        hop,
+        ". Sums run over the jumps that are possible. The solution ",
+        f,
+        " of the Poisson equation is linear plus geometric terms from "
+        "the other roots, and it turns the variable into a martingale. That gives the diffusivity:",
+        equation("gap-poisson", Factors(over, q, change), v),
+        equation(
+            "gap-diffusivity", labels.make("D"), Terms(spread, -(v**2) / 2) if model.clock == "discrete" else spread
         ),
     )
 
@@ -125,7 +115,7 @@ def _results(model: Model, gap: Gap) -> Iterator[Step]:
         region = allowed_region(model, {}).narrowed(-gap.drift(gap.wall))
         statements = [] if not model.parameters else list(_values(*exact_law(model, (), region), "general"))
         if statements and all(sp.count_ops(statement.sides[1]) < _MOST_OPERATIONS for statement in statements):
-            yield Step(("Solving these gives, for all parameters that allow a stationary law,",), tuple(statements))
+            yield Step("Solving these gives, for all parameters that allow a stationary law,", *statements)
     at = (
         ("At ", *series([sp.Eq(*pair, evaluate=False) for pair in model.values.items()])) if model.values else ("Here",)
     )
@@ -135,15 +125,10 @@ def _results(model: Model, gap: Gap) -> Iterator[Step]:
         law, numbers = exact_law(model, Setting.at_values(model).fixed, Region())
         statements = list(_values(law, numbers, ""))
     except NoAnswerError as error:
-        yield Step(
-            (
-                *at,
-                f" there are no exact values: {error}.",
-            )
-        )
+        yield Step(*at, f" there are no exact values: {error}.")
         return
     left: Sentence = (" The process leaves the wall ", law.gap.origin.written, " behind.") if law.gap.origin else ()
-    yield Step((*at, " the values are exact algebraic numbers. Every digit shown is proved.", *left), tuple(statements))
+    yield Step(*at, " the values are exact algebraic numbers. Every digit shown is proved.", *left, *statements)
 
 
 def _values(law: GapLaw, numbers: NumberField | Radicals, tag: str) -> Iterator[Statement]:

@@ -27,8 +27,8 @@ def moment_steps(theory: Theory, hierarchy: Hierarchy) -> Iterator[Step]:
         "blocks a jump whose rate is not zero, so these equations are exact on the lattice:"
     )
     yield Step(
-        (reason,),
-        tuple(_equation(hierarchy, (name,)) for name in model.state) + tuple(_equation(hierarchy, p) for p in pairs),
+        reason,
+        *(tuple(_equation(hierarchy, (name,)) for name in model.state) + tuple(_equation(hierarchy, p) for p in pairs)),
     )
     wanted = [("mean", (name,)) for name in model.state] + [("cov", pair) for pair in pairs]
     solved, refusal = [], ""
@@ -40,12 +40,10 @@ def moment_steps(theory: Theory, hierarchy: Hierarchy) -> Iterator[Step]:
             break
     if solved:
         lead = "The rates are linear, so the equations close at every order. With an index 0 for start values,"
-        yield Step((lead,), tuple(solved))
-        yield Step(
-            ("Where a denominator vanishes, the solution is the limit. `eval` solves afresh with your numbers.",)
-        )
+        yield Step(lead, *solved)
+        yield Step("Where a denominator vanishes, the solution is the limit. `eval` solves afresh with your numbers.")
     if refusal:
-        yield Step((f"{'The rest are' if solved else 'They are'} not solved in symbols here: {refusal}.",))
+        yield Step(f"{'The rest are' if solved else 'They are'} not solved in symbols here: {refusal}.")
 
 
 def _equation(hierarchy: Hierarchy, names: tuple[sp.Symbol, ...]) -> Statement:

@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import keyword
 import re
 import symtable
 from collections.abc import Collection, Sequence
@@ -16,6 +15,7 @@ from hopdrift._derive.language import folded
 from hopdrift._derive.model import Model, Quantity, structural_symbols
 from hopdrift._derive.theories import Walls, closed_form
 
+from ..export import checked_function_name, free_name
 from . import estimate, runtime
 from .generate import defaults, formula_source, margins_source, setting_without
 from .printing import nearest_float
@@ -57,10 +57,9 @@ def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> s
     """A module that defines `name(t, *, parameters and start values)`."""
     free, formula = _most_general(model, quantity, walls)
     parts = [_IMPORTS, _body(estimate), _body(runtime), formula, margins_source(model, free), _EVALUATE]
+    checked_function_name(name)
     support = "\n\n".join(parts)
-    if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
-        raise InputError(f"{quoted(name)} cannot name a function. Use ASCII letters, digits and underscores")
-    if name.startswith("_") or name in _global_names(support):
+    if name in _global_names(support):
         raise InputError(f"the exported module needs the name {quoted(name)} for itself. Choose another")
     values = defaults(model)
     arguments: dict[str, sp.Symbol] = {}
@@ -122,10 +121,7 @@ def _global_names(source: str) -> set[str]:
 
 def _argument(name: str, taken: Collection[str]) -> str:
     """An ASCII argument name. A user's name starts with a letter, so it cannot hide `_evaluate`."""
-    argument = re.sub(r"\W", lambda found: f"u{ord(found[0]):04x}", folded(name), flags=re.ASCII)
-    while keyword.iskeyword(argument) or argument in taken:
-        argument += "_"
-    return argument
+    return free_name(re.sub(r"\W", lambda found: f"u{ord(found[0]):04x}", folded(name), flags=re.ASCII), taken)
 
 
 def _escaped(text: str) -> str:

@@ -48,11 +48,6 @@ def reflected_moment_float64(
     return _reflected(Kernel(checked_order(k)), t, start, drift, diffusion)
 
 
-def reflected_variance_float64(t: ArrayLike, start: ArrayLike, drift: ArrayLike, diffusion: ArrayLike) -> Floats:
-    """The variance of Brownian motion reflected at 0, within 1e-12 relative."""
-    return _reflected(Kernel(2, is_variance=True), t, start, drift, diffusion)
-
-
 def numpy_function(model: Model, quantity: Quantity, walls: Walls) -> Callable[..., Floats]:
     """`f(t, **values)`: the quantity at arrays of times, parameters and start values, broadcast together."""
     formula_in_time(setting_without(model, walls, ()), quantity)  # what has no closed form is refused at once

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from hopdrift._derive.errors import InputError, NoAnswerError
+from hopdrift._derive.errors import NoAnswerError
 
-from ...times import Time
+from ...times import Time, require_whole_ticks
 from ...watch import Progress, require_memory
 
 WINDOW_ENTRIES = 20_000_000  # states times (jumps + variables): about 1.3 GB at its peak
@@ -63,11 +63,7 @@ class Budget:
 
 def finite_times(times: Sequence[Time], discrete: bool) -> list[Fraction]:
     """The values of times that the integrator can reach, in the order given."""
-    for time in times:
-        if time.value < 0:
-            raise InputError(f"the time {time.text} is negative. Time starts at 0")
-        if discrete and time.finite and time.value % 1:
-            raise InputError(f"the discrete clock counts whole ticks, and t = {time.text} is not a whole number")
+    require_whole_ticks(times if discrete else ())
     for time in times:
         if not time.finite:
             raise NoAnswerError("the lattice integrator does not give the limit t = inf. Use a late, finite time")

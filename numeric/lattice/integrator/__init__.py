@@ -1,5 +1,5 @@
 """The float64 solver: it ticks a stencil or a sparse window, and averages until the tolerance is met."""
 
-from .distribution import lattice_distributions
+from .evolve import evolve
 from .observables import Observable
-from .solve import DEFAULT_TOLERANCE, FINEST_TOLERANCE, check_tolerance, rounded_up, solve_lattice
+from .solve import DEFAULT_TOLERANCE, checked_tolerance, rounded_up, solve_lattice

@@ -33,6 +33,8 @@ _LEAST_LEVERAGE = 1e3
 class Observable:
     """A quantity at the model's parameter values, ready to be measured at any time."""
 
+    _REMEDY = "Rescale it, or use --digits"
+
     def __init__(self, quantity: Quantity, chain: Chain, envelopes: Envelopes) -> None:
         self.kind = quantity.kind
         self.text = quantity.text or f"{self.kind}({', '.join(map(to_text, quantity.arguments))})"
@@ -170,7 +172,7 @@ class Observable:
             raise InputError(f"{quoted(self.text)} has no real, finite value {self._chain.at(state)}")
         for state in states[np.isinf(values)][:1]:
             raise NoAnswerError(
-                f"{quoted(self.text)} is past the range of float64 {self._chain.at(state)}. Rescale it, or use --digits"
+                f"{quoted(self.text)} is past the range of float64 {self._chain.at(state)}. {self._REMEDY}"
             )
 
     def _at_start(self, expression: sp.Expr) -> sp.Expr:

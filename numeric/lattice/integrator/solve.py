@@ -1,14 +1,14 @@
 """Quantities on the lattice, each to a tolerance and with its error."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.errors import InputError, NoAnswerError, located, quoted
+from hopdrift._derive.language import Number, exact
 from hopdrift._derive.model import Model, Quantity
 
 from ...table import Row, Table
@@ -57,7 +57,7 @@ def solve_lattice(
 
     On the discrete clock, velocity and diffusivity are the changes from tick t to tick t + 1.
     """
-    check_tolerance(tol)
+    tol = checked_tolerance(tol)
     chain = Chain(model)
     values = finite_times(times, chain.discrete)
     with np.errstate(over="ignore", invalid="ignore"):  # an envelope that overflows is just no bound
@@ -74,7 +74,7 @@ def solve_lattice(
             else:
                 runs.setdefault(observable.absorbing, []).append((t, observable))
     for absorbing, cells in runs.items():
-        results |= _converge(Chain(model, absorbing), cells, None if tol is None else float(tol))
+        results |= _converge(Chain(model, absorbing), cells, tol)
 
     rows = []
     for time, t in zip(times, values, strict=True):
@@ -94,15 +94,18 @@ def solve_lattice(
     )
 
 
-def check_tolerance(tol: Any) -> None:
-    if tol is None:
-        return
-    if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not 0.0 < float(tol) < math.inf:
-        raise InputError(f"the tolerance must be a positive number, such as 1e-10, not {quoted(tol)}")
+def checked_tolerance(given: Number | None) -> float | None:
+    if given is None:
+        return None
+    with located("the tolerance"):
+        tol = exact(given)
+    if not tol > 0:
+        raise InputError(f"the tolerance must be a positive number, such as 1e-10, not {quoted(given)}")
     if float(tol) < FINEST_TOLERANCE:
         raise NoAnswerError(
-            f"float64 cannot meet a tolerance of {float(tol):g}. Ask for {FINEST_TOLERANCE:g} or more, or use --digits"
+            f"float64 cannot meet a tolerance of {given}. Ask for {FINEST_TOLERANCE:g} or more, or use --digits"
         )
+    return float(tol)
 
 
 def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, _Result]:

@@ -1,7 +1,6 @@
 """Lattice quantities from arrays over one coordinate, the gap, where it alone decides the rates."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +17,7 @@ from hopdrift._derive.model import Model, Quantity
 from ...table import Row, Table
 from ...times import Time
 from ..chain import Chain, Envelopes, finite_times
-from ..integrator import DEFAULT_TOLERANCE, FINEST_TOLERANCE, Observable, rounded_up, solve_lattice
+from ..integrator import DEFAULT_TOLERANCE, Observable, rounded_up, solve_lattice
 from .evolve import Run
 from .gap import Gap, find_gap
 from .moments import PolynomialQuantity, Sums, UnsuitedError
@@ -54,10 +53,6 @@ def solve_reduced(
     The rates, the guards and the walls that a jump can meet must depend on one linear coordinate at most. Each
     quantity must concern that coordinate alone, or be a moment of degree 8 or less of polynomials in any variables.
     """
-    if tol is not None and (isinstance(tol, bool) or not isinstance(tol, numbers.Real)):
-        return None
-    if tol is not None and not FINEST_TOLERANCE <= tol < math.inf:
-        return None
     if not all(time.finite for time in times) or (gap := find_gap(model)) is None or not gap.jumps:
         return None
     values = finite_times(times, model.clock == "discrete")

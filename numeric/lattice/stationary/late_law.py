@@ -70,11 +70,8 @@ def projection_for(chain: Chain, fields: Sequence[Field], absorbing: Any) -> tup
         needs = [row for part in parts for row in _directions(part, variables)]
         outside += [field.moved if field.power else field.factor] if sp.Matrix(rows + needs).rank() > own_rank else []
         extra += needs
-    basis = (
-        [row * math.lcm(*(entry.q for entry in row)) for row in sp.Matrix(rows + extra).rref()[0].rowspace()]
-        if rows + extra
-        else []
-    )
+    spanning = sp.Matrix(rows + extra).rref()[0].rowspace() if rows + extra else []
+    basis = [row * math.lcm(*(entry.q for entry in row)) for row in spanning]
     return np.array([list(row) for row in basis], np.int64).reshape(len(basis), len(variables)), outside
 
 
@@ -103,11 +100,8 @@ def _late_law(space: Space, complete: bool) -> LateLaw:
     places, probabilities, doubt = list[int](), list[Ball](), float(escaped)
     for members, chance in zip(classes, chances, strict=True):
         index = {place: i for i, place in enumerate(members)}
-        edges = (
-            [(index[s], index[t], rate) for s, t, rate in moves if s in index and t in index]
-            if len(members) > 1
-            else []
-        )
+        own = moves if len(members) > 1 else []
+        edges = [(index[s], index[t], rate) for s, t, rate in own if s in index and t in index]
         if chain.discrete and edges and not _can_rest(space, members):
             sub = space.rate_matrix()[members][:, members]
             if (period := _period(len(members), edges, sub)) > 1:

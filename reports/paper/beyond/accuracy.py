@@ -146,7 +146,7 @@ def accuracy_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
         "continuous, p_F = 1 and p_M = 1/2, and the start is n_F = 1 and n_M = 2."
     )
     figure = _figure(cells)
-    blocks = (Paragraph(typeset(setting)), Paragraph(typeset(f"{summary} {detail}")), figure)
+    blocks = (Paragraph(*typeset(setting)), Paragraph(*typeset(f"{summary} {detail}")), figure)
     return Section("Where the continuum is accurate", blocks), {
         "summary": summary,
         "figure": figure.key,

@@ -84,13 +84,13 @@ def crossover_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
     control_rows = [{"control": name, **_row(*_CONTROLS[name], run)} for name, pair in controls.items() for run in pair]
     cause = f" In the continuum the window disappears with {', and also with '.join(needed)}." if needed else ""
     blocks = (
-        Paragraph(typeset(_DEFINITION)),
-        Paragraph(typeset(_COMPARISON)),
+        Paragraph(*typeset(_DEFINITION)),
+        Paragraph(*typeset(_COMPARISON)),
         _grid([*rows, *control_rows]),
-        Paragraph(typeset(summary + cause)),
-        Paragraph(("The mechanism shows in case A. Without cross-diffusion, as here, M's variance is",)),
+        Paragraph(*typeset(summary + cause)),
+        Paragraph("The mechanism shows in case A. Without cross-diffusion, as here, M's variance is"),
         _variance_statement(ratchet),
-        Paragraph(_MECHANISM),
+        Paragraph(*_MECHANISM),
         _figure(by_bias["0.9"], controls),
     )
     return Section("The crossover, and whether the wall causes it", blocks), {

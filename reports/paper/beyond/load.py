@@ -102,18 +102,16 @@ def load_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
     w_f, p_f = ratchet.symbol("w_F"), ratchet.symbol("p_F")
     blocks = (
         Paragraph(
-            (
-                "A load pushes the membrane back: ",
-                p_m < sp.S.Half,
-                ". Every jump has a reverse, and the rates obey detailed balance with weights that are geometric in "
-                "each position. Where those weights depend on the gap alone, no current flows. So the lattice "
-                "stalls, whatever ",
-                w_f,
-                " is, exactly at",
-            )
+            "A load pushes the membrane back: ",
+            p_m < sp.S.Half,
+            ". Every jump has a reverse, and the rates obey detailed balance with weights that are geometric in "
+            "each position. Where those weights depend on the gap alone, no current flows. So the lattice "
+            "stalls, whatever ",
+            w_f,
+            " is, exactly at",
         ),
         Statement("stall-lattice", (p_m, sp.solve(stall, p_m)[0])),
-        Paragraph(("The continuum stalls where the coordinate that is independent of the gap has no drift:",)),
+        Paragraph("The continuum stalls where the coordinate that is independent of the gap has no drift:"),
         Statement("stall-continuum", (sp.numer(collected(in_symbols)), sp.S.Zero)),
         plot(
             "paper-load",
@@ -161,18 +159,16 @@ def wall_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
     setting = [sp.Eq(ratchet.symbol(name), sp.Rational(value)) for name, value in _HELD.items()]
     blocks = (
         Paragraph(
-            (
-                "Case B leans the wall at the origin, so that F can pass to negative positions. That matters little "
-                "while the filament grows away from it, as the crossover's figures show. It matters most when both "
-                "particles drift back and stay near the corner. "
-                "The table gives the exact stationary means there, from detailed balance, at ",
-                setting[0],
-                " and ",
-                setting[1],
-                ", and how far each continuum is from them: the true wedge derived above, and case B, with the walls "
-                "as written and shifted by half a site. Where it says no law, case B lets the particles part for "
-                "ever, although the real wall holds them.",
-            )
+            "Case B leans the wall at the origin, so that F can pass to negative positions. That matters little "
+            "while the filament grows away from it, as the crossover's figures show. It matters most when both "
+            "particles drift back and stay near the corner. "
+            "The table gives the exact stationary means there, from detailed balance, at ",
+            setting[0],
+            " and ",
+            setting[1],
+            ", and how far each continuum is from them: the true wedge derived above, and case B, with the walls "
+            "as written and shifted by half a site. Where it says no law, case B lets the particles part for "
+            "ever, although the real wall holds them.",
         ),
         Grid(
             ((ratchet.symbol("w_F"),), "quantity", *header),

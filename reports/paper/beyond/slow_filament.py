@@ -72,14 +72,12 @@ def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
     v = _QUANTITIES["velocity(n_M)"][1]
     blocks: tuple[Block, ...] = (
         Paragraph(
-            (
-                "At ",
-                sp.Eq(*fixed[0]),
-                " and ",
-                sp.Eq(*fixed[1]),
-                " the gap's law has one geometric term, with ratio z. That ratio, the mean gap, and the late "
-                "velocity and diffusivity of either particle are",
-            )
+            "At ",
+            sp.Eq(*fixed[0]),
+            " and ",
+            sp.Eq(*fixed[1]),
+            " the gap's law has one geometric term, with ratio z. That ratio, the mean gap, and the late "
+            "velocity and diffusivity of either particle are",
         ),
         *closed,
         Grid(
@@ -89,10 +87,8 @@ def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             ("The late values for small ", w, "."),
         ),
         Paragraph(
-            (
-                "The paper finds the lattice's velocity proportional to the continuum's, by a factor that it leaves "
-                "unexplained. The factor is",
-            )
+            "The paper finds the lattice's velocity proportional to the continuum's, by a factor that it leaves "
+            "unexplained. The factor is"
         ),
         Statement(
             "slow-velocity-factor",
@@ -102,13 +98,11 @@ def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             ),
         ),
         Paragraph(
-            (
-                "It is a lattice effect. A joint hop that would make the particles meet or cross is blocked whole, "
-                "on the "
-                "first two sites of the gap, and F loses that step. The continuum knows only a zero flux at one point, "
-                f"and takes less from F. Moving the wall by half a site adds a correct term to the {helped}. It does "
-                f"nothing for the {unhelped}, which do not depend on where the wall stands.",
-            )
+            "It is a lattice effect. A joint hop that would make the particles meet or cross is blocked whole, "
+            "on the "
+            "first two sites of the gap, and F loses that step. The continuum knows only a zero flux at one point, "
+            f"and takes less from F. Moving the wall by half a site adds a correct term to the {helped}. It does "
+            f"nothing for the {unhelped}, which do not depend on where the wall stands."
         ),
     )
     texts = {text: {name: to_text(sp.Add(*terms)) for name, terms in forms.items()} for text, forms in found.items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from hopdrift._derive.model import Model
 from hopdrift._numeric.lattice.chain import Floats
-from hopdrift._numeric.lattice.integrator import lattice_distributions
+from hopdrift._numeric.solve import distributions
 from hopdrift._numeric.times import read_times
 
 from ...figures.curves import continuum_series
@@ -39,13 +39,9 @@ def gap_laws(model: Model) -> list[GapLaw]:
     times = read_times(SNAPSHOTS)
     densities = continuum_series(model, [f"density({GAP}, {r})" for r in range(WIDEST_GAP + 1)], times, CASE_A)
     continuum = np.array([values for _, values in densities.values()]).T
-    filament, membrane = map(model.variables.index, ("n_F", "n_M"))
-    laws = []
-    for joint, density in zip(lattice_distributions(model, times), continuum, strict=True):
-        gaps = joint.states[:, membrane] - joint.states[:, filament]
-        lattice = np.bincount(gaps, joint.probabilities, WIDEST_GAP + 1)[: WIDEST_GAP + 1]
-        laws.append(GapLaw(int(joint.t), lattice.astype(float), density))
-    return laws
+    laws, size = distributions(model, times, [GAP]), WIDEST_GAP + 1
+    lattice = [np.bincount(law.states[:, 0], law.probabilities, size)[:size].astype(float) for law in laws]
+    return list(map(GapLaw, SNAPSHOTS, lattice, continuum))
 
 
 def exponential_fit(law: GapLaw) -> ExponentialFit:

@@ -52,10 +52,10 @@ def redrawn_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
         f"Of {len(findings)} statements that the paper makes about its figures, {counted['reproduced']} were "
         f"reproduced, {counted['partly']} partly, and {counted['not reproduced']} not."
     )
-    verdicts = (Paragraph((summary,)), Paragraph(typeset(RULES)), _findings_grid(findings))
+    verdicts = (Paragraph(summary), Paragraph(*typeset(RULES)), _findings_grid(findings))
     blocks = (
-        Paragraph(typeset(_SETTING)),
-        Paragraph(typeset(_CASES)),
+        Paragraph(*typeset(_SETTING)),
+        Paragraph(*typeset(_CASES)),
         Section("The figures", figures),
         Section("What was reproduced", verdicts),
     )

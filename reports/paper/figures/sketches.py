@@ -8,9 +8,8 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection
 
 from hopdrift._derive.model import Model
-from hopdrift._derive.theories import Walls
-from hopdrift._derive.theories.diffusion import Diffusion
-from hopdrift._numeric.evaluators import setting_at_values
+from hopdrift._derive.theories import Setting, Walls
+from hopdrift._derive.theories.diffusion import reflected_axes
 
 from ...document import Figure
 from ...figures.plots import Curve, Panel, plot
@@ -61,8 +60,7 @@ def _derived_walls(model: Model, walls: Walls) -> list[_HalfPlane]:
         _HalfPlane("$x = 0$", axis.weights, axis.offset, 1)
         if axis.wall is None
         else _HalfPlane("$x_F = x_M$", axis.weights, axis.offset)
-        for axis in Diffusion(setting_at_values(model, walls)).solution.axes
-        if axis.reflected
+        for axis in reflected_axes(Setting.at_values(model, walls))
     ]
 
 

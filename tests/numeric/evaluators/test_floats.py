@@ -15,8 +15,7 @@ import hopdrift
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import parse_quantity
 from hopdrift._derive.theories import Walls
-from hopdrift._numeric.evaluators.floats import numpy_function, numpy_source, reflected_moment_float64
-from hopdrift._numeric.evaluators.floats.functions import reflected_variance_float64
+from hopdrift._numeric.evaluators.floats import functions, numpy_function, numpy_source, reflected_moment_float64
 from hopdrift._numeric.evaluators.floats.generate import loaded
 from hopdrift._numeric.evaluators.floats.regimes import Kernel, kernel_source
 from hopdrift._numeric.evaluators.floats.runtime import in_chunks, trusted
@@ -59,6 +58,10 @@ def certified(k, point, digits=20):
 def certified_variance(point):
     with mpmath.workdps(100):
         return certified(2, point, 90) - certified(1, point, 90) ** 2
+
+
+def reflected_variance_float64(*point):
+    return functions._reflected(Kernel(2, is_variance=True), *point)
 
 
 def assert_close(found, expected, tolerance=1e-12):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from mpmath import besseli, binomial, exp, factorial, gammainc, mpf, sqrt
 
+import hopdrift
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.integrator import lattice_distributions
-from hopdrift._numeric.times import read_times
 
 
 def test_biased_walk(solve, line, assert_covers):
@@ -78,7 +77,7 @@ def test_three_variables(solve, assert_covers):
 
 
 def test_distribution_of_a_free_walk(line):
-    late, start = lattice_distributions(line((1, "1/2"), (-1, "1/2")), read_times([30, 0]))
+    late, start = hopdrift.distribution(line((1, "1/2"), (-1, "1/2")), [30, 0])
     assert (start.states.tolist(), start.probabilities.tolist(), start.lost) == ([[0]], [1.0], 0)
     assert late.states.dtype == np.int64
     assert (np.diff(late.states[:, 0]) == 1).all()
@@ -90,7 +89,7 @@ def test_distribution_of_a_free_walk(line):
 
 def test_probabilities_that_sum_to_one_leave_nothing_behind(line):
     walk = line((1, "0.1"), (1, "0.2"), (-1, "0.7"), clock="discrete")
-    (law,) = lattice_distributions(walk, read_times(10))
+    (law,) = hopdrift.distribution(walk, 10)
     assert law.states[:, 0].tolist() == list(range(-10, 11, 2))
     expected = [float(binomial(10, k) * mpf("0.3") ** k * mpf("0.7") ** (10 - k)) for k in range(11)]
     assert law.probabilities == pytest.approx(expected, rel=1e-14)

@@ -7,8 +7,7 @@ import pytest
 
 from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes
-from hopdrift._numeric.lattice.integrator import Observable
-from hopdrift._numeric.lattice.integrator.evolve import evolve
+from hopdrift._numeric.lattice.integrator import Observable, evolve
 
 
 @pytest.mark.parametrize("loss", [1e-2, 1e-5])

@@ -16,7 +16,7 @@ from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._numeric import watch
 from hopdrift._numeric.lattice.chain import Budget, Chain, budget
-from hopdrift._numeric.lattice.integrator.evolve import evolve
+from hopdrift._numeric.lattice.integrator import evolve
 from hopdrift._numeric.lattice.stencil import as_stencil, cores
 
 CLOCKS = ["continuous", "discrete"]

@@ -62,7 +62,7 @@ def ordinary_blocks():
     gaussian = sp.exp(-((r - r0 + mu * t) ** 2) / (4 * D * t)) / Root(4 * sp.pi * D * t)
     cases = sp.Piecewise((D / mu, mu > 0), (sp.oo, True))
     return (
-        Paragraph(("The filament grows at the rate ", w * p * (1 - p), " while ", sp.And(n > 0, m > n), ".")),
+        Paragraph("The filament grows at the rate ", w * p * (1 - p), " while ", sp.And(n > 0, m > n), "."),
         master_equation("bulk", 6),
         Statement("third", (Average(r**3), third)),
         Statement("wall", (At(Terms(D * Partial(P, r), mu * P), r, 0), 0)),
@@ -95,7 +95,7 @@ def awkward_blocks():
         "jump": Label(HOSTILE, name_tex(HOSTILE)) ** 2 * symbol("k_") * symbol("k_on_1"),
     }
     return (
-        Paragraph((HOSTILE, " ", total / (1 + w), " ", wide, " ", "W" * 200)),
+        Paragraph(HOSTILE, " ", total / (1 + w), " ", wide, " ", "W" * 200),
         Bullets(((HOSTILE,), ("".join(map(chr, range(0x250))),))),
         master_equation("twenty", 20),
         *(Statement(key, (symbol("A"), formula)) for key, formula in formulas.items()),
@@ -118,7 +118,7 @@ def document():
         Section("Theory", (*ordinary_blocks(), figure())),
         Section(HOSTILE, (Section("W" * 64, awkward_blocks()),)),
     )
-    return Document(HOSTILE, "W" * 64, (Paragraph(("A summary.",)),), sections)
+    return Document(HOSTILE, "W" * 64, (Paragraph("A summary."),), sections)
 
 
 @pytest.fixture(scope="module")

@@ -47,21 +47,19 @@ def _densities(whole: Separation) -> Iterator[Step]:
     axes = axes_to_solve(whole)
     if free := [(axis, tag) for axis, tag in axes if not axis.reflected]:
         reason = "A coordinate with no wall spreads as a drifting Gaussian" + " (case A)" * bool(whole.walled) + ":"
-        yield Step((reason,), tuple(_density(whole, *pair) for pair in free))
+        yield Step(reason, *(_density(whole, *pair) for pair in free))
     if still := [axis.position for axis in whole.free.axes if axis.values[2][1] == 0]:
-        yield Step((*series(still), " does not diffuse: it moves with its drift."))
+        yield Step(*series(still), " does not diffuse: it moves with its drift.")
     if reflected := [(axis, tag) for axis, tag in axes if axis.reflected]:
         yield from _images(whole, reflected[0][0])
     for axis, tag in reflected:
         lead = "In case B the same holds for " if tag.endswith("-B") else "Integrating the line of images gives, for "
-        yield Step((lead, axis.position, ","), (_density(whole, axis, tag),))
+        yield Step(lead, axis.position, ",", _density(whole, axis, tag))
     yield Step(
-        (
-            "Each density was proved by substitution: it solves its equation, meets its wall condition, has mass 1 at "
-            "all times, and gathers at the start as ",
-            TIME,
-            " goes to 0.",
-        )
+        "Each density was proved by substitution: it solves its equation, meets its wall condition, has mass 1 at "
+        "all times, and gathers at the start as ",
+        TIME,
+        " goes to 0.",
     )
 
 
@@ -71,24 +69,19 @@ def _images(whole: Separation, axis: Axis) -> Iterator[Step]:
     gauge = Factors(sp.exp(axis.own(images.gauge)), Named(u, r, TIME))
     robin = combination([(1, Partial(u, r)), (-axis.own(images.robin), u)])
     yield Step(
-        (
-            "For a reflected coordinate, an exponential factor removes the drift. That leaves the heat equation for ",
-            u,
-            ", with a mixed condition at the wall:",
-        ),
-        (equation("gauge", density_of(whole.model, r), gauge), equation("robin", At(robin, r, 0), 0)),
+        "For a reflected coordinate, an exponential factor removes the drift. That leaves the heat equation for ",
+        u,
+        ", with a mixed condition at the wall:",
+        equation("gauge", density_of(whole.model, r), gauge),
+        equation("robin", At(robin, r, 0), 0),
     )
     line = sp.Integral(Factors(sp.exp(axis.own(images.decay) * s), Named(g, r + axis.start + s, TIME)), (s, 0, sp.oo))
     sources = [(1, Named(g, r + side * axis.start, TIME)) for side in (-1, 1)]
     yield Step(
-        (
-            "Place a heat source at the start, its mirror image, and a line of images behind that. The wall condition "
-            "fixes the weight of the line:",
-        ),
-        (
-            equation("images", Named(u, r, TIME), combination([*sources, (axis.own(images.weight), line)])),
-            equation("heat-kernel", Named(g, r, TIME), paper_style(axis.own(half_line.heat_kernel()))),
-        ),
+        "Place a heat source at the start, its mirror image, and a line of images behind that. The wall condition "
+        "fixes the weight of the line:",
+        equation("images", Named(u, r, TIME), combination([*sources, (axis.own(images.weight), line)])),
+        equation("heat-kernel", Named(g, r, TIME), paper_style(axis.own(half_line.heat_kernel()))),
     )
 
 
@@ -122,22 +115,18 @@ def _joint(whole: Separation) -> Iterator[Step]:
         _prove_joint(whole, continuum)
     product = Factors(labels.make("J"), *(density_of(model, axis.position) for axis in axes))
     yield Step(
-        (
-            "The joint density is the product, times the Jacobian. Substitution shows that it solves the original "
-            "Fokker-Planck equation and has mass 1.",
-        ),
-        (equation("density-joint", density_of(model, *labels.positions), product),),
+        "The joint density is the product, times the Jacobian. Substitution shows that it solves the original "
+        "Fokker-Planck equation and has mass 1.",
+        equation("density-joint", density_of(model, *labels.positions), product),
     )
     if len(axes) == 2 and axes[1].reflected and not axes[0].reflected:
         statements = tuple(filter(None, (_tagged(whole, i) for i in range(2))))
         yield Step(
-            (
-                "The density of one variable is the joint density integrated over the other, here as an integral over ",
-                axes[1].position,
-                ". A Gaussian times an error function has no elementary integral. "
-                "Each factor is zero behind its wall. The moments below do not need the integral.",
-            ),
-            statements,
+            "The density of one variable is the joint density integrated over the other, here as an integral over ",
+            axes[1].position,
+            ". A Gaussian times an error function has no elementary integral. "
+            "Each factor is zero behind its wall. The moments below do not need the integral.",
+            *statements,
         )
 
 
@@ -174,19 +163,15 @@ def _stationary(whole: Separation) -> Iterator[Step]:
     if not statements:
         return
     yield Step(
-        (
-            "A reflected coordinate settles only if it drifts towards its wall. The limit of its density is then "
-            "exponential, and is proved by substitution too.",
-        ),
-        tuple(statements),
+        "A reflected coordinate settles only if it drifts towards its wall. The limit of its density is then "
+        "exponential, and is proved by substitution too.",
+        *statements,
     )
     if whole.walled:
         yield Step(
-            (
-                "The joint law of case B is stationary only when both conditions hold: ",
-                *series(conditions),
-                ". That of case A never is, since ",
-                whole.free.axes[0].position,
-                " spreads for ever.",
-            )
+            "The joint law of case B is stationary only when both conditions hold: ",
+            *series(conditions),
+            ". That of case A never is, since ",
+            whole.free.axes[0].position,
+            " spreads for ever.",
         )

@@ -32,8 +32,7 @@ def _moments(axis: Axis, tag: str, orders: tuple[int, ...], when: tuple[sp.Basic
 def _free(axis: Axis, tag: str) -> Iterator[Step]:
     variance = equation(key("variance", tag), axis.variance_label, axis.variance())
     yield Step(
-        ("Without a wall, the moments of ", axis.position, " are a Gaussian's:"),
-        (*_moments(axis, tag, (1, 2)), variance),
+        "Without a wall, the moments of ", axis.position, " are a Gaussian's:", *_moments(axis, tag, (1, 2)), variance
     )
 
 
@@ -50,14 +49,14 @@ def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
             "exponentials times a Gaussian or erfc form a family that this never leaves, so a moment of any order "
             "follows in finitely many steps. With",
         )
-    yield Step(method, tuple(scaled))
+    yield Step(*method, *scaled)
     either = "the first moments are, for a drift of either sign," if axis.drifting else "the first moments are"
     rate = paper_style(axis.own(half_line.mean_rate(*axis.branch)))
     velocity = equation(key("velocity", tag), Total(axis.moment_label(1), TIME), rate)
-    yield Step((either,), (*_moments(axis, tag, (1, 2) if case_b else (1, 2, 3)), velocity))
+    yield Step(either, *_moments(axis, tag, (1, 2) if case_b else (1, 2, 3)), velocity)
     if axis.drifting and not case_b:
         still = _moments(replace(axis, drifting=False), f"{tag}-no-drift", (1, 2), (sp.Eq(axis.drift, 0),))
-        yield Step(("These divide by the drift, so zero drift is integrated on its own:",), tuple(still))
+        yield Step("These divide by the drift, so zero drift is integrated on its own:", *still)
     forms = []
     for name, branch, condition, region in _branches(axis):
         for what, label in (
@@ -68,7 +67,7 @@ def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
             if what != "square" or name == "settled":
                 late = asymptote(Formula.of(label, branch.definitions(2)[3:]).expanded(), region)
                 forms.append(Statement(key("late", what, tag, name), (label, _by_powers(late)), (condition,), "~"))
-    yield Step(("At long times, dropping only what goes to zero,",), tuple(forms))
+    yield Step("At long times, dropping only what goes to zero,", *forms)
 
 
 def _by_powers(expression: sp.Expr) -> sp.Expr:
@@ -101,17 +100,17 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
             equation(key("inverse", tag, case), x, whole.linear(value, positions))
             for tag, x, value in zip(labels.tags, labels.positions, continuum.inverse, strict=True)
         ]
-        yield Step(("In case B the inverse is" if case else "Invert the change of coordinates:",), tuple(inverse))
+        yield Step("In case B the inverse is" if case else "Invert the change of coordinates:", *inverse)
         reason: Sentence = (
             "The coordinates are independent, so means and variances add, exactly." if len(positions) > 1 else "So",
         )
         if whole.walled and len(cases) == 1:
             reason += (" Cases A and B differ only in which moments of ", positions[0], " go in.")
-        yield Step(reason, tuple(_variable_moments(whole, continuum, case)))
+        yield Step(*reason, *_variable_moments(whole, continuum, case))
     if len(whole.free.axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = replace(whole, cross=False)
         statements = [s for s in _variable_moments(plain, plain.free, "diagonal") if s.key.startswith(("mean", "var"))]
-        yield Step(("Where ", sp.Eq(cross, 0), " the means and variances become"), tuple(statements))
+        yield Step("Where ", sp.Eq(cross, 0), " the means and variances become", *statements)
     if sum(axis.reflected for axis in whole.free.axes) <= 1:
         yield _long_time(whole, whole.free, "A")
         if whole.walled:
@@ -189,16 +188,14 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
             continuum.axes[0].position,
             " drifts away from its wall. Where it does not, and the gap settles too,",
         )
-        return Step((*lead, " everything comes to rest:" if rest else " the limits are"), tuple(statements))
+        return Step(*lead, " everything comes to rest:" if rest else " the limits are", *statements)
     return Step(
-        (
-            "As ",
-            TIME,
-            " grows, the velocities and diffusivities of ",
-            *series(labels.positions),
-            " tend to these limits" + " in case A" * bool(whole.walled) + ":",
-        ),
-        tuple(statements),
+        "As ",
+        TIME,
+        " grows, the velocities and diffusivities of ",
+        *series(labels.positions),
+        " tend to these limits" + " in case A" * bool(whole.walled) + ":",
+        *statements,
     )
 
 

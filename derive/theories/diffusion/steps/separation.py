@@ -117,28 +117,28 @@ def _steps(whole: Separation) -> Iterator[Step]:
         trial = sp.Eq(free[0].position, dot(c, labels.positions), evaluate=False)
         mixed = [combination(zip(whole.bulk.diffusion * sp.Matrix(gap.weights), c, strict=True)) for gap in gaps]
         yield Step(
-            (
-                "Take the distance from the wall, ",
-                *series([gap.position for gap in gaps]),
-                ", as a coordinate, and try ",
-                trial,
-                " for another. The mixed derivative of the two vanishes if",
-            ),
-            tuple(equation(key("separation-condition", i or ""), m, 0) for i, m in enumerate(mixed)),
+            "Take the distance from the wall, ",
+            *series([gap.position for gap in gaps]),
+            ", as a coordinate, and try ",
+            trial,
+            " for another. The mixed derivative of the two vanishes if",
+            *(equation(key("separation-condition", i or ""), m, 0) for i, m in enumerate(mixed)),
         )
     scale = ""
     if len(gaps) == len(free) == 1 and any(weight.has(sp.Pow) for weight in free[0].weights):
         scale = " The scale is free; this gives the centre of mass for two equal particles."
     if len(axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = Separation(model, whole.shift, cross=False)
-        yield Step(("Where ", sp.Eq(cross, 0), f", the coordinates are as follows.{scale}"), _change(plain, "diagonal"))
+        yield Step("Where ", sp.Eq(cross, 0), f", the coordinates are as follows.{scale}", *_change(plain, "diagonal"))
         yield Step(
-            ("Where ", cross, " is not zero, these coordinates remove it. They are the ones used below."),
-            _change(whole, ""),
+            "Where ",
+            cross,
+            " is not zero, these coordinates remove it. They are the ones used below.",
+            *_change(whole, ""),
         )
     else:
         lead = "In these coordinates no mixed derivative is left." if len(axes) > 1 else "The one coordinate is"
-        yield Step((f"{lead}{scale}",), _change(whole, ""))
+        yield Step(f"{lead}{scale}", *_change(whole, ""))
     yield from _separated_equation(whole)
     yield from _origin_wall(whole)
 
@@ -194,13 +194,11 @@ def _separated_equation(whole: Separation) -> Iterator[Step]:
     statements += [equation(key("wall", a.position), At(_flux(model, a), a.position, 0), 0) for a in gaps]
     sign = (" Note the sign: ", *series([a.drift for a in gaps]), " counts drift towards the wall.") if gaps else ()
     yield Step(
-        (
-            "The equation, its start and its wall condition then separate."
-            if gaps
-            else "The equation and its start then separate.",
-            *sign,
-        ),
-        tuple(statements),
+        "The equation, its start and its wall condition then separate."
+        if gaps
+        else "The equation and its start then separate.",
+        *sign,
+        *statements,
     )
 
 
@@ -224,11 +222,10 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     else:
         verdict = "It holds one derivative only, so here the wall does separate."
     yield Step(
-        ("The wall ", wall.written, f" becomes the following. {verdict}"),
-        (equation("wall-origin", At(flux, x, place), 0),),
+        "The wall ", wall.written, f" becomes the following. {verdict}", equation("wall-origin", At(flux, x, place), 0)
     )
     if whole.walled is None:
-        yield Step(("The closed forms leave that wall out (case A).",))
+        yield Step("The closed forms leave that wall out (case A).")
         return
     axis = whole.walled.axes[0]
     moved = [
@@ -240,10 +237,9 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     ]
     same = (axis.weights, axis.offset) == (axes[0].weights, axes[0].offset)
     yield Step(
-        (
-            "There are two ways on. Case A leaves that wall out. Case B replaces it with a wall at ",
-            sp.Eq(axis.position, 0),
-            ", which passes through the same corner and does separate:",
-        ),
-        (*([] if same else moved), equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0)),
+        "There are two ways on. Case A leaves that wall out. Case B replaces it with a wall at ",
+        sp.Eq(axis.position, 0),
+        ", which passes through the same corner and does separate:",
+        *([] if same else moved),
+        equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0),
     )

@@ -15,10 +15,7 @@ from .separation import Separation
 def wedge_topic(model: Model, shift: str) -> Topic | None:
     """None unless several walls form a wedge."""
     try:
-        wedge, exact = (
-            Wedge.of(model, Separation(model, shift).bulk, shift),
-            Wedge.of(model, coefficients(model), shift),
-        )
+        wedge, exact = (Wedge.of(model, bulk, shift) for bulk in (Separation(model, shift).bulk, coefficients(model)))
     except NoAnswerError:
         return None
     labels = Labels(model)
@@ -31,28 +28,20 @@ def wedge_topic(model: Model, shift: str) -> Topic | None:
     holds = "holds" if all(value.is_positive for value in values) else "does not hold"
     steps = (
         Step(
-            (
-                "With every wall where it really stands, the time-dependent problem does not separate, but the "
-                "stationary "
-                "one is solved by a density with no flux anywhere. That meets the equation and each wall's condition "
-                "at "
-                "once. Substitution proves it, and integration proves that its mass is 1.",
-            ),
-            (
-                equation("wedge-density", Named(probability(model), *labels.positions, sp.oo), density),
-                *(
-                    equation(key("wedge-decay", i + 1), *pair)
-                    for i, pair in enumerate(zip(names, wedge.decays, strict=True))
-                ),
+            "With every wall where it really stands, the time-dependent problem does not separate, but the "
+            "stationary one is solved by a density with no flux anywhere. That meets the equation and each wall's "
+            "condition at once. Substitution proves it, and integration proves that its mass is 1.",
+            equation("wedge-density", Named(probability(model), *labels.positions, sp.oo), density),
+            *(
+                equation(key("wedge-decay", i + 1), *pair)
+                for i, pair in enumerate(zip(names, wedge.decays, strict=True))
             ),
         ),
         Step(
-            (
-                "The heights above the walls are then independent and exponential, so the law exists exactly when ",
-                *series([name > 0 for name in names]),
-                f". At the model's values that {holds}. Where blocked jumps push "
-                "along a wall, the lattice's own law and condition can differ.",
-            ),
+            "The heights above the walls are then independent and exponential, so the law exists exactly when ",
+            *series([name > 0 for name in names]),
+            f". At the model's values that {holds}. Where blocked jumps push "
+            "along a wall, the lattice's own law and condition can differ.",
         ),
     )
     return Topic("wedge", "The true wedge", steps)
