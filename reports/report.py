@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims_file
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
-from hopdrift._derive.theories import Walls, derive_topics
+from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import INFINITY, Time
@@ -65,7 +66,7 @@ class Draft:
 
 
 def _derivation(draft: Draft) -> None:
-    topics = derive_topics(draft.model, 2, draft.walls.shift)
+    topics = derive_topics(draft.model, 2, replace(draft.walls, origin="none"))
     draft.sections += topic_sections(draft.model, topics)
     draft.results["derivation"] = derivation_json(draft.model, topics, 2)
     count = len(draft.results["derivation"]["equations"])
@@ -80,7 +81,7 @@ def _values(draft: Draft) -> None:
     tables, refusals = {}, []
     for name, origin in cases.items():
         try:
-            walls = Walls(origin, draft.walls.shift)
+            walls = replace(draft.walls, origin=origin)
             table = partial(
                 evaluate_closed_forms, model, parse_quantities(texts, model), digits=draft.digits, walls=walls
             )

@@ -8,6 +8,7 @@ from .integrals import Basis, Combination, split, summed, tail_integral, taylor_
 from .linear_ode import relax
 from .normal_form import Normaliser, collected, is_zero, require_zero, tidy
 from .printing import TextPrinter, assignments, to_text
-from .real_roots import MOST_DEGREE, real_roots, root, root_in
+from .real_roots import MOST_DEGREE, real_roots, root, root_in, site_weight
 from .region import Region
+from .site_weights import characteristic, skipped
 from .symbols import TIME, Label, symbol

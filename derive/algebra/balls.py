@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 
 from ..errors import NoAnswerError
+from .site_weights import site_weight_ball
 
 Ball: TypeAlias = Any
 
@@ -53,6 +54,7 @@ FUNCTIONS: dict[str, Callable[..., Ball]] = {
     "erfc": erfc,
     "sin": arb.sin,
     "cos": arb.cos,
+    "site_weight": site_weight_ball,
     "Abs": abs,
     "Min": lambda *balls: reduce(arb.min, balls),
     "Max": lambda *balls: reduce(arb.max, balls),

@@ -176,7 +176,11 @@ class Normaliser:
         minus = self._plain(-self.one)
         for known, others, generator in self._opaque:
             pairs = zip(forms, others, strict=False)
-            if known is function and not any(self._add(a, self._multiply(minus, b)).top for a, b in pairs):
+            if (
+                known is function
+                and len(forms) == len(others)
+                and not any(self._add(a, self._multiply(minus, b)).top for a, b in pairs)
+            ):
                 return self._plain(generator)
         self._opaque.append((function, forms, self.field.generator(function(*map(self.expression, forms)))))
         return self._plain(self._opaque[-1][2])

@@ -6,7 +6,7 @@ import mpmath
 import sympy as sp
 from flint import fmpz_poly
 
-from .balls import precision
+from .balls import enclose, precision
 
 MOST_DEGREE = 130
 
@@ -14,6 +14,11 @@ MOST_DEGREE = 130
 def real_roots(polynomial: Any) -> list[Any]:
     """Balls around the distinct real roots, in rising order, at the current precision."""
     return sorted((z.real for z, _ in polynomial.complex_roots() if z.imag.is_zero()), key=lambda ball: ball.mid())
+
+
+def _float(ball: Any, bits: int) -> sp.Float:
+    mantissa, exponent = ball.mid().man_exp()
+    return sp.Float._new(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits), bits)
 
 
 class root(sp.Function):  # type: ignore[misc]
@@ -30,8 +35,7 @@ class root(sp.Function):  # type: ignore[misc]
 
     def _eval_evalf(self, bits: int) -> sp.Float:
         with precision(bits + 32):
-            mantissa, exponent = self.ball().mid().man_exp()
-        return sp.Float._new(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits), bits)
+            return _float(self.ball(), bits)
 
 
 def root_in(polynomial: Any, ball: Any) -> sp.Expr | None:
@@ -50,3 +54,13 @@ def root_in(polynomial: Any, ball: Any) -> sp.Expr | None:
         return root(index + 1, *coefficients)
     a, b, *c = coefficients
     return (-b + (2 * index - 1) * sp.sqrt(b * b - 4 * a * c[0])) / (2 * a) if c else -b / a
+
+
+class site_weight(sp.Function):  # type: ignore[misc]
+    """`site_weight(s, f, q_-f, ..., q_-1, q_1, q_2, ...)` is the weight of site s over that of site 0."""
+
+    is_real = True
+
+    def _eval_evalf(self, bits: int) -> sp.Float | None:
+        with precision(2 * bits + 128):
+            return None if self.free_symbols or not (ball := enclose(self)).is_finite() else _float(ball, bits)

@@ -13,6 +13,7 @@ from sympy.utilities.iterables import connected_components
 
 from .balls import sign_of
 from .exact_field import to_expression, to_rational
+from .real_roots import site_weight
 
 Interval = tuple[sp.Expr, sp.Expr]
 _WHOLE_LINE = (-sp.oo, sp.oo)
@@ -146,7 +147,7 @@ class Region:
 
 def _never_negative(atom: sp.Expr) -> bool:
     root = atom.is_Pow and atom.exp.is_Rational and atom.exp.q % 2 == 0
-    return bool(root or atom in (sp.pi, sp.E) or isinstance(atom, sp.exp | sp.erfc | sp.Abs))
+    return bool(root or atom in (sp.pi, sp.E) or isinstance(atom, sp.exp | sp.erfc | sp.Abs | site_weight))
 
 
 @lru_cache(maxsize=4096)

@@ -28,7 +28,18 @@ from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
 from .language import Pending, claim_calls, probability_call, user_function, with_names
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
-_SHARED = ("clock", "origin_wall", "wall_shift", "time_limit", "given", "assume", "define", "symbols", "at")
+_SHARED = (
+    "clock",
+    "origin_wall",
+    "wall_shift",
+    "reflection",
+    "time_limit",
+    "given",
+    "assume",
+    "define",
+    "symbols",
+    "at",
+)
 _ABOUT = ("id", "expect", "source", "note", "corrects")
 _SUBJECTS = {
     "quantity": ("quantity", "equals", "limit", "series", "within"),
@@ -173,7 +184,7 @@ def _read_entry(
         kind,
         sides[0][0],
         sides[1][0],
-        Walls(keys.get("origin_wall", "none"), keys.get("wall_shift", "written")),
+        Walls(keys.get("origin_wall", "none"), keys.get("wall_shift", "written"), keys.get("reflection")),
         given=scope.values("given", file, entry),
         assume=tuple(assume),
         at=scope.values("at", file, entry),

@@ -1,6 +1,5 @@
 """The equations that every model has: its master equations, and their Kramers-Moyal expansion."""
 
-from .expansion_steps import expansion_topic, labelled
-from .kramers_moyal import Coefficients, coefficients, expansion, factored
+from .kramers_moyal import Coefficients, coefficients, expansion, factored, labelled
 from .master import gap_model, master_equations, unbalanced
-from .master_steps import master_topic, model_topic
+from .push import Push, named_slip, slip_of, wall_label, zero_flux_direction, zero_flux_warning

@@ -6,24 +6,16 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from ..algebra import TIME, Label
-from ..language import At, Average, Factors, Named, Partial, Terms, input_limits
-from ..model import Model, dot, live_walls
+from ..language import Average, Factors, Named, Partial, Terms, input_limits
+from ..model import Model
 from ..telling import Labels, Statement, Step, Topic, combination, density_of, equation, key, probability
-from .kramers_moyal import Coefficients, Series, bulk_rates, coefficients, expansion, read_off, taylor_series
+from .kramers_moyal import Series, bulk_rates, coefficients, expansion, labelled, read_off, taylor_series
+from .wall_steps import wall_steps
 
 
-def labelled(model: Model) -> Coefficients:
-    """The coefficients as symbols, with zeros where they vanish identically."""
-    labels, exact, size = Labels(model), coefficients(model), len(model.state)
-    return Coefficients(
-        sp.ImmutableMatrix(size, 1, lambda i, _: labels.drift(i) if exact.drift[i] != 0 else 0),
-        sp.ImmutableMatrix(size, size, lambda i, j: labels.diffusion(i, j) if exact.diffusion[i, j] != 0 else 0),
-    )
-
-
-def expansion_topic(model: Model, order: int) -> Topic:
+def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
     teller = _Expansion(model, order)
-    steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck())
+    steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck(), *wall_steps(model, zero_flux))
     return Topic("expansion", "The continuum limit", steps)
 
 
@@ -155,20 +147,3 @@ class _Expansion:
         i, j = Label("dxi_i", r"d\xi_{i}"), Label("dxi_j", r"d\xi_{j}")
         covariance = equation("ito-noise", Average(Factors(i, j)), Factors(2, Label("D_ij", "D_{ij}"), dt))
         yield Step("In Ito form, with Gaussian increments of zero mean,", *motions, covariance)
-        if walls := live_walls(self.model):
-            yield Step(
-                "At a wall, no probability flows through. That the flux is zero is an assumption: a blocked "
-                "jump that moves several variables can also push along the wall. Validation measures the cost.",
-                *(self.wall_condition(number, wall.normal, wall.level) for number, wall in enumerate(walls, 1)),
-            )
-
-    def wall_condition(self, number: int, normal: tuple[int, ...], level: sp.Expr) -> Statement:
-        bulk = labelled(self.model)
-        terms = []
-        for j, x in enumerate(self.x):
-            if (weight := dot(normal, bulk.diffusion.col(j))) != 0:
-                terms.append((1, Partial(Factors(weight, self.p), x)) if self.varies else (weight, Partial(self.p, x)))
-        last = max(i for i, n in enumerate(normal) if n)
-        place = sp.expand(self.x[last] - (dot(normal, self.x) - level) / normal[last])
-        flux = combination([*terms, (-dot(normal, bulk.drift), self.p)])
-        return equation(key("wall", number), At(flux, self.x[last], place), 0)

@@ -12,6 +12,7 @@ from ..algebra import collected
 from ..errors import NoAnswerError
 from ..language import Indicator, input_limits
 from ..model import Layout, Model
+from ..telling import Labels
 from .master import master_equations
 
 Index = tuple[int, ...]  # the variables of a derivative, in order: (0, 0, 1) is d³/dx0²dx1
@@ -117,3 +118,12 @@ def read_off(series: Series, size: int) -> Coefficients:
 def coefficients(model: Model, clock: str | None = None) -> Coefficients:
     """The bulk coefficients on the model's clock, or on the one named."""
     return read_off(expansion(model, 2, clock or model.clock), len(model.variables))
+
+
+def labelled(model: Model) -> Coefficients:
+    """The coefficients as symbols, with zeros where they vanish identically."""
+    labels, exact, size = Labels(model), coefficients(model), len(model.state)
+    return Coefficients(
+        sp.ImmutableMatrix(size, 1, lambda i, _: labels.drift(i) if exact.drift[i] != 0 else 0),
+        sp.ImmutableMatrix(size, size, lambda i, j: labels.diffusion(i, j) if exact.diffusion[i, j] != 0 else 0),
+    )

@@ -1,13 +1,14 @@
 """The process: its jumps, its walls, its files, and what each quantity means."""
 
 from .allowed_range import allowed_region
-from .boundary import last_site, live_walls, lone_wall_of, origin_wall_of
+from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, stride_of
+from .boundary_kinds import boundaries
 from .cases import Cell, Layout, dot, is_feasible
 from .files import built_in_models, find_model, read_model
 from .guards import guards_as_walls
 from .means import Field, Means, change, fields_of
 from .model import Model
-from .process import CLOCKS, Jump, Values
+from .process import CLOCKS, REFLECTIONS, Jump, Values
 from .quantity import BULK_KINDS, SIGNATURES, Quantity, parse_quantities, parse_quantity, read_arguments
 from .structure import guard_symbols, level_symbols, structural_symbols
 from .walls import Wall, half_spaces, linear_form

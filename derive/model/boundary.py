@@ -1,11 +1,13 @@
 """The walls that matter to a model's jumps, and the sites beside them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from ..algebra import is_zero
 from .model import Model
-from .process import Values
+from .process import Jump, Values
 from .walls import Wall
 
 
@@ -33,3 +35,13 @@ def last_site(model: Model, wall: Wall, stride: int, known: Values) -> int:
     lowest, default = wall.lowest(model.values), model.start_state
     start = sp.sympify(wall.height(list(map(known.get, model.start_symbols, default))))
     return lowest + (int(start if start.is_Integer else wall.height(default)) - lowest) % stride
+
+
+def live_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
+    """The rates at the `known` values, without the jumps that these switch off."""
+    return {jump: rate for jump in model.jumps if not is_zero(rate := jump.rate.xreplace(known))}
+
+
+def stride_of(wall: Wall, jumps: Iterable[Jump]) -> int:
+    """The spacing of the heights that the jumps reach."""
+    return math.gcd(*(wall.height(jump.step) for jump in jumps))

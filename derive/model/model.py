@@ -21,7 +21,7 @@ from ..language import (
     parse_comparisons,
     parse_expression,
 )
-from .process import CLOCKS, Jump, Process, State
+from .process import CLOCKS, REFLECTIONS, Jump, Process, State
 from .rates import check_rates, possible_jumps
 from .walls import Wall, half_spaces
 
@@ -46,11 +46,12 @@ class Model(Process):
         name: str = "model",
         title: str = "",
         description: str = "",
+        reflection: str = "lattice",
     ) -> None:
         for key, value in {"name": name, "title": title, "description": description}.items():
             with located(key):
                 self._put(**{key: fields.text(value)})
-        self._put(clock=one_of("clock", clock, CLOCKS))
+        self._put(clock=one_of("clock", clock, CLOCKS), reflection=one_of("reflection", reflection, REFLECTIONS))
         self._declare(variables, {} if parameters is None else parameters)
         names = self.names  # refuses a name that is declared twice
         with located("start"):

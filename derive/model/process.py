@@ -11,6 +11,7 @@ from ..language import Names
 from .walls import Wall
 
 CLOCKS = ("continuous", "discrete")
+REFLECTIONS = ("lattice", "zero-flux")
 State = tuple[int, ...]
 Values = dict[sp.Symbol, sp.Expr]
 
@@ -35,6 +36,7 @@ class Process:
     title: str
     description: str
     clock: str
+    reflection: str
     variables: tuple[str, ...]
     parameters: Names[sp.Expr]
     start: Names[int]

@@ -1,10 +1,8 @@
 """Symbols whose values shape a derivation, so that its formulas say nothing about their other values."""
 
-import math
-
 import sympy as sp
 
-from ..algebra import is_zero
+from .boundary import live_rates, stride_of
 from .guards import guards_as_walls
 from .model import Model
 from .process import Values
@@ -24,10 +22,6 @@ def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Sym
     if not by_site:
         return guards | (levels if len({wall.normal for wall in model.walls}) < len(model.walls) else set())
     # A guard may stand for a wall, and `known` may switch off the jumps that link the sublattices.
-    live = [jump for jump in model.jumps if not is_zero(jump.rate.xreplace(known))]
-    strides = [
-        math.gcd(*(wall.height(jump.step) for jump in jumps))
-        for wall in guards_as_walls(model).walls
-        for jumps in (model.jumps, live)
-    ]
+    walls = guards_as_walls(model).walls
+    strides = [stride_of(wall, jumps) for wall in walls for jumps in (model.jumps, live_rates(model, known))]
     return levels | guards | (set(model.start_symbols) if max(strides, default=1) > 1 else set())

@@ -6,13 +6,11 @@ from functools import lru_cache
 import sympy as sp
 
 from ..algebra import TIME, Formula, to_text
-from ..equations import expansion_topic, master_topic, model_topic
 from ..errors import NoAnswerError
-from ..model import Model, Quantity
-from ..telling import Topic, with_distinct_keys
+from ..model import Quantity
 from .diffusion import Diffusion, Part, single_part
 from .gap import GapTheory
-from .interface import Setting, Theory, Walls, no_closed_form
+from .interface import Setting, Theory
 from .moment_equations import MomentEquations
 
 THEORIES: tuple[type[Theory], ...] = (Diffusion, MomentEquations, GapTheory)
@@ -63,17 +61,3 @@ def late_value(setting: Setting, quantity: Quantity) -> sp.Expr:
 def marginal(setting: Setting, observable: sp.Expr) -> Marginal:
     """The law of a linear expression, with the problem that its density solves."""
     return single_part(next(t for t in _theories(setting) if isinstance(t, Diffusion)).solution, observable)
-
-
-@lru_cache(maxsize=16)
-def derive_topics(model: Model, order: int = 2, wall_shift: str = "written") -> tuple[Topic, ...]:
-    """Every stage that the model allows. A stage with no answer becomes a topic that says why."""
-    setting = Setting(model, Walls(shift=wall_shift))
-    topics = [model_topic(model), master_topic(model), expansion_topic(model, order)]
-    try:
-        topics += list(theory_for(setting).topics())
-    except NoAnswerError as error:
-        topics.append(no_closed_form(error))
-    with suppress(NoAnswerError):
-        topics += list(theory_for(setting, late=True).topics())
-    return with_distinct_keys(topics)

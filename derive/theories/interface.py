@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..algebra import Definition, Formula, Region
 from ..errors import NoAnswerError, one_of
-from ..model import Model, Quantity, Values
+from ..model import REFLECTIONS, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
 from ..telling import Step, Topic
 
 EXACT = "exact"
@@ -24,10 +24,18 @@ class Walls:
 
     origin: str = "none"
     shift: str = "written"
+    reflection: str | None = None  # by default, the model's
 
     def __post_init__(self) -> None:
         one_of("origin wall", self.origin, ORIGIN_WALLS)
         one_of("wall shift", self.shift, WALL_SHIFTS)
+        if self.reflection is not None:
+            one_of("reflection", self.reflection, REFLECTIONS)
+
+    def is_zero_flux(self, model: Model) -> bool:
+        """Case B is a construction of zero flux, so asking for it asks for that too."""
+        case_b = self.origin == "separable" and origin_wall_of(live_walls(guards_as_walls(model))) is not None
+        return (self.reflection or ("zero-flux" if case_b else model.reflection)) == "zero-flux"
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ def evaluate(
     origin_wall: str = "none",
     wall_shift: str = "written",
     method: str = "certified",
+    reflection: str | None = None,
 ) -> Table:
     """The continuum's closed forms at the times `t`, to `digits` significant digits.
 
@@ -34,7 +35,7 @@ def evaluate(
     """
     loaded = as_model(model)
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
-    options = checked_digits(digits), Walls(origin_wall, wall_shift), one_of("method", method, METHODS)
+    options = checked_digits(digits), Walls(origin_wall, wall_shift, reflection), one_of("method", method, METHODS)
     return Table._of(evaluate_closed_forms(loaded, wanted, times, *options))
 
 
@@ -72,7 +73,11 @@ def reflected_moment(
 
 
 def numpy_function(
-    model: ModelSource, quantity: str, origin_wall: str = "none", wall_shift: str = "written"
+    model: ModelSource,
+    quantity: str,
+    origin_wall: str = "none",
+    wall_shift: str = "written",
+    reflection: str | None = None,
 ) -> Callable[..., Any]:
     """A float64 function `f(t, **values)` for plots and fits. Time, parameters and start values may be arrays.
 
@@ -82,7 +87,9 @@ def numpy_function(
     from hopdrift._numeric.evaluators.floats import functions
 
     loaded = as_model(model)
-    return functions.numpy_function(loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift))
+    return functions.numpy_function(
+        loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection)
+    )
 
 
 def export(
@@ -92,11 +99,12 @@ def export(
     name: str = "quantity",
     origin_wall: str = "none",
     wall_shift: str = "written",
+    reflection: str | None = None,
 ) -> str:
     """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
     from hopdrift._numeric.evaluators import mpmath_source
     from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
-    wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift)
+    wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection)
     return write[one_of("target", to, write)](loaded, wanted, walls, name)

@@ -12,7 +12,8 @@ from hopdrift._derive.errors import located, unknown
 from hopdrift._derive.language import integer
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.telling import Topic
-from hopdrift._derive.theories import Setting, Walls, closed_form, derive_topics
+from hopdrift._derive.theories import Setting, Walls, closed_form
+from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._reports.document import Block
 from hopdrift._reports.render.latex import latex_fragment
 from hopdrift._reports.results.derivation import derivation_json, statements, topic_sections
@@ -29,6 +30,7 @@ class Derivation(Shown):
     order: int
     wall_shift: str
     _topics: tuple[Topic, ...] = field(repr=False)
+    reflection: str | None = None
 
     @property
     def drift(self) -> Mapping[str, sp.Expr]:
@@ -52,7 +54,7 @@ class Derivation(Shown):
         >>> derive("ratchet").formula("drift(n_M)")
         2*p_M - 1
         """
-        setting = Setting(self.model, Walls(origin_wall, self.wall_shift))
+        setting = Setting(self.model, Walls(origin_wall, self.wall_shift, self.reflection))
         return closed_form(setting, parse_quantity(quantity, self.model.names)).expanded()
 
     def latex(self, key: str | None = None) -> str:
@@ -68,15 +70,17 @@ class Derivation(Shown):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Unpickling evaluates SymPy expressions, which would undo the forms chosen for reading.
-        return derive, (self.model, self.order, self.wall_shift)
+        return derive, (self.model, self.order, self.wall_shift, self.reflection)
 
     def _blocks(self) -> Sequence[Block]:
         return topic_sections(self.model, self._topics)
 
 
-def derive(model: ModelSource, order: int = 2, wall_shift: str = "written") -> Derivation:
+def derive(
+    model: ModelSource, order: int = 2, wall_shift: str = "written", reflection: str | None = None
+) -> Derivation:
     """Derive the master equations, their expansion to `order`, and the closed forms where there are any."""
-    loaded, walls = as_model(model), Walls(shift=wall_shift)
+    loaded, walls = as_model(model), Walls(shift=wall_shift, reflection=reflection)
     with located("order"):
         order = integer(order, least=1)
-    return Derivation(loaded, order, walls.shift, derive_topics(loaded, order, walls.shift))
+    return Derivation(loaded, order, walls.shift, derive_topics(loaded, order, walls), reflection)

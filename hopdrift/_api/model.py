@@ -17,7 +17,7 @@ class Model(core.Model, Shown):
     __doc__ = core.Model.__doc__
 
     def _blocks(self) -> Sequence[Block]:
-        from hopdrift._derive.equations import model_topic
+        from hopdrift._derive.equations.master_steps import model_topic
         from hopdrift._reports.results.derivation import jump_grid
         from hopdrift._reports.results.tables import setting
 

@@ -22,6 +22,7 @@ def report(
     origin_wall: str = "none",
     wall_shift: str = "written",
     progress: Callable[[str], None] | None = None,
+    reflection: str | None = None,
 ) -> Report:
     """Derive, evaluate and validate a model, and write the report into the folder `out`.
 
@@ -29,5 +30,5 @@ def report(
     """
     loaded = as_model(model)
     times = standard_times(loaded) if t is None else read_times(t, loaded.clock)
-    draft = Draft(loaded, times, checked_digits(digits), Walls(origin_wall, wall_shift))
+    draft = Draft(loaded, times, checked_digits(digits), Walls(origin_wall, wall_shift, reflection))
     return write_report(draft, Path(out), progress or (lambda stage: None))

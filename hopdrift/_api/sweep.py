@@ -143,6 +143,7 @@ def sweep(
     origin_wall: str = "none",
     wall_shift: str = "written",
     method: str = "certified",
+    reflection: str | None = None,
     memory: int | str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Sweep:
@@ -154,13 +155,13 @@ def sweep(
     >>> [float(row.value) for row in sweep("ratchet", "mean(n_M - n_F)", "inf", {"w_F": "0.05,0.1"}, jobs=1)]
     [10.5, 5.5]
     """
-    loaded, walls = as_model(model), Walls(origin_wall, wall_shift)
+    loaded, walls = as_model(model), Walls(origin_wall, wall_shift, reflection)
     if one_of("way to compute", by, ("eval", "solve")) == "eval":
         if tol is not None or memory is not None:
             raise InputError("--tol and --memory go with --by solve")
         digits = 15 if digits is None else digits
     elif walls != Walls() or method != "certified":
-        raise InputError("--origin-wall, --wall-shift and --method go with --by eval")
+        raise InputError("--origin-wall, --wall-shift, --reflection and --method go with --by eval")
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
     if scheduler is not None and (jobs is not None or not scheduler):

@@ -40,10 +40,11 @@ def validate(
     t: Number | Iterable[Number] | None = None,
     origin_wall: str = "none",
     wall_shift: str = "written",
+    reflection: str | None = None,
 ) -> Validation:
     """Measure how far the continuum is from the lattice at the times `t`, and check that it converges to it."""
     loaded = as_model(model)
     times = None if t is None else read_times(t, loaded.clock)
     if times and all(time.value == math.inf for time in times):
         raise InputError("a validation needs a finite time. Add one, as in --t 100,inf")
-    return Validation(**vars(core.validate_model(loaded, times, Walls(origin_wall, wall_shift))))
+    return Validation(**vars(core.validate_model(loaded, times, Walls(origin_wall, wall_shift, reflection))))

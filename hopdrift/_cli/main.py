@@ -66,13 +66,14 @@ def derive(
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
     order: Annotated[int, typer.Option("--order", metavar="K", help="The order of the Kramers-Moyal expansion.")] = 2,
     wall_shift: opt.WallShift = "written",
+    reflection: opt.Reflection = None,
     *,
     values: opt.Values,
     as_json: opt.Json = False,
 ) -> None:
     """Print the derivation. Parameters stay symbols."""
     opt.one_format(latex=latex, json=as_json)
-    derivation = hopdrift.derive(values.load(model), order, wall_shift)
+    derivation = hopdrift.derive(values.load(model), order, wall_shift, reflection)
     opt.show(derivation.latex() if latex else derivation, as_json)
 
 

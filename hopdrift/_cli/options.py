@@ -38,6 +38,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 WallShift = Annotated[
     str, typer.Option("--wall-shift", metavar="written|half", help="Walls stand as written, or midway between sites.")
 ]
+Reflection = Annotated[
+    str | None,
+    typer.Option("--reflection", metavar="lattice|zero-flux", help="How walls push. By default, the model's."),
+]
 _ORIGIN_WALL = "Leave the origin's wall out (case A), or move it (B)."
 _Pairs = list[str] | None
 
@@ -48,6 +52,7 @@ class Walls:
 
     origin_wall: Annotated[str, typer.Option("--origin-wall", metavar="none|separable", help=_ORIGIN_WALL)] = "none"
     wall_shift: WallShift = "written"
+    reflection: Reflection = None
 
 
 @dataclass

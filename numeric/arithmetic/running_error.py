@@ -5,6 +5,7 @@ This module imports only mpmath and the standard library, because exported funct
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -60,6 +61,26 @@ def _erfc(context: Any, z: Any) -> Any:
     return context.exp(-z * z) * total / (z * context.sqrt(context.pi))
 
 
+def _site_weight(context: Any, site: int, fall: int, rates: list[Any]) -> Any:
+    """The weight of a site beside a wall, from the smallest roots of the walk's characteristic polynomial."""
+    hops = {k - fall + (k >= fall): rate for k, rate in enumerate(rates) if k < fall or rate}
+    terms = [
+        sum(q * ((hop > k) - (k < 0)) for hop, q in hops.items() if (hop > k) != (k < 0))
+        for k in range(-fall, max(hops))
+    ]
+    try:
+        roots = sorted(context.polyroots(terms[::-1], maxsteps=400, extraprec=context.prec), key=abs)[: fall - 1]
+        rows = context.matrix(
+            [
+                [sum(q * (u ** (s + hop) - u**s) for hop, q in hops.items() if s + hop < 0) for s in range(fall)]
+                for u in roots
+            ]
+        )
+        return context.re(context.lu_solve(rows[:, 1:], -rows[:, 0])[site - 1])
+    except (ZeroDivisionError, ValueError, context.NoConvergence):
+        raise FloatingPointError("the weights of the sites beside the wall were not found") from None
+
+
 def arithmetic(context: Any) -> dict[str, Any]:
     """The functions that a compiled formula calls, in this mpmath context."""
 
@@ -81,6 +102,15 @@ def arithmetic(context: Any) -> dict[str, Any]:
         value = _erfc(context, x.value)
         return Tracked(value, context.mag(value) + x.error + (max(x.size, 0) + 2 if x.value > 0 else 0))
 
+    def site_weight(site: Tracked, fall: Tracked, *rates: Tracked) -> Tracked:
+        """Its error is what moving each rate by its own error does."""
+        weight = partial(_site_weight, context, int(site.value), int(fall.value))
+        value = weight([rate.value for rate in rates])
+        moved = weight(
+            [x.value and x.value + (-1) ** k * context.ldexp(k + 1, int(x.error)) for k, x in enumerate(rates)]
+        )
+        return Tracked(value, context.mag(moved - value) + 8)
+
     def gentle(function: Callable[..., Any]) -> Callable[..., Tracked]:
         """For a function whose slope is at most about 1."""
         return lambda *xs: Tracked(function(*(x.value for x in xs)), *(x.error for x in xs))
@@ -95,6 +125,7 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "exp": exp,
         "log": log,
         "erfc": erfc,
+        "site_weight": site_weight,
     }
 
 

@@ -137,7 +137,7 @@ class Estimator(Observable):
 
     def _values(self, expression: sp.Expr, states: Integers, step: Any = 0) -> Floats:
         """A fault is blamed on the state one `step` on."""
-        values = self._formula(expression)[0](states)
+        values = self._function(expression)(states)
         if not np.isfinite(values).all():
             self._check(values, states + step)
         return values
@@ -152,7 +152,7 @@ class Estimator(Observable):
     def _stride(self, expression: sp.Expr, state: Integers) -> float:
         """The most that one jump from a state would change an expression; 1 if none would."""
         moves = (change(expression, self._chain.variables, jump.step) for jump in self._chain.jumps)
-        sizes = (abs(self._formula(move)[0](state)[0]) for move in moves)
+        sizes = (abs(self._function(move)(state)[0]) for move in moves)
         return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
 
 

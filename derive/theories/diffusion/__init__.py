@@ -4,6 +4,5 @@ from .axis import Axis
 from .coordinates import complete
 from .half_line import AHEAD, BEHIND, DIFFUSION, DRIFT, START
 from .marginals import Part, SumOfParts, single_part
-from .steps.separation import Separation
 from .theory import Diffusion, reflected_axes
 from .wedge import Wedge

@@ -1,6 +1,7 @@
 """One separated coordinate, with the half-line's results in its own symbols."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -26,6 +27,8 @@ class Axis:
     reflected: bool
     drifting: bool  # false where the drift is identically zero
     values: tuple[Definition, ...]  # of start, drift and diffusion
+    # Under an oblique wall: what each variable gains for each unit of push, besides what zero flux would give it.
+    slip: tuple[sp.Expr, ...] = ()
 
     @property
     def velocity(self) -> sp.Expr:
@@ -72,7 +75,38 @@ class Axis:
             return self.moment_label(2) - self.moment_label(1) ** 2
         return sp.expand(self.moment(2) - self.moment(1) ** 2)
 
+    @property
+    def free(self) -> "Axis":
+        """The same motion, with the same noise, without the wall. The push so far is the difference of the two."""
+        position = Label(f"{self.position.name}_free", rf"\hat{{{self.position.tex}}}")
+        return replace(self, position=position, reflected=False, slip=())
+
+    def response_label(self, order: int, times: int) -> sp.Expr:
+        if not (order and times):
+            return sp.S.Zero if times else self.moment_label(order)
+        name, tex = self.position.name, self.position.tex
+        if order == times == 1:
+            return Label(f"cov({name}, {name}_free)", rf"C_{{{tex}}}")
+        return Label(f"C_{name}_{order}_{times}", rf"C_{{{tex}}}^{{({order},{times})}}")
+
+    def response(self, order: int, times: int) -> sp.Expr:
+        input_limits.at_most(input_limits.MOMENT_ORDER, order + times, "the order of a moment")
+        return self.own(half_line.response(order, times, self.drifting)) if times else self.moment(order)
+
+    def mixed_moment(self, order: int, free_order: int) -> tuple[sp.Expr, list[Definition]]:
+        """The mean of position**order * free.position**free_order, and what it refers to."""
+        free, counts = self.free, range(free_order + 1 if order else 1)
+        terms = (
+            math.comb(free_order, k) * self.response_label(order, k) * free.moment_label(free_order - k) for k in counts
+        )
+        definitions = [(self.response_label(order, k), self.response(order, k)) for k in counts if order]
+        definitions += [(free.moment_label(n), free.moment(n)) for k in counts if (n := free_order - k)]
+        return sp.Add(*terms), definitions
+
     def definitions(self, order: int) -> list[Definition]:
         """Everything that moments up to `order` refer to."""
         moments = [(self.moment_label(k), self.moment(k)) for k in range(1, order + 1)]
+        if self.slip and order:
+            moments += self.free.definitions(order)[len(self.values) + len(self.scaled) :]
+            moments += [(self.response_label(1, 1), self.response(1, 1))] * (order > 1)
         return [*self.values, *self.scaled, *moments, *([(self.variance_label, self.variance())] if order > 1 else [])]

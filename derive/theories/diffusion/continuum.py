@@ -1,12 +1,12 @@
 """The separated continuum theory of a constant-rate model, and its quantities in closed form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from ...algebra import Definition, Formula, Region, collected, sign_of, tidy, to_text
-from ...equations import Coefficients, coefficients
+from ...algebra import Definition, Formula, Region, collected, is_zero, sign_of, tidy, to_text
+from ...equations import Coefficients, Push, coefficients, named_slip, slip_of
 from ...errors import NoAnswerError
 from ...model import Model, Values, Wall, dot, linear_form, live_walls, origin_wall_of
 from ...telling import Labels
@@ -17,7 +17,10 @@ from .axis import Axis
 
 @dataclass(frozen=True)
 class Continuum:
-    """Independent coordinates, free ones first, and the model's variables in terms of them."""
+    """Independent coordinates, free ones first, and the model's variables in terms of them.
+
+    An oblique wall adds to `inverse` its slip times the push so far, and the free coordinates leave that out.
+    """
 
     model: Model
     walls: Walls
@@ -25,51 +28,59 @@ class Continuum:
     inverse: tuple[sp.Expr, ...]
     origin_wall: Wall | None  # left out in case A, replaced in case B
     region: Region = field(default_factory=Region)  # what is known of the symbols in an observable
+    slips: tuple[Definition, ...] = ()  # the values of the symbols in the axes' slips
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What a reader of its values must know."""
-        notes = []
-        if any(axis.reflected for axis in self.axes):
-            place = "where its constraint is written" if self.walls.shift == "written" else "midway between sites"
-            notes.append(f"Each wall reflects with zero flux, and stands {place}.")
-        if self.origin_wall is not None:
-            fate = (
-                "is left out (case A)" if self.walls.origin == "none" else "is replaced by one that separates (case B)"
-            )
-            notes.append(f"The wall {to_text(self.origin_wall.written)} {fate}.")
-        elif self.walls.origin != "none":
-            notes.append("The model has no wedge at the origin, so the choice of origin wall changes nothing.")
-        return tuple(notes)
+    def motions(self) -> tuple[Axis, ...]:
+        """The axes, and the free motions that drive those with a slip."""
+        return (*self.axes, *(axis.free for axis in self.axes if axis.slip))
 
     def in_axes(self, observable: sp.Expr) -> sp.Expr:
-        return observable.xreplace(dict(zip(self.model.state, self.inverse, strict=True)))
+        pushes = [[(a.position - a.free.position) * part for part in a.slip] for a in self.axes if a.slip]
+        return observable.xreplace(dict(zip(self.model.state, map(sp.Add, self.inverse, *pushes), strict=True)))
+
+    def weight(self, value: sp.Expr) -> sp.Expr:
+        """A coefficient in short form, and 0 if the slips' values make it so."""
+        slipping = value.has(*dict(self.slips)) and self.slips
+        return (
+            sp.S.Zero
+            if slipping and is_zero(value.xreplace(dict(self.slips)), self.region)
+            else tidy(value, self.region)
+        )
 
     def mean(self, observable: sp.Expr) -> Formula:
         """The mean of a polynomial: the coordinates are independent, so each monomial's mean is a product."""
-        positions = [axis.position for axis in self.axes]
         if not observable.is_polynomial(*self.model.state):
             raise NoAnswerError(f"{to_text(observable)} is not a polynomial in the variables")
+        positions = [axis.position for axis in self.motions]
         terms = sp.Poly(self.in_axes(observable), *positions, domain=sp.EXRAW).terms()
-        terms = [(powers, weight) for powers, value in terms if (weight := tidy(value, self.region)) != 0]
-        mean = sp.Add(*(sp.Mul(c, *map(Axis.moment_label, self.axes, powers)) for powers, c in terms))
-        definitions = []
-        for index, axis in enumerate(self.axes):
-            definitions += axis.definitions(0)
-            orders = sorted({powers[index] for powers, _ in terms} - {0})
-            definitions += [(axis.moment_label(order), axis.moment(order)) for order in orders]
-        return Formula.of(mean, definitions)
+        terms = [(dict(zip(positions, n, strict=True)), c) for n, value in terms if (c := self.weight(value)) != 0]
+        products, definitions = [[weight] for _, weight in terms], list(self.slips)
+        for axis in self.axes:
+            orders = [(powers[axis.position], powers.get(axis.free.position, 0)) for powers, _ in terms]
+            moments = {pair: axis.mixed_moment(*pair) for pair in sorted(set(orders))}
+            definitions += [*axis.definitions(0), *(one for _, own in moments.values() for one in own)]
+            for product, pair in zip(products, orders, strict=True):
+                product.append(moments[pair][0])
+        return Formula.of(sp.Add(*(sp.Mul(*product) for product in products)), definitions)
 
     def covariance(self, first: sp.Expr, second: sp.Expr) -> Formula:
         if all(linear_form(observable, self.model.state) for observable in (first, second)):
             a, b = self.in_axes(first), self.in_axes(second)
-            weights = {axis: tidy(a.diff(axis.position) * b.diff(axis.position), self.region) for axis in self.axes}
-            used = [axis for axis in self.axes if weights[axis] != 0]
-            total = sp.Add(*(weights[axis] * axis.variance_label for axis in used))
-            return Formula.of(total, [definition for axis in used for definition in axis.definitions(2)])
+            terms, definitions = list[sp.Expr](), list(self.slips)
+            for axis in self.axes:
+                r, free = axis.position, axis.free.position
+                weights = {
+                    axis.variance_label: a.diff(r) * b.diff(r),
+                    axis.response_label(1, 1): a.diff(r) * b.diff(free) + a.diff(free) * b.diff(r),
+                    axis.free.variance_label: a.diff(free) * b.diff(free),
+                }
+                used = [weight * label for label, value in weights.items() if (weight := self.weight(value)) != 0]
+                terms, definitions = terms + used, definitions + (axis.definitions(2) if used else [])
+            return Formula.of(sp.Add(*terms), definitions)
         both, one, other = map(self.mean, (first * second, first, second))
-        definitions = both.definitions + one.definitions + other.definitions
-        return Formula.of(both.expression - one.expression * other.expression, definitions)
+        needed = both.definitions + one.definitions + other.definitions
+        return Formula.of(both.expression - one.expression * other.expression, needed)
 
 
 def separate(
@@ -90,10 +101,15 @@ def separate(
     exact = coefficients(model)
     drift, diffusion = (part.xreplace(known) for part in ((bulk or exact).drift, (bulk or exact).diffusion))
     start = start or [value.xreplace(known) for value in model.start_symbols]
-    live = live_walls(model)
+    fixed, zero_flux = tuple(known.items()), walls.is_zero_flux(model)
+    live = [wall for wall in live_walls(model) if zero_flux or Push.of(model, wall, fixed)]
     origin = origin_wall_of(live)
     kept = [wall for wall in live if wall is not origin]
     coordinates.check_separable(kept, exact.diffusion.xreplace(known))
+    slips = {wall: slip for wall in kept if not zero_flux and any(slip := slip_of(model, wall, fixed))}
+    coordinates.check_pushes_apart(kept, slips)
+    if slips and origin is not None and walls.origin == "separable":
+        raise NoAnswerError("the separable origin wall separates under zero flux only. Leave out --reflection lattice")
     heights = {wall: coordinates.wall_position(model, wall, walls.shift, known).xreplace(known) for wall in live}
     free = coordinates.complete([wall.normal for wall in kept], diffusion)
     offsets = [sp.S.Zero] * len(free)
@@ -117,9 +133,14 @@ def separate(
         letter = labels.free_letter(*("rsgh" if wall else "xyzuw" if alone else "yzuw"))
         tag = [] if alone else [str(index + 1 - (len(free) if wall else 0))]
         axes.append(_axis(labels, letter, tag, weights, offset, wall, replaced or wall is not None, values))
+    names: dict[sp.Symbol, sp.Expr] = {}
+    for index, axis in enumerate(axes):
+        if axis.reflected and axis.wall in slips:
+            slip, own = named_slip(model, axis.wall, slips[axis.wall], always=bulk is not None)
+            axes[index], names = replace(axis, slip=slip), names | own
     shifted = sp.Matrix([axis.position + axis.offset for axis in axes])
     inverse = _inverse(sp.Matrix([axis.weights for axis in axes])) * shifted
-    return Continuum(model, walls, tuple(axes), tuple(inverse), origin)
+    return Continuum(model, walls, tuple(axes), tuple(inverse), origin, slips=tuple(names.items()))
 
 
 def _inverse(matrix: sp.Matrix) -> sp.Matrix:

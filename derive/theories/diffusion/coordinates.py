@@ -1,13 +1,13 @@
 """Linear coordinates in which the drift-diffusion equation and its walls separate."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
 from ...algebra import collected, is_zero, to_text
 from ...errors import NoAnswerError
-from ...model import Model, Values, Wall, last_site
+from ...model import Model, Values, Wall, last_site, live_rates, stride_of
 
 Vector = tuple[sp.Expr, ...]
 
@@ -16,7 +16,7 @@ def wall_position(model: Model, wall: Wall, shift: str, known: Values) -> sp.Exp
     """The height at which the continuum wall stands."""
     if shift == "written":
         return wall.level
-    stride = sp.igcd(0, *(wall.height(jump.step) for jump in model.jumps))
+    stride = stride_of(wall, live_rates(model, known)) or 1
     last_allowed = last_site(model, wall, stride, known)
     return wall.level + (last_allowed - wall.level.xreplace(model.values)) - sp.Rational(stride, 2)
 
@@ -38,6 +38,16 @@ def check_separable(walls: Sequence[Wall], diffusion: sp.Matrix) -> None:
             raise NoAnswerError(f"the walls {to_text(a.written)} and {to_text(b.written)} {why}")
     if sp.Matrix([wall.normal for wall in walls]).rank() < len(walls):
         raise NoAnswerError("the walls are not independent")
+
+
+def check_pushes_apart(walls: Sequence[Wall], slips: Mapping[Wall, Vector]) -> None:
+    """Refuse walls of which one pushes the process towards the other, or away from it."""
+    for pushing, other in itertools.product(slips, walls):
+        if not is_zero(other.height(slips[pushing])):
+            raise NoAnswerError(
+                f"the wall {to_text(pushing.written)} changes the distance from {to_text(other.written)} as it "
+                "pushes, so they form a wedge that does not separate"
+            )
 
 
 def complete(normals: Sequence[Sequence[int]], diffusion: sp.Matrix) -> list[Vector]:

@@ -1,6 +1,6 @@
 """Drift and diffusion in one coordinate, free or reflected at 0: its density and its moments, derived once.
 
-The symbols here are generic. `coordinates` puts each real coordinate's own in their place.
+The symbols here are generic. `Axis` puts each real coordinate's own in their place.
 """
 
 from dataclasses import dataclass
@@ -108,7 +108,7 @@ def density_terms(reflected: bool, drifting: bool = True) -> Combination:
     """The density at X. Zero drift is its own branch, because moments divide by the drift."""
     heat = images().solution if reflected else heat_kernel().xreplace({X: X - START})
     density = substitute(sp.exp(_gauge()) * heat, {} if drifting else {DRIFT: sp.S.Zero})
-    return {basis: collected(value, REGION) for basis, value in split(density, X, REGION).items()}
+    return _collected(split(density, X, REGION))
 
 
 @cache
@@ -132,7 +132,26 @@ def moment(order: int, reflected: bool, drifting: bool = True) -> sp.Expr:
     2*D*t + (v*t + y0)**2
     """
     lower = sp.S.Zero if reflected else -sp.oo
-    terms = tail_integral(density_terms(reflected, drifting), X, lower, REGION, order)
+    return _named(tail_integral(density_terms(reflected, drifting), X, lower, REGION, order), drifting)
+
+
+@cache
+def response(order: int, times: int, drifting: bool = True) -> sp.Expr:
+    """The reflected moment with 2 D d/dv applied to it so many times. For (1, 1), its covariance with the noise.
+
+    Weighting each path by exp(theta * noise) changes the drift by 2 D theta (Cameron and Martin). So these
+    derivatives give every mixed moment of the reflected coordinate and the free motion that drives it.
+    """
+    derivative = summed(density_terms(True)).diff(DRIFT, times) * (2 * DIFFUSION) ** times
+    terms = split(substitute(derivative, {} if drifting else {DRIFT: sp.S.Zero}), X, REGION)
+    return _named(_collected(tail_integral(_collected(terms), X, sp.S.Zero, REGION, order)), drifting)
+
+
+def _collected(terms: Combination) -> Combination:
+    return {basis: collected(value, REGION) for basis, value in terms.items()}
+
+
+def _named(terms: Combination, drifting: bool) -> sp.Expr:
     if drifting:
         return _compact(terms, SCALED)
     # Without drift the two images are mirror images, and their error functions combine.
@@ -145,7 +164,7 @@ def mean_rate(reflected: bool, drifting: bool = True) -> sp.Expr:
     """The time derivative of the mean, with all that cancels gone."""
     names = {name: substitute(meaning, {} if drifting else {DRIFT: sp.S.Zero}) for name, meaning in SCALED.items()}
     terms = split(substitute(moment(1, reflected, drifting), names).diff(TIME), START, REGION)
-    return _compact({basis: collected(value, REGION) for basis, value in terms.items()}, names)
+    return _compact(_collected(terms), names)
 
 
 def _compact(terms: Combination, names: dict[sp.Symbol, sp.Expr]) -> sp.Expr:

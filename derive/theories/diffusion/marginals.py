@@ -77,8 +77,14 @@ def independent_parts(continuum: Continuum, observable: sp.Expr) -> list[Part]:
     if linear_form(observable, continuum.model.state) is None:
         raise NoAnswerError(f"{to_text(observable)} is not linear in the variables")
     value, region = continuum.in_axes(observable), continuum.region
-    shift = collected(value.xreplace({axis.position: sp.S.Zero for axis in continuum.axes}), region)
-    weights = {axis: weight for axis in continuum.axes if (weight := collected(value.diff(axis.position), region)) != 0}
+    value, motions = value.xreplace(dict(continuum.slips)), continuum.motions
+    shift = collected(value.xreplace({axis.position: sp.S.Zero for axis in motions}), region)
+    weights = {axis: weight for axis in motions if (weight := collected(value.diff(axis.position), region)) != 0}
+    if any(axis.slip and axis.free in weights for axis in weights):
+        raise NoAnswerError(
+            f"the wall pushes {to_text(observable)} obliquely, so its law depends on the whole push so far, and is not "
+            "known. Its moments are"
+        )
     parts = [Part(axis, weight, sp.S.Zero, region) for axis, weight in weights.items() if axis.reflected]
     free = {axis: weight for axis, weight in weights.items() if not axis.reflected}
     if free:

@@ -12,15 +12,12 @@ from ...equations import coefficients
 from ...errors import InputError, NoAnswerError
 from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
-from ..interface import Setting, Theory, no_closed_form
+from ..interface import Setting, Theory
 from .axis import Axis
 from .continuum import Continuum, separate
 from .marginals import SumOfParts, chance, independent_parts, intervals, single_part
+from .notes import wall_notes
 from .scaling import scaled_model
-from .steps.densities import solution_topic
-from .steps.moments import moments_topic, variables_topic
-from .steps.separation import Separation, separation_topic
-from .steps.wedge import wedge_topic
 
 
 class Diffusion(Theory):
@@ -39,7 +36,7 @@ class Diffusion(Theory):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.solution.notes
+        return tuple(wall_notes(self.solution, self.setting.fixed))
 
     def formula(self, quantity: Quantity) -> Formula:
         kind, first, second, *_ = quantity.kind, *quantity.arguments, None
@@ -76,12 +73,9 @@ class Diffusion(Theory):
         return SumOfParts(parts, place, spans) if len(parts) == 2 and (place is None or place.is_number) else None
 
     def topics(self) -> Iterator[Topic]:
-        whole = Separation(guards_as_walls(self.model), self.setting.walls.shift)
-        try:
-            yield from [stage(whole) for stage in (separation_topic, solution_topic, moments_topic, variables_topic)]
-        except NoAnswerError as error:
-            yield no_closed_form(error)
-        yield from filter(None, [wedge_topic(whole.model, whole.shift)])
+        from .steps.topics import diffusion_topics
+
+        return diffusion_topics(self.setting)
 
     def scaled(self, n: int) -> tuple[Model, Fraction]:
         return scaled_model(guards_as_walls(self.model), n)

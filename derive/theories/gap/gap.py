@@ -1,13 +1,12 @@
 """A constant-rate model whose long-time behaviour is set by the gap above one wall."""
 
-import math
 from dataclasses import dataclass
 
 import sympy as sp
 
 from ...algebra import Region, collected, to_text
 from ...errors import NoAnswerError
-from ...model import Jump, Model, Values, Wall, guards_as_walls, last_site, live_walls, lone_wall_of
+from ...model import Jump, Model, Values, Wall, guards_as_walls, last_site, live_walls, lone_wall_of, stride_of
 
 
 class NoStationaryGapError(NoAnswerError):
@@ -35,7 +34,7 @@ class Gap:
         if not model.constant_rates or len(blocking) != 1 + bool(origin):
             raise NoAnswerError("the model's long-time behaviour is not set by one gap with constant rates")
         wall = next(wall for wall in blocking if wall is not origin)
-        stride = math.gcd(*(wall.height(jump.step) for jump in rates))
+        stride = stride_of(wall, rates)
         gap = Gap(model, wall, origin, rates, last_site(model, wall, stride, known), stride)
         if checked:
             gap._check(region)

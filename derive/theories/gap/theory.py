@@ -8,7 +8,6 @@ from ...telling import Topic
 from ..interface import Theory
 from .gap import Gap
 from .late_values import exact_law, late_element
-from .steps import gap_topic
 
 
 class GapTheory(Theory):
@@ -24,4 +23,6 @@ class GapTheory(Theory):
         return Formula(value if isinstance(value, sp.Expr) else numbers.expression(value))
 
     def topics(self) -> list[Topic]:
+        from .steps import gap_topic
+
         return [gap_topic(self.model)]

@@ -11,7 +11,6 @@ from ...model import Field, Means, Quantity, allowed_region
 from ...telling import Topic
 from ..interface import Setting, Theory
 from .hierarchy import Hierarchy
-from .steps import moment_steps
 
 
 class MomentProblem(NamedTuple):
@@ -69,5 +68,7 @@ class MomentEquations(Theory):
         return MomentProblem(matrix, weights, [monomial.xreplace(start) for monomial in monomials])
 
     def topics(self) -> list[Topic]:
+        from .steps import moment_steps
+
         general = MomentEquations(Setting(self.model, region=allowed_region(self.model, {})))
         return [Topic("moment-equations", "Moment equations", tuple(moment_steps(general, self.hierarchy)))]

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,8 @@ class Observable:
                 f"On the lattice, ask for {lattice}({to_text(quantity.arguments[0])})"
             )
         self._chain, self._envelopes = chain, envelopes
-        self._formulas: dict[sp.Expr, tuple[StateFunction, Any]] = {}
+        self._function = cache(partial(StateFunction, variables=chain.variables))
+        self._envelope = cache(lambda expression: envelopes.envelope(self._function(expression)))
         try:
             self._arguments = [self._settled(argument.xreplace(chain.model.values)) for argument in quantity.arguments]
         except (TypeError, ValueError):  # SymPy refuses to compare what is not real
@@ -78,7 +79,7 @@ class Observable:
         if self._condition is not None or self._changes:
             return math.inf
         with np.errstate(over="ignore", invalid="ignore"):
-            own = [self._formula(argument)[1] for argument in self._arguments]
+            own = [self._envelope(argument) for argument in self._arguments]
             envelope = own[0] if self.kind == "mean" else 4 * envelope_product(own[0], own[-1])
             leverage = self._envelopes.lost_part(envelope, t, _TYPICAL_LOSS) / _TYPICAL_LOSS
         return max(leverage, _LEAST_LEVERAGE) if math.isfinite(leverage) else math.inf
@@ -96,12 +97,12 @@ class Observable:
         if self._condition is not None:
             return Figure(float(chain.decided(self._condition, chain.start)[0]))
         for argument in self._arguments:
-            self._check(StateFunction(argument, chain.variables)(chain.start), chain.start)
+            self._check(self._function(argument)(chain.start), chain.start)
         rates = {jump.number: rate for jump, rate in chain.model.rates_at(chain.model.start_state) if rate != 0}
         moves = []
         for jump, move in zip(chain.jumps, self._changes, strict=False):
             if jump.number in rates:
-                self._check(StateFunction(move, chain.variables)(chain.start), chain.start + jump.step)
+                self._check(self._function(move)(chain.start), chain.start + jump.step)
                 moves.append((rates[jump.number], self._at_start(move)))
 
         def first(field: Field) -> sp.Expr:
@@ -133,7 +134,7 @@ class Observable:
             if move != 0:
                 errors = UNIT_ROUNDOFF * rates + SMALLEST_FLOAT * (rates > 0)
                 step = self._profile(move, snapshot, rates > 0, jump.step)
-                terms[1].append(Profile(rates, errors, self._formula(jump.rate)[1]) * step)
+                terms[1].append(Profile(rates, errors, self._envelope(jump.rate)) * step)
                 terms[2].append(terms[1][-1] * step)
 
         @cache
@@ -153,19 +154,13 @@ class Observable:
 
     def _profile(self, expression: sp.Expr, snapshot: Snapshot, where: Flags | None = None, step: Any = 0) -> Profile:
         """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the state one `step` on."""
-        formula, envelope = self._formula(expression)
+        formula, envelope = self._function(expression), self._envelope(expression)
         places = slice(None) if where is None else where
         values, errors = np.zeros((2, len(snapshot.states)))
         values[places], errors[places] = formula.with_error(snapshot.states[places])
         if not np.isfinite(values).all():
             self._check(values, snapshot.states + step)
         return Profile(values, errors, envelope)
-
-    def _formula(self, expression: sp.Expr) -> tuple[StateFunction, Any]:
-        if expression not in self._formulas:
-            formula = StateFunction(expression, self._chain.variables)
-            self._formulas[expression] = formula, self._envelopes.envelope(formula)
-        return self._formulas[expression]
 
     def _check(self, values: Any, states: Any) -> None:
         for state in states[np.isnan(values)][:1]:

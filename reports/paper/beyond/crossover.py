@@ -15,7 +15,8 @@ from hopdrift._derive.algebra import TIME, Label
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, parse_quantities
 from hopdrift._derive.telling import Statement, combination
-from hopdrift._derive.theories.diffusion import Separation
+from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories.diffusion.steps.separation import Separation
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import read_times
 
@@ -104,7 +105,7 @@ def crossover_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
 
 
 def _variance_statement(ratchet: Model) -> Statement:
-    separation, membrane = Separation(ratchet, "written", cross=False), ratchet.symbol("n_M")
+    separation, membrane = Separation(ratchet, Walls(), cross=False), ratchet.symbol("n_M")
     free, gap = separation.free.axes
     variance = separation.free.covariance(membrane, membrane).expression
     variance = variance.xreplace({free.variance_label: free.variance().xreplace(dict(free.values))})

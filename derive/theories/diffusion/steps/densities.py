@@ -111,10 +111,18 @@ def _joint(whole: Separation) -> Iterator[Step]:
     model, labels, axes = whole.model, Labels(whole.model), whole.free.axes
     if len(axes) == 1:
         return
+    if whole.free.slips:
+        yield Step(
+            "The variables also hold the wall's push so far, so their joint density is no product, and is not known. "
+            "A combination that the wall does not push is Gaussian. One without slip has its density from those above."
+        )
+    if whole.no_slip is None:
+        return
     for continuum in filter(None, (whole.free, whole.walled)):
         _prove_joint(whole, continuum)
     product = Factors(labels.make("J"), *(density_of(model, axis.position) for axis in axes))
     yield Step(
+        *whole.where_no_slip,
         "The joint density is the product, times the Jacobian. Substitution shows that it solves the original "
         "Fokker-Planck equation and has mass 1.",
         equation("density-joint", density_of(model, *labels.positions), product),
@@ -122,6 +130,7 @@ def _joint(whole: Separation) -> Iterator[Step]:
     if len(axes) == 2 and axes[1].reflected and not axes[0].reflected:
         statements = tuple(filter(None, (_tagged(whole, i) for i in range(2))))
         yield Step(
+            *whole.where_no_slip,
             "The density of one variable is the joint density integrated over the other, here as an integral over ",
             axes[1].position,
             ". A Gaussian times an error function has no elementary integral. "

@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from ....algebra import TIME, Formula, Label, Region, asymptote, collected, limit
-from ....language import Average, Factors, Named, Total
+from ....language import Average, Factors, Named, Partial, Total
 from ....telling import Labels, Sentence, Statement, Step, Topic, combination, equation, key, paper_style, series
 from .. import half_line
 from ..axis import Axis
@@ -20,6 +20,7 @@ def moments_topic(whole: Separation) -> Topic:
     steps: list[Step] = []
     for axis, tag in axes_to_solve(whole):
         steps += _reflected(axis, tag) if axis.reflected else _free(axis, tag)
+        steps += _driven(axis, tag) if axis.slip else ()
     return Topic("moments", "Moments", tuple(steps))
 
 
@@ -70,6 +71,31 @@ def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
     yield Step("At long times, dropping only what goes to zero,", *forms)
 
 
+def _driven(axis: Axis, tag: str) -> Iterator[Step]:
+    """The free motion that drives a reflected coordinate, and their covariance."""
+    free, label = axis.free, axis.response_label(1, 1)
+    slope = [Factors(-2, axis.diffusion, Partial(axis.moment_label(1), axis.drift))] * axis.drifting
+    branches = [(tag, axis, ())] + [
+        (f"{tag}-no-drift", replace(axis, drifting=False), [sp.Eq(axis.drift, 0)])
+    ] * axis.drifting
+    yield Step(
+        "The free motion is Gaussian. Weighting each path by an exponential of its noise only changes the drift "
+        "(Cameron and Martin). So its covariance ",
+        label,
+        " with ",
+        axis.position,
+        " is a derivative of the mean by the drift, and higher derivatives give every mixed moment:",
+        *_moments(free, f"{tag}-free", (1,)),
+        equation(key("variance", tag, "free"), free.variance_label, free.variance()),
+        *(
+            equation(
+                key("covariance", name, "free"), label, *slope * (not when), paper_style(own.response(1, 1)), when=when
+            )
+            for name, own, when in branches
+        ),
+    )
+
+
 def _by_powers(expression: sp.Expr) -> sp.Expr:
     terms = sorted(sp.Add.make_args(sp.expand(expression)), key=lambda term: -term.as_coeff_exponent(TIME)[1])
     return combination((1, paper_style(term)) for term in terms)
@@ -95,17 +121,23 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
     if whole.walled and whole.walled.inverse != whole.free.inverse:
         cases.append((whole.walled, "case-B"))
     for continuum, case in cases:
-        positions = [axis.position for axis in continuum.axes]
+        positions = [axis.position for axis in continuum.motions]
         inverse = [
-            equation(key("inverse", tag, case), x, whole.linear(value, positions))
-            for tag, x, value in zip(labels.tags, labels.positions, continuum.inverse, strict=True)
+            equation(key("inverse", tag, case), x, whole.linear(continuum.in_axes(n), positions))
+            for tag, x, n in zip(labels.tags, labels.positions, whole.model.state, strict=True)
         ]
         yield Step("In case B the inverse is" if case else "Invert the change of coordinates:", *inverse)
         reason: Sentence = (
             "The coordinates are independent, so means and variances add, exactly." if len(positions) > 1 else "So",
         )
+        if continuum.slips:
+            reason = ("Each coordinate is independent of the rest, but a gap is correlated with its free motion.",)
         if whole.walled and len(cases) == 1:
-            reason += (" Cases A and B differ only in which moments of ", positions[0], " go in.")
+            reason += (
+                " Cases A and B differ only in which moments of ",
+                positions[0],
+                " go in" + ", and in the slip, which case B takes as zero" * bool(continuum.slips) + ".",
+            )
         yield Step(*reason, *_variable_moments(whole, continuum, case))
     if len(whole.free.axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = replace(whole, cross=False)
@@ -122,8 +154,9 @@ def _variance(labels: Labels, tag: str) -> Label:
 
 
 def _variable_moments(whole: Separation, continuum: Continuum, case: str) -> Iterator[Statement]:
-    labels, axes = Labels(whole.model), continuum.axes
+    labels, axes = Labels(whole.model), continuum.motions
     means, variances = [a.moment_label(1) for a in axes], [a.variance_label for a in axes]
+    variances += [axis.response_label(1, 1) for axis in axes if axis.slip]
     variables = list(zip(labels.tags, labels.positions, whole.model.state, strict=True))
     for tag, x, n in variables:
         yield equation(key("mean", tag, case), Average(x), whole.linear(continuum.mean(n).expression, means))
@@ -169,7 +202,7 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
                 slopes = {
                     label: _late_rate(axis, label, region)
                     for axis in axes
-                    for label in (axis.moment_label(1), axis.variance_label)
+                    for label, _ in axis.definitions(2)[len(axis.values) :]
                     if formula.expression.has(label)
                 }
                 share = sp.S.Half if what == "diffusivity" else sp.S.One

@@ -1,17 +1,18 @@
 """The change to coordinates in which the equation separates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 
 from ....algebra import TIME, Label, Region, collected, require_zero
 from ....equations import Coefficients, coefficients, labelled
-from ....language import At, Factors, Named, Partial
-from ....model import Model, dot
+from ....language import At, Factors, Named, Partial, Terms
+from ....model import Model, allowed_region, dot
 from ....telling import (
     Labels,
+    Sentence,
     Statement,
     Step,
     Topic,
@@ -37,7 +38,7 @@ class Separation:
     """A model's separated theory, written in the symbols of its coefficients."""
 
     model: Model
-    shift: str
+    walls: Walls
     cross: bool = True  # false: what the formulas become where cross-diffusion vanishes
 
     @cached_property
@@ -48,18 +49,32 @@ class Separation:
         bulk = labelled(self.model)
         return bulk if self.cross else Coefficients(bulk.drift, sp.ImmutableMatrix.diag(*bulk.diffusion.diagonal()))
 
-    def case(self, origin: str) -> Continuum:
-        return separate(self.model, Walls(origin, self.shift), {}, self.bulk, Labels(self.model).starts, scaled=True)
+    def case(self, walls: Walls) -> Continuum:
+        return separate(self.model, walls, {}, self.bulk, Labels(self.model).starts, scaled=True)
 
     @cached_property
     def free(self) -> Continuum:
         """Case A."""
-        return self.case("none")
+        return self.case(replace(self.walls, origin="none"))
 
     @cached_property
     def walled(self) -> Continuum | None:
         """Case B, where the model has one."""
-        return self.case("separable") if self.free.origin_wall and len(self.model.state) == 2 else None
+        wanted = self.free.origin_wall and len(self.model.state) == 2 and self.no_slip is not None
+        return self.case(Walls("separable", self.walls.shift, "zero-flux")) if wanted else None
+
+    @cached_property
+    def no_slip(self) -> list[sp.Basic] | None:
+        """The conditions under which the walls' push is zero flux. None if no choice of parameters meets them."""
+        region = allowed_region(self.model, {})
+        if any(not value.free_symbols or region.strict_sign(value) for _, value in self.free.slips):
+            return None
+        return [sp.Eq(name, 0, evaluate=False) for name, _ in self.free.slips]
+
+    @property
+    def where_no_slip(self) -> Sentence:
+        """Opens a step that needs zero flux."""
+        return ("This step holds only without slip, where ", *series(self.no_slip), ". ") if self.no_slip else ()
 
     @cached_property
     def jacobian(self) -> sp.Expr:
@@ -124,11 +139,23 @@ def _steps(whole: Separation) -> Iterator[Step]:
             " for another. The mixed derivative of the two vanishes if",
             *(equation(key("separation-condition", i or ""), m, 0) for i, m in enumerate(mixed)),
         )
+    for gap in (gap for gap in gaps if gap.slip):
+        noise = Named(Labels(model).make(Labels(model).free_letter("B", "W", "Z")), TIME)
+        yield Step(
+            "Let ",
+            gap.free.position,
+            " be what ",
+            gap.position,
+            " would have been with the same noise and no wall. The wall's push so far is the difference of the two, "
+            "and it has moved the variables along the wall by the slip times that. The other coordinates leave this "
+            "out, so they stay free, and independent of both.",
+            equation(key("free-motion", gap.position), gap.free.position, Terms(gap.start, gap.velocity * TIME, noise)),
+        )
     scale = ""
     if len(gaps) == len(free) == 1 and any(weight.has(sp.Pow) for weight in free[0].weights):
         scale = " The scale is free; this gives the centre of mass for two equal particles."
     if len(axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
-        plain = Separation(model, whole.shift, cross=False)
+        plain = replace(whole, cross=False)
         yield Step("Where ", sp.Eq(cross, 0), f", the coordinates are as follows.{scale}", *_change(plain, "diagonal"))
         yield Step(
             "Where ",
@@ -146,14 +173,14 @@ def _steps(whole: Separation) -> Iterator[Step]:
 def _change(separation: Separation, tag: str) -> tuple[Statement, ...]:
     labels, axes = Labels(separation.model), separation.free.axes
     positions, starts = list(labels.positions), list(labels.starts)
-    statements = [
-        equation(
-            key("coordinate", a.position, tag),
-            a.position,
-            separation.linear(dot(a.weights, positions) - a.offset, positions),
-        )
-        for a in axes
-    ]
+    statements = []
+    for a in axes:
+        plain = separation.linear(dot(a.weights, positions) - a.offset, positions)
+        shares = [
+            (separation.neat(-dot(a.weights, b.slip)), Terms(b.position, -b.free.position)) for b in axes if b.slip
+        ]
+        shown = combination([(1, plain), *shares]) if any(share for share, _ in shares) else plain
+        statements.append(equation(key("coordinate", a.position, tag), a.position, shown))
     for index, name, things in ((2, "diffusion", []), (1, "drift", list(separation.bulk.drift)), (0, "start", starts)):
         for axis in axes:
             label, value = axis.values[index]
@@ -206,6 +233,9 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     wall, model, p = whole.free.origin_wall, whole.model, probability(whole.model)
     if wall is None:
         return
+    if whole.no_slip is None:
+        yield Step("The closed forms leave the wall ", wall.written, " out (case A).")
+        return
     axes = whole.free.axes
     slopes = [whole.neat(coupling(wall.normal, whole.bulk.diffusion, axis.weights)) for axis in axes]
     flux = combination(
@@ -222,7 +252,11 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     else:
         verdict = "It holds one derivative only, so here the wall does separate."
     yield Step(
-        "The wall ", wall.written, f" becomes the following. {verdict}", equation("wall-origin", At(flux, x, place), 0)
+        *whole.where_no_slip,
+        "With zero flux, the wall " if whole.no_slip else "The wall ",
+        wall.written,
+        f" becomes the following. {verdict}",
+        equation("wall-origin", At(flux, x, place), 0),
     )
     if whole.walled is None:
         yield Step("The closed forms leave that wall out (case A).")
@@ -239,7 +273,9 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
     yield Step(
         "There are two ways on. Case A leaves that wall out. Case B replaces it with a wall at ",
         sp.Eq(axis.position, 0),
-        ", which passes through the same corner and does separate:",
+        ", which passes through the same corner and does separate"
+        + ". Case B always has zero flux" * bool(whole.no_slip)
+        + ":",
         *([] if same else moved),
         equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0),
     )
