@@ -38,6 +38,7 @@ class Quantity:
     kind: str
     arguments: tuple[Any, ...]
     text: str = ""  # as the user typed it
+    late: bool = False  # lattice(...): on the lattice at t = inf
 
     def at(self, values: Values) -> "Quantity":
         return replace(self, arguments=tuple(substitute(argument, values) for argument in self.arguments))
@@ -71,6 +72,10 @@ def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
 def parse_quantity(text: str, names: Mapping[str, sp.Expr]) -> Quantity:
     parser = Parser(fields.text(text), names)
     kind = parser.take().text
+    if late := kind == "lattice" and bool(parser.accept("(")):
+        kind = parser.take().text
+        if kind not in SIGNATURES:
+            raise parser.error("lattice takes one quantity: write lattice(velocity(A)), for example")
     if kind in names and kind not in SIGNATURES:
         raise InputError(f"{quoted(text)} is not a quantity. Write mean({text}) or var({text}), for example")
     if kind not in SIGNATURES:
@@ -78,12 +83,18 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr]) -> Quantity:
     parser.expect("(")
     arguments = read_arguments(parser, kind)
     parser.expect(")")
+    if late:
+        parser.expect(")")
     parser.finish()
-    return Quantity(kind, arguments, text)
+    return Quantity(kind, arguments, text, late)
 
 
-def parse_quantities(texts: str | Sequence[str], model: Model) -> list[Quantity]:
+def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool = False) -> list[Quantity]:
     quantities = [parse_quantity(text, model.names) for text in fields.listed(texts)]
+    if not allow_late and (late := next((quantity for quantity in quantities if quantity.late), None)):
+        raise InputError(
+            f"{quoted(late.text)} goes with `eval`. Here every value is the lattice's: leave out lattice()"
+        )
     for argument in (argument for quantity in quantities for argument in quantity.arguments):
         evaluated(argument, model.values)  # refuses what the parameters' values would make huge
     if not quantities:

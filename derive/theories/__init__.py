@@ -1,4 +1,15 @@
 """The ways to solve a model. Each is a folder behind `interface.Theory`, and a line in `catalogue.THEORIES`."""
 
-from .catalogue import Marginal, closed_form, formula_in_time, late_value, marginal, theory_for
-from .interface import EXACT, Setting, Walls
+from .catalogue import (
+    Marginal,
+    answering,
+    checked_theory,
+    closed_form,
+    formula_in_time,
+    late_value,
+    marginal,
+    settled,
+    theory_for,
+    theory_name,
+)
+from .interface import DIFFUSION, EXACT, Setting, Walls

@@ -1,16 +1,17 @@
 """The list of theories, and the one place that decides which of them answers."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import TIME, Formula, to_text
-from ..errors import NoAnswerError
-from ..model import Quantity
+from ..algebra import TIME, Formula, limit, to_text
+from ..errors import NoAnswerError, one_of
+from ..model import Quantity, allowed_region
 from .diffusion import Diffusion, Part, single_part
-from .gap import GapTheory
-from .interface import Setting, Theory
+from .gap import GapTheory, settling_region
+from .interface import EXACT, THEORY_NAMES, Setting, Theory
 from .moment_equations import MomentEquations
 
 THEORIES: tuple[type[Theory], ...] = (Diffusion, MomentEquations, GapTheory)
@@ -22,24 +23,73 @@ def _theories(setting: Setting) -> tuple[Theory, ...]:
     return tuple(theory(setting) for theory in THEORIES)
 
 
-def theory_for(setting: Setting, kind: str = "mean", late: bool = False) -> Theory:
-    """The first theory that applies. If none does, the last one says why."""
-    *preferred, last = (theory for theory in _theories(setting) if theory.late == late)
+def checked_theory(name: str | None) -> str | None:
+    """The name that a user asked for, if there is a theory of that name."""
+    if name is not None and one_of("theory", name, THEORY_NAMES) not in {theory.name for theory in THEORIES}:
+        raise NoAnswerError(f"this release has no {name} theory. Choose exact or diffusion, or use `hopdrift solve`")
+    return name
+
+
+def _candidate(setting: Setting, kind: str, late: bool) -> Theory:
+    """The first theory that applies, or else the last that might, unchecked."""
+    asked = None if late else checked_theory(setting.theory)
+    *preferred, last = (one for one in _theories(setting) if one.late == late and asked in (None, one.name))
     for theory in preferred:
         with suppress(NoAnswerError):
             theory.check(kind)
             return theory
-    last.check(kind)
     return last
 
 
-def closed_form(setting: Setting, quantity: Quantity) -> Formula:
-    """The quantity as a function of t. The evaluators, the report and the claims all take it from here."""
+def theory_for(setting: Setting, kind: str = "mean", late: bool = False) -> Theory:
+    """The first theory that applies. If none does, the last one says why."""
+    (theory := _candidate(setting, kind, late)).check(kind)
+    return theory
+
+
+def theory_name(setting: Setting, quantity: Quantity) -> str:
+    """What the quantity's closed form is about, without deriving it."""
+    return EXACT if quantity.late else _candidate(setting, quantity.kind, late=False).name
+
+
+def answering(setting: Setting, quantity: Quantity) -> Theory:
+    """The theory of a quantity. That of lattice(Q) speaks of t = inf alone, or else is exact at every time."""
+    if not quantity.late:
+        return theory_for(setting, quantity.kind)
     try:
-        return theory_for(setting, quantity.kind).formula(quantity.at(setting.known))
+        return theory_for(setting, quantity.kind, late=True)
+    except NoAnswerError as first:
+        try:
+            return theory_for(replace(setting, theory=EXACT), quantity.kind)
+        except NoAnswerError as second:
+            raise NoAnswerError(f"{first}, and {second}") from None
+
+
+def _formula(setting: Setting, quantity: Quantity) -> Formula:
+    theory = answering(setting, quantity)
+    formula = theory.formula(quantity.at(setting.known))
+    return Formula(limit(formula.expanded(), setting.region)) if quantity.late and not theory.late else formula
+
+
+def closed_form(setting: Setting, quantity: Quantity) -> Formula:
+    """The quantity as a function of t. The evaluators, the report and the claims all take it from here.
+
+    With symbols left in it, lattice(Q) needs a region in which the process settles: see `settled`.
+    """
+    try:
+        return _formula(setting, quantity)
     except NoAnswerError as error:
-        name = quantity.text or quantity.kind
-        raise type(error)(f"{name} has no closed form: {error}. `hopdrift solve` integrates the lattice") from None
+        name, asked = quantity.text or quantity.kind, "" if quantity.late else setting.theory
+        lack = f"no closed form in the {asked} theory" if asked else "no closed form"
+        raise type(error)(f"{name} has {lack}: {error}. `hopdrift solve` integrates the lattice") from None
+
+
+def settled(setting: Setting) -> Setting:
+    """The setting for lattice(Q) in symbols. Its formula holds where all of `region.positive` are positive."""
+    region = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
+    with suppress(NoAnswerError):
+        region = settling_region(setting.model, setting.known, region)
+    return replace(setting, region=region)
 
 
 def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:
@@ -55,7 +105,7 @@ def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:
 
 def late_value(setting: Setting, quantity: Quantity) -> sp.Expr:
     """The quantity on the lattice at t = inf, exactly."""
-    return theory_for(setting, quantity.kind, late=True).formula(quantity.at(setting.known)).expanded()
+    return _formula(setting, replace(quantity, late=True)).expanded()
 
 
 def marginal(setting: Setting, observable: sp.Expr) -> Marginal:

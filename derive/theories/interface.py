@@ -13,7 +13,8 @@ from ..errors import NoAnswerError, one_of
 from ..model import REFLECTIONS, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
 from ..telling import Step, Topic
 
-EXACT = "exact"
+EXACT, DIFFUSION = "exact", "diffusion"
+THEORY_NAMES = (EXACT, DIFFUSION, "linear-noise")
 ORIGIN_WALLS = ("none", "separable")
 WALL_SHIFTS = ("written", "half")
 
@@ -47,12 +48,13 @@ class Setting:
     fixed: tuple[Definition, ...] = ()
     region: Region = Region()  # noqa: RUF009  # what is known of the rest
     driftless: frozenset[str] = frozenset()  # coordinates whose drift is to be taken as zero
+    theory: str | None = None  # the name of the one asked for; by default, the first that applies
 
     @staticmethod
-    def at_values(model: Model, walls: Walls = Walls()) -> "Setting":
+    def at_values(model: Model, walls: Walls = Walls(), theory: str | None = None) -> "Setting":
         """With every parameter and the start at the model's own values."""
         start = zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True)
-        return Setting(model, walls, (*model.values.items(), *start))
+        return Setting(model, walls, (*model.values.items(), *start), theory=theory)
 
     @property
     def known(self) -> Values:

@@ -12,7 +12,7 @@ from hopdrift._derive.errors import located, unknown
 from hopdrift._derive.language import integer
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.telling import Topic
-from hopdrift._derive.theories import Setting, Walls, closed_form
+from hopdrift._derive.theories import Setting, Walls, checked_theory, closed_form, settled
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._reports.document import Block
 from hopdrift._reports.render.latex import latex_fragment
@@ -46,16 +46,20 @@ class Derivation(Shown):
         """The key of each equation, as `latex` takes it and as the report names its file."""
         return tuple(statement.key for statement in statements(self._topics))
 
-    def formula(self, quantity: str, origin_wall: str = "none") -> sp.Expr:
+    def formula(self, quantity: str, origin_wall: str = "none", theory: str | None = None) -> sp.Expr:
         """The closed form of a quantity, in the parameters, `t` and the start values.
 
         It divides by any drift that is not identically zero. `evaluate` takes the right branch by itself.
+        The formula of `lattice(Q)` holds for the parameters at which the process settles.
 
         >>> derive("ratchet").formula("drift(n_M)")
         2*p_M - 1
         """
-        setting = Setting(self.model, Walls(origin_wall, self.wall_shift, self.reflection))
-        return closed_form(setting, parse_quantity(quantity, self.model.names)).expanded()
+        setting = Setting(
+            self.model, Walls(origin_wall, self.wall_shift, self.reflection), theory=checked_theory(theory)
+        )
+        wanted = parse_quantity(quantity, self.model.names)
+        return closed_form(settled(setting) if wanted.late else setting, wanted).expanded()
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

@@ -1,5 +1,5 @@
 """The exact lattice at t = inf, where the gap above one wall decides it."""
 
 from .gap import NoStationaryGapError
-from .late_values import exact_law, late_ball, without_passed_wall
-from .theory import GapTheory
+from .late_values import exact_law, late_ball, settling_region, without_passed_wall
+from .theory import GapProblem, GapTheory

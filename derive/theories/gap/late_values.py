@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...algebra import Ball, Definition, Region, nonnegative_root, precision, sign_of, to_text
 from ...errors import NoAnswerError
-from ...model import BULK_KINDS, Field, Means, Model, Quantity
+from ...model import BULK_KINDS, Field, Means, Model, Quantity, Values
 from .gap import Gap
 from .law import GapLaw
 from .number_kinds import Balls, NumberField, Radicals
@@ -50,6 +50,22 @@ def exact_law(model: Model, fixed: tuple[Definition, ...], region: Region) -> tu
     if (sign_of(speed) if speed.is_number else region.strict_sign(speed)) != 1:
         raise held_back(gap)
     return law, numbers
+
+
+def settling_region(model: Model, known: Values, region: Region) -> Region:
+    """The part of the region in which the gap has a stationary law, and any origin wall is left behind."""
+
+    def narrowed(*margins: sp.Expr) -> Region:
+        return region.narrowed(*(margin for margin in margins if region.strict_sign(margin) is None))
+
+    gap = Gap.of(model, known, region, checked=False)
+    region = narrowed(-gap.drift(gap.wall), *([gap.drift(gap.origin)] if gap.origin else []))
+    if gap.origin is None or all(rate.is_number for rate in gap.rates.values()):
+        return region
+    numbers = Radicals(region)
+    with suppress(FloatingPointError):
+        return narrowed(numbers.expression(escape_speed(GapLaw(Gap.of(model, known, region), numbers))))
+    return region
 
 
 def late_ball(model: Model, quantity: Quantity, bits: int) -> Ball:

@@ -1,13 +1,22 @@
 """The gap theory's answers."""
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from ...algebra import Formula
-from ...model import Quantity
+from ...model import Model, Quantity
 from ...telling import Topic
 from ..interface import Theory
 from .gap import Gap
 from .late_values import exact_law, late_element
+
+
+class GapProblem(NamedTuple):
+    """What `late_ball` encloses."""
+
+    model: Model
+    quantity: Quantity
 
 
 class GapTheory(Theory):
@@ -21,6 +30,9 @@ class GapTheory(Theory):
         law, numbers = exact_law(self.model, self.setting.fixed, self.region)
         value = late_element(law, quantity, lambda variance: sp.sqrt(numbers.expression(variance)))
         return Formula(value if isinstance(value, sp.Expr) else numbers.expression(value))
+
+    def implicit(self, quantity: Quantity) -> GapProblem:
+        return GapProblem(self.model, quantity)
 
     def topics(self) -> list[Topic]:
         from .steps import gap_topic

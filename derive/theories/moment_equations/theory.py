@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...algebra import Formula, Label, relax
 from ...errors import NoAnswerError
-from ...model import Field, Means, Quantity, allowed_region
+from ...model import BULK_KINDS, Field, Means, Quantity, allowed_region
 from ...telling import Topic
 from ..interface import Setting, Theory
 from .hierarchy import Hierarchy
@@ -37,6 +37,8 @@ class MomentEquations(Theory):
         return Hierarchy(self.model, self.known)
 
     def check(self, kind: str) -> None:
+        if kind in BULK_KINDS:
+            raise NoAnswerError(f"{kind} is a coefficient of the diffusion theory")
         _ = self.hierarchy
 
     def formula(self, quantity: Quantity) -> Formula:
@@ -46,7 +48,8 @@ class MomentEquations(Theory):
 
     def implicit(self, quantity: Quantity) -> MomentSystem:
         if quantity.kind in ("prob", "hit", "density"):
-            raise NoAnswerError("with rates that depend on the state, only moments have one")
+            why = "on the lattice" if self.model.constant_rates else "with rates that depend on the state"
+            raise NoAnswerError(f"{why}, only moments have one")
         self.hierarchy.terms(quantity.arguments[0])
         problems: dict[sp.Symbol, MomentProblem] = {}
 
