@@ -8,7 +8,7 @@ from hopdrift._derive.theories import Walls
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.table import Table
-from hopdrift._numeric.times import Time, logarithmic_grid, read_times
+from hopdrift._numeric.times import INFINITY, Time, logarithmic_grid, read_times
 
 Series = tuple[list[float], list[float]]
 
@@ -31,3 +31,14 @@ def continuum_series(model: Model, quantities: Sequence[str], times: Sequence[Ti
 
 def lattice_series(model: Model, quantities: Sequence[str], times: Sequence[Time]) -> dict[str, Series]:
     return _series(solve_quantities(model, parse_quantities(quantities, model), times), times, quantities)
+
+
+def late_values(model: Model, quantities: Sequence[str], walls: Walls | None = None) -> list[float]:
+    """Values at t = inf: the lattice's, or with `walls` the continuum's."""
+    parsed = parse_quantities(quantities, model)
+    table = (
+        solve_quantities(model, parsed, [INFINITY])
+        if walls is None
+        else evaluate_closed_forms(model, parsed, [INFINITY], 17, walls)
+    )
+    return [float(row.value) for row in table]

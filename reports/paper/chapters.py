@@ -10,12 +10,14 @@ from ..document import Paragraph, Section
 from .audit import audit_section
 from .beyond.accuracy import accuracy_section
 from .beyond.crossover import crossover_section
+from .beyond.derived_wall import derived_wall_section
 from .beyond.load import load_section, wall_section
 from .beyond.slow_filament import series_section
 from .figures.redrawn import redrawn_section
 
 _BEYOND = {
     "slow_filament": series_section,
+    "derived_wall": derived_wall_section,
     "load": load_section,
     "crossover": crossover_section,
     "separable_wall": wall_section,

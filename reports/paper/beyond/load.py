@@ -1,7 +1,6 @@
 """The ratchet under load, and what the paper's separable wall costs."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -9,15 +8,13 @@ import sympy as sp
 
 from hopdrift._derive.algebra import Region, collected, require_zero, to_text
 from hopdrift._derive.equations import coefficients, labelled
-from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
+from hopdrift._derive.model import Model, live_walls, origin_wall_of
 from hopdrift._derive.telling import Statement
 from hopdrift._derive.theories import Walls
 from hopdrift._derive.theories.diffusion import Wedge, complete
-from hopdrift._numeric.evaluators import evaluate_closed_forms
-from hopdrift._numeric.solve import solve_quantities
-from hopdrift._numeric.times import INFINITY
 
 from ...document import Code, Grid, Paragraph, Section
+from ...figures.curves import late_values
 from ...figures.plots import Curve, Panel, plot
 from ...results.digits import significant
 from ...results.validation import percent
@@ -25,17 +22,6 @@ from ...results.validation import percent
 _MOBILITIES = ("1/20", "1/2")
 _BIASES = ("1", "9/10", "7/10")
 _HELD = {"p_F": "2/5", "p_M": "9/20"}  # both particles drift towards the origin
-
-
-def _late(model: Model, quantities: Sequence[str], walls: Walls | None = None) -> list[float]:
-    """Values at t = inf: the lattice's, or with `walls` the continuum's."""
-    parsed = parse_quantities(quantities, model)
-    table = (
-        solve_quantities(model, parsed, [INFINITY])
-        if walls is None
-        else evaluate_closed_forms(model, parsed, [INFINITY], 17, walls)
-    )
-    return [float(row.value) for row in table]
 
 
 def balanced_ratios(ratchet: Model) -> tuple[sp.Expr, sp.Expr]:
@@ -71,7 +57,7 @@ def load_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             model = free.with_values({"w_F": w, "p_F": p})
             known = {name: value for name, value in model.values.items() if name != p_m}
             loads = [Fraction(k, 40) for k in range(1, 21)]
-            lattice = [_late(model.with_values({"p_M": load}), ["velocity(n_M)"])[0] for load in loads]
+            lattice = [late_values(model.with_values({"p_M": load}), ["velocity(n_M)"])[0] for load in loads]
             speed = velocity.xreplace(known)
             grid = [Fraction(k, 100) for k in range(51)]
             label = f"$p_F = {float(Fraction(p)):g}$"
@@ -111,7 +97,9 @@ def load_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             " is, exactly at",
         ),
         Statement("stall-lattice", (p_m, sp.solve(stall, p_m)[0])),
-        Paragraph("The continuum stalls where the coordinate that is independent of the gap has no drift:"),
+        Paragraph(
+            "With zero flux, the continuum stalls where the coordinate that is independent of the gap has no drift:"
+        ),
         Statement("stall-continuum", (sp.numer(collected(in_symbols)), sp.S.Zero)),
         plot(
             "paper-load",
@@ -120,7 +108,8 @@ def load_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
                 sp.Eq(w_f, sp.Rational(_MOBILITIES[0])),
                 " and (b) ",
                 sp.Eq(w_f, sp.Rational(_MOBILITIES[1])),
-                ". Points are the exact lattice, and lines the continuum. The wall at the origin is left out; with "
+                ". Points are the exact lattice, on which the derived wall's continuum lies, and lines the continuum "
+                "with zero flux. The wall at the origin is left out; with "
                 "it, a negative velocity means that the filament stays there.",
             ),
             panels,
@@ -150,7 +139,7 @@ def wall_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             tip, membrane = (
                 float(mean.xreplace(model.values)) for mean in Wedge.of(model, coefficients(model), shift).means()
             )
-            columns += [[tip, membrane, membrane - tip], _late(model, quantities, Walls("separable", shift))]
+            columns += [[tip, membrane, membrane - tip], late_values(model, quantities, Walls("separable", shift))]
         for i, quantity in enumerate(quantities):
             rows.append(
                 (w, quantity, significant(lattice[i], 6), *(_distance(column[i], lattice[i]) for column in columns))

@@ -98,10 +98,9 @@ def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             ),
         ),
         Paragraph(
-            "It is a lattice effect. A joint hop that would make the particles meet or cross is blocked whole, "
-            "on the "
-            "first two sites of the gap, and F loses that step. The continuum knows only a zero flux at one point, "
-            f"and takes less from F. Moving the wall by half a site adds a correct term to the {helped}. It does "
+            "It comes from the wall. A joint hop that would make the particles meet or cross is blocked whole, on the "
+            "first two sites of the gap, and F loses that step. Zero flux takes less from F: see the next section. "
+            f"Moving the wall by half a site adds a correct term to the {helped}. It does "
             f"nothing for the {unhelped}, which do not depend on where the wall stands."
         ),
     )

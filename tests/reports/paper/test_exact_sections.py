@@ -3,6 +3,7 @@ import sympy as sp
 
 import hopdrift
 from hopdrift._derive.theories.gap.steps import decimal
+from hopdrift._reports.paper.beyond.derived_wall import derived_wall_section
 from hopdrift._reports.paper.beyond.load import load_section, wall_section
 from hopdrift._reports.paper.beyond.slow_filament import series_section
 
@@ -38,3 +39,9 @@ def test_the_held_ratchets_means_are_the_integrators(ratchet):
 def test_decimals_with_dots_are_cut_off_not_rounded(scale, text):
     assert decimal(scale * sp.sqrt(2)).name == text
     assert decimal(sp.sqrt(7)).name == "2.6457513110645905905..."
+
+
+def test_the_derived_wall_removes_the_papers_factor(ratchet):
+    rows = derived_wall_section(ratchet)[1]["ratios"]
+    assert [row["velocity_zero_flux"] for row in rows[:3]] == ["0.9604", "0.9358", "0.9116"]  # errata.md
+    assert {row["velocity_derived"] for row in rows} == {"1.0000"}
