@@ -4,14 +4,20 @@ Let the longest hop down be f sites. The powers u**site are harmonic in the bulk
 f - 1 smallest of these lie inside the unit circle. The mean of such a power cannot change, so neither can the part of
 it that the skipped hops would have changed. Those are f - 1 linear conditions on the weights of the first f sites.
 With a drift towards 0 the weights are the stationary law's. They are analytic in the rates, through zero drift too.
+
+The numerical versions work with the monic factor that has those roots, `inner`, since it is smooth where roots meet.
+Its coefficients run from the constant term up, without the leading 1. A site where nothing is skipped counts as 0.
 """
 
+import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from flint import acb_mat, acb_poly, arb, ctx
+from flint import acb_poly, arb, arb_mat, ctx
 
 Hops = Mapping[int, Any]  # the rate of each hop, in sites; those of no common factor
+_MOST_GUESS_BITS = 4096
 
 
 def characteristic(hops: Hops) -> list[Any]:
@@ -26,17 +32,90 @@ def skipped(hops: Hops, site: int, u: Any) -> Any:
     return sum(rate * (u ** (fall + site + hop) - u ** (fall + site)) for hop, rate in hops.items() if site + hop < 0)
 
 
+def _long_division(terms: list[Any], inner: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The quotient and the remainder."""
+    size = len(inner)
+    terms = terms + [0] * (size - len(terms))
+    for low in range(len(terms) - size - 1, -1, -1):
+        for k, coefficient in enumerate(inner):
+            terms[low + k] = terms[low + k] - terms[low + size] * coefficient
+    return terms[size:], terms[:size]
+
+
+def newton_equations(hops: Hops, inner: list[Any]) -> list[list[Any]]:
+    """The columns, and last the right side, of the equations for Newton's correction to the factor."""
+    outer, rest = _long_division(characteristic(hops), inner)
+    return [*(_long_division([0] * k + outer, inner)[1] for k in range(len(inner))), rest]
+
+
+def weight_equations(hops: Hops, inner: list[Any]) -> list[list[Any]]:
+    """The same for the weights of sites 1, 2, ...: all that is skipped must be a multiple of the factor."""
+    fall, columns = -min(hops), []
+    for site in range(fall):
+        terms = [hops[k - fall - site] if site <= k < fall else 0 for k in range(fall + site)]
+        columns.append(_long_division([*terms, -sum(terms)], inner)[1])
+    return [*columns[1:], [-term for term in columns[0]]]
+
+
+def is_inner_factor(inner: list[Any], margin: Any) -> Any:
+    """Whether a factor is the right one: its roots are inside the unit circle, by Schur's test, and none is positive.
+
+    The polynomial has just one positive root, and with that the constant term would be negative.
+    """
+    good, terms = inner[0] > 0, [*inner, 1]
+    while len(terms) > 1:
+        ratio = terms[0] / terms[-1]
+        good = good & (abs(ratio) < 1 - margin)
+        terms = [terms[k] - ratio * terms[-1 - k] for k in range(1, len(terms))]
+    return good
+
+
+def portable_source() -> str:
+    """The text of what works in any arithmetic, for exported modules."""
+    shared = (characteristic, _long_division, newton_equations, weight_equations, is_inner_factor)
+    return "\n\n".join(map(inspect.getsource, shared)).replace("hops: Hops", "hops: Any")
+
+
 def site_weight_ball(site: Any, fall: Any, *rates: Any) -> Any:
-    """`site_weight` of balls. It is not finite where the roots cannot be told apart."""
+    """`site_weight` of balls. It is not finite where the factor cannot be proved."""
     site, fall = int(site.unique_fmpz()), int(fall.unique_fmpz())
-    hops = {k - fall + (k >= fall): rate for k, rate in enumerate(rates) if k < fall or not rate.is_zero()}
-    try:
-        roots = acb_poly(characteristic(hops)).roots(tol=arb(2) ** (20 - ctx.prec), maxprec=4 * ctx.prec)
-        roots.sort(key=lambda u: abs(u).mid())
-        inner = roots[: fall - 1]
-        if len(inner) < fall - 1 or not all(abs(u) < abs(other) for u in inner for other in roots[fall - 1 :]):
-            return arb("nan")
-        rows = acb_mat([[skipped(hops, s, u) for s in range(1, fall)] for u in inner])
-        return rows.solve(acb_mat([[-skipped(hops, 0, u)] for u in inner]))[site - 1, 0].real
-    except (ValueError, ZeroDivisionError):
-        return arb("nan")
+    while fall and rates[0].is_zero():
+        fall, rates = fall - 1, rates[1:]
+    if site >= fall:
+        return arb(0)
+    hops = {k - fall + (k >= fall): rate for k, rate in enumerate(rates)}
+    bits = 64
+    while bits <= min(4 * ctx.prec, _MOST_GUESS_BITS) and rates[0] > 0:
+        with suppress(ValueError, ZeroDivisionError):
+            if inner := _proved_factor(hops, _guessed_factor(hops, bits)):
+                return _solution(weight_equations(hops, inner))[site - 1]
+        bits *= 4
+    return arb("nan")
+
+
+def _solution(columns: list[list[Any]]) -> list[Any]:
+    return list(arb_mat(columns[:-1]).transpose().solve(arb_mat([columns[-1]]).transpose()).entries())
+
+
+def _guessed_factor(hops: Hops, bits: int) -> list[Any]:
+    """From the roots for slightly moved rates, which parts those that coincide."""
+    with ctx.workprec(4 * bits):
+        moved = {hop: rate.mid() * (1 + arb(hop + 1000).sqrt() / 2**bits) for hop, rate in hops.items()}
+        reverse = acb_poly([arb(term).mid() for term in characteristic(moved)][::-1])
+        inverses = sorted(reverse.roots(tol=arb(2) ** -bits, maxprec=64 * bits), key=lambda v: -abs(v).mid())
+        factor = acb_poly.from_roots([1 / v.mid() for v in inverses[: -min(hops) - 1]])
+        return [term.real.mid() for term in factor.coeffs()[:-1]]
+
+
+def _proved_factor(hops: Hops, inner: list[Any]) -> list[Any] | None:
+    """Newton's method, then one step on a box: if that lands inside the box, it holds a true factor."""
+    for _ in range(ctx.prec.bit_length() + 4):
+        steps = _solution(newton_equations(hops, inner))
+        if all(step.contains(0) for step in steps):
+            break
+        inner = [(term + step).mid() for term, step in zip(inner, steps, strict=True)]
+    reach = arb(0, 16 * max(step.abs_upper() for step in steps) + arb(2) ** -ctx.prec)
+    slopes = newton_equations(hops, [term + reach for term in inner])[:-1]
+    steps = _solution([*slopes, newton_equations(hops, inner)[-1]])
+    inner = [term + step for term, step in zip(inner, steps, strict=True)]
+    return inner if all(map(reach.contains_interior, steps)) and is_inner_factor(inner, 0) else None

@@ -1,14 +1,15 @@
 """mpmath numbers that carry an estimate of their error, so that working precision can rise to cover cancellation.
 
-This module imports only mpmath and the standard library, because exported functions hold a copy of it.
+Exported functions hold a copy of this module, so it may use only mpmath, the standard library and `portable_source`.
 """
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import mpmath
+
+from hopdrift._derive.algebra import characteristic, is_inner_factor, newton_equations, weight_equations
 
 GUARD_BITS = 24
 MOST_EXTRA_BITS = 1 << 17
@@ -61,23 +62,45 @@ def _erfc(context: Any, z: Any) -> Any:
     return context.exp(-z * z) * total / (z * context.sqrt(context.pi))
 
 
-def _site_weight(context: Any, site: int, fall: int, rates: list[Any]) -> Any:
-    """The weight of a site beside a wall, from the smallest roots of the walk's characteristic polynomial."""
-    hops = {k - fall + (k >= fall): rate for k, rate in enumerate(rates) if k < fall or rate}
-    terms = [
-        sum(q * ((hop > k) - (k < 0)) for hop, q in hops.items() if (hop > k) != (k < 0))
-        for k in range(-fall, max(hops))
-    ]
+def _site_weight(context: Any, site: int, fall: int, rates: list[Tracked]) -> Tracked:
+    """The weight of a site beside a wall. Its error is what moving each rate by its own error does."""
+    if rates[0].good_bits < 4 or not rates[0].value:  # the longest hop down is not made
+        if site == fall - 1:  # so this weight multiplies rates that are 0, as far as can be told
+            return Tracked(context.zero, context.prec // 2)
+        rest = _site_weight(context, site, fall - 1, rates[1:])
+        return Tracked(rest.value, rest.error, rates[0].error + context.prec // 2)
+    hops = {k - fall + (k >= fall): rate.value for k, rate in enumerate(rates)}
+
+    def solution(columns: list[list[Any]]) -> Any:
+        return context.lu_solve(context.matrix(columns[:-1]).T, context.matrix(columns[-1]))
+
+    def corrected(hops: dict[int, Any], inner: list[Any]) -> tuple[list[Any], Any]:
+        steps = solution(newton_equations(hops, inner))
+        return [term + steps[k] for k, term in enumerate(inner)], context.norm(steps)
+
     try:
-        roots = sorted(context.polyroots(terms[::-1], maxsteps=400, extraprec=context.prec), key=abs)[: fall - 1]
-        rows = context.matrix(
-            [
-                [sum(q * (u ** (s + hop) - u**s) for hop, q in hops.items() if s + hop < 0) for s in range(fall)]
-                for u in roots
-            ]
+        reverse = characteristic(hops)  # whose roots are the inverses, so that a leading 0 does no harm
+        with context.workprec(min(context.prec, 2048) // 2):
+            while not reverse[-1]:
+                reverse.pop()
+            inverses = context.polyroots(reverse, maxsteps=4 * context.prec, extraprec=3 * context.prec, cleanup=False)
+        inner = [context.one]
+        for inverse in sorted(inverses, key=abs, reverse=True)[: fall - 1]:
+            inner = [low - high / inverse for low, high in zip([0, *inner], [*inner, 0], strict=True)]
+        inner, step = [context.re(term) for term in inner[:-1]], 0
+        for _ in range(context.prec.bit_length()):
+            inner, step = corrected(hops, inner)
+        margin = context.ldexp(1, -context.prec // 2)
+        Tracked.require(len(inner) == fall - 1 and step < margin**1.5 and is_inner_factor(inner, margin))
+        weights, errors = solution(weight_equations(hops, inner)), []
+        for hop, rate in zip(hops, rates, strict=True):
+            if rate.error != -math.inf:
+                moved = {**hops, hop: rate.value + context.ldexp(1, int(rate.error))}
+                errors.append(context.norm(solution(weight_equations(moved, corrected(moved, inner)[0])) - weights))
+        return Tracked(
+            weights[site - 1], context.mag(sum(errors)) + 8, context.mag(context.norm(weights)) - context.prec
         )
-        return context.re(context.lu_solve(rows[:, 1:], -rows[:, 0])[site - 1])
-    except (ZeroDivisionError, ValueError, context.NoConvergence):
+    except (ZeroDivisionError, TypeError, context.NoConvergence):  # mpmath's TypeError is a column of zeros
         raise FloatingPointError("the weights of the sites beside the wall were not found") from None
 
 
@@ -102,15 +125,6 @@ def arithmetic(context: Any) -> dict[str, Any]:
         value = _erfc(context, x.value)
         return Tracked(value, context.mag(value) + x.error + (max(x.size, 0) + 2 if x.value > 0 else 0))
 
-    def site_weight(site: Tracked, fall: Tracked, *rates: Tracked) -> Tracked:
-        """Its error is what moving each rate by its own error does."""
-        weight = partial(_site_weight, context, int(site.value), int(fall.value))
-        value = weight([rate.value for rate in rates])
-        moved = weight(
-            [x.value and x.value + (-1) ** k * context.ldexp(k + 1, int(x.error)) for k, x in enumerate(rates)]
-        )
-        return Tracked(value, context.mag(moved - value) + 8)
-
     def gentle(function: Callable[..., Any]) -> Callable[..., Tracked]:
         """For a function whose slope is at most about 1."""
         return lambda *xs: Tracked(function(*(x.value for x in xs)), *(x.error for x in xs))
@@ -125,7 +139,7 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "exp": exp,
         "log": log,
         "erfc": erfc,
-        "site_weight": site_weight,
+        "site_weight": lambda site, fall, *rates: _site_weight(context, int(site.value), int(fall.value), list(rates)),
     }
 
 

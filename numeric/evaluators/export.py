@@ -9,14 +9,15 @@ from dataclasses import replace
 from itertools import compress, product
 from textwrap import indent
 
-from hopdrift._derive.algebra import TIME, Formula, to_text
+from hopdrift._derive.algebra import TIME, Formula, portable_source, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language import folded
-from hopdrift._derive.model import Model, Quantity, guards_as_walls, structural_symbols
+from hopdrift._derive.model import Model, Quantity, guards_as_walls
 from hopdrift._derive.theories import Setting, Walls, closed_form
 from hopdrift._derive.theories.diffusion import reflected_axes
 
 from ..arithmetic import FUNCTIONS, compile_formulas, running_error
+from .generality import description, fixed_in_export, vital_totals
 
 _FUNCTION = '''
 
@@ -38,6 +39,11 @@ def {name}(t, digits=15{arguments}):
     context.prec = 4096 + 4 * digits
     if any(margin.value < 0 and margin.good_bits > 4 for margin in run(_margins, arithmetic(context))):
         raise ValueError("these values make a rate negative, or put the start behind a wall")
+    if any(total.good_bits < 4 or not total.value for total in run(_totals, arithmetic(context))):
+        raise ArithmeticError(
+            "rates of 0 remove a wall here, or change the spacing of the sites beside it, so the formula does not "
+            "hold. Export again with these values set in the model"
+        )
     # The formula divides by each drift, so a drift of zero has a formula of its own.
     branch = _BRANCHES[tuple(drift.good_bits < 4 or not drift.value for drift in run(_drifts, arithmetic(context)))]
     return raise_precision(lambda functions: run(branch, functions)[0], digits)[0]
@@ -62,7 +68,7 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
     """A module with one function of t, whose keyword arguments are the parameters and the start."""
-    values, shaping = Setting.at_values(model, walls).known, structural_symbols(model, {}, walls.shift == "half")
+    values, shaping = Setting.at_values(model, walls).known, fixed_in_export(model, quantity, walls)
     setting = Setting(model, walls, tuple(item for item in values.items() if item[0] in shaping))
     defaults = {symbol: value for symbol, value in values.items() if symbol not in shaping}
     if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
@@ -75,6 +81,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
     margins += [wall.height(model.start_symbols) - wall.level for wall in guards_as_walls(model).walls]
     margins = [margin.xreplace(setting.known) for margin in margins]
     programs = {"_margins": list(map(Formula, margins)), "_drifts": list(map(Formula, drifts.values()))}
+    programs["_totals"] = list(map(Formula, vital_totals(setting, quantity)))
     branches = {}
     for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
         branches[zeros] = f"_formula_{number}"
@@ -82,6 +89,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
             closed_form(replace(setting, driftless=frozenset(compress(drifts, zeros))), quantity)
         ]
     runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
+    runtime = re.sub(r"from hopdrift.*\n", lambda _: f"\n{portable_source()}\n", runtime)
     reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
     if checked_function_name(name) in reserved:
         raise InputError(f"the exported module itself uses the name {name!r}. Choose another")
@@ -89,8 +97,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
     for symbol in inputs:
         names.append(free_name(folded(symbol.name), {*reserved, *names}))
     arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
-    about = f"{quantity.text} of the model {model.name}: {model.clock} clock, "
-    about += f"origin wall {walls.origin}, wall shift {walls.shift}."
+    about = " ".join([f"{quantity.text} of the model {model.name}.", *description(model, quantity, walls)])
     about += "".join(f" {symbol} is fixed at {to_text(value)}." for symbol, value in setting.fixed)
     parts = [
         f"{about + ' Derived by hopdrift.'!r}\n\n{runtime}",

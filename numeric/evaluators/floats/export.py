@@ -9,13 +9,14 @@ from types import ModuleType
 
 import sympy as sp
 
-from hopdrift._derive.algebra import to_text
+from hopdrift._derive.algebra import portable_source, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language import folded
-from hopdrift._derive.model import Model, Quantity, structural_symbols
+from hopdrift._derive.model import Model, Quantity
 from hopdrift._derive.theories import Walls, closed_form
 
 from ..export import checked_function_name, free_name
+from ..generality import description, fixed_in_export, vital_totals
 from . import estimate, runtime
 from .generate import defaults, formula_source, margins_source, setting_without
 from .printing import nearest_float
@@ -38,8 +39,9 @@ The mean, second moment and variance of a reflected coordinate are within 1e-12 
 (0 to 1e10), its drift (0, or 1e-40 to 1e6 of either sign), its diffusion coefficient (1e-3 to 1e3) and
 t (1e-30 to 1e30). Digits can be lost in computing those from the parameters, and in any other quantity.
 So the rounding error is estimated, not proved, at every point. Where it may be above {TOLERANCE} relative, the
-result is nan, with a RuntimeWarning. So it is for a limit at t = 0 or t = inf that float64 cannot take, and
-for a diffusion coefficient of 0. hopdrift itself evaluates such points. Values below 1e-295 or so may be
+result is nan, with a RuntimeWarning. So it is for a limit at t = 0 or t = inf that float64 cannot take,
+for a diffusion coefficient of 0, and where rates of 0 remove a wall or change the spacing of the sites
+beside it. hopdrift itself evaluates such points. Values below 1e-295 or so may be
 off by 2.3e-308."""
 
 _EVALUATE = f"""def _evaluate(*given):
@@ -56,7 +58,15 @@ _EVALUATE = f"""def _evaluate(*given):
 def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
     """A module that defines `name(t, *, parameters and start values)`."""
     free, formula = _most_general(model, quantity, walls)
-    parts = [_IMPORTS, _body(estimate), _body(runtime), formula, margins_source(model, free), _EVALUATE]
+    parts = [
+        _IMPORTS,
+        portable_source(),
+        _body(estimate),
+        _body(runtime),
+        formula,
+        margins_source(model, free),
+        _EVALUATE,
+    ]
     checked_function_name(name)
     support = "\n\n".join(parts)
     if name in _global_names(support):
@@ -70,7 +80,7 @@ def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> s
     facts = [
         f"{quantity.text or quantity.kind} of the model {model.name}, in float64.",
         "",
-        f"Continuum theory; {model.clock} clock; origin wall {walls.origin}; wall shift {walls.shift}.",
+        *description(model, quantity, walls),
         *(
             f"{argument} stands for {arguments[argument]}."
             for argument in ordered
@@ -90,13 +100,13 @@ def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> s
 
 def _most_general(model: Model, quantity: Quantity, walls: Walls) -> tuple[Sequence[sp.Symbol], str]:
     """The inputs that can stay symbols in one formula, and the text of that formula."""
-    shaping = structural_symbols(model, {}, walls.shift == "half")
+    shaping = fixed_in_export(model, quantity, walls)
     free = tuple(name for name in defaults(model) if name not in shaping)
     starts = tuple(name for name in model.start_symbols if name in free)
     while True:
         setting = setting_without(model, walls, free)
         try:
-            return free, formula_source(setting, closed_form(setting, quantity), free)
+            return free, formula_source(setting, closed_form(setting, quantity), free, vital_totals(setting, quantity))
         except NoAnswerError:
             if not free:
                 raise

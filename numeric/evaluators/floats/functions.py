@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
-from hopdrift._derive.algebra import TIME, Formula
+from hopdrift._derive.algebra import TIME, Formula, is_zero
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.language import Names, Number
 from hopdrift._derive.model import Model, Quantity
@@ -22,6 +22,7 @@ from hopdrift._derive.theories import Setting, Walls, closed_form, formula_in_ti
 from hopdrift._derive.theories.diffusion import half_line
 
 from ...arithmetic import CertifiedEvaluator
+from ..generality import vital_totals
 from ..reflected import INPUTS, checked_order
 from .generate import defaults, formula_source, loaded, margins_source, setting_without
 from .printing import function_source
@@ -150,21 +151,24 @@ class _Compiled:
         # Where the form of the answer depends on the values, every point is derived at its own.
         self.formula: Callable[..., Any] = lambda *_: math.nan
         self._general: CertifiedEvaluator | None = None
+        self._totals: list[sp.Expr] = []
         with suppress(NoAnswerError):
             setting = setting_without(model, walls, free)
             general = closed_form(setting, quantity)
-            self.formula = loaded(formula_source(setting, general, free))["_formula"]
+            self._totals = vital_totals(setting, quantity)
+            self.formula = loaded(formula_source(setting, general, free, self._totals))["_formula"]
             self._general = CertifiedEvaluator(general, free)
 
     def check(self, arrays: Sequence[Floats]) -> None:
         check_margins(self._checks["_margins"], self._checks["_FAULTS"], *arrays)
 
     def certified(self, times: Times, values: Sequence[sp.Expr]) -> list[Any]:
+        known = defaults(self.model) | dict(zip(self.free, values, strict=True))
+        special = any(is_zero(total.xreplace(known)) for total in self._totals)
         # The general formula may divide by a drift or a diffusion coefficient that vanishes at these values.
-        if self._general is not None and not (self.free and {0, math.inf} & set(times)):
+        if self._general is not None and not special and not (self.free and {0, math.inf} & set(times)):
             with suppress(NoAnswerError):
                 return self._general(times, _DIGITS, values)
-        known = defaults(self.model) | dict(zip(self.free, values, strict=True))
         setting = Setting(self.model.supposing(known), self.walls, tuple(known.items()))
         return CertifiedEvaluator(formula_in_time(setting, self.quantity))(times, _DIGITS)
 

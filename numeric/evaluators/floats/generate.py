@@ -1,6 +1,7 @@
 """The generated part of a model's function: its formula, and the margins that its inputs must leave."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -13,7 +14,7 @@ from hopdrift._derive.theories.diffusion import Axis, reflected_axes
 
 from . import estimate, runtime
 from .printing import call, function_source
-from .regimes import HIGHEST_ORDER, Kernel, kernel_source
+from .regimes import HIGHEST_ORDER, HIGHEST_RESPONSE, Kernel, kernel_source
 
 
 def defaults(model: Model) -> Values:
@@ -35,8 +36,11 @@ def loaded(source: str) -> dict[str, Any]:
     return scope
 
 
-def formula_source(setting: Setting, formula: Formula, free: Sequence[sp.Symbol]) -> str:
-    """Text that defines `_formula(t, *free)`, with each reflected coordinate's moments taken by regime."""
+def formula_source(setting: Setting, formula: Formula, free: Sequence[sp.Symbol], totals: Sequence[sp.Expr]) -> str:
+    """Text that defines `_formula(t, *free)`, with each reflected coordinate's moments taken by regime.
+
+    It is nan where one of the `totals` may be 0.
+    """
     if formula.inputs - {TIME, *free}:
         raise NoAnswerError(f"{to_text(formula.expanded())} depends on the state, so it has no single value")
     axes = reflected_axes(setting)
@@ -49,7 +53,8 @@ def formula_source(setting: Setting, formula: Formula, free: Sequence[sp.Symbol]
         definitions[name] = meaning
     stable = Formula.of(formula.expression, definitions.items())
     used = dict.fromkeys(kernels[name][0] for name, _ in stable.definitions if name in kernels)
-    body = function_source("_formula", (TIME, *free), _paired(stable.expanded()), tracked=True)
+    value = _paired(stable.expanded())
+    body = function_source("_formula", (TIME, *free), call("unless_zero", value, *totals) if totals else value, True)
     return "\n\n".join([*map(kernel_source, used), body])
 
 
@@ -73,10 +78,13 @@ def margins_source(model: Model, free: Sequence[sp.Symbol]) -> str:
 
 
 def _kernels(axis: Axis) -> Iterator[tuple[sp.Symbol, Kernel]]:
-    moments = [(axis.moment_label(order), order, False) for order in range(1, HIGHEST_ORDER + 1)]
-    for label, order, is_variance in (*moments, (axis.variance_label, 2, True)):
-        yield label, Kernel(order, is_variance)
-        yield Formula(label, ((label, TIME),)).rate().expression, Kernel(order, is_variance, is_rate=True)
+    kernels = {axis.moment_label(order): Kernel(order) for order in range(1, HIGHEST_ORDER + 1)}
+    kernels[axis.variance_label] = Kernel(2, is_variance=True)
+    for order in range(2, HIGHEST_RESPONSE + 1) if axis.slip else ():
+        kernels |= {axis.response_label(order - k, k): Kernel(order, responses=k) for k in range(1, order)}
+    for label, kernel in kernels.items():
+        yield label, kernel
+        yield Formula(label, ((label, TIME),)).rate().expression, replace(kernel, is_rate=True)
 
 
 def _paired(expression: sp.Expr) -> sp.Expr:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from hopdrift._derive.algebra import Formula, to_text
+from hopdrift._derive.algebra import Formula, site_weight, to_text
 from hopdrift._derive.errors import NoAnswerError
 
 from ...arithmetic import bits_for, certify, exact_value
@@ -71,7 +71,7 @@ class _Writer:
                 f"{self.name_of(base)} {'* ' + self.name_of(base) if exponent == 2 else '** ' + self.name_of(exponent)}"
             )
         kind = type(node).__name__
-        if isinstance(node, AppliedUndef):
+        if isinstance(node, AppliedUndef | site_weight):
             return f"{kind}({', '.join(map(self.name_of, node.args))})"
         if kind not in _FUNCTIONS:
             raise NoAnswerError(f"{to_text(node)} has no numerical value")

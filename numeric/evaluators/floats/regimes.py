@@ -17,6 +17,7 @@ from .runtime import NEGLIGIBLE
 
 # Beyond this order the expanded forms cancel as badly as the plain one, and take long to write.
 HIGHEST_ORDER = 12
+HIGHEST_RESPONSE = 4
 
 P, B, A, CENTRE = sp.symbols("p b a centre")
 GAUSS, IMAGE_WEIGHT = sp.symbols("gauss weight")  # exp(-p**2) and exp(-4ab)
@@ -29,19 +30,25 @@ Meanings = dict[sp.Expr, sp.Expr]
 
 @dataclass(frozen=True)
 class Kernel:
-    """A raw moment of reflected Brownian motion or its variance, or the time derivative of either."""
+    """A raw moment of reflected Brownian motion, its variance or a response, or the time derivative of one."""
 
     order: int
     is_variance: bool = False
     is_rate: bool = False
+    responses: int = 0  # how many of the `order` lengths are the free motion's
 
     @property
     def name(self) -> str:
-        return ("_variance" if self.is_variance else f"_moment_{self.order}") + ("_rate" if self.is_rate else "")
+        stem = "_variance" if self.is_variance else f"_moment_{self.order}"
+        return stem + f"_response_{self.responses}" * bool(self.responses) + "_rate" * self.is_rate
 
     def derived(self, reflected: bool = True, drifting: bool = True) -> sp.Expr:
         """The quantity as `half_line` gives it, in terms of AHEAD and BEHIND."""
-        value = half_line.moment(self.order, reflected, drifting)
+        order, times = self.order - self.responses, self.responses
+        if times and reflected:
+            value = half_line.response(order, times, drifting)
+        else:
+            value = half_line.moment(order, reflected, drifting).diff(DRIFT, times) * (2 * DIFFUSION) ** times
         if self.is_variance:
             value -= half_line.moment(1, reflected, drifting) ** 2
         if not self.is_rate:
@@ -66,7 +73,7 @@ def kernel_source(kernel: Kernel) -> str:
     table = "".join(f"        {name}={kernel.name}_{name},\n" for name in (*forms, *plain))
     chooser = (
         f"def {kernel.name}(t, start, drift, diffusion):\n"
-        f"    regimes = Regimes(\n        {k}, {kernel.is_rate}, {slow_below},\n{table}    )\n"
+        f"    regimes = Regimes(\n        {k}, {kernel.is_rate}, {kernel.responses <= 1}, {slow_below},\n{table}    )\n"
         "    return on_half_line(regimes, t, start, drift, diffusion)\n"
     )
     return "\n\n".join([*sources, chooser])

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from hopdrift._derive.algebra import characteristic, is_inner_factor, newton_equations, weight_equations
+
 from .estimate import ROUNDING, UNDERFLOW, Estimate, error_of, value_of
 
 CHUNK = 16_384  # points at a time, so that intermediate arrays stay in the cache
@@ -28,6 +30,7 @@ class Regimes(NamedTuple):
 
     order: int
     is_rate: bool
+    diverges: bool  # whether it surely grows without bound, unless the drift is towards the wall
     slow_below: float
     slow: Callable[..., Any]  # |b| < slow_below
     near: Callable[..., Any]  # |b| <= a
@@ -60,9 +63,15 @@ def on_half_line(regimes: Regimes, t: Any, start: Any, drift: Any, diffusion: An
     if regimes.is_rate:
         result = result / t
         free |= (time == 0) & (value_of(start) > error_of(start))
+        if regimes.order <= 2 and (late := time == math.inf).any():  # these rates may have finite limits
+            free |= late & (value_of(drift) > error_of(drift))
+            still = late & (value_of(drift) == 0) & (error_of(drift) == 0)
+            _fill(
+                result, still, lambda x, d: 4 * d * regimes.slow(x, x, x) * (regimes.order - 1), (0 * start, diffusion)
+            )
     else:
         free |= time == 0
-        result[(time == math.inf) & (value_of(drift) >= error_of(drift))] = math.inf
+        result[(time == math.inf) & (value_of(drift) >= error_of(drift))] = math.inf if regimes.diverges else math.nan
     _fill(result, free, regimes.free, (centre, t, drift, diffusion))
     settled = (time == math.inf) & (value_of(drift) < -error_of(drift))
     _fill(result, settled, regimes.stationary, (centre, t, drift, diffusion))
@@ -135,6 +144,59 @@ def exp_erfc(exponent: Any, z: Any) -> Estimate:
     scaled, plain = np.exp(exponent - z * z) * special.erfcx(z), np.exp(exponent) * special.erfc(z)
     use_scaled = value_of(z) > 0
     return Estimate(*(np.where(use_scaled, part(scaled), part(plain)) for part in (value_of, error_of)))
+
+
+def unless_zero(result: Any, *totals: Any) -> Estimate:
+    """The result, with nan where one of the totals may be 0."""
+    value = value_of(result)
+    for total in totals:
+        value = np.where(value_of(total) > error_of(total), value, math.nan)
+    return Estimate(value, error_of(result))
+
+
+def site_weight(site: int, fall: int, *rates: Any) -> Estimate:
+    """The weight of a site beside a wall, from the rates of the hops -fall, ..., -1, 1, 2, ..."""
+    if site >= fall:
+        return Estimate(0.0)
+    parts = np.broadcast_arrays(*map(value_of, rates), *map(error_of, rates))
+    hops = {k - fall + (k >= fall): Estimate(parts[k], parts[len(rates) + k]) for k in range(len(rates))}
+    plain = {hop: rate.value for hop, rate in hops.items()}
+    terms = np.stack(characteristic(plain), axis=-1)
+    companion = np.zeros((*terms.shape[:-1], 1, 1)) + np.eye(terms.shape[-1] - 1, k=-1)
+    companion[..., 0, :] = np.nan_to_num(-terms[..., 1:] / terms[..., :1], posinf=0.0, neginf=0.0)
+    inverses = np.linalg.eigvals(companion)  # of the roots
+    inverses = np.take_along_axis(inverses, np.argsort(-abs(inverses), axis=-1), axis=-1)
+    inner: list[Any] = [1.0]
+    for k in range(fall - 1):
+        inner = [low - high / inverses[..., k] for low, high in zip([0, *inner], [*inner, 0], strict=True)]
+    inner = [Estimate(np.real(term)) for term in inner[:-1]]
+    for _ in range(2):
+        steps = _solution(newton_equations(hops, [Estimate(term.value) for term in inner]))
+        inner = [
+            term.value + Estimate(step.value, step.error + abs(step.value))
+            for term, step in zip(inner, steps, strict=True)
+        ]
+    weight = _solution(weight_equations(hops, inner))[site - 1]
+    weight = unless_zero(weight, 1.0 * is_inner_factor([term.value for term in inner], 1e-9))
+    if (absent := (parts[0] == 0) & (parts[len(rates)] == 0)).any():  # the longest hop down is not made
+        shorter = site_weight(site, fall - 1, *rates[1:])
+        return Estimate(*(np.where(absent, part(shorter), part(weight)) for part in (value_of, error_of)))
+    return weight
+
+
+def _solution(columns: list[list[Any]]) -> list[Estimate]:
+    """Of linear equations whose last column is the right side. It is nan where they are singular."""
+    size = len(columns) - 1
+    flat = np.broadcast_arrays(*(part(x) for part in (value_of, error_of) for column in columns for x in column))
+    both = np.stack(flat, axis=-1).reshape(*flat[0].shape, 2, size + 1, size).swapaxes(-1, -2)
+    values, errors = both[..., 0, :, :], both[..., 1, :, :]
+    matrix = values[..., :-1]
+    regular = np.isfinite(np.linalg.slogdet(matrix)[1])[..., None, None]
+    inverse = np.where(regular, np.linalg.inv(np.where(regular, matrix, np.eye(size))), math.nan)
+    found = inverse @ values[..., -1:]
+    whole = np.concatenate([found, -np.ones_like(found[..., :1, :])], axis=-2)
+    error = abs(inverse) @ (abs(values @ whole) + (errors + ROUNDING * abs(values)) @ abs(whole))
+    return [Estimate(found[..., k, 0], error[..., k, 0]) for k in range(size)]
 
 
 def in_chunks(function: Callable[..., Any], t: Any, *others: Any) -> Any:
