@@ -30,7 +30,7 @@ from .render.latex import latex_files
 from .results.derivation import derivation_json, topic_sections
 from .results.digits import for_people
 from .results.tables import model_json, table_blocks, table_json, typeset_setting
-from .results.validation import convergence_blocks, distance_blocks, validation_json
+from .results.validation import summary_blocks, validation_json, validation_sections
 
 RESULTS_FORMAT = "1"
 _NO_TEX = (
@@ -117,24 +117,11 @@ def _validation(draft: Draft) -> None:
         draft.findings.append("The model has no closed form, so its values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
-    parts = [
-        Section(
-            "Distance from the lattice",
-            (*distance_blocks(validation), *filter(None, [moments_figure(model, times, draft.walls)])),
-        )
-    ]
-    if validation.convergence:
-        figure = convergence_figure(validation)
-        parts.append(Section("Convergence under scaling", (*convergence_blocks(validation), *filter(None, [figure]))))
-    draft.sections.append(Section("Validation", tuple(parts)))
+    parts = validation_sections(validation, moments_figure(model, times, draft.walls), convergence_figure(validation))
+    draft.sections.append(Section("Validation", (*summary_blocks(validation), *parts)))
     draft.results["validation"] = validation_json(validation)
     draft.passed &= validation.passed
-    last = max(time.value for time in times)
-    late = max((row for row in validation.comparisons if row.t.value == last), key=lambda row: abs(row.relative or 0))
-    draft.findings.append(
-        f"The closed forms {'passed' if validation.passed else 'FAILED'} their validation against the lattice. At "
-        f"t = {late.t.text} their means and variances differ from it by up to {abs(late.relative or 0):.1%}."
-    )
+    draft.findings += draft.results["validation"]["summary"]
 
 
 def _paper(draft: Draft) -> None:

@@ -12,4 +12,4 @@ from .catalogue import (
     theory_for,
     theory_name,
 )
-from .interface import DIFFUSION, EXACT, Setting, Walls
+from .interface import DIFFUSION, EXACT, Residual, Setting, Theory, Walls

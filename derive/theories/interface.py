@@ -1,7 +1,7 @@
 """What a theory is asked, and the four questions that it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -61,6 +61,22 @@ class Setting:
         return dict(self.fixed)
 
 
+@dataclass(frozen=True)
+class Residual:
+    """By how much a closed form misses each part of its problem, relative to its own size."""
+
+    TOLERANCE: ClassVar[float] = 1e-20
+
+    quantity: str
+    equation: float
+    wall: float
+    start: float
+
+    @property
+    def passed(self) -> bool:
+        return max(self.equation, self.wall, self.start) < self.TOLERANCE
+
+
 class Theory(ABC):
     """One way to solve a class of models. Quantities reach it with the setting's values put in."""
 
@@ -85,6 +101,20 @@ class Theory(ABC):
     def scaled(self, n: int) -> tuple[Model, Fraction] | None:
         """Which model, at which time, tends to the theory as n grows? None if it is exact for the lattice."""
         return None
+
+    def residuals(self, quantities: Sequence[Quantity]) -> list[Residual]:
+        """Do these moments solve the problem that stands in for the lattice? Empty if the theory is exact."""
+        return []
+
+    @property
+    def mismatches(self) -> tuple[str, ...]:
+        """Where that problem is known not to be the lattice's limit."""
+        return ()
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """What of the model the scaled ones lack."""
+        return ()
 
     def implicit(self, quantity: Quantity) -> tuple[Any, ...] | None:
         """Where `formula` refuses: a problem that an evaluator can solve for the quantity, or None."""

@@ -11,20 +11,34 @@ from hopdrift._numeric import validation as core
 from hopdrift._numeric.times import read_times
 from hopdrift._reports.document import Block, Paragraph, Section
 from hopdrift._reports.results.tables import setting
-from hopdrift._reports.results.validation import convergence_blocks, distance_blocks, validation_csv, validation_json
+from hopdrift._reports.results.validation import (
+    summary,
+    summary_blocks,
+    validation_csv,
+    validation_json,
+    validation_sections,
+)
 
 from .model import ModelSource, as_model
 from .shown import Shown
 
 
 class Validation(core.Validation, Shown):
-    """`passed` says whether every closed form converges to the lattice under diffusive scaling."""
+    """`solves_problem` and `is_limit` are the two verdicts, and `passed` says that no fault was found.
+
+    A right theory may still be far from the lattice as written: `close` and `summary` say whether, and where.
+    """
+
+    @property
+    def summary(self) -> tuple[str, ...]:
+        """The verdicts in words, and for which quantities and times the theory can be trusted."""
+        return tuple(summary(self))
 
     def _blocks(self) -> Sequence[Block]:
         return [
             Paragraph(f"{self.model.name}: {setting(self.model)}"),
-            Section("Distance from the lattice", tuple(distance_blocks(self))),
-            *([Section("Convergence under scaling", tuple(convergence_blocks(self)))] if self.convergence else []),
+            *validation_sections(self),
+            Section("Summary", tuple(summary_blocks(self))),
         ]
 
     def to_json(self) -> dict[str, Any]:
@@ -42,7 +56,7 @@ def validate(
     wall_shift: str = "written",
     reflection: str | None = None,
 ) -> Validation:
-    """Measure how far the continuum is from the lattice at the times `t`, and check that it converges to it."""
+    """Measure how far the continuum is from the lattice at the times `t`, and check its formulas and its limit."""
     loaded = as_model(model)
     times = None if t is None else read_times(t, loaded.clock)
     if times and all(time.value == math.inf for time in times):

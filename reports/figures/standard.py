@@ -1,5 +1,6 @@
 """The figures that every model's report has."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,7 +55,14 @@ def convergence_figure(validation: Validation) -> Figure | None:
     if not inexact:
         return None
     curves = [
-        Curve(plain(series.quantity), scales, [abs(error) for error in series.errors], "joined", style, "difference")
+        Curve(
+            plain(series.quantity),
+            scales,
+            [abs(error) or math.nan for error in series.errors],
+            "joined",
+            style,
+            "difference",
+        )
         for style, series in enumerate(inexact)
     ]
     top = 1.5 * scales[0] * max(abs(error) for series in inexact for error in series.errors)

@@ -1,10 +1,13 @@
 """A validation as document blocks and as JSON."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
-from hopdrift._numeric.validation import LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation
+from hopdrift._derive.theories import Residual
+from hopdrift._numeric.validation import CLOSE, LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation
 
-from ..document import Block, Code, Grid, Paragraph
+from ..document import Block, Bullets, Code, Figure, Grid, Paragraph, Section
 from .digits import backed, significant
 from .tables import csv_text, model_json
 
@@ -15,61 +18,184 @@ def percent(share: float | None) -> str:
     return "n/a" if share is None else f"{100 * share:+z.2f}%"
 
 
+def _share(distance: float) -> str:
+    return f"{100 * distance:.{1 if distance < 0.1 else 0}f}%" if math.isfinite(distance) else "any factor"
+
+
+def _where(validation: Validation, close: bool) -> str:
+    """The quantities that are close, or those that are not, grouped by their times."""
+    rows: dict[str, list[Comparison]] = {}
+    for row in validation.comparisons:
+        if row.is_close == close:
+            rows.setdefault(row.quantity, []).append(row)
+    groups: dict[str, list[str]] = {}
+    for quantity, own in rows.items():
+        worst = max(own, key=lambda row: row.distance)
+        amount = _share(worst.distance) + " of the spread" * worst.near_zero
+        size = "" if close else f" (off by {'up to ' * (len(own) > 1)}{amount})"
+        groups.setdefault(", ".join(row.t.text for row in own), []).append(quantity + size)
+    return "; ".join(f"{', '.join(names)} at t = {times}" for times, names in groups.items())
+
+
+def _trust(validation: Validation) -> list[str]:
+    near, far = _where(validation, True), _where(validation, False)
+    within = f"within {CLOSE:.0%} of the lattice as written"
+    if not far:
+        times = ", ".join(dict.fromkeys(row.t.text for row in validation.comparisons))
+        return [f"Every mean and variance is {within} at t = {times}."]
+    return [
+        f"The continuum is {within} for {near}." if near else f"Nothing that was compared is {within}.",
+        f"Do not take it for the lattice for {far}.",
+    ]
+
+
+def _limit_verdict(validation: Validation) -> str:
+    if validation.is_limit is None:
+        return "Whether that problem is this lattice's limit was NOT tested."
+    if validation.is_limit:
+        return "That problem is this lattice's limit under scaling."
+    if validation.zero_flux:
+        opening = (
+            "That problem is NOT this lattice's limit. Zero flux was asked for, so this is reported and is no fault."
+        )
+        return " ".join([opening, *validation.mismatches])
+    failed = [check.quantity for check in validation.convergence if not check.passed]
+    failed += [row.quantity for row in validation.velocities if not row.passed]
+    if not validation.solves_problem:
+        return f"FAILED: the formulas do not tend to the lattice for {', '.join(failed)}."
+    return f"FAILED: that problem is NOT this lattice's limit, as {', '.join(failed)} show{'s' * (len(failed) == 1)}."
+
+
+def summary(validation: Validation) -> list[str]:
+    """The verdicts, and where the theory can be trusted. The terminal, the JSON and the report all say this."""
+    if validation.exact:
+        wrong = ", ".join(dict.fromkeys(row.quantity for row in validation.comparisons if not row.passed))
+        if wrong:
+            return [f"FAILED: the closed forms should be exact, and differ from the lattice for {wrong}."]
+        return ["The closed forms are exact: they agree with the lattice within its error."]
+    wrong = ", ".join(residual.quantity for residual in validation.residuals if not residual.passed)
+    return [
+        f"FAILED: the formulas do NOT solve their continuum problem for {wrong}."
+        if wrong
+        else "The formulas solve their continuum problem.",
+        " ".join([_limit_verdict(validation), *validation.untested]),
+        *_trust(validation),
+    ]
+
+
+def summary_blocks(validation: Validation) -> list[Block]:
+    return [Bullets(tuple((sentence,) for sentence in summary(validation)))]
+
+
 def _comparison_row(row: Comparison) -> tuple[str | Code, ...]:
     values = significant(row.continuum, _SHOWN_DIGITS), backed(row.lattice, row.lattice_error, _SHOWN_DIGITS)[0]
     return row.t.text, Code(row.quantity), *values, percent(row.relative)
 
 
 def distance_blocks(validation: Validation) -> list[Block]:
-    if validation.convergence:
-        lead = "The continuum is an approximation, so it differs from the lattice, and a difference is no fault."
-    else:
+    header, rows = (
+        ["t", "quantity", "closed form", "lattice", "difference"],
+        list(map(_comparison_row, validation.comparisons)),
+    )
+    if validation.exact:
         lead = "The closed forms must agree with the lattice within its error, and they do"
         lead += "." if validation.passed else " NOT."
+    else:
+        lead = (
+            "The continuum is an approximation, so it differs from the lattice. A mean that is under half its "
+            f"standard deviation counts as within {CLOSE:.0%} if it is off by less than {CLOSE:.0%} of that."
+        )
+        header.append(f"within {CLOSE:.0%}")
+        rows = [
+            (*cells, "yes" if row.is_close else "no") for cells, row in zip(rows, validation.comparisons, strict=True)
+        ]
     return [
         Paragraph(
             f"{lead} The lattice values come from the master equation alone; its integration lost "
             f"a mass of at most {validation.lost_mass}. {' '.join(validation.notes)}"
         ),
         Grid(
-            ("t", "quantity", "closed form", "lattice", "difference"),
-            tuple(map(_comparison_row, validation.comparisons)),
-            "rlrrr",
+            tuple(header),
+            tuple(rows),
+            "rlrrrl"[: len(header)],
             ("The closed forms against the lattice, at the model's parameters.",),
         ),
     ]
 
 
+def residual_blocks(validation: Validation) -> list[Block]:
+    rows: list[tuple[str | Code, ...]] = [
+        (
+            Code(found.quantity),
+            *(
+                "met" if miss < found.TOLERANCE else f"MISSED by {miss:.1e}"
+                for miss in (found.equation, found.wall, found.start)
+            ),
+        )
+        for found in validation.residuals
+    ]
+    return [
+        Paragraph(
+            "As a function of the start, each moment must obey the backward equation, have no slope along the push "
+            "of a wall, and begin at its own observable. This is checked at a few points, to a relative "
+            f"{Residual.TOLERANCE:g}, and uses no step of the derivation."
+        ),
+        Grid(("quantity", "equation", "walls", "start"), tuple(rows), "llll", ("The formulas in their own problem.",)),
+    ]
+
+
 def convergence_blocks(validation: Validation) -> list[Block]:
+    """The evidence for the second verdict."""
     rows = [
         (
             Code(series.quantity),
-            *(f"{error:+.4f}" for error in series.errors),
+            *(f"{error:+z.4f}" for error in series.errors),
             "exact" if series.order is None else f"{series.order:.2f}",
-            f"{series.limit:+.5f}",
-            "passed" if series.passed else "FAILED",
+            f"{series.limit:+z.5f}",
+            "yes" if series.passed else "NO" if series.settled else "unclear",
         )
         for series in validation.convergence
     ]
-    failed = [series.quantity for series in validation.convergence if not series.passed]
-    return [
-        Paragraph(
-            "A right formula must become exact as the lattice gets finer. So the drifts are divided by n, lengths "
-            "are multiplied by n, and time by the square of n, which leaves the continuum problem as it is. "
-            f"A quantity passes if its error falls with an order of at least {LEAST_ORDER} in 1/n, and "
-            f"extrapolates to less than {LIMIT_TOLERANCE} at infinite n."
-        ),
-        Grid(
-            ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "verdict"),
-            tuple(rows),
-            "l" + "r" * (len(validation.scales) + 2) + "l",
-            ("The relative error of the continuum under diffusive scaling.",),
-        ),
-        Paragraph(f"The validation FAILED for {', '.join(failed)}." if failed else "The validation passed."),
-    ]
+    blocks: list[Block] = (
+        [
+            Paragraph(
+                "A right theory must become exact as the lattice gets finer. So lengths are multiplied by n and time by "
+                "the square of n, and at each wall the stronger side of the model's own jumps, falling or rising, is "
+                "slowed until the gap's drift is of order 1/n. No jump is added. Errors are relative to the "
+                "spread, in a frame that moves with the mean. Each must fall with an order of at least "
+                f"{LEAST_ORDER} in 1/n, and extrapolate to less than {LIMIT_TOLERANCE} at infinite n."
+            ),
+            Grid(
+                ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "vanishes"),
+                tuple(rows),
+                "l" + "r" * (len(validation.scales) + 2) + "l",
+                ("The relative error of the continuum under diffusive scaling.",),
+            ),
+        ]
+        if rows
+        else [Paragraph(validation.untested[0])]
+    )
+    if validation.velocities:
+        late = tuple((*_comparison_row(row)[1:4], "yes" if row.passed else "NO") for row in validation.velocities)
+        caption = ("The late velocities at the model's own rates, which the right push makes exact.",)
+        blocks.append(Grid(("quantity", "closed form", "lattice", "equal"), late, "lrrl", caption))
+    return blocks
 
 
-def _comparison_records(validation: Validation) -> list[dict[str, Any]]:
+def validation_sections(
+    validation: Validation, distances: Figure | None = None, convergence: Figure | None = None
+) -> list[Section]:
+    """The evidence, with the figures that are given."""
+    sections = [Section("Distance from the lattice", (*distance_blocks(validation), *filter(None, [distances])))]
+    if not validation.exact:
+        sections += [
+            Section("The formulas in their continuum problem", tuple(residual_blocks(validation))),
+            Section("Convergence under scaling", (*convergence_blocks(validation), *filter(None, [convergence]))),
+        ]
+    return sections
+
+
+def _comparison_records(rows: Sequence[Comparison]) -> list[dict[str, Any]]:
     return [
         {
             "t": row.t.text,
@@ -79,12 +205,12 @@ def _comparison_records(validation: Validation) -> list[dict[str, Any]]:
             "lattice_error": f"{1.06 * row.lattice_error:.1e}",
             "relative_difference": None if row.relative is None else f"{row.relative:.6g}",
         }
-        for row in validation.comparisons
+        for row in rows
     ]
 
 
 def validation_csv(validation: Validation) -> str:
-    records = _comparison_records(validation)
+    records = _comparison_records(validation.comparisons)
     return csv_text(list(records[0]), ([value or "" for value in record.values()] for record in records))
 
 
@@ -92,9 +218,26 @@ def validation_json(validation: Validation) -> dict[str, Any]:
     return {
         **model_json(validation.model),
         "passed": validation.passed,
+        "solves_problem": validation.solves_problem,
+        "is_limit": validation.is_limit,
+        "close": validation.close,
+        "zero_flux": validation.zero_flux,
+        "summary": summary(validation),
         "lost_mass": validation.lost_mass,
         "notes": list(validation.notes),
-        "comparison": _comparison_records(validation),
+        "comparison": [
+            {**record, "distance": f"{row.distance:.6g}", "close": row.is_close}
+            for record, row in zip(_comparison_records(validation.comparisons), validation.comparisons, strict=True)
+        ],
+        "residuals": [
+            {
+                "quantity": found.quantity,
+                **{part: f"{getattr(found, part):.1e}" for part in ("equation", "wall", "start")},
+                "passed": found.passed,
+            }
+            for found in validation.residuals
+        ],
+        "velocities": _comparison_records(validation.velocities),
         "scales": list(map(str, validation.scales)),
         "convergence": [
             {

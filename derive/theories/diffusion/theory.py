@@ -1,6 +1,6 @@
 """The diffusion theory's answers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,12 +12,12 @@ from ...equations import coefficients
 from ...errors import InputError, NoAnswerError
 from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
-from ..interface import Setting, Theory
+from ..interface import Residual, Setting, Theory
 from .axis import Axis
 from .continuum import Continuum, separate
 from .marginals import SumOfParts, chance, independent_parts, intervals, single_part
 from .notes import wall_notes
-from .scaling import scaled_model
+from .scaling import left_out, mismatches, scaled_model
 
 
 class Diffusion(Theory):
@@ -78,7 +78,23 @@ class Diffusion(Theory):
         return diffusion_topics(self.setting)
 
     def scaled(self, n: int) -> tuple[Model, Fraction]:
-        return scaled_model(guards_as_walls(self.model), n)
+        return scaled_model(self.solution, n)
+
+    def residuals(self, quantities: Sequence[Quantity]) -> list[Residual]:
+        from .backward import BackwardProblem
+
+        fixed = tuple(self.model.values.items())
+        anywhere = Diffusion(replace(self.setting, fixed=fixed))
+        problem = BackwardProblem(anywhere.solution, fixed, anywhere.formula)
+        return [problem.residual(quantity) for quantity in quantities]
+
+    @property
+    def mismatches(self) -> tuple[str, ...]:
+        return tuple(mismatches(self.solution, self.setting.fixed))
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return tuple(left_out(self.solution, self.setting.fixed))
 
 
 def reflected_axes(setting: Setting) -> list[Axis]:
