@@ -6,17 +6,40 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from hopdrift._derive.model import Model
+from hopdrift._derive.theories import EXACT
+
+CONTINUUM_NOTE = (
+    "A value of the diffusion theory is that of the continuum, which approximates the lattice. Its error covers only "
+    "the arithmetic, not the distance from the lattice: `hopdrift validate` measures that."
+)
 
 
-class Row(NamedTuple):
-    """One quantity at one time. `error` is absolute, and `error_kind` says whether it is proved."""
-
+class _Fields(NamedTuple):
     t: Fraction | float  # exact, or math.inf
     quantity: str
     value: Any  # an mpmath mpf, or a float from a float64 method; infinite where the limit diverges
     error: Any
     error_kind: Literal["bound", "estimate"]
     t_text: str
+
+
+class Row(_Fields):
+    """One quantity at one time. `error` is absolute, and `error_kind` says whether it is proved.
+
+    `theory` says what the value is about. It stands outside the tuple, since programs unpack the six fields.
+    """
+
+    theory: str = EXACT
+
+    def of_theory(self, theory: str) -> "Row":
+        row = Row(*self)
+        row.theory = theory
+        return row
+
+    def _replace(self, /, **changes: Any) -> "Row":  # type: ignore[override]
+        return super()._replace(**changes).of_theory(self.theory)
+
+    __replace__ = _replace
 
 
 @dataclass(frozen=True)

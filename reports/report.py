@@ -96,11 +96,13 @@ def _values(draft: Draft) -> None:
             (same[0].t_text, Code(same[0].quantity), *(for_people(row, draft.digits)[0] for row in same))
             for same in zip(*tables.values(), strict=False)
         ]
+        notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
         reason = ("Every digit is proved by ball arithmetic. The setting: ", *typeset_setting(model), ".")
         caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
         blocks += [
             Paragraph(*reason),
             Grid(("t", "quantity", *tables), tuple(rows), "rl" + "r" * len(tables), caption),
+            *map(Paragraph, notes),
         ]
     draft.sections.append(Section("Values", tuple(blocks)))
     draft.results["values"] = [table_json(table) for table in tables.values()]

@@ -1,5 +1,5 @@
 """Claims about a model: reading them, and proving or refuting them."""
 
-from .claim import VERDICTS, Claim, Listed, Verdict
+from .claim import VERDICTS, Claim, Counterexample, Listed, Verdict
 from .file import read_claims, read_claims_file
 from .timed import deciding

@@ -6,8 +6,9 @@ from typing import Any, Literal
 import sympy as sp
 
 from ..algebra import Definition
-from ..model import Model
-from ..theories import Walls
+from ..model import BULK_KINDS, SIGNATURES, Model, Quantity
+from ..theories import DIFFUSION, EXACT, Setting, Walls, theory_name
+from .language import Pending
 
 VERDICTS = ("proved", "refuted", "undecided")
 DENSITY_CHECKS = ("equation", "wall", "normalised", "start")
@@ -45,6 +46,20 @@ class Claim:
     # For display, with defined names left standing: the subject, the claimed value, and then the assumptions.
     written: tuple[Any, ...] = ()
     own_definitions: tuple[Definition, ...] = ()
+    theory: str | None = None  # the one asked for
+
+    @property
+    def calls(self) -> set[Pending]:
+        return set(sp.Tuple(self.subject, self.claimed).atoms(Pending))
+
+    @property
+    def rests_on(self) -> str:
+        """The theory that it is about. Where it mixes several, the approximate one."""
+        setting, kinds = Setting(self.model, self.walls, theory=self.theory), {call.kind for call in self.calls}
+        if self.kind == "density" or kinds & {*BULK_KINDS}:
+            return DIFFUSION
+        names = {theory_name(setting, Quantity(kind, ())) for kind in kinds & SIGNATURES.keys()}
+        return min(names - {EXACT}, default=EXACT)
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,13 @@ class Verdict:
     difference: sp.Expr | None = None  # claimed - right, simplified
     counterexample: Counterexample | None = None
     holds_on: str | None = None  # the other clock, if the claim is proved there
+    on_lattice: str | None = None  # the verdict on the lattice itself, where that is known to be another
+    lattice_counterexample: Counterexample | None = None
+    notes: tuple[str, ...] = ()  # where it rests on a zero flux that is not the lattice's push
+
+    @property
+    def theory(self) -> str:
+        return self.claim.rests_on
 
     @property
     def id(self) -> str:

@@ -11,22 +11,82 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import Definition, Region, collected, enclose, is_zero, precision, root, sign_of, tidy, to_text
+from ..algebra import (
+    TIME,
+    Definition,
+    Region,
+    assignments,
+    collected,
+    enclose,
+    is_zero,
+    precision,
+    root,
+    sign_of,
+    tidy,
+    to_text,
+)
 from ..errors import HopdriftError, InputError, NoAnswerError
 from ..model import CLOCKS, Values, guard_symbols, level_symbols, structural_symbols
+from ..theories import EXACT, Setting, zero_flux_notes
 from .claim import Claim, Counterexample, Verdict
+from .exactly import exact_twin, in_time
 from .language import LATTICE, Pending
 from .meaning import Meaning, Pair
 from .points import allowed_points
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
+_LATTICE_POINTS = 6
 _SHOWN_DIGITS = 12
 _MOST_SIMPLIFIED = 300  # operations; a longer expression reads better in the form in which it was derived
 
 
 def decide(claim: Claim, search: bool = True) -> Iterator[Verdict]:
     """The verdict, and then the same with more detail: a time limit may end the work between them."""
+    if claim.theory and claim.rests_on not in (EXACT, claim.theory):
+        yield Verdict(claim, "undecided", f"it belongs to the {claim.rests_on} theory. Leave out `theory`")
+        return
+    for verdict in _decided((claim.theory == EXACT and exact_twin(claim)) or claim, search):
+        yield verdict
+    if verdict.theory != EXACT:
+        if notes := _zero_flux_notes(claim):
+            yield (verdict := replace(verdict, notes=notes))
+        if search and (twin := exact_twin(claim)):
+            with suppress(HopdriftError):
+                yield _beside_lattice(verdict, twin)
+
+
+def _zero_flux_notes(claim: Claim) -> tuple[str, ...]:
+    """With figures for the model's own values, as far as `given` leaves them."""
+    model, walls = claim.model, claim.walls
+    if not walls.is_zero_flux(model) or not (claim.kind == "density" or in_time(claim.subject, claim.claimed)):
+        return ()
+    given = {name: value for name, value in claim.given if name in model.values}
+    with suppress(HopdriftError):
+        model = model.with_values({name.name: value.xreplace(model.values) for name, value in given.items()})
+        if notes := zero_flux_notes(Setting.at_values(model, walls)):
+            return tuple(
+                f"{note} These figures are for {assignments(model.parameters)}." if model.parameters else note
+                for note in notes
+            )
+    return zero_flux_notes(Setting(claim.model, walls, tuple(given.items())))
+
+
+def _beside_lattice(verdict: Verdict, twin: Claim) -> Verdict:
+    """Add the lattice's verdict where it is another. A proof is tried only where it would be news."""
+    general = Meaning(twin, dict(twin.given))
+    points = list(allowed_points(general, _LATTICE_POINTS))
+    if twin.model.clock == "discrete" and not all(point.get(TIME, sp.S.One).is_Integer for point in points):
+        return verdict  # the lattice has no value between ticks
+    if found := counterexample(twin, points):
+        differs = verdict.verdict != "refuted"
+        return replace(verdict, on_lattice="refuted", lattice_counterexample=found) if differs else verdict
+    if verdict.verdict != "proved" and points and _verdict(general, points[0], search=False).verdict == "proved":
+        return replace(verdict, on_lattice="proved")
+    return verdict
+
+
+def _decided(claim: Claim, search: bool) -> Iterator[Verdict]:
     general = Meaning(claim, dict(claim.given))
     try:
         if general.final_region.is_plainly_empty or (first := next(allowed_points(general, 1), None)) is None:

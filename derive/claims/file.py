@@ -23,7 +23,7 @@ from ..language import (
     read_toml,
 )
 from ..model import CLOCKS, Model, find_model, read_model
-from ..theories import Walls
+from ..theories import Walls, checked_theory
 from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
 from .language import Pending, claim_calls, probability_call, user_function, with_names
 
@@ -33,6 +33,7 @@ _SHARED = (
     "origin_wall",
     "wall_shift",
     "reflection",
+    "theory",
     "time_limit",
     "given",
     "assume",
@@ -201,6 +202,7 @@ def _read_entry(
         own_definitions=tuple(
             (scope.shown[n], scope.read(t, shown=True)) for n, t in entry.get("define", {}).items() if n in scope.shown
         ),
+        theory=checked_theory(keys.get("theory")),
         **parts,
     )
     return _checked(claim)

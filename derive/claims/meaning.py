@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -23,7 +23,7 @@ from ..algebra import (
 )
 from ..equations import master_equations, unbalanced
 from ..errors import InputError, NoAnswerError
-from ..model import SIGNATURES, Quantity, Values, allowed_region, linear_form
+from ..model import BULK_KINDS, SIGNATURES, Quantity, Values, allowed_region, linear_form
 from ..theories import Marginal, Setting, closed_form, late_value, marginal
 from .claim import DENSITY_CHECKS, Claim
 from .language import LATTICE, Pending, resolve
@@ -217,7 +217,9 @@ class _Context:
     def __init__(self, claim: Claim, known: Values, region: Region) -> None:
         numbers = {name: value for name, value in known.items() if value.is_number}
         self.model, self.known, self.region = claim.model, known, region
-        self.setting = Setting(claim.model.supposing(numbers), claim.walls, tuple(known.items()), region)
+        self.setting = Setting(
+            claim.model.supposing(numbers), claim.walls, tuple(known.items()), region, theory=claim.theory
+        )
         self._done: dict[sp.Expr, sp.Expr] = dict(known)
 
     def value(self, expression: sp.Expr) -> sp.Expr:
@@ -233,11 +235,14 @@ class _Context:
         arguments = tuple(map(self._without_abs, arguments))
         if kind.startswith(LATTICE):
             quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            return late_value(self.setting, quantity)
+            if (value := late_value(self.setting, quantity)).is_infinite:
+                raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
+            return value
         if kind in SIGNATURES:
-            return substitute(closed_form(self.setting, Quantity(kind, arguments)).expanded(), self.known)
-        value: sp.Expr = getattr(self, f"_{kind}")(*arguments)
-        return substitute(value, self.known)
+            # A bulk coefficient may mark out the range of a claim in any theory.
+            setting = replace(self.setting, theory=None) if kind in BULK_KINDS else self.setting
+            return substitute(closed_form(setting, Quantity(kind, arguments)).expanded(), self.known)
+        return substitute(getattr(self, f"_{kind}")(*arguments), self.known)
 
     def _P(self, *state: sp.Expr) -> sp.Expr:
         return sp.Function("P")(*map(sp.expand, state))

@@ -92,9 +92,7 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr]) -> Quantity:
 def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool = False) -> list[Quantity]:
     quantities = [parse_quantity(text, model.names) for text in fields.listed(texts)]
     if not allow_late and (late := next((quantity for quantity in quantities if quantity.late), None)):
-        raise InputError(
-            f"{quoted(late.text)} goes with `eval`. Here every value is the lattice's: leave out lattice()"
-        )
+        raise InputError(f"{quoted(late.text)} goes with `eval`. Here, leave out lattice( )")
     for argument in (argument for quantity in quantities for argument in quantity.arguments):
         evaluated(argument, model.values)  # refuses what the parameters' values would make huge
     if not quantities:

@@ -11,5 +11,6 @@ from .catalogue import (
     settled,
     theory_for,
     theory_name,
+    zero_flux_notes,
 )
 from .interface import DIFFUSION, EXACT, Residual, Setting, Theory, Walls

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import TIME, Formula, limit, to_text
+from ..algebra import TIME, Formula, limit, root, to_text
+from ..equations import ZERO_FLUX_WARNING
 from ..errors import NoAnswerError, one_of
 from ..model import Quantity, allowed_region
 from .diffusion import Diffusion, Part, single_part
@@ -100,12 +101,22 @@ def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:
             f"{quantity.text} is {to_text(formula.expanded())}, which depends on the state, so it has no single value. "
             "`hopdrift derive` prints the coefficients"
         )
+    if formula.expression.has(root):
+        raise NoAnswerError(f"{quantity.text} has no formula in radicals. `hopdrift eval` certifies its digits")
     return formula
 
 
 def late_value(setting: Setting, quantity: Quantity) -> sp.Expr:
     """The quantity on the lattice at t = inf, exactly."""
     return _formula(setting, replace(quantity, late=True)).expanded()
+
+
+@lru_cache(maxsize=64)
+def zero_flux_notes(setting: Setting) -> tuple[str, ...]:
+    """Where the setting's zero flux is not how the lattice pushes, and by how much it misses."""
+    with suppress(NoAnswerError):
+        return tuple(note for note in theory_for(setting).notes if note.startswith(ZERO_FLUX_WARNING))
+    return ()
 
 
 def marginal(setting: Setting, observable: sp.Expr) -> Marginal:

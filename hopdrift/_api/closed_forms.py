@@ -6,7 +6,7 @@ from typing import Any
 from hopdrift._derive.errors import InputError, one_of
 from hopdrift._derive.language import Number
 from hopdrift._derive.model import parse_quantities, parse_quantity
-from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories import Walls, checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, reflected
 from hopdrift._numeric.times import read_times
@@ -24,8 +24,9 @@ def evaluate(
     wall_shift: str = "written",
     method: str = "certified",
     reflection: str | None = None,
+    theory: str | None = None,
 ) -> Table:
-    """The continuum's closed forms at the times `t`, to `digits` significant digits.
+    """Closed forms at the times `t`, to `digits` significant digits. Each row names its `theory`.
 
     The `certified` method proves them. `mpmath` and `numpy` (float64) give estimates of their errors.
 
@@ -34,9 +35,9 @@ def evaluate(
     '10.5'
     """
     loaded = as_model(model)
-    wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
+    wanted, times = parse_quantities(quantities, loaded, allow_late=True), read_times(t, loaded.clock)
     options = checked_digits(digits), Walls(origin_wall, wall_shift, reflection), one_of("method", method, METHODS)
-    return Table._of(evaluate_closed_forms(loaded, wanted, times, *options))
+    return Table._of(evaluate_closed_forms(loaded, wanted, times, *options, checked_theory(theory)))
 
 
 def reflected_moment(

@@ -14,7 +14,7 @@ import mpmath
 from hopdrift._derive.errors import InputError, located, one_of
 from hopdrift._derive.language import Number, exact, integer
 from hopdrift._derive.model import parse_quantities
-from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories import EXACT, Walls, checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS
 from hopdrift._numeric.lattice.integrator import checked_tolerance
@@ -27,8 +27,10 @@ from hopdrift._reports.output.files import check_target, write_whole
 from hopdrift._reports.results.digits import backed
 from hopdrift._reports.sweep import figure
 from hopdrift._reports.sweep.journal import identity
+from hopdrift._reports.sweep.notes import as_stored, sweep_notes
 from hopdrift._reports.sweep.rows import Point, columns, lines, records
 from hopdrift._reports.sweep.run import run_sweep
+from hopdrift._reports.sweep.store import predates_reflection
 
 from .model import ModelSource, as_model
 from .shown import Shown
@@ -71,6 +73,11 @@ class Sweep(Shown):
         )
 
     @property
+    def theories(self) -> tuple[str, ...]:
+        """The theory of each row, and an empty text for one that failed."""
+        return tuple(theory for point in self._points for theory in point.theories)
+
+    @property
     def failed(self) -> int:
         """The number of rows that have a reason in place of a value."""
         return sum(bool(entry.reason) for point in self._points for entry in point.entries)
@@ -101,7 +108,10 @@ class Sweep(Shown):
             "failed": str(self.failed),
             "plot": self.plot and str(self.plot),
             "notes": list(self.notes),
-            "rows": [dict(zip(columns(plan), record, strict=True)) for record in self._records()],
+            "rows": [
+                dict(zip(columns(plan), record, strict=True), theory=theory)
+                for record, theory in zip(self._records(), self.theories, strict=True)
+            ],
         }
 
     def _records(self) -> list[tuple[str, ...]]:
@@ -122,6 +132,9 @@ class Sweep(Shown):
             rounded = self._in_float64 and value and math.isfinite(float(value))
             rows.append((*key, *(backed(float(value), float(error)) if rounded else (value, error)), kind, reason))
         header = columns(self._plan)
+        if len(set(self.theories) - {""}) > 1:
+            header = (*header[:-1], "theory", header[-1])
+            rows = [(*row[:-1], theory, row[-1]) for row, theory in zip(rows, self.theories, strict=False)]
         cut = [f"These are the first {len(rows)} of {len(self)} rows."] * (len(rows) < len(self))
         return [Grid(header, tuple(rows), "l" * (len(header) - 1) + "w"), Paragraph(" ".join([*cut, *self.notes]))]
 
@@ -146,6 +159,7 @@ def sweep(
     reflection: str | None = None,
     memory: int | str | None = None,
     progress: Callable[[str], None] | None = None,
+    theory: str | None = None,
 ) -> Sweep:
     """`evaluate` or `solve` at every combination of the values in `vary`, on local cores or on a Dask cluster.
 
@@ -160,8 +174,8 @@ def sweep(
         if tol is not None or memory is not None:
             raise InputError("--tol and --memory go with --by solve")
         digits = 15 if digits is None else digits
-    elif walls != Walls() or method != "certified":
-        raise InputError("--origin-wall, --wall-shift, --reflection and --method go with --by eval")
+    elif walls != Walls() or method != "certified" or checked_theory(theory) not in (None, EXACT):
+        raise InputError("--origin-wall, --wall-shift, --reflection, --theory and --method go with --by eval")
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
     if scheduler is not None and (jobs is not None or not scheduler):
@@ -170,7 +184,7 @@ def sweep(
         jobs = None if jobs is None else integer(jobs, least=1)
     plan = Plan(
         loaded,
-        tuple(quantity.text for quantity in parse_quantities(quantities, loaded)),
+        tuple(quantity.text for quantity in parse_quantities(quantities, loaded, allow_late=by == "eval")),
         tuple(read_times(t, loaded.clock)),
         read_varied(loaded, vary or {}),
         by,
@@ -179,15 +193,17 @@ def sweep(
         walls,
         one_of("method", method, METHODS),
         memory,
+        checked_theory(theory),
     )
     table = None if out is None else Path(out)
     check_target(table, (".csv",))
+    plan, inherited = as_stored(plan) if table and predates_reflection(table) else (plan, [])
     picture, remarks = _plot_target(plan, table, plot)
     with watched(None, memory):  # refuses a malformed limit before any point can fail on it
         points, computed = run_sweep(plan, table, jobs, scheduler, retry_failed, progress or (lambda line: None))
     if picture is not None:
         write_whole(picture, figure.sweep_plot(plan, points, picture.suffix[1:].lower()))
-    notes = dict.fromkeys(note for point in points for note in point.notes)
+    notes = sweep_notes(plan, points, inherited)
     return Sweep(plan, points, computed, picture, (*notes, *remarks))
 
 

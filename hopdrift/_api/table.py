@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Table(core.Table, Shown):
-    """`rows` in the order asked for, each with `t`, `quantity`, `value`, `error` and `error_kind`."""
+    """`rows` in the order asked for, each with `t`, `quantity`, `value`, `error`, `error_kind` and `theory`."""
 
     @classmethod
     def _of(cls, table: core.Table) -> "Table":
@@ -52,13 +52,14 @@ class Table(core.Table, Shown):
         return np.array([_float_record(row) for row in self.rows], dtype=columns)
 
     def to_pandas(self) -> Any:
-        """The records of `to_numpy` as a DataFrame, with the table's notes in `attrs["notes"]`. Needs pandas."""
+        """The records of `to_numpy` as a DataFrame, with `notes` and each row's `theory` in `attrs`. Needs pandas."""
         try:
             import pandas
         except ImportError as error:
             raise ImportError("to_pandas needs pandas. Run `pip install pandas`, or use to_numpy") from error
         frame = pandas.DataFrame(self.to_numpy())
         frame.attrs["notes"] = list(self.notes)
+        frame.attrs["theory"] = [row.theory for row in self.rows]
         return frame
 
 

@@ -96,6 +96,7 @@ def evaluate(
     t: opt.Times,
     digits: opt.Digits = 15,
     method: opt.Method = "certified",
+    theory: opt.Theory = None,
     *,
     walls: opt.Walls,
     values: opt.Values,
@@ -103,7 +104,9 @@ def evaluate(
 ) -> None:
     """Evaluate closed forms to any number of digits."""
     loaded = values.load(model)
-    opt.show(hopdrift.evaluate(loaded, quantities, t, digits, method=method, **vars(walls)), **vars(output))
+    opt.show(
+        hopdrift.evaluate(loaded, quantities, t, digits, method=method, theory=theory, **vars(walls)), **vars(output)
+    )
 
 
 def export(

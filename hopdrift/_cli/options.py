@@ -42,6 +42,9 @@ Reflection = Annotated[
     str | None,
     typer.Option("--reflection", metavar="lattice|zero-flux", help="How walls push. By default, the model's."),
 ]
+Theory = Annotated[
+    str | None, typer.Option("--theory", metavar="exact|diffusion", help="The lattice itself, or its continuum limit.")
+]
 _ORIGIN_WALL = "Leave the origin's wall out (case A), or move it (B)."
 _Pairs = list[str] | None
 

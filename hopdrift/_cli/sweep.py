@@ -31,6 +31,7 @@ def sweep(
     digits: opt.OptionalDigits = None,
     tol: opt.Tolerance = None,
     method: opt.Method = "certified",
+    theory: opt.Theory = None,
     memory: opt.Memory = None,
     *,
     walls: opt.Walls,
@@ -63,6 +64,7 @@ def sweep(
             tol=tol,
             **vars(walls),
             method=method,
+            theory=theory,
             memory=memory,
             progress=progress,
         )

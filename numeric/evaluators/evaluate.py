@@ -1,20 +1,34 @@
-"""Tables of the continuum's closed forms."""
+"""Tables of the theories' closed forms."""
 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any, Literal
 
+import mpmath
+
+from hopdrift._derive.algebra import precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import BULK_KINDS, Model, Quantity
-from hopdrift._derive.theories import EXACT, Setting, Walls, formula_in_time, theory_for
+from hopdrift._derive.theories import (
+    DIFFUSION,
+    EXACT,
+    Setting,
+    Walls,
+    answering,
+    formula_in_time,
+    theory_for,
+    theory_name,
+)
 from hopdrift._derive.theories.diffusion import SumOfParts
+from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
 
-from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator
-from ..table import Row, Table
+from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, enclosed
+from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution
 from .exponential import ExponentialEvaluator
@@ -22,7 +36,20 @@ from .exponential import ExponentialEvaluator
 METHODS = ("certified", "mpmath", "numpy")
 _FLOAT64_ERROR = 1e-12
 
-_IMPLICIT: dict[type, Any] = {SumOfParts: Convolution, MomentSystem: ExponentialEvaluator}
+_LATE_NOTE = "An exact value from the long-time law, as any of lattice(...), is the lattice's own at t = inf."
+
+
+def _from_gap_law(model: Model, quantity: Quantity, times: Sequence[Fraction | float], digits: int) -> list[Enclosed]:
+    ball = late_ball(model, quantity, bits := bits_for(digits))
+    with precision(bits + 64):
+        return [(mpmath.mpf(0), enclosed(ball.abs_upper())[0]) if ball.contains(0) else enclosed(ball)] * len(times)
+
+
+_IMPLICIT: dict[type, Any] = {
+    SumOfParts: Convolution,
+    MomentSystem: ExponentialEvaluator,
+    GapProblem: lambda *problem: partial(_from_gap_law, *problem),
+}
 setting_at_values = lru_cache(maxsize=32)(Setting.at_values)
 
 
@@ -35,7 +62,7 @@ def _evaluator(
     except NoAnswerError:
         problem = None
         with suppress(NoAnswerError):
-            problem = theory_for(setting, quantity.kind).implicit(quantity.at(setting.known))
+            problem = answering(setting, quantity).implicit(quantity.at(setting.known))
         if problem is None:
             raise
         if method != "certified":
@@ -55,6 +82,54 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
     return [(float(value), _FLOAT64_ERROR * abs(float(value)) if math.isfinite(value) else 0.0) for value in values]
 
 
+def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str) -> list[Enclosed]:
+    evaluator = _evaluator(setting, quantity, method)
+    with located(quantity.text):
+        if quantity.late:
+            return evaluator([math.inf], digits) * len(times)
+        if setting.model.clock == "discrete" and theory_name(setting, quantity) == EXACT:
+            require_whole_ticks(times)
+        return evaluator([time.value for time in times], digits)
+
+
+def _column(
+    setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str
+) -> tuple[Quantity, list[Enclosed]]:
+    """The quantity as it was answered, and its values. At t = inf, the gap's law may know what no other theory does."""
+    try:
+        return quantity, _values(setting, quantity, times, digits, method)
+    except NoAnswerError as error:
+        # An option for the walls asks for the continuum.
+        may_be_exact = setting.theory == EXACT or (setting.theory is None and setting.walls == Walls())
+        if quantity.late or quantity.kind in BULK_KINDS or not may_be_exact or not _has_gap(setting):
+            raise
+        refusal = error
+    if any(time.finite for time in times):
+        raise (
+            NoAnswerError(f"{refusal}, and the gap's law gives exact values at --t inf") if setting.theory else refusal
+        )
+    try:
+        return (late := replace(quantity, late=True)), _values(setting, late, times, digits, method)
+    except NoAnswerError as error:
+        raise (error if setting.theory else refusal) from None
+
+
+def _has_gap(setting: Setting) -> bool:
+    with suppress(NoAnswerError):
+        return bool(theory_for(setting, late=True))
+    return False
+
+
+def _notes(setting: Setting, answered: Sequence[Quantity]) -> tuple[str, ...]:
+    notes = [CONTINUUM_NOTE] * any(theory_name(setting, quantity) == DIFFUSION for quantity in answered)
+    for quantity in answered:
+        if quantity.late:
+            notes.append(_LATE_NOTE)
+        elif quantity.kind not in BULK_KINDS:
+            notes += theory_for(setting, quantity.kind).notes
+    return tuple(dict.fromkeys(notes))
+
+
 def evaluate_closed_forms(
     model: Model,
     quantities: Sequence[Quantity],
@@ -62,21 +137,17 @@ def evaluate_closed_forms(
     digits: int,
     walls: Walls,
     method: str = "certified",
+    theory: str | None = None,
 ) -> Table:
-    setting = setting_at_values(model, walls)
-    columns = []
-    for quantity in quantities:
-        evaluator = _evaluator(setting, quantity, method)
-        with located(quantity.text):
-            if model.clock == "discrete" and theory_for(setting, quantity.kind).name == EXACT:
-                require_whole_ticks(times)
-            columns.append(evaluator([time.value for time in times], digits))
+    setting = setting_at_values(model, walls, theory)
+    columns = [_column(setting, quantity, times, digits, method) for quantity in quantities]
+    answered = [quantity for quantity, _ in columns]
+    names = [theory_name(setting, quantity) for quantity in answered]
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
     rows = [
-        Row(time.value, quantity.text, value, error, kind, time.text)
-        for time, found in zip(times, zip(*columns, strict=True), strict=True)
-        for quantity, (value, error) in zip(quantities, found, strict=True)
+        Row(time.value, quantity.text, *values[index], kind, time.text).of_theory(name)
+        for index, time in enumerate(times)
+        for (quantity, values), name in zip(columns, names, strict=True)
     ]
-    notes = () if all(quantity.kind in BULK_KINDS for quantity in quantities) else theory_for(setting).notes
     details = {"origin wall": walls.origin, "wall shift": walls.shift}
-    return Table(model, method, tuple(rows), None if method == "numpy" else digits, notes, details)
+    return Table(model, method, tuple(rows), None if method == "numpy" else digits, _notes(setting, answered), details)

@@ -36,6 +36,7 @@ class Plan:
     walls: Walls = Walls()  # noqa: RUF009
     method: str = "certified"
     memory: int | str | None = None
+    theory: str | None = None
 
     def __post_init__(self) -> None:
         input_limits.at_most(MOST_ROWS, self.size * len(self.times) * len(self.quantities), "the number of rows")
@@ -56,14 +57,17 @@ class Plan:
             values.append(varied.values[place])
         return tuple(reversed(values))
 
+    def model_at(self, index: int) -> Model:
+        chosen = list(zip(self.varied, self.point(index), strict=True))
+        return self.model.with_values(
+            {varied.target: value for varied, value in chosen if not varied.is_start},
+            {varied.target: value for varied, value in chosen if varied.is_start},
+        )
+
     def compute(self, index: int) -> tuple[list[Outcome], list[str]]:
         """An outcome for each cell, and the notes that go with them."""
-        chosen = list(zip(self.varied, self.point(index), strict=True))
         try:
-            model = self.model.with_values(
-                {varied.target: value for varied, value in chosen if not varied.is_start},
-                {varied.target: value for varied, value in chosen if varied.is_start},
-            )
+            model = self.model_at(index)
         except Exception as error:
             return [_reason(error)] * len(self.cells), []
         notes: list[str] = []
@@ -90,10 +94,10 @@ class Plan:
         return [reason]
 
     def _table(self, model: Model, quantities: Sequence[str], times: Sequence[Time]) -> Table:
-        wanted = parse_quantities(quantities, model)
+        wanted = parse_quantities(quantities, model, allow_late=self.by == "eval")
         if self.by == "solve":
             return solve_quantities(model, wanted, times, self.tol, self.digits)
-        return evaluate_closed_forms(model, wanted, times, self.digits or 15, self.walls, self.method)
+        return evaluate_closed_forms(model, wanted, times, self.digits or 15, self.walls, self.method, self.theory)
 
 
 def _reason(error: Exception) -> str:

@@ -53,7 +53,10 @@ def table_json(table: Table) -> dict[str, Any]:
         **({} if table.digits is None else {"digits": str(table.digits)}),
         **{name.replace(" ", "_"): value for name, value in table.details.items()},
         "notes": list(table.notes),
-        "rows": [dict(zip(COLUMNS, record, strict=True)) for record in _records(table)],
+        "rows": [
+            dict(zip(COLUMNS, record, strict=True), theory=row.theory)
+            for row, record in zip(table, _records(table), strict=True)
+        ],
     }
 
 
@@ -78,15 +81,25 @@ def table_csv(table: Table) -> str:
 
 
 def table_blocks(table: Table) -> list[Block]:
-    kinds = {row.error_kind for row in table.rows}
-    mixed = len(kinds) > 1
-    header = ("t", "quantity", "value", "error" if mixed else f"error {kinds.pop()}", *["kind"] * mixed)
+    """What all rows share is said once, and what they do not gets a column."""
+    kinds, theories = {row.error_kind for row in table}, {row.theory for row in table}
+    mixed, several = len(kinds) > 1, len(theories) > 1
+    error = "error" if mixed else f"error {kinds.pop()}"
+    header = ("t", "quantity", "value", error, *["kind"] * mixed, *["theory"] * several)
     rows: list[tuple[Cell, ...]] = [
-        (row.t_text, Code(row.quantity), *for_people(row, table.digits), *[row.error_kind] * mixed) for row in table
+        (
+            row.t_text,
+            Code(row.quantity),
+            *for_people(row, table.digits),
+            *[row.error_kind] * mixed,
+            *[row.theory] * several,
+        )
+        for row in table
     ]
-    facts = "; ".join([f"Method: {table.method}", *(f"{name}: {value}" for name, value in table.details.items())])
+    about = {"Method": table.method, **({} if several else {"theory": theories.pop()}), **table.details}
+    facts = "; ".join(f"{name}: {value}" for name, value in about.items())
     return [
         Paragraph(f"{table.model.name}: {setting(table.model)}"),
-        Grid(header, tuple(rows), "rlll" + "l" * mixed),
+        Grid(header, tuple(rows), "r" + "l" * (len(header) - 1)),
         Paragraph(" ".join([f"{facts}.", *table.notes])),
     ]

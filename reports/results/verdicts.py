@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from hopdrift._derive.algebra import assignments, to_text
-from hopdrift._derive.claims import VERDICTS, Listed, Verdict
+from hopdrift._derive.claims import VERDICTS, Counterexample, Listed, Verdict
 
 from ..document import Block, Cell, Grid, Paragraph, Section
 from .tables import csv_text
 
 _LONGEST_FORMULA = 400
+_ON_LATTICE = {"proved": "holds on the lattice", "refuted": "false on the lattice"}
 
 
 def summary(verdicts: Sequence[Verdict]) -> str:
@@ -23,23 +24,26 @@ def summary(verdicts: Sequence[Verdict]) -> str:
 def remark(verdict: Verdict) -> str:
     parts = [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
     parts += [f"holds on the {verdict.holds_on} clock"] * bool(verdict.holds_on)
+    parts += [_ON_LATTICE[verdict.on_lattice]] if verdict.on_lattice else []
     return "; ".join([*parts, *[f"corrects {verdict.claim.corrects}"] * bool(verdict.claim.corrects)])
 
 
 def verdict_grid(entries: Sequence[Verdict | Listed]) -> Grid:
     rows: list[tuple[Cell, ...]] = [
-        (entry.id, entry.source, "", entry.kind, entry.note)
+        (entry.id, entry.source, "", "", entry.kind, entry.note)
         if isinstance(entry, Listed)
-        else (entry.id, entry.claim.source, entry.claim.model.clock, entry.verdict, remark(entry))
+        else (entry.id, entry.claim.source, entry.claim.model.clock, entry.theory, entry.verdict, remark(entry))
         for entry in entries
     ]
-    used = [column for column in range(5) if any(row[column] for row in rows)]
-    header, *body = (tuple(row[i] for i in used) for row in [("claim", "source", "clock", "verdict", "remark"), *rows])
-    return Grid(header, tuple(body), "".join("llllw"[i] for i in used))
+    used = [column for column in range(6) if any(row[column] for row in rows)]
+    header, *body = (
+        tuple(row[i] for i in used) for row in [("claim", "source", "clock", "theory", "verdict", "remark"), *rows]
+    )
+    return Grid(header, tuple(body), "".join("lllllw"[i] for i in used))
 
 
-def counterexample_sentence(verdict: Verdict) -> str:
-    found = verdict.counterexample
+def counterexample_sentence(verdict: Verdict, on_lattice: bool = False) -> str:
+    found = verdict.lattice_counterexample if on_lattice else verdict.counterexample
     assert found is not None
     subject = f"{found.aspect.rstrip(', ')}: " if found.aspect else ""
     where = f"At {assignments(dict(found.point))}: " if found.point else ""
@@ -57,17 +61,40 @@ def _details(verdict: Verdict) -> Section:
     lines += [f"Claimed minus right: {_shortened(verdict.difference)}"] if verdict.difference is not None else []
     lines += [f"{verdict.reason[:1].upper()}{verdict.reason[1:]}."] if verdict.reason else []
     lines += [f"It holds on the {verdict.holds_on} clock."] if verdict.holds_on else []
+    if verdict.on_lattice:
+        lines.append(
+            f"That is the verdict in the {verdict.theory} theory. On the lattice itself it is {verdict.on_lattice}."
+        )
+    lines += [counterexample_sentence(verdict, on_lattice=True)] if verdict.lattice_counterexample else []
     return Section(f"{verdict.id}: {verdict.verdict}", tuple(Paragraph(line) for line in lines))
 
 
 def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
-    details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved"]
-    return [verdict_grid(entries), *details, Paragraph(summary(verdicts))]
+    details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved" or verdict.on_lattice]
+    return [verdict_grid(entries), *details, *map(Paragraph, _notes(verdicts)), Paragraph(summary(verdicts))]
+
+
+def _notes(verdicts: Sequence[Verdict]) -> list[str]:
+    """Once for a file: what the first verdict that rests on a wrong zero flux says of it."""
+    if not (resting := [verdict for verdict in verdicts if verdict.notes]):
+        return []
+    more = f" and {len(resting) - 1} more rest" if len(resting) > 1 else " rests"
+    first = resting[0]
+    return [f"The verdict on {first.id}{more} on zero flux. {' '.join(first.notes)}"]
+
+
+def _counterexample_json(found: Counterexample | None) -> dict[str, Any] | None:
+    if found is None:
+        return None
+    return {
+        "point": {name: to_text(value) for name, value in found.point},
+        **{name: getattr(found, name) for name in ("claimed", "right", "difference", "aspect")},
+    }
 
 
 def _verdict_json(verdict: Verdict) -> dict[str, Any]:
-    claim, found = verdict.claim, verdict.counterexample
+    claim = verdict.claim
     optional = {
         "source": claim.source,
         "note": claim.note,
@@ -76,15 +103,15 @@ def _verdict_json(verdict: Verdict) -> dict[str, Any]:
         "holds_on": verdict.holds_on,
         "right": None if verdict.right is None else to_text(verdict.right),
         "difference": None if verdict.difference is None else to_text(verdict.difference),
-        "counterexample": found
-        and {
-            "point": {name: to_text(value) for name, value in found.point},
-            **{name: getattr(found, name) for name in ("claimed", "right", "difference", "aspect")},
-        },
+        "counterexample": _counterexample_json(verdict.counterexample),
+        "on_lattice": verdict.on_lattice,
+        "lattice_counterexample": _counterexample_json(verdict.lattice_counterexample),
+        "notes": list(verdict.notes),
     }
     return {
         "id": claim.id,
         "verdict": verdict.verdict,
+        "theory": verdict.theory,
         "expect": claim.expect,
         "clock": claim.model.clock,
         "range": list(map(to_text, verdict.range)),
@@ -97,6 +124,7 @@ def verdicts_json(entries: Sequence[Verdict | Listed]) -> dict[str, Any]:
     return {
         "passed": all(verdict.as_expected for verdict in verdicts),
         "claims": list(map(_verdict_json, verdicts)),
+        "notes": _notes(verdicts),
         "listed": [vars(entry) for entry in entries if isinstance(entry, Listed)],
     }
 

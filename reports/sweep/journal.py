@@ -2,17 +2,22 @@
 
 import json
 import zlib
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import InputError
+from hopdrift._derive.model import parse_quantities
+from hopdrift._derive.theories import EXACT, Setting, theory_name
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._version import __version__
 
 from ..results.tables import model_json
 from .rows import Entry, Point
 
-FORMAT = "1"
+FORMAT = "2"
+_ZERO_FLUX_FORMAT = "1"  # it names no reflection and no theory: every wall had zero flux
 _OPENING = b'{"hopdrift_sweep": '
 
 
@@ -20,7 +25,13 @@ def identity(plan: Plan) -> dict[str, Any]:
     """All that decides the rows. The model's name, and where and how fast it runs, do not."""
     model, setting = plan.model, model_json(plan.model)
     targets = {varied.target for varied in plan.varied}
-    options = {"method": plan.method, "origin wall": plan.walls.origin, "wall shift": plan.walls.shift}
+    options = {
+        "method": plan.method,
+        "origin wall": plan.walls.origin,
+        "wall shift": plan.walls.shift,
+        "reflection": "zero-flux" if plan.walls.is_zero_flux(model) else "lattice",
+        "theory": plan.theory,
+    }
     return {
         "model": {
             "variables": list(model.variables),
@@ -47,8 +58,14 @@ def is_journal(content: bytes) -> bool:
     return _OPENING.startswith(content[: len(_OPENING)])
 
 
+def predates_reflection(first_line: bytes) -> bool:
+    with suppress(ValueError, KeyError, TypeError):
+        return bool(json.loads(first_line)["hopdrift_sweep"] == _ZERO_FLUX_FORMAT)
+    return False
+
+
 def point_line(index: int, point: Point) -> bytes:
-    content = [index, point.entries, point.notes]
+    content = [index, point.entries, point.notes, point.theories]
     return json.dumps({"point": content, "crc32": _checksum(content)}).encode() + b"\n"
 
 
@@ -61,9 +78,9 @@ def read_points(content: bytes, plan: Plan) -> dict[int, Point]:
     first, *rest = content.split(b"\n")
     try:
         head = json.loads(first)
-        if head["hopdrift_sweep"] != FORMAT:
+        if head["hopdrift_sweep"] not in (_ZERO_FLUX_FORMAT, FORMAT):
             raise InputError("it is in the format of a later release. Upgrade hopdrift, or choose another --out")
-        stored = dict(head["sweep"])
+        stored = {"reflection": "zero-flux", **head["sweep"]}
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
@@ -73,14 +90,29 @@ def read_points(content: bytes, plan: Plan) -> dict[int, Point]:
             f"it holds a different sweep, which differs in: {', '.join(differing)}. "
             "Choose another --out, or delete the file to start again"
         )
-    return dict(filter(None, map(_read_point, rest[:-1])))
+    points = dict(filter(None, map(_read_point, rest[:-1])))
+    return {index: point if point.theories else _with_theories(point, plan) for index, point in points.items()}
+
+
+def _with_theories(point: Point, plan: Plan) -> Point:
+    """A point of format 1 names none. Each of its values came from the first theory that applies."""
+    names = _default_theories(plan) * len(plan.times)
+    return point._replace(
+        theories=tuple("" if e.reason else name for e, name in zip(point.entries, names, strict=True))
+    )
+
+
+@lru_cache(maxsize=1)
+def _default_theories(plan: Plan) -> tuple[str, ...]:
+    quantities = parse_quantities(plan.quantities, plan.model)
+    return tuple(EXACT if plan.by == "solve" else theory_name(Setting(plan.model), one) for one in quantities)
 
 
 def _read_point(line: bytes) -> tuple[int, Point] | None:
     try:
         record = json.loads(line)
-        index, entries, notes = record["point"]
+        index, entries, *texts = record["point"]
         intact = record["crc32"] == _checksum(record["point"])
     except (ValueError, KeyError, TypeError):
         return None
-    return (index, Point(tuple(Entry(*entry) for entry in entries), tuple(notes))) if intact else None
+    return (index, Point(tuple(Entry(*entry) for entry in entries), *map(tuple, texts))) if intact else None

@@ -25,6 +25,7 @@ class Entry(NamedTuple):
 class Point(NamedTuple):
     entries: tuple[Entry, ...]  # one for each of the plan's cells
     notes: tuple[str, ...] = ()
+    theories: tuple[str, ...] = ()  # of the entries, and empty for one that failed
 
     @property
     def failed(self) -> bool:
@@ -41,11 +42,12 @@ def _entry(outcome: Outcome) -> Entry:
 
 def computed_point(plan: Plan, index: int) -> Point:
     outcomes, notes = plan.compute(index)
-    return Point(tuple(map(_entry, outcomes)), tuple(notes))
+    theories = ("" if isinstance(outcome, str) else outcome[0].theory for outcome in outcomes)
+    return Point(tuple(map(_entry, outcomes)), tuple(notes), tuple(theories))
 
 
 def failed_point(plan: Plan, reason: str) -> Point:
-    return Point((_entry(reason),) * len(plan.cells))
+    return Point((_entry(reason),) * len(plan.cells), (), ("",) * len(plan.cells))
 
 
 def columns(plan: Plan) -> tuple[str, ...]:

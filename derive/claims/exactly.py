@@ -1,0 +1,50 @@
+"""A claim about the continuum, put to the lattice itself."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from ..algebra import TIME
+from ..errors import NoAnswerError
+from ..model import BULK_KINDS, SIGNATURES
+from ..theories import EXACT, Setting, theory_for
+from .claim import Claim
+from .language import LATTICE, Pending, pending
+
+# What grows in proportion to t, with the rate that it comes to and a factor.
+_GROWTH = {"mean": ("velocity", 1), "var": ("diffusivity", 2)}
+
+
+def in_time(*parts: sp.Basic) -> set[Pending]:
+    """The calls whose values depend on the time, and so on the theory."""
+    return {call for call in sp.Tuple(*parts).atoms(Pending) if call.kind in SIGNATURES and call.kind not in BULK_KINDS}
+
+
+def exact_twin(claim: Claim) -> Claim | None:
+    """The same claim in the exact theory, or None where no exact value is known."""
+    if claim.kind != "quantity" or not in_time(claim.subject, claim.claimed) or in_time(*claim.assume):
+        return None
+    twin, setting = replace(claim, theory=EXACT), Setting(claim.model, theory=EXACT)
+    with suppress(NoAnswerError):
+        theory_for(setting, late=True)
+        return _at_infinity(twin)
+    with suppress(NoAnswerError):
+        theory_for(setting)
+        return twin
+    return None
+
+
+def _at_infinity(claim: Claim) -> Claim | None:
+    """A limit at t = inf, with the limit of each quantity in place of that quantity."""
+    calls = in_time(claim.subject)
+    varies = any(call.kind in ("diff", "integral") for call in claim.calls)
+    if claim.limit != (TIME, sp.oo) or claim.series or varies or in_time(claim.claimed):
+        return None
+    late = {call: pending(f"{LATTICE}{call.kind}", *call.args[1:]) for call in calls}
+    if claim.subject.has(TIME):  # as in mean(A)/t
+        for call in (call for call in calls if call.kind in _GROWTH):
+            rate, factor = _GROWTH[call.kind]
+            late[call] = factor * TIME * pending(f"{LATTICE}{rate}", *call.args[1:])
+    subject = claim.subject.xreplace(late)
+    return None if subject.has(TIME) else replace(claim, subject=subject)
