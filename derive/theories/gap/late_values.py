@@ -63,7 +63,7 @@ def settling_region(model: Model, known: Values, region: Region) -> Region:
     if gap.origin is None or all(rate.is_number for rate in gap.rates.values()):
         return region
     numbers = Radicals(region)
-    with suppress(FloatingPointError):
+    with suppress(FloatingPointError, NoAnswerError):  # the law itself then says why
         return narrowed(numbers.expression(escape_speed(GapLaw(Gap.of(model, known, region), numbers))))
     return region
 
