@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from hopdrift._derive.model import Model
-from hopdrift._derive.theories import EXACT
 
 CONTINUUM_NOTE = (
     "A value of the diffusion theory is that of the continuum, which approximates the lattice. Its error covers only "
@@ -29,14 +28,14 @@ class Row(_Fields):
     `theory` says what the value is about. It stands outside the tuple, since programs unpack the six fields.
     """
 
-    theory: str = EXACT
+    theory: str = "exact"  # as is every row of the lattice's solvers
 
     def of_theory(self, theory: str) -> "Row":
         row = Row(*self)
         row.theory = theory
         return row
 
-    def _replace(self, /, **changes: Any) -> "Row":  # type: ignore[override]
+    def _replace(self, /, **changes: Any) -> "Row":
         return super()._replace(**changes).of_theory(self.theory)
 
     __replace__ = _replace

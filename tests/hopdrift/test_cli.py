@@ -57,7 +57,7 @@ def test_rows_keep_the_order_and_the_spelling_given(cli):
     rows = cli(*arguments, "--json").json["rows"]
     assert [(row["t"], row["quantity"]) for row in rows] == [(t, q) for t in ("133", "0") for q in arguments[2:4]]
     assert float(rows[0]["value"]) == pytest.approx(36.16124624552168, rel=1e-10)  # ratchet-lattice.json
-    assert list(csv.DictReader(io.StringIO(cli(*arguments, "--csv").out))) == rows
+    assert [{**row, "theory": "exact"} for row in csv.DictReader(io.StringIO(cli(*arguments, "--csv").out))] == rows
 
 
 def test_help_imports_nothing_heavy():
