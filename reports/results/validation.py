@@ -159,7 +159,7 @@ def convergence_blocks(validation: Validation) -> list[Block]:
     blocks: list[Block] = (
         [
             Paragraph(
-                "A right theory must become exact as the lattice gets finer. So lengths are multiplied by n and time by "
+                "A right theory must become exact on finer lattices. So lengths are multiplied by n and time by "
                 "the square of n, and at each wall the stronger side of the model's own jumps, falling or rising, is "
                 "slowed until the gap's drift is of order 1/n. No jump is added. Errors are relative to the "
                 "spread, in a frame that moves with the mean. Each must fall with an order of at least "

@@ -27,6 +27,8 @@ def scaled_model(continuum: Continuum, n: int) -> tuple[Model, Fraction]:
     jumps = [jump for jump in model.at_values().jumps if not is_zero(jump.rate)]
     kept = [axis.wall for axis in continuum.axes if axis.wall is not None]
     walls = [replace(wall, level=sp.S.Zero) for wall in kept if _fluxes(wall, jumps)[0]]
+    if len(walls) < 2 and model.clock == "continuous":  # no separation and no total chance hangs on the last digits
+        jumps = [replace(jump, rate=_short(jump.rate)) for jump in jumps]
     unit = _unit_start(len(model.variables), jumps, [wall.normal for wall in walls])
     start = Names(zip(model.variables, (n * entry for entry in unit), strict=True))
     scaled = model.altered(
@@ -51,7 +53,7 @@ def _fluxes(wall: Wall, jumps: Sequence[Jump]) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _short(number: sp.Expr) -> sp.Expr:
-    """A fraction near the number, which keeps the scaled rates as simple as the model's."""
+    """A fraction near the number, with which the closed forms are far quicker to derive."""
     return number if number.is_Rational else sp.Rational(str(number.evalf(_DIGITS)))
 
 
