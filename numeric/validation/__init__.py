@@ -1,6 +1,6 @@
 """Closed forms against the lattice: whether they are right, and how far from it they are at the user's values."""
 
-from .convergence import LEAST_ORDER, LIMIT_TOLERANCE, Convergence
+from .convergence import LEAST_ORDER, LIMIT_TOLERANCE
 from .distance import CLOSE, Comparison
 from .standard import gap_texts, standard_quantities, standard_times
 from .verdicts import Validation, validate_model

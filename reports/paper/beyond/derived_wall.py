@@ -11,7 +11,7 @@ from hopdrift._derive.model import Model, allowed_region, parse_quantity
 from hopdrift._derive.telling import Statement, key
 from hopdrift._derive.theories import Setting, Walls, closed_form, late_value
 
-from ...document import Grid, Paragraph, Section
+from ...document import Block, Grid, Paragraph, Section
 from ...figures.curves import late_values
 
 _DERIVED = Walls(reflection="lattice")
@@ -37,7 +37,7 @@ def derived_wall_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
         lattice, *continua = (late_values(model, _QUANTITIES, walls) for walls in (None, Walls(), _DERIVED))
         rows.append((*values, *(f"{exact / own[i]:.4f}" for i, exact in enumerate(lattice) for own in continua)))
     better = sum(abs(float(row[5]) - 1) < abs(float(row[4]) - 1) for row in rows)
-    blocks = (
+    blocks: tuple[Block, ...] = (
         Paragraph(
             "When F and M collide, the wall pushes them apart. The paper shares that push between them so that no "
             "probability flows across the wall. The lattice shares it as its blocked jumps do. At ",
