@@ -79,6 +79,7 @@ def numpy_function(
     origin_wall: str = "none",
     wall_shift: str = "written",
     reflection: str | None = None,
+    theory: str | None = None,
 ) -> Callable[..., Any]:
     """A float64 function `f(t, **values)` for plots and fits. Time, parameters and start values may be arrays.
 
@@ -89,7 +90,7 @@ def numpy_function(
 
     loaded = as_model(model)
     return functions.numpy_function(
-        loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection)
+        loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection), theory
     )
 
 
@@ -101,6 +102,7 @@ def export(
     origin_wall: str = "none",
     wall_shift: str = "written",
     reflection: str | None = None,
+    theory: str | None = None,
 ) -> str:
     """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
     from hopdrift._numeric.evaluators import mpmath_source
@@ -108,4 +110,4 @@ def export(
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
     wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection)
-    return write[one_of("target", to, write)](loaded, wanted, walls, name)
+    return write[one_of("target", to, write)](loaded, wanted, walls, name, theory)

@@ -7,7 +7,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
-from flint import arb
+from flint import arb, fmpz_poly
 
 from hopdrift._derive.algebra import (
     TIME,
@@ -19,6 +19,7 @@ from hopdrift._derive.algebra import (
     balls,
     limit,
     precision,
+    real_roots,
     substitute,
 )
 from hopdrift._derive.errors import NoAnswerError, located
@@ -28,7 +29,13 @@ from .program import compile_formulas
 
 Enclosed = tuple[Any, Any]  # an mpf, and an mpf that bounds its error
 
-ARITHMETIC = {**balls.FUNCTIONS, "rational": balls.rational, "pi": arb.pi, "power": arb.__pow__}
+
+def _root(*numbers: Ball) -> Ball:
+    index, *terms = whole = [ball.unique_fmpz() for ball in numbers]
+    return arb("nan") if any(n is None for n in whole) else real_roots(fmpz_poly(terms[::-1]))[int(index) - 1]
+
+
+ARITHMETIC = {**balls.FUNCTIONS, "root": _root, "rational": balls.rational, "pi": arb.pi, "power": arb.__pow__}
 # Proved beyond the digits asked for, so that rounding the midpoint rounds the true value, bar a near tie.
 SPARE_BITS = 32
 # Tried on top of that, in turn. The first covers everyday cancellation.

@@ -14,7 +14,7 @@ import sympy as sp
 from hopdrift._derive.algebra import Formula, to_text
 from hopdrift._derive.errors import NoAnswerError
 
-FUNCTIONS = ("sqrt", "exp", "log", "erf", "erfc", "sin", "cos", "Abs", "Min", "Max", "site_weight")
+FUNCTIONS = ("sqrt", "exp", "log", "erf", "erfc", "sin", "cos", "Abs", "Min", "Max", "site_weight", "root")
 
 
 class Line(NamedTuple):

@@ -104,6 +104,23 @@ def _site_weight(context: Any, site: int, fall: int, rates: list[Tracked]) -> Tr
         raise FloatingPointError("the weights of the sites beside the wall were not found") from None
 
 
+def _real_root(context: Any, index: int, terms: list[Tracked]) -> Tracked:
+    """A polynomial's real root, counted from 1 on the left. Its error is the residual over the slope."""
+    values, apart = [term.value for term in terms], context.ldexp(1, -context.prec // 4)
+    try:
+        roots = context.polyroots(values, maxsteps=4 * context.prec, extraprec=context.prec)
+    except context.NoConvergence:
+        raise FloatingPointError("the roots of a polynomial were not found") from None
+    real = sorted(context.re(z) for z in roots if abs(context.im(z)) < apart / 2)
+    Tracked.require(
+        len(real) >= index and all(abs(z - other) > apart for k, z in enumerate(roots) for other in roots[:k])
+    )
+    residual, place = terms[0], Tracked(real[index - 1])
+    for term in terms[1:]:
+        residual = residual * place + term
+    return Tracked(place.value, residual.size - context.mag(context.polyval(values, place.value, True)[1]) + 2)
+
+
 def arithmetic(context: Any) -> dict[str, Any]:
     """The functions that a compiled formula calls, in this mpmath context."""
 
@@ -139,6 +156,7 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "exp": exp,
         "log": log,
         "erfc": erfc,
+        "root": lambda index, *terms: _real_root(context, int(index.value), list(terms)),
         "site_weight": lambda site, fall, *rates: _site_weight(context, int(site.value), int(fall.value), list(rates)),
     }
 

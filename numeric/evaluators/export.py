@@ -17,7 +17,7 @@ from hopdrift._derive.theories import Setting, Walls, closed_form
 from hopdrift._derive.theories.diffusion import reflected_axes
 
 from ..arithmetic import FUNCTIONS, compile_formulas, running_error
-from .generality import description, fixed_in_export, vital_totals
+from .generality import description, exportable, vital_totals
 
 _FUNCTION = '''
 
@@ -39,10 +39,10 @@ def {name}(t, digits=15{arguments}):
     context.prec = 4096 + 4 * digits
     if any(margin.value < 0 and margin.good_bits > 4 for margin in run(_margins, arithmetic(context))):
         raise ValueError("these values make a rate negative, or put the start behind a wall")
-    if any(total.good_bits < 4 or not total.value for total in run(_totals, arithmetic(context))):
+    if any(total.good_bits < 4 or total.value <= 0 for total in run(_totals, arithmetic(context))):
         raise ArithmeticError(
-            "rates of 0 remove a wall here, or change the spacing of the sites beside it, so the formula does not "
-            "hold. Export again with these values set in the model"
+            "the formula does not hold at these values: rates of 0 change its form, or the process does not settle. "
+            "Export again with these values set in the model"
         )
     # The formula divides by each drift, so a drift of zero has a formula of its own.
     branch = _BRANCHES[tuple(drift.good_bits < 4 or not drift.value for drift in run(_drifts, arithmetic(context)))]
@@ -66,14 +66,13 @@ def free_name(name: str, taken: Container[str]) -> str:
     return free_name(f"{name}_", taken) if keyword.iskeyword(name) or name in taken else name
 
 
-def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> str:
+def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, theory: str | None = None) -> str:
     """A module with one function of t, whose keyword arguments are the parameters and the start."""
-    values, shaping = Setting.at_values(model, walls).known, fixed_in_export(model, quantity, walls)
-    setting = Setting(model, walls, tuple(item for item in values.items() if item[0] in shaping))
-    defaults = {symbol: value for symbol, value in values.items() if symbol not in shaping}
+    setting, formula = exportable(own := Setting.at_values(model, walls, theory), quantity)
+    defaults = {symbol: value for symbol, value in own.fixed if symbol not in setting.known}
     if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
         raise NoAnswerError(f"an exported function takes decimals and fractions, and {irrational[0]} is neither")
-    if (formula := closed_form(setting, quantity)).inputs - {TIME, *defaults}:
+    if formula.inputs - {TIME, *defaults}:
         raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
     inputs, used = list(defaults), dict(formula.definitions)
     drifts = {axis.position.name: used[axis.drift] for axis in reflected_axes(setting) if axis.drift in used}
@@ -97,7 +96,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str) -> 
     for symbol in inputs:
         names.append(free_name(folded(symbol.name), {*reserved, *names}))
     arguments = ", ".join(f"{argument}={to_text(defaults[s])!r}" for argument, s in zip(names, inputs, strict=True))
-    about = " ".join([f"{quantity.text} of the model {model.name}.", *description(model, quantity, walls)])
+    about = " ".join([f"{quantity.text} of the model {model.name}.", *description(own, quantity)])
     about += "".join(f" {symbol} is fixed at {to_text(value)}." for symbol, value in setting.fixed)
     parts = [
         f"{about + ' Derived by hopdrift.'!r}\n\n{runtime}",

@@ -1,27 +1,43 @@
 """Where a formula with parameters left as symbols holds, and what it is about."""
 
+from collections.abc import Container
+from contextlib import suppress
+from dataclasses import replace
+
 import sympy as sp
 
-from hopdrift._derive.algebra import is_zero
+from hopdrift._derive.algebra import TIME, Formula, is_zero, sign_of
 from hopdrift._derive.equations import Push
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import (
     BULK_KINDS,
-    Model,
     Quantity,
+    Values,
     guards_as_walls,
     live_rates,
     live_walls,
     stride_of,
     structural_symbols,
 )
-from hopdrift._derive.theories import EXACT, Setting, Walls, theory_for
+from hopdrift._derive.theories import EXACT, Setting, closed_form, settled, theory_for, theory_name
 from hopdrift._derive.theories.diffusion import reflected_axes
 
 
+def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -> Setting:
+    """The setting at the model's own values, except that `free` stay symbols."""
+    setting = replace(own, fixed=tuple(item for item in own.fixed if item[0] not in free))
+    return settled(setting) if quantity.late and setting != own else setting
+
+
+def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
+    return structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.late)
+
+
 def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
-    """Sums of rates that the derivation took to be above 0. Where one is 0, the answer has another form."""
-    if quantity.kind in BULK_KINDS or theory_for(setting, quantity.kind).name == EXACT:
+    """What the derivation took to be above 0, such as sums of rates. Elsewhere the answer has another form."""
+    if quantity.late:
+        return [total for total in setting.region.positive if not total.has(TIME, *setting.model.start_symbols)]
+    if quantity.kind in BULK_KINDS or theory_name(setting, quantity) == EXACT:
         return []
     model, axes = guards_as_walls(setting.model), reflected_axes(setting)
     derived, totals = not setting.walls.is_zero_flux(model), []
@@ -43,22 +59,37 @@ def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
     return [total for total in dict.fromkeys(totals) if total.free_symbols]
 
 
-def fixed_in_export(model: Model, quantity: Quantity, walls: Walls) -> set[sp.Symbol]:
-    """The symbols that shape the boundary, and those whose values in the model give the answer a special form."""
-    values, by_site = Setting.at_values(model).known, walls.shift == "half"
-    fixed = structural_symbols(model, {}, by_site)
+def free_in_export(own: Setting, quantity: Quantity) -> tuple[sp.Symbol, ...]:
+    """All inputs but those that shape the boundary, and those whose own values give the answer a special form."""
+    values, fixed = own.known, set[sp.Symbol]()
     while True:
-        known = {name: value for name, value in values.items() if name in fixed}
-        totals = vital_totals(Setting(model, walls, tuple(known.items())), quantity)
-        if not (vanishing := [total for total in totals if is_zero(total.xreplace(values))]):
-            return fixed | structural_symbols(model, known, by_site)
-        fixed |= vanishing[0].free_symbols
+        fixed |= shaping_symbols(own, quantity, {name: values[name] for name in fixed & values.keys()})
+        free = tuple(name for name in values if name not in fixed)
+        totals = vital_totals(leaving_free(own, quantity, free), quantity)
+        special = [total for total in totals if total.has(*free) and sign_of(total.xreplace(values)) != 1]
+        if not special:
+            return free
+        enough = ({name} for name in free if is_zero(special[0].xreplace({name: values[name]})))
+        names = next(enough, special[0].free_symbols)
+        fixed |= names
 
 
-def description(model: Model, quantity: Quantity, walls: Walls) -> list[str]:
+def exportable(own: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
+    """The most general setting that has one formula, and that formula."""
+    free = free_in_export(own, quantity)
+    starts = tuple(name for name in own.model.start_symbols if name in free)
+    for names in (free, starts):
+        with suppress(NoAnswerError):
+            return (setting := leaving_free(own, quantity, names)), closed_form(setting, quantity)
+    return own, closed_form(own, quantity)
+
+
+def description(own: Setting, quantity: Quantity) -> list[str]:
     """Sentences on the theory behind an exported function, and on its walls."""
-    theory = theory_for(Setting.at_values(model, walls), quantity.kind)
-    if theory.name == EXACT or quantity.kind in BULK_KINDS:
+    model, walls = own.model, own.walls
+    if quantity.late:
+        return [f"Exact for the lattice in the limit of long times, whatever t is given; {model.clock} clock."]
+    if (theory := theory_for(own, quantity.kind)).name == EXACT or quantity.kind in BULK_KINDS:
         return [f"Exact for the lattice{' away from its walls' * (quantity.kind in BULK_KINDS)}; {model.clock} clock."]
     reflection = "zero-flux" if walls.is_zero_flux(model) else "lattice"
     try:

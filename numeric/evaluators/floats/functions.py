@@ -6,6 +6,7 @@ A float counts as its exact binary value. A parameter that is left out keeps the
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
-from hopdrift._derive.algebra import TIME, Formula, is_zero
+from hopdrift._derive.algebra import TIME, Formula, sign_of
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.language import Names, Number
 from hopdrift._derive.model import Model, Quantity
@@ -22,9 +23,9 @@ from hopdrift._derive.theories import Setting, Walls, closed_form, formula_in_ti
 from hopdrift._derive.theories.diffusion import half_line
 
 from ...arithmetic import CertifiedEvaluator
-from ..generality import vital_totals
+from ..generality import leaving_free, shaping_symbols, vital_totals
 from ..reflected import INPUTS, checked_order
-from .generate import defaults, formula_source, loaded, margins_source, setting_without
+from .generate import defaults, formula_source, loaded, margins_source
 from .printing import function_source
 from .regimes import HIGHEST_ORDER, Kernel, kernel_source
 from .runtime import check_margins, in_chunks, real_arrays, trusted
@@ -49,15 +50,17 @@ def reflected_moment_float64(
     return _reflected(Kernel(checked_order(k)), t, start, drift, diffusion)
 
 
-def numpy_function(model: Model, quantity: Quantity, walls: Walls) -> Callable[..., Floats]:
+def numpy_function(model: Model, quantity: Quantity, walls: Walls, theory: str | None = None) -> Callable[..., Floats]:
     """`f(t, **values)`: the quantity at arrays of times, parameters and start values, broadcast together."""
-    formula_in_time(setting_without(model, walls, ()), quantity)  # what has no closed form is refused at once
+    formula_in_time(
+        own := Setting.at_values(model, walls, theory), quantity
+    )  # what has no closed form is refused at once
     inputs = Names((name.name, name) for name in defaults(model))
 
     def function(t: ArrayLike, **values: ArrayLike) -> Floats:
         given = Names((inputs.spelling(name, "parameter or start value"), value) for name, value in values.items())
         names = [name for name in inputs if name in given]
-        compiled = _compiled(model, quantity, walls, tuple(inputs[name] for name in names))
+        compiled = _compiled(own, quantity, tuple(inputs[name] for name in names))
         with _as_input_error():
             times, *arrays = real_arrays([("t", t), *((name, given[name]) for name in names)])
             compiled.check(arrays)
@@ -145,31 +148,33 @@ def _completed(
 class _Compiled:
     """A quantity as a function of t and of the inputs in `free`."""
 
-    def __init__(self, model: Model, quantity: Quantity, walls: Walls, free: tuple[sp.Symbol, ...]) -> None:
-        self.model, self.quantity, self.walls, self.free = model, quantity, walls, free
-        self._checks = loaded(margins_source(model, free))
+    def __init__(self, own: Setting, quantity: Quantity, free: tuple[sp.Symbol, ...]) -> None:
+        self.own, self.quantity, self.free = own, quantity, free
+        self._checks = loaded(margins_source(own.model, free))
         # Where the form of the answer depends on the values, every point is derived at its own.
         self.formula: Callable[..., Any] = lambda *_: math.nan
         self._general: CertifiedEvaluator | None = None
         self._totals: list[sp.Expr] = []
+        if shaping_symbols(own, quantity, {}) & set(free):
+            return
         with suppress(NoAnswerError):
-            setting = setting_without(model, walls, free)
+            setting = leaving_free(own, quantity, free)
             general = closed_form(setting, quantity)
             self._totals = vital_totals(setting, quantity)
-            self.formula = loaded(formula_source(setting, general, free, self._totals))["_formula"]
+            self.formula = loaded(formula_source(setting, quantity, general, free))["_formula"]
             self._general = CertifiedEvaluator(general, free)
 
     def check(self, arrays: Sequence[Floats]) -> None:
         check_margins(self._checks["_margins"], self._checks["_FAULTS"], *arrays)
 
     def certified(self, times: Times, values: Sequence[sp.Expr]) -> list[Any]:
-        known = defaults(self.model) | dict(zip(self.free, values, strict=True))
-        special = any(is_zero(total.xreplace(known)) for total in self._totals)
+        known = self.own.known | dict(zip(self.free, values, strict=True))
+        special = any(sign_of(total.xreplace(known)) != 1 for total in self._totals)
         # The general formula may divide by a drift or a diffusion coefficient that vanishes at these values.
         if self._general is not None and not special and not (self.free and {0, math.inf} & set(times)):
             with suppress(NoAnswerError):
                 return self._general(times, _DIGITS, values)
-        setting = Setting(self.model.supposing(known), self.walls, tuple(known.items()))
+        setting = replace(self.own, model=self.own.model.supposing(known), fixed=tuple(known.items()))
         return CertifiedEvaluator(formula_in_time(setting, self.quantity))(times, _DIGITS)
 
 

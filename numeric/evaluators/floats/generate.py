@@ -7,26 +7,25 @@ from typing import Any
 import sympy as sp
 
 from hopdrift._derive.algebra import TIME, Formula, substitute, to_text
+from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model, Values, guards_as_walls, structural_symbols
-from hopdrift._derive.theories import Setting, Walls
+from hopdrift._derive.model import Model, Quantity, Values, guards_as_walls, linear_form
+from hopdrift._derive.theories import Setting
 from hopdrift._derive.theories.diffusion import Axis, reflected_axes
 
+from ..generality import vital_totals
 from . import estimate, runtime
 from .printing import call, function_source
 from .regimes import HIGHEST_ORDER, HIGHEST_RESPONSE, Kernel, kernel_source
+
+_EITHER = """def _formula(*inputs):
+    return sharper(_first_form(*inputs), lambda: _second_form(*inputs))
+"""
 
 
 def defaults(model: Model) -> Values:
     """Every input of a model's function, with the model's own value."""
     return Setting.at_values(model).known
-
-
-def setting_without(model: Model, walls: Walls, free: Sequence[sp.Symbol]) -> Setting:
-    """The setting at the model's values, except that `free` stay symbols."""
-    if shaping := structural_symbols(model, {}, walls.shift == "half") & set(free):
-        raise NoAnswerError(f"the form of the answer depends on {', '.join(sorted(map(str, shaping)))}")
-    return Setting(model, walls, tuple(item for item in defaults(model).items() if item[0] not in free))
 
 
 def loaded(source: str) -> dict[str, Any]:
@@ -36,26 +35,50 @@ def loaded(source: str) -> dict[str, Any]:
     return scope
 
 
-def formula_source(setting: Setting, formula: Formula, free: Sequence[sp.Symbol], totals: Sequence[sp.Expr]) -> str:
+def formula_source(setting: Setting, quantity: Quantity, formula: Formula, free: Sequence[sp.Symbol]) -> str:
     """Text that defines `_formula(t, *free)`, with each reflected coordinate's moments taken by regime.
 
-    It is nan where one of the `totals` may be 0.
+    It is nan where the formula may not hold.
     """
     if formula.inputs - {TIME, *free}:
         raise NoAnswerError(f"{to_text(formula.expanded())} depends on the state, so it has no single value")
     axes = reflected_axes(setting)
     kernels = {label: (kernel, axis) for axis in axes for label, kernel in _kernels(axis)}
-    definitions = dict(value for axis in axes for value in axis.values)
-    for name, meaning in formula.definitions:
-        if name in kernels:
-            kernel, axis = kernels[name]
-            meaning = call(kernel.name, TIME, axis.start, axis.velocity, axis.diffusion)
-        definitions[name] = meaning
+    definitions = dict(value for axis in axes for value in axis.values) | dict(formula.definitions)
+    for name in definitions.keys() & kernels.keys():
+        definitions[name] = _called(*kernels[name])
     stable = Formula.of(formula.expression, definitions.items())
-    used = dict.fromkeys(kernels[name][0] for name, _ in stable.definitions if name in kernels)
-    value = _paired(stable.expanded())
-    body = function_source("_formula", (TIME, *free), call("unless_zero", value, *totals) if totals else value, True)
-    return "\n\n".join([*map(kernel_source, used), body])
+    used = {name: kernels[name] for name, _ in stable.definitions if name in kernels}
+    forms, called = [_paired(stable.expanded())], [kernel for kernel, _ in used.values()]
+    # While a wall has hardly been felt, the coordinates' moments cancel in a variable that stands still.
+    if used and (unfelt := _without_walls(setting, quantity)) is not None:
+        excess = {name: replace(kernel, is_excess=True) for name, (kernel, _) in used.items()}
+        added = sum(formula.expression.diff(name) * _called(excess[name], axis) for name, (_, axis) in used.items())
+        forms.append(unfelt + Formula.of(added, definitions.items()).expanded())
+        called += excess.values()
+    inputs, totals = (TIME, *free), vital_totals(setting, quantity)
+    guarded = [call("unless_zero", form, *totals) if totals else form for form in forms]
+    names = ["_formula"] if len(forms) == 1 else ["_first_form", "_second_form"]
+    bodies = [function_source(name, inputs, form, tracked=True) for name, form in zip(names, guarded, strict=True)]
+    return "\n\n".join([*map(kernel_source, dict.fromkeys(called)), *bodies, *[_EITHER] * (len(forms) - 1)])
+
+
+def _called(kernel: Kernel, axis: Axis) -> sp.Expr:
+    return call(kernel.name, TIME, axis.start, axis.velocity, axis.diffusion)
+
+
+def _without_walls(setting: Setting, quantity: Quantity) -> sp.Expr | None:
+    """A first or second cumulant of linear observables, or its rate, from the bulk coefficients alone."""
+    model, arguments = guards_as_walls(setting.model), quantity.at(setting.known).arguments
+    if quantity.kind not in ("mean", "velocity", "var", "cov", "diffusivity"):
+        return None
+    if not all(linear_form(argument, model.state) for argument in arguments):
+        return None
+    first, bulk = arguments[0], coefficients(model)
+    drift, spread = (bulk.along(first, second, model.state) for second in (None, arguments[-1]))
+    start = first.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))
+    values = {"mean": start + drift * TIME, "velocity": drift, "diffusivity": spread}
+    return values.get(quantity.kind, 2 * spread * TIME).xreplace(setting.known)
 
 
 def margins_source(model: Model, free: Sequence[sp.Symbol]) -> str:

@@ -4,7 +4,7 @@ The notation is that of `runtime`. Each form comes from an identity for erfc, pu
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import sympy as sp
@@ -36,14 +36,23 @@ class Kernel:
     is_variance: bool = False
     is_rate: bool = False
     responses: int = 0  # how many of the `order` lengths are the free motion's
+    is_excess: bool = False  # whether its value without the wall is taken off
 
     @property
     def name(self) -> str:
         stem = "_variance" if self.is_variance else f"_moment_{self.order}"
-        return stem + f"_response_{self.responses}" * bool(self.responses) + "_rate" * self.is_rate
+        return (
+            stem
+            + f"_response_{self.responses}" * bool(self.responses)
+            + "_excess" * self.is_excess
+            + "_rate" * self.is_rate
+        )
 
     def derived(self, reflected: bool = True, drifting: bool = True) -> sp.Expr:
         """The quantity as `half_line` gives it, in terms of AHEAD and BEHIND."""
+        if self.is_excess:
+            whole = replace(self, is_excess=False)
+            return whole.derived(reflected, drifting) - whole.derived(False, drifting)
         order, times = self.order - self.responses, self.responses
         if times and reflected:
             value = half_line.response(order, times, drifting)
@@ -63,7 +72,7 @@ def kernel_source(kernel: Kernel) -> str:
     slow_below = min(max(k, 2), 8) / 8  # the poles 1/b**k cost more digits as k grows
     forms = {"slow": _slow(whole, k, slow_below), **_oriented(whole), "deep": _deep(whole, k)}
     sources = [function_source(f"{kernel.name}_{name}", (P, B, A), form, False) for name, form in forms.items()]
-    settled = sp.expand(whole.xreplace({GAUSS: 0, IMAGE: 0, DIRECT: 2}))
+    settled = sp.expand(whole.xreplace({GAUSS: 0, IMAGE: 0, DIRECT: 2, P: CENTRE / half_line.WIDTH}))
     plain = {
         "free": sp.expand(kernel.derived(reflected=False).xreplace({START: CENTRE - DRIFT * TIME})),
         "stationary": sp.expand(settled.xreplace({B: DRIFT * TIME / half_line.WIDTH}) * half_line.WIDTH**k),
@@ -71,9 +80,10 @@ def kernel_source(kernel: Kernel) -> str:
     inputs = (CENTRE, TIME, DRIFT, DIFFUSION)
     sources += [function_source(f"{kernel.name}_{name}", inputs, form, False) for name, form in plain.items()]
     table = "".join(f"        {name}={kernel.name}_{name},\n" for name in (*forms, *plain))
+    diverges = kernel.responses <= 1 and not kernel.is_excess
     chooser = (
         f"def {kernel.name}(t, start, drift, diffusion):\n"
-        f"    regimes = Regimes(\n        {k}, {kernel.is_rate}, {kernel.responses <= 1}, {slow_below},\n{table}    )\n"
+        f"    regimes = Regimes(\n        {k}, {kernel.is_rate}, {diverges}, {slow_below},\n{table}    )\n"
         "    return on_half_line(regimes, t, start, drift, diffusion)\n"
     )
     return "\n\n".join([*sources, chooser])

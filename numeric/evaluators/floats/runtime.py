@@ -19,6 +19,7 @@ OUT_OF_REACH = 27.5  # exp(-p**2) is 0 in float64 from here on
 # Past both of these, the digits that erfcx(-p) loses against its leading terms would show in the result.
 DEEP_CENTRE, DEEP_DRIFT = -2.5, -20.0
 NEGLIGIBLE = 1e-18
+SHARP = 4e-13
 
 
 class Regimes(NamedTuple):
@@ -146,8 +147,17 @@ def exp_erfc(exponent: Any, z: Any) -> Estimate:
     return Estimate(*(np.where(use_scaled, part(scaled), part(plain)) for part in (value_of, error_of)))
 
 
+def sharper(first: Any, second: Callable[[], Any]) -> Any:
+    """At each point the better of two forms of one value. The second is computed only if the first has lost digits."""
+    if Estimate(value_of(first), error_of(first)).within(SHARP).all():
+        return first
+    other = second()
+    better = np.isfinite(value_of(other)) & (error_of(other) < np.nan_to_num(error_of(first), nan=math.inf))
+    return Estimate(*(np.where(better, part(other), part(first)) for part in (value_of, error_of)))
+
+
 def unless_zero(result: Any, *totals: Any) -> Estimate:
-    """The result, with nan where one of the totals may be 0."""
+    """The result, with nan where one of the totals may not be above 0."""
     value = value_of(result)
     for total in totals:
         value = np.where(value_of(total) > error_of(total), value, math.nan)

@@ -10,10 +10,12 @@ import sympy as sp
 from flint import arb
 
 import hopdrift
-from hopdrift._derive.algebra import precision
+from hopdrift._derive.algebra import TIME, Formula, precision, root
 from hopdrift._derive.algebra.site_weights import site_weight_ball
+from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import parse_quantity
 from hopdrift._derive.theories import Walls
+from hopdrift._numeric.arithmetic import CertifiedEvaluator, MpmathEvaluator
 from hopdrift._numeric.arithmetic.certified import to_mpf
 from hopdrift._numeric.arithmetic.running_error import raise_precision
 from hopdrift._numeric.evaluators import evaluate_closed_forms, mpmath_source
@@ -158,3 +160,46 @@ def test_an_export_says_what_it_is_about(tmp_path, write):
     model = served(tmp_path)
     source = write(model, parse_quantity("mean(d)", model.names), Walls(reflection="zero-flux"), "f")
     assert "approximation of the lattice" in source and "Zero flux is not how this lattice pushes" in source
+
+
+@pytest.mark.parametrize("text", ["velocity(n_M)", "cov(n_F, n_M)"])
+def test_a_wall_that_is_hardly_felt_keeps_its_digits(text):
+    _, in_numpy, _, certified = routes(hopdrift.load("ratchet"), text, Walls(reflection="lattice"))
+    for p_F, t in ((0.875, 2.0**-8), (0.25, 2.0**-6), (0.25, 2.0**12)):
+        assert in_numpy(t, p_F=p_F, w_F=0.0625) == pytest.approx(certified(t, p_F=p_F, w_F=0.0625), rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("walls", [Walls(reflection="lattice", shift="half"), Walls(origin="separable")])
+@pytest.mark.parametrize("text", ["mean(2*n_M + 1)", "var(n_F)", "cov(n_F, n_M)", "velocity(n_F)", "diffusivity(n_M)"])
+def test_the_second_form_is_the_same_function(text, walls):
+    model, scope = hopdrift.load("ratchet"), {}
+    exec(numpy_source(model, parse_quantity(text, model.names), walls, "f"), scope)
+    first = scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375)
+    scope["_formula"] = scope["_second_form"]
+    assert scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375) == pytest.approx(first, rel=1e-10)
+
+
+def test_the_lattices_own_values_are_exported_where_it_settles(tmp_path):
+    function, in_numpy, in_mpmath, _ = routes(served(tmp_path), "lattice(mean(n))", Walls())
+    for route in (function, in_numpy, in_mpmath):
+        assert float(route(1, a=3, mu=5)) == pytest.approx(3 / (5 - 3), rel=1e-14)  # the geometric law
+    with pytest.warns(RuntimeWarning):
+        assert np.isnan(in_numpy(1, a=3))
+    with pytest.raises(ArithmeticError, match="does not settle"):
+        in_mpmath(1, a=3)
+    with pytest.raises(NoAnswerError):
+        function(1, a=3)
+
+
+def test_the_theory_asked_for_is_the_one_exported(tmp_path):
+    with pytest.raises(NoAnswerError, match="exact theory"):
+        hopdrift.export(served(tmp_path), "mean(n)", theory="exact")
+    with pytest.raises(NoAnswerError, match="exact theory"):
+        hopdrift.numpy_function(served(tmp_path), "mean(n)", theory="exact")
+
+
+@pytest.mark.parametrize("evaluator", [CertifiedEvaluator, MpmathEvaluator])
+def test_a_root_is_compiled(evaluator):
+    ((value, _),) = evaluator(Formula(TIME * root(3, 1, 0, -3, 1)))([Fraction(1)], 40)
+    with mpmath.workdps(50):
+        assert abs(value - 2 * mpmath.cos(2 * mpmath.pi / 9)) < 1e-40
