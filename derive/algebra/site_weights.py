@@ -72,7 +72,7 @@ def is_inner_factor(inner: list[Any], margin: Any) -> Any:
 
 def portable_source() -> str:
     """The text of what works in any arithmetic, for exported modules."""
-    shared = (characteristic, _long_division, newton_equations, weight_equations, is_inner_factor)
+    shared: tuple[Any, ...] = (characteristic, _long_division, newton_equations, weight_equations, is_inner_factor)
     return "\n\n".join(map(inspect.getsource, shared)).replace("hops: Hops", "hops: Any")
 
 

@@ -114,6 +114,7 @@ def export(
     quantity: Annotated[str, typer.Argument(metavar="QUANTITY")],
     to: Annotated[str, typer.Option("--to", metavar="mpmath|numpy", help="The library that it uses.")] = "mpmath",
     name: Annotated[str, typer.Option("--name", help="The function's name.")] = "quantity",
+    theory: opt.Theory = None,
     *,
     walls: opt.Walls,
     values: opt.Values,
@@ -121,7 +122,7 @@ def export(
 ) -> None:
     """Print a Python module that computes a closed form without hopdrift."""
     loaded = values.load(model)
-    source = hopdrift.export(loaded, quantity, to, name, **vars(walls))
+    source = hopdrift.export(loaded, quantity, to, name, theory=theory, **vars(walls))
     if as_json:
         opt.print_json_about(loaded, source=source)
     else:

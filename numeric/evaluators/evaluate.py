@@ -78,7 +78,7 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
 
     if digits > 15 or any(t and t != math.inf and not 1e-300 < t < 1e300 for t in times):
         raise NoAnswerError("float64 cannot hold these digits or times. Use the certified method")
-    values = numpy_function(setting.model, quantity, setting.walls)(list(map(float, times)))
+    values = numpy_function(setting.model, quantity, setting.walls, setting.theory)(list(map(float, times)))
     return [(float(value), _FLOAT64_ERROR * abs(float(value)) if math.isfinite(value) else 0.0) for value in values]
 
 

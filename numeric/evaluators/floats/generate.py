@@ -72,7 +72,7 @@ def _without_walls(setting: Setting, quantity: Quantity) -> sp.Expr | None:
     model, arguments = guards_as_walls(setting.model), quantity.at(setting.known).arguments
     if quantity.kind not in ("mean", "velocity", "var", "cov", "diffusivity"):
         return None
-    if not all(linear_form(argument, model.state) for argument in arguments):
+    if not all(linear_form(argument, model.state) and not argument.has(TIME) for argument in arguments):
         return None
     first, bulk = arguments[0], coefficients(model)
     drift, spread = (bulk.along(first, second, model.state) for second in (None, arguments[-1]))

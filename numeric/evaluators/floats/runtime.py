@@ -174,7 +174,7 @@ def site_weight(site: int, fall: int, *rates: Any) -> Estimate:
     terms = np.stack(characteristic(plain), axis=-1)
     companion = np.zeros((*terms.shape[:-1], 1, 1)) + np.eye(terms.shape[-1] - 1, k=-1)
     companion[..., 0, :] = np.nan_to_num(-terms[..., 1:] / terms[..., :1], posinf=0.0, neginf=0.0)
-    inverses = np.linalg.eigvals(companion)  # of the roots
+    inverses: Any = np.linalg.eigvals(companion)  # of the roots
     inverses = np.take_along_axis(inverses, np.argsort(-abs(inverses), axis=-1), axis=-1)
     inner: list[Any] = [1.0]
     for k in range(fall - 1):
