@@ -101,7 +101,8 @@ def _guessed_factor(hops: Hops, bits: int) -> list[Any]:
     """From the roots for slightly moved rates, which parts those that coincide."""
     with ctx.workprec(4 * bits):
         moved = {hop: rate.mid() * (1 + arb(hop + 1000).sqrt() / 2**bits) for hop, rate in hops.items()}
-        reverse = acb_poly([arb(term).mid() for term in characteristic(moved)][::-1])
+        # Only the top terms can be 0. Without them the inverses of the roots are distinct, and the inner ones large.
+        reverse = acb_poly([arb(term).mid() for term in characteristic(moved) if term != 0][::-1])
         inverses = sorted(reverse.roots(tol=arb(2) ** -bits, maxprec=64 * bits), key=lambda v: -abs(v).mid())
         factor = acb_poly.from_roots([1 / v.mid() for v in inverses[: -min(hops) - 1]])
         return [term.real.mid() for term in factor.coeffs()[:-1]]

@@ -93,13 +93,14 @@ def _site_weight(context: Any, site: int, fall: int, rates: list[Tracked]) -> Tr
         margin = context.ldexp(1, -context.prec // 2)
         Tracked.require(len(inner) == fall - 1 and step < margin**1.5 and is_inner_factor(inner, margin))
         weights, errors = solution(weight_equations(hops, inner)), []
-        for hop, rate in zip(hops, rates, strict=True):
-            if rate.error != -math.inf:
-                moved = {**hops, hop: rate.value + context.ldexp(1, int(rate.error))}
-                errors.append(context.norm(solution(weight_equations(moved, corrected(moved, inner)[0])) - weights))
-        return Tracked(
-            weights[site - 1], context.mag(sum(errors)) + 8, context.mag(context.norm(weights)) - context.prec
-        )
+        with context.workprec(2 * context.prec):  # so that the differences hold the rounding error too
+            for hop, rate in zip(hops, rates, strict=True):
+                if rate.error != -math.inf:
+                    moved = {**hops, hop: rate.value + context.ldexp(1, int(rate.error))}
+                    found = solution(weight_equations(moved, corrected(moved, inner)[0]))
+                    errors.append(abs(found[site - 1] - weights[site - 1]))
+        # The weight of site 0 is 1, and a much smaller one may be lost beside it at both precisions.
+        return Tracked(weights[site - 1], context.mag(sum(errors)) + 8, -context.prec)
     except (ZeroDivisionError, TypeError, context.NoConvergence):  # mpmath's TypeError is a column of zeros
         raise FloatingPointError("the weights of the sites beside the wall were not found") from None
 

@@ -36,7 +36,7 @@ TINY = Fraction(1, 10**30)
 def weights(site, fall, rates, digits=30):
     """In balls, in mpmath, and in float64."""
     pairs = [Fraction(rate).as_integer_ratio() for rate in rates]
-    with precision(4 * digits + 600):
+    with precision(4 * digits + 2000):
         ball = site_weight_ball(arb(site), arb(fall), *(arb(top) / bottom for top, bottom in pairs))
     assert ball.is_finite() and ball.rel_accuracy_bits() > 3.4 * digits
     pairs = [(site, 1), (fall, 1), *pairs]
@@ -64,6 +64,8 @@ def test_site_weights_are_the_stationary_law(fall, rates):
         (3, [1, 6, 1, 16], 30),  # (4u + 1)**2 (u - 1): a repeated root, and no drift
         (2, [1, 2, 2 + TINY, 1], 3000),
         (2, [TINY, 1, 1, 3], 30),
+        (2, [2, 2, TINY], 30),
+        (5, [2, 2, 3, 3, 3, 1, 0, 0], 30),
         (3, [1, 2, 3, 1, TINY], 30),
         (2, [1, TINY, TINY, 2], 30),
         (3, [TINY, TINY, TINY, 1, 1], 30),
