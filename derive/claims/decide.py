@@ -119,7 +119,9 @@ def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
             verdict = replace(verdict, reason="the claim has no real, finite value at any point that was tried")
         else:
             # Continuity carries a proof to the edge of the range, but a limit can jump there.
-            found = counterexample(claim, allowed_points(general, _TRIAL_POINTS * bool(claim.limit), edges=True))
+            late = not claim.model.constant_rates and any(call.kind.startswith(LATTICE) for call in claim.calls)
+            edge = allowed_points(general, _TRIAL_POINTS * bool(claim.limit or late), edges=True)
+            found = counterexample(claim, edge)
             verdict = replace(verdict, verdict="proved")
     return verdict if found is None else replace(verdict, verdict="refuted", reason="", counterexample=found)
 

@@ -108,6 +108,24 @@ def test_formulas_of_the_lattice():
     assert sp.simplify(hopdrift.derive(SERVED).formula("lattice(mean(n))") - arrive / (serve - arrive)) == 0
 
 
+@pytest.mark.parametrize("target", ["mpmath", "numpy"])
+def test_exports_of_the_lattice(target):
+    scope = {}
+    exec(hopdrift.export(SERVED, "lattice(mean(n))", target, "queue"), scope)
+    assert float(scope["queue"](1, mu=5)) == pytest.approx(1 / 4)
+    with pytest.raises(ValueError):  # a queue that grows has no such mean
+        scope["queue"](1, mu=0.5)
+    exec(hopdrift.export(POISSON, "moment(n, 3)", target, "third", theory="exact"), scope)
+    assert float(scope["third"](1, k=2)) == pytest.approx(8 + 12 + 2)
+
+
+@pytest.mark.parametrize("method", ["mpmath", "numpy"])
+def test_every_method_keeps_the_theory(method):
+    assert hopdrift.evaluate(POISSON, "moment(n, 3)", 1, method=method, theory="exact").rows[0].value == 57
+    assert hopdrift.evaluate(SERVED, "mean(n)", "inf", method=method, theory="exact").rows[0].value == 1
+    assert hopdrift.numpy_function(POISSON, "moment(n, 3)", theory="exact")(1) == 57
+
+
 def test_what_is_true_of_a_queue_is_proved():
     assert verdict(OBLIQUE, "mean(y - x)", "0", given={"x_0": 0, "y_0": 0}).verdict == "proved"
     found = [verdict(SERVED, "velocity(d)", value, **LATE) for value in ("lambda", "2*lambda*mu/(lambda + mu)")]
