@@ -109,7 +109,8 @@ def test_rows_are_those_of_eval_and_solve_in_grid_order(ratchet, tmp_path, in_pr
         for n in "25"
         for row in single(ratchet.with_values({"w_F": w}, {"n_M": n})).to_json()["rows"]
     ]
-    assert rows_of(out) == expected == done.to_json()["rows"]
+    assert done.to_json()["rows"] == expected
+    assert [row | {"theory": "diffusion" if by == "eval" else "exact"} for row in rows_of(out)] == expected
     assert out.read_text() == done.to_csv()
     assert "var(n_M)" in str(done)
     assert pytest.importorskip("pandas").read_csv(out)["value"].dtype == float
@@ -168,7 +169,7 @@ def test_another_file_is_refused_and_untouched(cli, stored, fault):
     elif fault == "foreign":
         log.unlink()
     elif fault == "later":
-        log.write_text(log.read_text().replace('sweep": "1"', 'sweep": "2"'))
+        log.write_text(log.read_text().replace('sweep": "1"', 'sweep": "3"'))
     before = {path: path.read_bytes() for path in table.parent.iterdir()}
     assert cli("sweep", *STORED, "--out", table, *(fault.split() if " " in fault else ())).status == 2
     assert before == {path: path.read_bytes() for path in table.parent.iterdir()}
