@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import TIME, Formula, limit, root, to_text
+from ..algebra import TIME, Formula, limit, to_text
 from ..equations import ZERO_FLUX_WARNING
 from ..errors import NoAnswerError, one_of
 from ..model import Quantity, allowed_region
@@ -101,8 +101,6 @@ def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:
             f"{quantity.text} is {to_text(formula.expanded())}, which depends on the state, so it has no single value. "
             "`hopdrift derive` prints the coefficients"
         )
-    if formula.expression.has(root):
-        raise NoAnswerError(f"{quantity.text} has no formula in radicals. `hopdrift eval` certifies its digits")
     return formula
 
 

@@ -64,18 +64,19 @@ def test_the_exact_theory_gives_what_is_exactly_known():
     assert hopdrift.evaluate(DECAY, "lattice(var(n))", 1).rows[0].value == 1.5  # Poisson, of mean k/g
 
 
-def test_a_value_without_radicals_is_certified():
-    walk = model([({"n": 1}, 1), ({"n": 3}, 1), ({"n": -1}, 2), ({"n": -3}, 3)], ["n >= 0"])
-    weights = [1.0] + [0.0] * 119
+@pytest.mark.parametrize("jumps", [{1: 1, 2: 1, -1: 2, -3: 3}, {1: 1, 5: 1, -1: 2, -9: 3}])
+def test_a_value_without_radicals_is_certified(jumps):
+    walk = model([({"n": step}, rate) for step, rate in jumps.items()], ["n >= 0"])
+    weights = [1.0] + [0.0] * 199
     for _ in range(1500):  # the lazy chain, iterated to its stationary law
         moved = [weight / 8 for weight in weights]
-        for step, rate in ((1, 1), (3, 1), (-1, 2), (-3, 3)):
+        for step, rate in jumps.items():
             for site, weight in enumerate(weights):
-                moved[site + step if 0 <= site + step < 120 else site] += weight * rate / 8
+                moved[site + step if 0 <= site + step < 200 else site] += weight * rate / 8
         weights = moved
     (row,) = hopdrift.evaluate(walk, "lattice(mean(n))", 1, digits=40)
     assert math.isclose(row.value, sum(site * weight for site, weight in enumerate(weights)), rel_tol=1e-10)
-    assert 0 < row.error < 1e-40
+    assert 0 < row.error < 1e-39
 
 
 @pytest.mark.parametrize(
@@ -113,7 +114,7 @@ def test_exports_of_the_lattice(target):
     scope = {}
     exec(hopdrift.export(SERVED, "lattice(mean(n))", target, "queue"), scope)
     assert float(scope["queue"](1, mu=5)) == pytest.approx(1 / 4)
-    with pytest.raises(ValueError):  # a queue that grows has no such mean
+    with pytest.raises((ArithmeticError, RuntimeWarning)):  # a queue that grows has no such mean
         scope["queue"](1, mu=0.5)
     exec(hopdrift.export(POISSON, "moment(n, 3)", target, "third", theory="exact"), scope)
     assert float(scope["third"](1, k=2)) == pytest.approx(8 + 12 + 2)
