@@ -12,12 +12,15 @@ Its coefficients run from the constant term up, without the leading 1. A site wh
 import inspect
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
-from flint import acb_poly, arb, arb_mat, ctx
+import mpmath
+from flint import acb, acb_poly, arb, arb_mat, ctx
+from mpmath.libmp import from_man_exp
 
 Hops = Mapping[int, Any]  # the rate of each hop, in sites; those of no common factor
-_MOST_GUESS_BITS = 4096
+_GUESS_BITS = (64, 256, 1024, 4096)
 
 
 def characteristic(hops: Hops) -> list[Any]:
@@ -84,12 +87,10 @@ def site_weight_ball(site: Any, fall: Any, *rates: Any) -> Any:
     if site >= fall:
         return arb(0)
     hops = {k - fall + (k >= fall): rate for k, rate in enumerate(rates)}
-    bits = 64
-    while bits <= min(4 * ctx.prec, _MOST_GUESS_BITS) and rates[0] > 0:
-        with suppress(ValueError, ZeroDivisionError):
-            if inner := _proved_factor(hops, _guessed_factor(hops, bits)):
+    for bits in _GUESS_BITS if rates[0] > 0 else ():
+        with suppress(ValueError, ZeroDivisionError, mpmath.libmp.NoConvergence):
+            if bits <= 4 * ctx.prec and (inner := _proved_factor(hops, _guessed_factor(hops, bits))):
                 return _solution(weight_equations(hops, inner))[site - 1]
-        bits *= 4
     return arb("nan")
 
 
@@ -98,14 +99,20 @@ def _solution(columns: list[list[Any]]) -> list[Any]:
 
 
 def _guessed_factor(hops: Hops, bits: int) -> list[Any]:
-    """From the roots for slightly moved rates, which parts those that coincide."""
-    with ctx.workprec(4 * bits):
-        moved = {hop: rate.mid() * (1 + arb(hop + 1000).sqrt() / 2**bits) for hop, rate in hops.items()}
-        # Only the top terms can be 0. Without them the inverses of the roots are distinct, and the inner ones large.
-        reverse = acb_poly([arb(term).mid() for term in characteristic(moved) if term != 0][::-1])
-        inverses = sorted(reverse.roots(tol=arb(2) ** -bits, maxprec=64 * bits), key=lambda v: -abs(v).mid())
-        factor = acb_poly.from_roots([1 / v.mid() for v in inverses[: -min(hops) - 1]])
-        return [term.real.mid() for term in factor.coeffs()[:-1]]
+    rates = ((hop, from_man_exp(*map(int, rate.mid().man_exp()), bits, "n")) for hop, rate in hops.items())
+    factor = acb_poly.from_roots([1 / acb(inverse) for inverse in _inverse_roots(tuple(rates), bits)])
+    return [term.real.mid() for term in factor.coeffs()[:-1]]
+
+
+@lru_cache(maxsize=64)  # every site asks, at every precision
+def _inverse_roots(rates: tuple[tuple[int, Any], ...], bits: int) -> list[Any]:
+    """Of the inner roots, by mpmath: Arb's own search gives up where they coincide, or differ much in size."""
+    context = mpmath.MPContext()
+    context.prec = bits
+    hops = {hop: context.make_mpf(rate) for hop, rate in rates}
+    # Read backwards, the polynomial has the inverses as roots. Only its top terms can be 0.
+    inverses = context.polyroots(list(filter(None, characteristic(hops))), maxsteps=8 * bits, extraprec=4 * bits)
+    return list(map(context.mpc, sorted(inverses, key=abs, reverse=True)[: -min(hops) - 1]))
 
 
 def _proved_factor(hops: Hops, inner: list[Any]) -> list[Any] | None:
