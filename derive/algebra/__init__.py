@@ -6,7 +6,7 @@ from .exact_field import UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute
 from .integrals import Basis, Combination, split, summed, tail_integral, taylor_coefficients
 from .linear_ode import relax
-from .normal_form import Normaliser, collected, is_zero, require_zero, tidy
+from .normal_form import FlatNormaliser, Normaliser, collected, is_zero, require_zero, tidy
 from .printing import TextPrinter, assignments, to_text
 from .real_roots import MOST_DEGREE, real_roots, root, root_in, site_weight
 from .region import Region

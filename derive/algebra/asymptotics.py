@@ -1,16 +1,18 @@
 """Exact behaviour at long and short times, for expressions in the family that `normal` decides."""
 
 import math
+from contextlib import suppress
 from functools import reduce
 
 import sympy as sp
 
 from ..errors import NoAnswerError
 from .exact_field import Element
-from .formula import substitute
+from .formula import substitute, through_exp
 from .normal_form import Normaliser, collected, is_zero
 from .printing import to_text
 from .region import Region
+from .series import LOG, leading_term
 from .symbols import TIME
 
 _S = sp.Dummy("s", positive=True)  # the large variable: sqrt(t), or 1/sqrt(t) for short times
@@ -36,13 +38,20 @@ def asymptote(expression: sp.Expr, region: Region) -> sp.Expr:
     >>> asymptote(TIME * sp.erfc(1 / sp.sqrt(TIME)), Region())
     -2*sqrt(t)/sqrt(pi) + t
     """
-    series = _Expansion(region).series(substitute(expression, {TIME: _S**2}), 0)
+    series = _Expansion(region).series(substitute(through_exp(expression), {TIME: _S**2}), 0)
     return sp.Add(*(value * sp.sqrt(TIME) ** power for power, value in series.items()))
 
 
 def limit(expression: sp.Expr, region: Region, time: sp.Expr = sp.oo) -> sp.Expr:
     """The limit as t goes to `time`, which is oo or 0. It may be oo or -oo."""
-    return _Expansion(region).limit(substitute(expression, {TIME: _S**2 if time == sp.oo else _S**-2}))
+    expansion = _Expansion(region)
+    node = substitute(through_exp(expression), {TIME: _S**2 if time == sp.oo else _S**-2})
+    try:
+        return expansion.limit(node)
+    except NoAnswerError:
+        with suppress(NoAnswerError):
+            return expansion.limit_by_series(node)
+        raise
 
 
 class _Expansion:
@@ -61,6 +70,35 @@ class _Expansion:
             return self._composed_limit(node)
         power = max(series, default=0)
         return self._limit_of_term(series.get(power, sp.S.Zero), power)
+
+    def limit_by_series(self, node: sp.Expr) -> sp.Expr:
+        """For quotients that tend to 0/0 or inf/inf, and for logarithms and powers."""
+        x = sp.Dummy("x", positive=True)
+        # Facts about the time hold on the way, and need not hold in the limit.
+        region = Region(tuple(fact for fact in self.region.positive if not fact.has(TIME, _S)))
+        try:
+            value, power = leading_term(substitute(node, {_S: 1 / x}), x, region, vanishing=True)
+        except NoAnswerError:
+            node, direction = self._without_growth(node)
+            value, power = leading_term(substitute(node, {_S: 1 / x}), x, region, vanishing=direction <= 0)
+            power = -direction or power
+        if power <= 0 and value.has(LOG):
+            if (polynomial := value.xreplace({LOG: -x}).as_poly(x)) is None:
+                raise NoAnswerError("the limit is indeterminate, and could not be found")
+            return self._sign(polynomial.LC()) * sp.oo
+        return self._limit_of_term(value, sp.Integer(-power))
+
+    def _without_growth(self, node: sp.Expr) -> tuple[sp.Expr, int]:
+        """The node over its fastest exponential, and whether that grows (1), shrinks (-1) or is 1 (0)."""
+        normaliser = Normaliser(self.region)
+        form, parts, growths = normaliser.form(node), [], []
+        for terms in (form.top, form.bottom or {normaliser.zero: normaliser.one}):
+            exponents = [exponent.expression() for exponent in terms]
+            rates = [_sum(self._exact_series(exponent), lowest=1) for exponent in exponents] or [sp.S.Zero]
+            growths.append(reduce(lambda a, b: b if self._direction(b - a) > 0 else a, rates))
+            scaled = (sp.exp(collected(exponent - growths[-1])) for exponent in exponents)
+            parts.append(sp.Add(*(v.expression() * e for v, e in zip(terms.values(), scaled, strict=True))))
+        return parts[0] / parts[1], self._direction(growths[0] - growths[1])
 
     def _limit_of_term(self, value: sp.Expr, power: sp.Expr) -> sp.Expr:
         return self._sign(value) * sp.oo if power > 0 else value if power == 0 else sp.S.Zero

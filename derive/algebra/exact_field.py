@@ -50,6 +50,10 @@ class ExactField:
         self._algebraic.append(sum(coefficient * generator.top**k for k, coefficient in enumerate(coefficients)))
         return generator
 
+    def square_of(self, index: int) -> Polynomial | None:
+        """The known square of a generator."""
+        return self.context.gen(index) ** 2 - self._relations[index] if index in self._relations else None
+
     def reduced(self, polynomial: Polynomial) -> Polynomial:
         """The same value with every root to a power of at most one."""
         degrees = polynomial.degrees() if self._relations else ()

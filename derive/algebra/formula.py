@@ -35,6 +35,20 @@ def absolute(argument: sp.Expr) -> sp.Expr:
     return sp.Abs(argument, evaluate=bool(argument.is_Atom))
 
 
+def through_exp(expression: sp.Expr) -> sp.Expr:
+    """The expression with its hyperbolic functions written as exponentials."""
+
+    def written(call: sp.Expr) -> sp.Expr:
+        up, down = (sp.exp(sign * through_exp(call.args[0])) for sign in (1, -1))
+        sinh, cosh = (up - down) / 2, (up + down) / 2
+        return {sp.sinh: sinh, sp.cosh: cosh, sp.tanh: (up**2 - 1) / (up**2 + 1)}[call.func]
+
+    if not expression.has(*HYPERBOLIC):
+        return expression
+    return substitute(expression, {call: written(call) for call in expression.atoms(*HYPERBOLIC)})
+
+
+HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 _CAREFUL = {sp.erfc: erfc, sp.Abs: absolute}
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..errors import NoAnswerError
 from .exact_field import Element
-from .normal_form import Normaliser
+from .normal_form import FlatNormaliser
 from .region import Region
 from .symbols import TIME
 
@@ -21,14 +21,14 @@ class NoRadicalsError(NoAnswerError):
 
 
 class _Solver:
-    def __init__(self, region: Region, discrete: bool) -> None:
-        self.normaliser, self.discrete = Normaliser(region), discrete
+    def __init__(self, region: Region, discrete: bool, entries: Sequence[sp.Expr]) -> None:
+        self.normaliser, self.discrete = FlatNormaliser(region, entries), discrete
         self.zero, self.one, self.field = self.normaliser.zero, self.normaliser.one, self.normaliser.field
 
     def element(self, value: sp.Expr) -> Element:
         found = self.normaliser.element(self.normaliser.form(value))
         if found is None:
-            raise NoRadicalsError("its coefficients hold exponentials")
+            raise NoRadicalsError("its coefficients hold powers whose exponents are parameters")
         return found
 
     def total(self, terms: Sequence[Element]) -> Element:
@@ -121,7 +121,7 @@ def relax(
     >>> relax(sp.Matrix([[-k]]), [1], [3], False, Region())
     3*exp(-k*t)
     """
-    solver, size = _Solver(region, discrete), matrix.rows
+    solver, size = _Solver(region, discrete, [*matrix, *weights, *start]), matrix.rows
     rows = [{j: solver.element(entry) for j in range(size) if (entry := matrix[i, j]) != 0} for i in range(size)]
     along, vector = ([solver.element(sp.sympify(value)) for value in values] for values in (weights, start))
     factors = solver.factors(matrix)

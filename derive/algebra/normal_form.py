@@ -4,18 +4,23 @@ Every rewrite is an identity on the region, so a form that comes out as zero is 
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import sympy as sp
 from flint import fmpz
+from flint.utils.flint_exceptions import DomainError
 
 from ..errors import HopdriftError, NoAnswerError
+from .cancelling import without_common_factor
 from .exact_field import Element, ExactField, UndefinedError, to_rational
+from .formula import HYPERBOLIC, through_exp
 from .real_roots import root
 from .region import Region
 
 Sum = dict[Element, Element]  # exponent -> coefficient, for the sum of coefficient * exp(exponent)
+_MOST_MULTIPLE = 24  # exp(n*u) and sin(n*u) are polynomials in the functions of u up to this n
 
 
 class Form(NamedTuple):
@@ -43,6 +48,12 @@ class Normaliser:
 
     def is_zero(self, expression: sp.Expr) -> bool:
         return not self.form(expression).top
+
+    @property
+    def may_hide_relations(self) -> bool:
+        """Whether a function that no rule covers, or a root under a root, has been met."""
+        roots = (argument.expression() for kind, argument in self._generators if kind == "sqrt")
+        return bool(self._opaque) or any(not p.exp.is_Integer for square in roots for p in square.atoms(sp.Pow))
 
     def element(self, form: Form) -> Element | None:
         """The form as a single coefficient, if it holds no exponential."""
@@ -87,6 +98,12 @@ class Normaliser:
             return reduce(self._add if node.is_Add else self._multiply, map(self.form, node.args))
         if node.is_Pow:
             return self._power(node)
+        if isinstance(node, HYPERBOLIC):
+            return self.form(through_exp(node))
+        if isinstance(node, sp.log) and (inner := self.form(node.args[0])).bottom is None and len(inner.top) == 1:
+            ((exponent, value),) = inner.top.items()
+            if exponent:
+                return self._add(self._plain(exponent), self.form(sp.log(value.expression())))
         if isinstance(node, sp.erf):
             return self.form(1 - sp.erfc(node.args[0], evaluate=False))
         if isinstance(node, sp.Min | sp.Max):
@@ -127,12 +144,23 @@ class Normaliser:
 
     def _add(self, a: Form, b: Form) -> Form:
         if a.bottom == b.bottom:
-            return Form(self._terms([*a.top.items(), *b.top.items()]), a.bottom)
+            return self._cancelled(self._terms([*a.top.items(), *b.top.items()]), a.bottom)
         top = self._terms([*self._product(a.top, b.bottom).items(), *self._product(b.top, a.bottom).items()])
-        return Form(top, self._product(a.bottom, b.bottom))
+        return self._cancelled(top, self._product(a.bottom, b.bottom))
 
     def _multiply(self, a: Form, b: Form) -> Form:
-        return Form(self._product(a.top, b.top), self._product(a.bottom, b.bottom) if a.bottom or b.bottom else None)
+        bottom = self._product(a.bottom, b.bottom) if a.bottom or b.bottom else None
+        return self._cancelled(self._product(a.top, b.top), bottom)
+
+    def _cancelled(self, top: Sum, bottom: Sum | None) -> Form:
+        if bottom is None or not top:
+            return Form(top)
+        if (lower := without_common_factor(top, bottom)) is None:
+            return Form(top, bottom)
+        top, bottom = (self._terms(part) for part in lower)
+        if len(bottom) == 1:
+            return Form(self._product(top, self._whole_power(Form(bottom), -1).top))
+        return Form(top, bottom)
 
     def _whole_power(self, base: Form, exponent: int) -> Form:
         if exponent < 0 and not base.top:
@@ -242,6 +270,108 @@ class Normaliser:
         return self._plain(total)
 
 
+class FlatNormaliser(Normaliser):
+    """Exponentials, sines and cosines are generators of the field, and nested roots come apart where they can.
+
+    The `expected` expressions fix the units: beside exp(u/2), exp(u) is its square.
+    """
+
+    def __init__(self, region: Region | None, expected: Iterable[sp.Expr]) -> None:
+        super().__init__(region)
+        self._units: dict[tuple[bool, sp.Expr], sp.Expr] = {}
+        self._exponents: dict[Element, sp.Expr] = {}
+        self._angles: dict[sp.Expr, tuple[Element, Element]] = {}
+        whole = through_exp(sp.Tuple(*expected))
+        for call in whole.atoms(sp.exp, sp.sin, sp.cos, type(sp.E)):
+            for number, term in _summands(call):
+                key = (isinstance(call, sp.sin | sp.cos), term)
+                self._units[key] = sp.gcd(self._units.get(key, abs(number)), number)
+
+    def _multiples(self, call: sp.Expr) -> Iterable[tuple[int, sp.Expr]]:
+        """The argument as a sum of whole multiples of units."""
+        for number, term in _summands(call):
+            unit = self._units.setdefault((isinstance(call, sp.sin | sp.cos), term), abs(number))
+            if not (number / unit).is_Integer or abs(number / unit) > _MOST_MULTIPLE:
+                unit = abs(number)
+            yield int(number / unit), unit * term
+
+    def _convert(self, node: sp.Expr) -> Form:
+        if isinstance(node, sp.exp) or node is sp.E:
+            value = self.one
+            for count, unit in self._multiples(node):
+                value *= self._exponential(unit) ** count
+            return self._plain(value)
+        if isinstance(node, sp.sin | sp.cos):
+            cos, sin = self.one, self.zero
+            for count, unit in self._multiples(node):
+                c, s = self._angle(unit)
+                s = s if count > 0 else -s
+                for _ in range(abs(count)):
+                    cos, sin = cos * c - sin * s, sin * c + cos * s
+            return self._plain(cos if isinstance(node, sp.cos) else sin)
+        if isinstance(node, sp.log) and (argument := self.element(self.form(node.args[0]))):
+            return self._log_in_parts(argument)
+        return super()._convert(node)
+
+    def _log_in_parts(self, value: Element) -> Form:
+        """Only positive factors come out of a logarithm, so that it stays real exactly where it was."""
+        sign, _, others = self._split(value)
+        inside = reduce(Element.__mul__, (f for f, power in others if power % 2), self.field.constant(sign))
+        _, positive, squares = self._split(value * inside**-1)
+        parts = [self._log(factor**power) for factor, power in positive]
+        parts += [self._log(self._sqrt(factor * factor) ** power) for factor, power in squares]
+        parts += [] if inside == self.one else [self._unknown(sp.log, [inside.expression()])]
+        if None in parts:
+            return self._unknown(sp.log, [value.expression()])
+        return reduce(self._add, (part for part in parts if part is not None), Form({}))
+
+    def _exponential(self, unit: sp.Expr) -> Element:
+        known = next((generator for generator, exponent in self._exponents.items() if exponent == unit), None)
+        self._exponents[generator := known or self.field.generator(sp.exp(unit))] = unit
+        return generator
+
+    def _angle(self, unit: sp.Expr) -> tuple[Element, Element]:
+        if unit not in self._angles:
+            if sp.Tuple(sp.cos(unit), sp.sin(unit)).has(sp.cos, sp.sin):
+                cos = self.field.generator(sp.cos(unit))
+                self._angles[unit] = cos, self.field.generator(sp.sin(unit), (self.one - cos * cos).top)
+            else:
+                cos, sin = (self.form(f(unit)).top.get(self.zero, self.zero) for f in (sp.cos, sp.sin))
+                self._angles[unit] = cos, sin
+        return self._angles[unit]
+
+    def _generator(self, kind: str, argument: Element, meaning: Callable[[sp.Expr], sp.Expr]) -> Element:
+        if argument in self._exponents and kind == "log":
+            if (exponent := self.element(self.form(self._exponents[argument]))) is not None:
+                return exponent
+        if kind == "sqrt" and (unnested := self._unnested(argument)) is not None:
+            return unnested
+        return super()._generator(kind, argument, meaning)
+
+    def _unnested(self, value: Element) -> Element | None:
+        """sqrt(a + b) = sqrt((a + s)/2) + sign(b) sqrt((a - s)/2), where a >= 0 and s = sqrt(a**2 - b**2)."""
+        degrees, field = value.top.degrees(), self.field
+        index = min((i for i in field.meanings if degrees[i] > 0 and field.square_of(i) is not None), default=None)
+        if index is None or field.meanings[index].is_Function:
+            return None
+        b = field.whole(value.top.derivative(index) * field.context.gen(index))
+        a = value - b
+        try:
+            s = field.whole((a * a - b * b).top.sqrt())
+        except (DomainError, ValueError):
+            return None
+        sign_a, sign_b, sign_s = (self.region.sign(part.expression()) for part in (a, b, s))
+        if sign_a != 1 or not sign_b or not (sign_s or sign_b > 0):
+            return None
+        s = -s if sign_s == -1 else s
+        return self._sqrt((a + s) / 2) + field.constant(sign_b) * self._sqrt((a - s) / 2)
+
+
+def _summands(call: sp.Expr) -> Iterable[tuple[sp.Expr, sp.Expr]]:
+    argument = sp.expand(call.args[0], power_exp=False, log=False) if call.args else sp.S.One
+    return (term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(argument) if term != 0)
+
+
 def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:
     """Whether the expression provably vanishes on the region.
 
@@ -249,7 +379,12 @@ def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:
     >>> is_zero(sp.erf(z) + sp.erfc(z) - 1)
     True
     """
-    return bool(expression == 0) or Normaliser(region).is_zero(expression)
+    if expression == 0 or (normaliser := Normaliser(region)).is_zero(expression):
+        return True
+    if normaliser.may_hide_relations:
+        with suppress(NoAnswerError):
+            return FlatNormaliser(region, [expression]).is_zero(expression)
+    return False
 
 
 @lru_cache(maxsize=8192)

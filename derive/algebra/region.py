@@ -13,10 +13,12 @@ from sympy.utilities.iterables import connected_components
 
 from .balls import sign_of
 from .exact_field import to_expression, to_rational
+from .formula import HYPERBOLIC, through_exp
 from .real_roots import site_weight
 
 Interval = tuple[sp.Expr, sp.Expr]
 _WHOLE_LINE = (-sp.oo, sp.oo)
+_MOST_DEGREE = 24
 _MOST_CELLS = 20_000
 _MOST_OPERATIONS = 150  # a longer sum of exponentials has no plain sign, and is slow to expand
 
@@ -31,6 +33,10 @@ class Region:
     """
 
     positive: tuple[sp.Expr, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A rate k*exp(f*d) is positive where k is, whatever f does.
+        object.__setattr__(self, "positive", tuple(map(_without_exponential_factors, self.positive)))
 
     def narrowed(self, *positive: sp.Expr) -> "Region":
         return Region(tuple(dict.fromkeys((*self.positive, *map(sp.sympify, positive)))))
@@ -78,7 +84,9 @@ class Region:
 
     def never_zero(self, expression: sp.Expr) -> bool:
         """Whether the expression provably has no zero here."""
-        if expression.is_number or isinstance(expression, sp.exp | sp.erfc):
+        if isinstance(expression, sp.sinh | sp.tanh):
+            return self.never_zero(expression.args[0])
+        if expression.is_number or isinstance(expression, sp.exp | sp.erfc | sp.cosh):
             return bool(self.sign(expression))
         if expression.is_Mul:
             return all(map(self.never_zero, expression.args))
@@ -103,6 +111,8 @@ class Region:
     def _sign_with_facts(self, polynomial: sp.Expr, facts: Sequence[sp.Expr], depth: int) -> int | None:
         if isinstance(polynomial, sp.log):
             return self.sign(polynomial.args[0] - 1)
+        if isinstance(polynomial, sp.sinh | sp.tanh | sp.erf):
+            return self.sign(polynomial.args[0])
         if (sign := self._sign_in_box(polynomial)) is not None or not depth:
             return sign
         own = sp.expand(polynomial).as_coefficients_dict()
@@ -116,15 +126,29 @@ class Region:
                     return int(sp.sign(ratio))
         return None
 
+    def _range(self, generator: sp.Expr) -> Interval:
+        if isinstance(generator, sp.exp) and not generator.args[0].atoms(sp.Function, sp.NumberSymbol):
+            # The interval is open, so the exponent must not touch zero: each of its symbols has to be bounded.
+            constant, factors = _factors(generator.args[0])
+            if all(factor.is_polynomial() and factor.free_symbols <= self._bounded for factor, _ in factors):
+                sign = sp.sign(constant) * math.prod((self._sign_in_box(f) or 0) ** n for f, n in factors)
+                return (1, sp.oo) if sign > 0 else (0, 1) if sign < 0 else (0, sp.oo)
+        return (0, sp.oo) if _never_negative(generator) else self.box.get(generator, _WHOLE_LINE)
+
+    @property
+    def _bounded(self) -> set[sp.Symbol]:
+        return {name for name, interval in self.box.items() if interval != _WHOLE_LINE}
+
     def _sign_in_box(self, polynomial: sp.Expr) -> int | None:
         """Map each interval onto u > 0. Coefficients of one sign then prove that sign (Pólya)."""
         if polynomial.is_number:
             return sign_of(polynomial)
-        ring, mapped = sp.sring(polynomial, domain=sp.QQ)
+        mapped, generators = _as_polynomial(polynomial)
+        ring = mapped.ring
         if mapped.is_ground:
             return int(sp.sign(mapped.as_expr()))
-        for index, (generator, u) in enumerate(zip(ring.symbols, ring.gens, strict=True)):
-            low, high = (0, sp.oo) if _never_negative(generator) else self.box.get(generator, _WHOLE_LINE)
+        for index, (generator, u) in enumerate(zip(generators, ring.gens, strict=True)):
+            low, high = self._range(generator)
             if low == high:
                 return None
             if low == -sp.oo and high == sp.oo:
@@ -145,9 +169,24 @@ class Region:
         return None
 
 
+def _without_exponential_factors(product: sp.Expr) -> sp.Expr:
+    if not (isinstance(product, sp.Mul) and any(isinstance(factor, sp.exp) for factor in product.args)):
+        return product
+    return sp.Mul(*(factor for factor in product.args if not isinstance(factor, sp.exp)))
+
+
+def _as_polynomial(expression: sp.Expr) -> tuple[Any, list[sp.Expr]]:
+    """The polynomial and its generators. SymPy alone would read exp(999/1000) as a power of degree 999."""
+    steep = (e for e in expression.atoms(sp.exp) if abs(e.args[0].as_coeff_Mul(rational=True)[0].p) > _MOST_DEGREE)
+    hidden = {exponential: sp.Dummy() for exponential in sp.ordered(steep)}
+    ring, polynomial = sp.sring(expression.xreplace(hidden), domain=sp.QQ)
+    back = {name: exponential for exponential, name in hidden.items()}
+    return polynomial, [generator.xreplace(back) for generator in ring.symbols]
+
+
 def _never_negative(atom: sp.Expr) -> bool:
     root = atom.is_Pow and atom.exp.is_Rational and atom.exp.q % 2 == 0
-    return bool(root or atom in (sp.pi, sp.E) or isinstance(atom, sp.exp | sp.erfc | sp.Abs | site_weight))
+    return bool(root or atom in (sp.pi, sp.E) or isinstance(atom, sp.exp | sp.erfc | sp.cosh | sp.Abs | site_weight))
 
 
 @lru_cache(maxsize=4096)
@@ -157,12 +196,11 @@ def _factors(expression: sp.Expr) -> tuple[sp.Expr, tuple[tuple[sp.Expr, int], .
         return expression, ()
     constant, found = sp.S.One, []
     for part, direction in zip(sp.together(expression).as_numer_denom(), (1, -1), strict=True):
-        polynomial = None if part.is_Rational else sp.sring(part, domain=sp.QQ)[1]
+        polynomial, names = (None, []) if part.is_Rational else _as_polynomial(part)
         if polynomial is None or polynomial.is_ground:
             constant *= (part if polynomial is None else polynomial.as_expr()) ** direction
             continue
         # FLINT factors a hundred times faster than SymPy.
-        names = polynomial.ring.symbols
         terms = {powers: fmpq(int(c.numerator), int(c.denominator)) for powers, c in polynomial.items()}
         content, factors = fmpq_mpoly_ctx.get(("g", len(names))).from_dict(terms).factor()
         constant *= to_rational(content) ** direction
@@ -186,6 +224,8 @@ def _sign(region: Region, expression: sp.Expr) -> int | None:
         else:
             sign *= known
     rest = region._sign_with_facts(sp.Mul(*open_factors), region.facts, 1)
+    if rest is None and expression.has(*HYPERBOLIC):
+        return _sign(region, through_exp(expression))
     return None if rest is None else sign * rest
 
 

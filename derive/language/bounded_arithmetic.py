@@ -68,6 +68,9 @@ def checked_call(function: Any, arguments: Sequence[sp.Expr]) -> Any:
         input_limits.at_most(
             input_limits.FUNCTION_ARGUMENT, _magnitude(arguments[0]), "a constant argument of erf or erfc"
         )
+    elif function in (sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh) and arguments[0].is_number and arguments[0].is_finite:
+        what = f"a constant argument of {function.__name__}"
+        input_limits.at_most(input_limits.FUNCTION_ARGUMENT, _magnitude(arguments[0]), what)
     return function(*arguments)
 
 

@@ -20,6 +20,13 @@ FUNCTIONS = {
     "sqrt": sp.sqrt,
     "exp": sp.exp,
     "log": sp.log,
+    "ln": sp.log,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tan": sp.tan,
+    "sinh": sp.sinh,
+    "cosh": sp.cosh,
+    "tanh": sp.tanh,
     "erf": sp.erf,
     "erfc": erfc,
     "abs": absolute,
@@ -149,8 +156,6 @@ class Parser:
             value = self.calls[name](self)
             self.expect(")")
             return value
-        if name == "ln":
-            raise self.error("write log for ln. It is the natural logarithm")
         if name not in FUNCTIONS:
             raise self.error(str(unknown("function", name, [*self.calls, *FUNCTIONS])))
         arguments = [self.expression()]
@@ -163,6 +168,9 @@ class Parser:
         input_limits.at_most(input_limits.ARGUMENTS, len(arguments), f"the number of arguments of {name}")
         if name == "sqrt":
             return self._power(arguments[0], sp.S.Half)
+        if name == "tan":  # as a quotient, so that its poles are divisions by zero
+            sine, cosine = (checked_call(function, arguments) for function in (sp.sin, sp.cos))
+            return sine * self._power(cosine, sp.S.NegativeOne)
         return self._real(checked_call(FUNCTIONS[name], arguments))
 
     def _argument_comma(self) -> bool:

@@ -14,7 +14,8 @@ import sympy as sp
 from hopdrift._derive.algebra import Formula, to_text
 from hopdrift._derive.errors import NoAnswerError
 
-FUNCTIONS = ("sqrt", "exp", "log", "erf", "erfc", "sin", "cos", "Abs", "Min", "Max", "site_weight", "root")
+_ELEMENTARY = ("sqrt", "exp", "log", "sin", "cos", "sinh", "cosh", "tanh")
+FUNCTIONS = (*_ELEMENTARY, "erf", "erfc", "Abs", "Min", "Max", "site_weight", "root")
 
 
 class Line(NamedTuple):

@@ -147,6 +147,10 @@ def arithmetic(context: Any) -> dict[str, Any]:
         """For a function whose slope is at most about 1."""
         return lambda *xs: Tracked(function(*(x.value for x in xs)), *(x.error for x in xs))
 
+    def hyperbolic(function: Callable[..., Any], x: Tracked) -> Tracked:
+        x.require(x.error < 0)
+        return Tracked(function(x.value), context.mag(context.cosh(x.value)) + x.error + 1)
+
     slow = {"erf": context.erf, "sin": context.sin, "cos": context.cos, "Abs": abs, "Min": min, "Max": max}
     return {
         **{name: gentle(function) for name, function in slow.items()},
@@ -157,6 +161,9 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "exp": exp,
         "log": log,
         "erfc": erfc,
+        "sinh": lambda x: hyperbolic(context.sinh, x),
+        "cosh": lambda x: hyperbolic(context.cosh, x),
+        "tanh": gentle(context.tanh),
         "root": lambda index, *terms: _real_root(context, int(index.value), list(terms)),
         "site_weight": lambda site, fall, *rates: _site_weight(context, int(site.value), int(fall.value), list(rates)),
     }

@@ -17,6 +17,7 @@ from . import kernel
 _SIGNS = {"<": 1, "<=": 3, "==": 2, "!=": 5, ">=": 6, ">": 4}
 _JOINS = {sp.Add: kernel.ADD, sp.Mul: kernel.MULTIPLY, sp.Min: kernel.MIN, sp.Max: kernel.MAX}
 _FUNCTIONS = {sp.Abs: kernel.ABS, sp.exp: kernel.EXP, sp.log: kernel.LOG, sp.erf: kernel.ERF, sp.erfc: kernel.ERFC}
+_FUNCTIONS |= {sp.sin: kernel.SIN, sp.cos: kernel.COS, sp.sinh: kernel.SINH, sp.cosh: kernel.COSH, sp.tanh: kernel.TANH}
 _MOST_WEIGHT = 128  # with this and the next, a linear test cannot overflow int64
 _MOST_LEVEL = 2**60
 _MOST_FACTORS = 8  # a whole power up to this is a product, which stays exact

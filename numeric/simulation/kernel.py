@@ -17,6 +17,7 @@ import numpy as np
 from ..compiling import compiled
 
 NUMBER, COLUMN, ADD, MULTIPLY, DIVIDE, MIN, MAX, POWER, ABS, EXP, LOG, ERF, ERFC = range(13)
+SIN, COS, SINH, COSH, TANH = range(13, 18)
 TEST, AND, OR = range(3)
 FINISHED, PAUSED, ASKING, BAD_RATE, BAD_CONDITION, TOO_FAR = range(6)
 PATH, STOP, BEGUN, JUMPS, SUBJECT, SLOT = range(6)  # the entries of `cursor`
@@ -71,6 +72,12 @@ def _transcendental(operation: int, x: float, dx: float, y: float, dy: float) ->
         value, error = math.erf(x), 1.2 * dx
     elif operation == ERFC:
         value, error = math.erfc(x), 1.2 * dx * math.exp(-x * x)
+    elif operation == SIN or operation == COS:
+        value, error = math.sin(x) if operation == SIN else math.cos(x), dx
+    elif (operation == SINH or operation == COSH) and abs(x) < 700:
+        value, error = math.sinh(x) if operation == SINH else math.cosh(x), math.cosh(x) * dx
+    elif operation == TANH:
+        value, error = math.tanh(x), dx
     if not error <= 1e-6 * max(abs(value), dx) or (operation != POWER and operation != LOG and dx > 1e-6):
         return math.nan, math.inf
     return value, 2 * error + _LIBRARY_ROUNDING * abs(value) + _UNDERFLOW

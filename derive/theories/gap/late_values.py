@@ -41,7 +41,8 @@ def held_back(gap: Gap) -> NoAnswerError:
 @lru_cache(maxsize=32)
 def exact_law(model: Model, fixed: tuple[Definition, ...], region: Region) -> tuple[GapLaw, NumberField | Radicals]:
     gap = Gap.of(model, dict(fixed), region)
-    numbers = NumberField() if all(rate.is_Rational for rate in gap.rates.values()) else Radicals(region)
+    rates = gap.rates.values()
+    numbers = NumberField() if all(rate.is_Rational for rate in rates) else Radicals(region, rates)
     try:
         law = GapLaw(gap, numbers)
     except FloatingPointError:
@@ -62,7 +63,7 @@ def settling_region(model: Model, known: Values, region: Region) -> Region:
     region = narrowed(-gap.drift(gap.wall), *([gap.drift(gap.origin)] if gap.origin else []))
     if gap.origin is None or all(rate.is_number for rate in gap.rates.values()):
         return region
-    numbers = Radicals(region)
+    numbers = Radicals(region, gap.rates.values())
     with suppress(FloatingPointError, NoAnswerError):  # the law itself then says why
         return narrowed(numbers.expression(escape_speed(GapLaw(Gap.of(model, known, region), numbers))))
     return region

@@ -4,7 +4,7 @@ Each can split off the factor of the characteristic polynomial whose roots lie i
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Protocol
@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_mat, fmpq_poly
 
-from ...algebra import MOST_DEGREE, Normaliser, Region, collected, enclose, precision, root_in, to_rational
+from ...algebra import MOST_DEGREE, FlatNormaliser, Region, collected, enclose, precision, root_in, to_rational
 from ...errors import NoAnswerError
 
 
@@ -64,8 +64,8 @@ class Balls:
 class Radicals:
     """Formulas in the parameters, where the factor is rational or needs one square root."""
 
-    def __init__(self, region: Region) -> None:
-        self._normaliser = Normaliser(region)
+    def __init__(self, region: Region, rates: Iterable[sp.Expr]) -> None:
+        self._normaliser = FlatNormaliser(region, rates)
 
     def inner_factor(self, coefficients: Sequence[sp.Expr], count: int) -> list[Any]:
         if count == len(coefficients) - 1:
@@ -77,7 +77,7 @@ class Radicals:
 
     def of(self, value: sp.Expr) -> Any:
         if (element := self._normaliser.element(self._normaliser.form(sp.sympify(value)))) is None:
-            raise NoAnswerError("the lattice's exact values are not found for rates that hold exponentials")
+            raise NoAnswerError("the lattice's exact values are not found for powers whose exponents are parameters")
         return element
 
     def pivot_quality(self, element: Any) -> Any:

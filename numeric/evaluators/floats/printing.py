@@ -12,7 +12,7 @@ from hopdrift._derive.errors import NoAnswerError
 
 from ...arithmetic import bits_for, certify, exact_value
 
-_FUNCTIONS = {name: f"np.{name.lower()}" for name in ("exp", "log", "sin", "cos", "Abs")}
+_FUNCTIONS = {name: f"np.{name.lower()}" for name in ("exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "Abs")}
 _FUNCTIONS |= {"erf": "special.erf", "erfc": "special.erfc", "Min": "np.minimum", "Max": "np.maximum"}
 
 

@@ -121,6 +121,8 @@ class Envelopes:
             return reduce(envelope_product, map(self._polynomial, node.args))
         if node.func in (sp.erf, sp.erfc):
             return np.array([2.0])
+        if node.func in (sp.sin, sp.cos, sp.tanh):
+            return np.ones(1)
         if node.func is sp.exp and self._never_negative(-node.args[0]):
             return np.ones(1)
         if node.func is sp.log and self._never_negative(node.args[0] - 1):

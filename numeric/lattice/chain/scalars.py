@@ -17,7 +17,7 @@ from .arrays import SMALLEST_FLOAT
 _WORKING_BITS = (128, 2048)
 _GOOD_BITS = 64  # well past float64's 53, so that only the last rounding counts
 _EXACT_EXPONENT = 1000
-_BALL_METHODS = {sp.exp: "exp", sp.log: "log", sp.erf: "erf", sp.erfc: "erfc"}
+_BALL_METHODS = (sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)
 
 Evaluator = Callable[[Sequence[int]], Any]
 
@@ -87,7 +87,7 @@ def _operation(node: sp.Expr) -> Callable[..., Any]:
             of_fractions(terms) if all(isinstance(x, fmpq) for x in terms) else reduce(of_balls, map(arb, terms))
         )
     if node.func in _BALL_METHODS:
-        method = getattr(arb, _BALL_METHODS[node.func])
+        method = getattr(arb, node.func.__name__)
         return lambda argument: method(arb(argument))
     others: dict[Any, Callable[..., Any]] = {
         sp.Pow: _power,

@@ -19,7 +19,7 @@ Majorant = tuple[Ball, int]  # (C, d) such that |f| <= C r**d wherever r >= 1 bo
 def majorant(node: sp.Expr) -> Majorant | None:
     if not node.free_symbols:
         return abs(enclose(node)), 0
-    if node.is_Symbol or isinstance(node, sp.erf | sp.erfc):
+    if node.is_Symbol or isinstance(node, sp.erf | sp.erfc | sp.sin | sp.cos | sp.tanh):
         return (arb(1), 1) if node.is_Symbol else (arb(2), 0)
     parts = [majorant(part) for part in node.args]
     sizes, degrees = zip(*(part or (arb(0), 0) for part in parts), strict=True)

@@ -131,7 +131,7 @@ def test_however_it_is_typed(load, old, new):
         (edited('"mu*n^2"', '"2mu"'), r"jump 2: rate: .*write 2\*mu"),
         (edited('"mu*n^2"', "2mu"), r'rate = "2\*mu"'),
         (edited("bias", "E").replace("n^2", "2E+1"), r"jump 2: rate: .*2\*10\^\+1 or 2\*E\+1"),
-        (edited('"mu*n^2"', '"ln(n)"'), "write log"),
+        (edited('"mu*n^2"', '"lg(n)"'), "log"),
         (edited("lambda*", "lamda*"), "jump 1: rate: .*Did you mean 'lambda'"),
         (edited("constraints", "constraint"), "Did you mean 'constraints'"),
         (edited("when", "wen"), "jump 2: .*Did you mean 'when'"),
