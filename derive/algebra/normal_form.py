@@ -319,7 +319,9 @@ class FlatNormaliser(Normaliser):
         inside = reduce(Element.__mul__, (f for f, power in others if power % 2), self.field.constant(sign))
         _, positive, squares = self._split(value * inside**-1)
         parts = [self._log(factor**power) for factor, power in positive]
-        parts += [self._log(self._sqrt(factor * factor) ** power) for factor, power in squares]
+        for factor, power in squares:
+            size = self._log(self._sqrt(factor * factor))
+            parts.append(size and self._multiply(size, self._plain(self.field.constant(power))))
         parts += [] if inside == self.one else [self._unknown(sp.log, [inside.expression()])]
         if None in parts:
             return self._unknown(sp.log, [value.expression()])

@@ -116,12 +116,13 @@ class Region:
         if (sign := self._sign_in_box(polynomial)) is not None or not depth:
             return sign
         own = sp.expand(polynomial).as_coefficients_dict()
-        for fact in facts:
-            # polynomial = ratio * fact + rest has the sign of ratio if rest has it too.
-            theirs = sp.expand(fact).as_coefficients_dict()
+        scales = [sp.S.One, *itertools.islice(sp.ordered(polynomial.atoms(sp.exp)), 2)]
+        for scale, fact in itertools.product(scales, facts):
+            # polynomial = ratio * scale * fact + rest has the sign of ratio if rest has it too.
+            theirs = sp.expand(scale * fact).as_coefficients_dict()
             for ratio in {own[term] / theirs[term] for term in theirs if term in own and term != 1}:
                 others = [other for other in facts if other != fact]
-                rest = self._sign_with_facts(sp.expand(polynomial - ratio * fact), others, depth - 1)
+                rest = self._sign_with_facts(sp.expand(polynomial - ratio * scale * fact), others, depth - 1)
                 if rest in (0, sp.sign(ratio)):
                     return int(sp.sign(ratio))
         return None

@@ -79,7 +79,9 @@ def test_identities_are_proved_and_their_neighbours_are_not(left, right, wrong):
 def test_limits(text, expected):
     assert is_zero(limit(read(text), REGION) - read(expected), REGION)
     with precision(400):
-        assert abs(enclose(read(text) - read(expected), {a: sp.S(2), b: sp.S(3), x: sp.S(-5), TIME: sp.S(10**9)})) < 1e-6
+        assert (
+            abs(enclose(read(text) - read(expected), {a: sp.S(2), b: sp.S(3), x: sp.S(-5), TIME: sp.S(10**9)})) < 1e-6
+        )
 
 
 @pytest.mark.parametrize(
