@@ -10,5 +10,6 @@ from .normal_form import FlatNormaliser, Normaliser, collected, is_zero, require
 from .printing import TextPrinter, assignments, to_text
 from .real_roots import MOST_DEGREE, real_roots, root, root_in, site_weight
 from .region import Region
+from .series import taylor
 from .site_weights import characteristic, is_inner_factor, newton_equations, portable_source, skipped, weight_equations
 from .symbols import TIME, Label, symbol

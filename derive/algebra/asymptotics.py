@@ -79,7 +79,10 @@ class _Expansion:
         try:
             value, power = leading_term(substitute(node, {_S: 1 / x}), x, region, vanishing=True)
         except NoAnswerError:
-            node, direction = self._without_growth(node)
+            logarithms = {call: self._without_growth(call.args[0]) for call in node.atoms(sp.log) if call.has(sp.exp)}
+            node = substitute(node, {call: sp.log(rest) + growth for call, (rest, growth) in logarithms.items()})
+            node, growth = self._without_growth(node)
+            direction = self._direction(growth)
             value, power = leading_term(substitute(node, {_S: 1 / x}), x, region, vanishing=direction <= 0)
             power = -direction or power
         if power <= 0 and value.has(LOG):
@@ -88,8 +91,8 @@ class _Expansion:
             return self._sign(polynomial.LC()) * sp.oo
         return self._limit_of_term(value, sp.Integer(-power))
 
-    def _without_growth(self, node: sp.Expr) -> tuple[sp.Expr, int]:
-        """The node over its fastest exponential, and whether that grows (1), shrinks (-1) or is 1 (0)."""
+    def _without_growth(self, node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The node over its fastest exponential, and the exponent of that."""
         normaliser = Normaliser(self.region)
         form, parts, growths = normaliser.form(node), [], []
         for terms in (form.top, form.bottom or {normaliser.zero: normaliser.one}):
@@ -98,7 +101,7 @@ class _Expansion:
             growths.append(reduce(lambda a, b: b if self._direction(b - a) > 0 else a, rates))
             scaled = (sp.exp(collected(exponent - growths[-1])) for exponent in exponents)
             parts.append(sp.Add(*(v.expression() * e for v, e in zip(terms.values(), scaled, strict=True))))
-        return parts[0] / parts[1], self._direction(growths[0] - growths[1])
+        return parts[0] / parts[1], growths[0] - growths[1]
 
     def _limit_of_term(self, value: sp.Expr, power: sp.Expr) -> sp.Expr:
         return self._sign(value) * sp.oo if power > 0 else value if power == 0 else sp.S.Zero

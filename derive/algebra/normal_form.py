@@ -343,9 +343,9 @@ class FlatNormaliser(Normaliser):
         return self._angles[unit]
 
     def _generator(self, kind: str, argument: Element, meaning: Callable[[sp.Expr], sp.Expr]) -> Element:
-        if argument in self._exponents and kind == "log":
-            if (exponent := self.element(self.form(self._exponents[argument]))) is not None:
-                return exponent
+        unit = self._exponents.get(argument) if kind == "log" else None
+        if unit is not None and (exponent := self.element(self.form(unit))) is not None:
+            return exponent
         if kind == "sqrt" and (unnested := self._unnested(argument)) is not None:
             return unnested
         return super()._generator(kind, argument, meaning)

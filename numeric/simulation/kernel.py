@@ -72,9 +72,9 @@ def _transcendental(operation: int, x: float, dx: float, y: float, dy: float) ->
         value, error = math.erf(x), 1.2 * dx
     elif operation == ERFC:
         value, error = math.erfc(x), 1.2 * dx * math.exp(-x * x)
-    elif operation == SIN or operation == COS:
+    elif operation in (SIN, COS):
         value, error = math.sin(x) if operation == SIN else math.cos(x), dx
-    elif (operation == SINH or operation == COSH) and abs(x) < 700:
+    elif operation in (SINH, COSH) and abs(x) < 700:
         value, error = math.sinh(x) if operation == SINH else math.cosh(x), math.cosh(x) * dx
     elif operation == TANH:
         value, error = math.tanh(x), dx

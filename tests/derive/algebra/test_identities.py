@@ -69,6 +69,7 @@ def test_identities_are_proved_and_their_neighbours_are_not(left, right, wrong):
         ("tanh(a*t)", "1"),
         ("tanh(-a*t)", "-1"),
         ("(a*exp(t) + 1)/(b*exp(t) + t)", "a/b"),
+        ("log(cosh(t)) - t", "-log(2)"),
         ("log(t)/t", "0"),
         ("log(a*t + 1) - log(t)", "log(a)"),
         ("sqrt(t^2 + x*t) - t", "x/2"),
