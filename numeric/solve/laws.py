@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-import sympy as sp
 
 from hopdrift._derive.errors import InputError, quoted
 from hopdrift._derive.language import parse_expression
@@ -15,7 +14,7 @@ from hopdrift._derive.theories.gap import without_passed_wall
 
 from ..lattice.chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, finite_times
 from ..lattice.integrator import evolve
-from ..lattice.stationary import settle
+from ..lattice.stationary import late_law
 from ..times import Time
 
 _LOSS = 1e-15
@@ -61,10 +60,11 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         parts = found.states[order], found.probabilities[order], found.lost, error
         laws |= {time: law(time, *parts, "bound") for time in finite if time.value == found.t}
     for time in {time for time in times if time.value == math.inf}:
-        late, _ = settle(without_passed_wall(model), list(map(Field, expressions)), sp.false, 128, lambda law: [])
+        late = late_law(without_passed_wall(model), list(map(Field, expressions)))
         states = np.array([late.space.states[place] for place in late.places], np.int64)
         masses = np.array(list(map(float, late.probabilities)))
         underflow = SMALLEST_FLOAT * int((masses < np.finfo(float).tiny).sum())
-        errors = (underflow, 1e-15, "bound") if late.proved else (late.doubt + underflow, 1e-12, "estimate")
-        laws[time] = law(time, states, masses, *errors)
+        lost = SLACK * float(late.outside.upper()) + underflow + SMALLEST_FLOAT * (late.outside != 0)
+        relative = SLACK * max(float(p.rad() / p.mid()) for p in late.probabilities) + 1e-15
+        laws[time] = law(time, states, masses, lost, relative, "bound")
     return [laws[time] for time in times]

@@ -10,33 +10,28 @@ from hopdrift._derive.theories.gap import NoStationaryGapError, late_ball, witho
 
 from ..arithmetic import bits_for
 from ..lattice.chain import as_result, from_means
-from ..lattice.stationary import settle
+from ..lattice.stationary import late_means
 from ..table import Row, Table
 from ..times import Time
 
-_WINDOW_NOTE = (
-    "An estimate at t = inf comes from ever larger windows of states, once two agree. "
-    "That the process does not escape from further out is not proved."
-)
 
-
-def _stationary_value(model: Model, quantity: Quantity, bits: int) -> tuple[Ball, bool]:
+def _stationary_value(model: Model, quantity: Quantity, bits: int, wants_digits: bool) -> Ball:
     own = quantity.at(model.values)
     fields = fields_of(own)
     if quantity.kind != "hit":
         try:
-            return late_ball(model, quantity, bits), True
+            return late_ball(model, quantity, bits)
         except NoStationaryGapError:
             raise
         except NoAnswerError:
             model = without_passed_wall(model)
     for extra in (64, 64 + 4 * bits):
-        law, means = settle(model, fields, own.absorbing, bits + extra, lambda law: list(map(law.mean, fields)))
+        means, precise = late_means(model, fields, own.absorbing, bits + extra - 64, bits + extra, wants_digits)
         with precision(bits + extra):
             ball = from_means(own, dict(zip(fields, means, strict=True)).__getitem__, model)
-        if not law.proved or ball.rel_accuracy_bits() >= bits:
+        if not precise or ball.rel_accuracy_bits() >= (bits if wants_digits else 53):
             break
-    return ball, law.proved
+    return ball
 
 
 def solve_at_infinity(
@@ -47,8 +42,8 @@ def solve_at_infinity(
     bits, rows = bits_for(digits or 17), []
     for quantity in quantities:
         with located(f"{quantity.text} at t = inf"):
-            ball, proved = _stationary_value(model, quantity, bits)
-            if digits is not None and not (proved and (ball.contains(0) or ball.rel_accuracy_bits() >= bits)):
+            ball = _stationary_value(model, quantity, bits, digits is not None)
+            if digits is not None and not (ball.contains(0) or ball.rel_accuracy_bits() >= bits):
                 raise NoAnswerError(
                     "its digits cannot be proved, since the model has too many states. Leave out --digits"
                 )
@@ -61,6 +56,5 @@ def solve_at_infinity(
                     error = math.nextafter(float(abs(ball - value).upper()), math.inf) * bool(error or ball != value)
             if tol is not None and value and error > tol * abs(value):
                 raise NoAnswerError(f"its error of {error:.1e} misses the tolerance {tol:g}. Use a larger --tol")
-        rows.append(Row(math.inf, quantity.text, value, error, "bound" if proved else "estimate", "inf"))
-    notes = (_WINDOW_NOTE,) if any(row.error_kind == "estimate" for row in rows) else ()
-    return Table(model, "stationary law of the lattice", tuple(rows) * len(times), digits, notes)
+        rows.append(Row(math.inf, quantity.text, value, error, "bound", "inf"))
+    return Table(model, "stationary law of the lattice", tuple(rows) * len(times), digits)

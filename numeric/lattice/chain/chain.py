@@ -26,6 +26,7 @@ class Chain:
         self.start = np.array([model.start_state], np.int64)
         self.jumps = tuple(jump for jump in model.at_values().jumps if jump.rate != 0)
         self.steps = np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
+        self.absorbing = absorbing
         self.absorbs = absorbing is not sp.false
         self._absorbing = Condition(absorbing, self.variables)
         self._rates = [StateFunction(jump.rate, self.variables) for jump in self.jumps]

@@ -1,16 +1,20 @@
 """The states that a chain can reach, numbered in the order in which they are found."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from hopdrift._derive.errors import InputError, NoAnswerError
+
 from ...watch import require_memory
-from .arrays import Flags, Integers
+from .arrays import Flags, Floats, Integers
 from .chain import Chain
 
 _BYTES_PER_STATE = 600
+_THIN_LAYER, _LOOK_AHEAD = 8, 128
 
 
 class Space:
@@ -22,12 +26,18 @@ class Space:
         self._places: dict[tuple[int, ...], int] = {}
         self.states: list[tuple[int, ...]] = []
         self.moves: dict[int, list[tuple[int, int, float]]] = {}  # explored state -> (jump, target, rate)
+        self._ahead: dict[tuple[int, ...], Floats] = {}
+        self._next_look = _LOOK_AHEAD
         self._locate(chain.start)
+
+    def place_of(self, key: tuple[int, ...]) -> int | None:
+        """The number of the state that has these projected coordinates, if it has been found."""
+        return self._places.get(key)
 
     def explore(self, places: list[int]) -> None:
         """Find the moves of these states. Their targets join the list."""
         states = np.array([self.states[place] for place in places], np.int64).reshape(len(places), -1)
-        rates = self.chain.rows(states)[0]
+        rates = self._rates(states)
         rows, jumps = np.nonzero(rates)
         targets = self._locate(states[rows] + self.chain.steps[jumps])
         self.moves |= {place: [] for place in places}
@@ -54,6 +64,23 @@ class Space:
         entries = [(place, target, rate) for place, moves in self.moves.items() for _, target, rate in moves]
         sources, targets, rates = zip(*entries, strict=True) if entries else ((), (), ())
         return sparse.csr_array((rates, (sources, targets)), shape=(len(self.states),) * 2, dtype=float)
+
+    def _rates(self, states: Integers) -> Floats:
+        """A call costs far more than a state, so a thin layer also gets the rates along each jump's line."""
+        if len(states) > _THIN_LAYER:
+            return self.chain.rows(states)[0]
+        keys = list(map(tuple, states.tolist()))
+        if len(self.moves) >= self._next_look and not all(key in self._ahead for key in keys):
+            self._next_look = len(self.moves) + _LOOK_AHEAD // 2
+            lines = np.multiply.outer(np.arange(_LOOK_AHEAD), self.chain.steps).reshape(-1, states.shape[1])
+            guesses, model = (states[:, None] + lines).reshape(-1, states.shape[1]), self.chain.model
+            for wall in model.walls:
+                guesses = guesses[guesses @ wall.normal >= wall.lowest(model.values)]
+            with suppress(InputError, NoAnswerError):  # a guess that is never reached need have no valid rates
+                self._ahead = dict(zip(map(tuple, guesses.tolist()), self.chain.rows(guesses)[0], strict=True))
+        if keys and all(key in self._ahead for key in keys):
+            return np.array([self._ahead[key] for key in keys])
+        return self.chain.rows(states)[0]
 
     def _locate(self, states: Integers) -> list[int]:
         places = []

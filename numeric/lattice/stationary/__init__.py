@@ -1,3 +1,3 @@
-"""The solver for t = inf, by eliminating states."""
+"""The solver for t = inf: finding the states, eliminating them, and bounding what lies outside."""
 
-from .late_law import settle
+from .settle import late_law, late_means

@@ -94,10 +94,10 @@ def test_a_queue_with_a_capacity_and_a_gamblers_ruin(precise):
     assert_proved(hopdrift.solve(ruin, "prob(n == 10)", "inf", digits=50), [mpmath.mpf(512) / 1023], 50)
 
 
-def test_infinite_stationary_laws_are_estimates():
+def test_infinite_stationary_laws_have_bounds():
     poisson = hopdrift.solve(line((1, 30), (-1, "n")), ["mean(n)", "var(n)", "prob(n == 0)"], "inf")
     assert [row.value for row in poisson] == pytest.approx([30, 30, np.exp(-30)], rel=1e-11)
-    assert {row.error_kind for row in poisson} == {"estimate"}
+    assert {row.error_kind for row in poisson} == {"bound"}
     (law,) = hopdrift.distribution(line((1, 30), (-1, "n")), "inf")
     assert law.probabilities.min() >= 0
     assert law.probabilities.sum() == pytest.approx(1, abs=1e-14)
@@ -106,7 +106,7 @@ def test_infinite_stationary_laws_are_estimates():
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (line((1, "2*n"), (-1, "n"), start=1), "no stationary law"),
+        (line((1, "2*n"), (-1, "n"), start=1), "not found"),
         (line((1, 1), (-1, 1)), "no stationary law"),
         (line((1, 1), (-1, 1), constraints=["0 <= n <= 1"], clock="discrete"), "period 2"),
     ],

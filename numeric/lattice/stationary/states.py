@@ -1,0 +1,101 @@
+"""Finding the states: the coordinates that matter, and the classes into which a window of states falls."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.sparse import csgraph
+
+from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.model import Field, change
+
+from ..chain import Chain, Integers, Space
+
+
+def _directions(expression: Any, variables: Sequence[sp.Symbol]) -> list[list[sp.Expr]]:
+    """Rows that span the linear coordinates on which an expression or a condition depends."""
+    if not isinstance(expression, sp.Expr):
+        return [
+            row for relation in expression.atoms(sp.Rel) for row in _directions(relation.lhs - relation.rhs, variables)
+        ]
+    if not expression.is_polynomial(*variables):
+        return [row for part in expression.args for row in _directions(part, variables)]
+    gradient = [sp.Poly(expression.diff(name), *variables).as_dict() for name in variables]
+    rows = [[part.get(monomial, sp.S.Zero) for part in gradient] for monomial in set().union(*gradient)]
+    units = [[sp.Integer(a == b) for b in variables] for a in variables if expression.has(a)]
+    return rows if all(entry.is_Rational for row in rows for entry in row) else units
+
+
+def projection_for(chain: Chain, fields: Sequence[Field], absorbing: Any) -> tuple[Integers, list[sp.Expr]]:
+    """The coordinates that the chain's rates and the fields depend on, and the fields' expressions that add to them.
+
+    The rest, such as the position of a group of particles, may wander for ever without harm.
+    """
+    variables, model = chain.variables, chain.model
+    rows = [
+        list(map(sp.Integer, wall.normal)) for wall in model.walls if any(wall.height(j.step) < 0 for j in chain.jumps)
+    ]
+    rows += [row for jump in chain.jumps for part in (jump.rate, *jump.guards) for row in _directions(part, variables)]
+    own_rank, outside = sp.Matrix(rows).rank(), []
+    extra = _directions(absorbing, variables)
+    for field in fields:
+        parts = [field.factor, *(sp.expand(change(field.moved, variables, jump.step)) for jump in chain.jumps)]
+        needs = [row for part in parts for row in _directions(part, variables)]
+        outside += [field.moved if field.power else field.factor] if sp.Matrix(rows + needs).rank() > own_rank else []
+        extra += needs
+    spanning = sp.Matrix(rows + extra).rref()[0].rowspace() if rows + extra else []
+    basis = [row * math.lcm(*(entry.q for entry in row)) for row in spanning]
+    return np.array([list(row) for row in basis], np.int64).reshape(len(basis), len(variables)), outside
+
+
+def wanders(bare: Space, projection: Integers) -> bool:
+    """Whether a round trip in the coordinates that the rates depend on can change the others, for ever."""
+    graph = bare.rate_matrix()
+    labels = csgraph.connected_components(graph, connection="strong")[1]
+    if any(labels[s] != labels[t] for s, moves in bare.moves.items() for _, t, _ in moves if t in bare.moves):
+        return False
+    states = np.array(bare.states, np.int64)
+    gaps = (states[s] + bare.chain.steps[j] - states[t] for s, moves in bare.moves.items() for j, t, _ in moves)
+    return any((projection @ gap).any() for gap in gaps)
+
+
+class Classes:
+    """The communicating classes of the explored states. Only a class that no move leaves counts as closed."""
+
+    def __init__(self, space: Space) -> None:
+        self.space, self._graph = space, space.rate_matrix()
+        labels = csgraph.connected_components(self._graph, connection="strong")[1].tolist()
+        groups: dict[int, list[int]] = {}
+        for place in sorted(space.moves):
+            groups.setdefault(labels[place], []).append(place)
+        left = {labels[s] for s, moves in space.moves.items() for _, t, _ in moves if labels[s] != labels[t]}
+        self._groups = list(groups.values())
+        self.closed = [members for label, members in groups.items() if label not in left]
+
+    def leading_to(self, places: Sequence[int]) -> set[int]:
+        """The states from which one of `places` can be reached inside the window."""
+        steps = csgraph.dijkstra(self._graph.T, indices=places, unweighted=True, min_only=True)
+        return set(np.flatnonzero(np.isfinite(steps)).tolist())
+
+    def likely_recurrent(self) -> list[int]:
+        """A guess, for a window with no closed class: of the large classes, the one that most states lead to."""
+        large = sorted(self._groups, key=len, reverse=True)[:8]
+        large = [members for members in large if 4 * len(members) >= len(large[0])]
+        return max(large, key=lambda members: len(self.leading_to(members[:1])))
+
+    def require_aperiodic(self, members: list[int]) -> None:
+        space = self.space
+        if not space.chain.discrete or space.chain.rows(np.array([space.states[p] for p in members]))[1].any():
+            return
+        graph = self._graph[members][:, members]
+        depth = csgraph.shortest_path(graph, unweighted=True, indices=0).astype(int)
+        sources, targets = graph.nonzero()
+        if (period := math.gcd(*(depth[sources] + 1 - depth[targets]).tolist())) > 1:
+            verdict = (
+                "the law has no limit"
+                if members in self.closed and 0 in members
+                else "a limit of the law was not found"
+            )
+            raise NoAnswerError(f"{verdict}: on the discrete clock it cycles with period {period}")
