@@ -17,7 +17,7 @@ from hopdrift._derive.theories import Setting, Walls, closed_form
 from hopdrift._derive.theories.diffusion import reflected_axes
 
 from ..arithmetic import FUNCTIONS, compile_formulas, running_error
-from .generality import description, exportable, vital_totals
+from .generality import description, exported_forms, vital_totals
 
 _FUNCTION = '''
 
@@ -39,13 +39,17 @@ def {name}(t, digits=15{arguments}):
     context.prec = 4096 + 4 * digits
     if any(margin.value < 0 and margin.good_bits > 4 for margin in run(_margins, arithmetic(context))):
         raise ValueError("these values make a rate negative, or put the start behind a wall")
-    if any(total.good_bits < 4 or total.value <= 0 for total in run(_totals, arithmetic(context))):
+    # Special values of the model, such as a rate of 0, have a form of their own.
+    *_, (totals, drifts, branches) = (
+        form for fixed, *form in _FORMS if all(given[place] == Fraction(value) for place, value in fixed)
+    )
+    if any(total.good_bits < 4 or total.value <= 0 for total in run(totals, arithmetic(context))):
         raise ArithmeticError(
             "the formula does not hold at these values: rates of 0 change its form, or the process does not settle. "
             "Export again with these values set in the model"
         )
     # The formula divides by each drift, so a drift of zero has a formula of its own.
-    branch = _BRANCHES[tuple(drift.good_bits < 4 or not drift.value for drift in run(_drifts, arithmetic(context)))]
+    branch = branches[tuple(drift.good_bits < 4 or not drift.value for drift in run(drifts, arithmetic(context)))]
     return raise_precision(lambda functions: run(branch, functions)[0], digits)[0]
 
 
@@ -68,28 +72,33 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, theory: str | None = None) -> str:
     """A module with one function of t, whose keyword arguments are the parameters and the start."""
-    setting, formula = exportable(own := Setting.at_values(model, walls, theory), quantity)
+    forms = exported_forms(own := Setting.at_values(model, walls, theory), quantity)
+    setting, formula = forms[0]
     defaults = {symbol: value for symbol, value in own.fixed if symbol not in setting.known}
     if irrational := [symbol.name for symbol, value in defaults.items() if not value.is_Rational]:
         raise NoAnswerError(f"an exported function takes decimals and fractions, and {irrational[0]} is neither")
     if formula.inputs - {TIME, *defaults}:
         raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
-    inputs, used = list(defaults), dict(formula.definitions)
-    drifts = {axis.position.name: used[axis.drift] for axis in reflected_axes(setting) if axis.drift in used}
+    inputs = list(defaults)
     margins = [jump.rate for jump in model.jumps if not jump.rate.has(*model.state)]
     margins += [wall.height(model.start_symbols) - wall.level for wall in guards_as_walls(model).walls]
     margins = [margin.xreplace(setting.known) for margin in margins]
-    programs = {"_margins": list(map(Formula, margins)), "_drifts": list(map(Formula, drifts.values()))}
-    programs["_totals"] = list(map(Formula, vital_totals(setting, quantity)))
-    branches = {}
-    for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
-        branches[zeros] = f"_formula_{number}"
-        programs[branches[zeros]] = [
-            closed_form(replace(setting, driftless=frozenset(compress(drifts, zeros))), quantity)
-        ]
+    programs, table = {"_margins": list(map(Formula, margins))}, ""
+    for index, (form, derived) in enumerate(forms):
+        used = dict(derived.definitions)
+        drifts = {axis.position.name: used[axis.drift] for axis in reflected_axes(form) if axis.drift in used}
+        programs[f"_drifts_{index}"] = list(map(Formula, drifts.values()))
+        programs[f"_totals_{index}"] = list(map(Formula, vital_totals(form, quantity)))
+        branches = []
+        for number, zeros in enumerate(product((False, True), repeat=len(drifts))):
+            branches.append(f"{zeros}: {(head := f'_formula_{index}_{number}')}")
+            programs[head] = [closed_form(replace(form, driftless=frozenset(compress(drifts, zeros))), quantity)]
+        fixed = [(place, str(defaults[symbol])) for place, symbol in enumerate(inputs) if symbol in form.known]
+        table += f"    ({fixed}, _totals_{index}, _drifts_{index}, {{{', '.join(branches)}}}),\n"
     runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
     runtime = re.sub(r"from hopdrift.*\n", lambda _: f"\n{portable_source()}\n", runtime)
     reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
+    reserved |= {"totals", "drifts", "branches"}
     if checked_function_name(name) in reserved:
         raise InputError(f"the exported module itself uses the name {name!r}. Choose another")
     names: list[str] = []
@@ -107,5 +116,4 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, the
         parts.append(
             f"\n\ndef {head}({', '.join(['rational', 'pi', 'power', *FUNCTIONS])}):\n{body}\n    return prepare\n"
         )
-    table = ", ".join(f"{zeros}: {head}" for zeros, head in branches.items())
-    return "".join([*parts, f"\n\n_BRANCHES = {{{table}}}\n"])
+    return "".join([*parts, f"\n\n_FORMS = [\n{table}]\n"])

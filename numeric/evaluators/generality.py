@@ -59,7 +59,7 @@ def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
     return [total for total in dict.fromkeys(totals) if total.free_symbols]
 
 
-def free_in_export(own: Setting, quantity: Quantity) -> tuple[sp.Symbol, ...]:
+def free_in_export(own: Setting, quantity: Quantity, at_own_values: bool = True) -> tuple[sp.Symbol, ...]:
     """All inputs but those that shape the boundary, and those whose own values give the answer a special form."""
     values, fixed = own.known, set[sp.Symbol]()
     while True:
@@ -67,7 +67,7 @@ def free_in_export(own: Setting, quantity: Quantity) -> tuple[sp.Symbol, ...]:
         free = tuple(name for name in values if name not in fixed)
         totals = vital_totals(leaving_free(own, quantity, free), quantity)
         special = [total for total in totals if total.has(*free) and sign_of(total.xreplace(values)) != 1]
-        if not special:
+        if not (special and at_own_values):
             return free
         enough = ({name} for name in free if is_zero(special[0].xreplace({name: values[name]})))
         names = next(enough, special[0].free_symbols)
@@ -82,6 +82,16 @@ def exportable(own: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
         with suppress(NoAnswerError):
             return (setting := leaving_free(own, quantity, names)), closed_form(setting, quantity)
     return own, closed_form(own, quantity)
+
+
+def exported_forms(own: Setting, quantity: Quantity) -> list[tuple[Setting, Formula]]:
+    """The general form, whose free symbols are the keywords. If the model's own values are special, then their form."""
+    forms = [exportable(own, quantity)]
+    general = leaving_free(own, quantity, free_in_export(own, quantity, at_own_values=False))
+    if general.known.keys() < forms[0][0].known.keys():
+        with suppress(NoAnswerError):
+            forms.insert(0, (general, closed_form(general, quantity)))
+    return forms
 
 
 def description(own: Setting, quantity: Quantity) -> list[str]:

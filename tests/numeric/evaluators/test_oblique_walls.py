@@ -179,7 +179,7 @@ def test_the_second_form_is_the_same_function(text, walls):
     model, scope = hopdrift.load("ratchet"), {}
     exec(numpy_source(model, parse_quantity(text, model.names), walls, "f"), scope)
     first = scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375)
-    scope["_formula"] = scope["_second_form"]
+    scope["_FORMS"] = [([], scope["_second_form_0"], scope["_totals_0"])]
     assert scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375) == pytest.approx(first, rel=1e-10)
 
 
