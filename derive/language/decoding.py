@@ -15,6 +15,7 @@ _MARKS = (
 )
 # Western text has accents in ones and twos. A longer run is Cyrillic, Greek or East Asian text in its own code page.
 _FOREIGN_RUN = re.compile(r"[^\x00-\x7f\xa0µ·×÷¹²³–—“”„‘’…°]{3}")
+_JAPANESE = re.compile("[\u3041-\u30ff\u4e00-\u9fff]{2,}")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 
@@ -38,12 +39,30 @@ def _unmarked(data: bytes) -> str:
     as_utf8 = data.decode("utf-8", "surrogateescape")
     if not (stray := _UNDECODED.search(as_utf8)):
         return as_utf8
+    if japanese := _shift_jis(data):
+        raise _wrong_encoding(japanese, "it seems to be in Shift-JIS")
+    # In any East Asian code page some pairs of bytes are UTF-8 by chance, but whole lines are not.
+    if any(not line.isascii() and not _UNDECODED.search(line) for line in as_utf8.split("\n")):
+        raise _wrong_encoding(stray, "it is not UTF-8, though other text in the file is")
+    text = data.decode("cp1252", "surrogateescape")
+    if run := _UNDECODED.search(text) or _FOREIGN_RUN.search(text):
+        raise _wrong_encoding(run, "it seems to be in a code page other than Windows-1252")
     if _DECODED.search(as_utf8):
         raise _wrong_encoding(stray, "it is not UTF-8, though other text in the file is")
-    text = data.decode("cp1252")
-    if run := _FOREIGN_RUN.search(text):
-        raise _wrong_encoding(run, "it seems to be in a code page other than Windows-1252")
     return text
+
+
+def _shift_jis(data: bytes) -> re.Match[str] | None:
+    """The first Japanese word. Western accents and curly quotes can read as kanji, but with ASCII for second bytes."""
+    try:
+        text = data.decode("shift_jis")
+    except UnicodeDecodeError:
+        return None
+    for word in _JAPANESE.finditer(text):
+        pairs = [letter.encode("shift_jis") for letter in word[0]]
+        if all(first < 0xA0 for first, _ in pairs) and any(first < 0x84 or second > 0x7F for first, second in pairs):
+            return word
+    return None
 
 
 def _wrong_encoding(place: re.Match[str], cause: str) -> InputError:

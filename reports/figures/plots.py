@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -38,6 +39,7 @@ _STYLE: Any = {
 }
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _MOST_SPAN_WITH_MINOR_TICKS = 3000  # more decades than this crowd an axis, and are slow to draw
+_SETTINGS_LOCK = threading.RLock()  # Matplotlib keeps one set of settings for all threads
 WIDTH = 6.3  # inches: the report's text width
 
 
@@ -78,7 +80,7 @@ def save(
 ) -> dict[str, bytes]:
     """Draw in the house style, whatever the user's own settings, and give the picture in each format."""
     files = {}
-    with matplotlib.rc_context():
+    with _SETTINGS_LOCK, matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         canvas = Canvas(figsize=size, layout="constrained")
