@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+OUT_OF_MEMORY = "the memory ran out. Ask for less, such as an earlier time, or give the process more memory"
+
 
 class HopdriftError(Exception):
     """Base of every error that hopdrift raises on purpose."""
@@ -21,6 +23,10 @@ class NoAnswerError(HopdriftError):
     """The input is fine, but there is no closed form, the accuracy is out of reach, or a limit is passed."""
 
     exit_status = 3
+
+
+class LimitError(NoAnswerError):
+    """A run passes a limit on work or memory, as would a run to any later time."""
 
 
 @contextmanager

@@ -15,12 +15,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from .errors import NoAnswerError
+from .machine import allowed_cores, usable_cores
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")}
 _PR_SET_PDEATHSIG = 1
@@ -50,8 +52,19 @@ def pickled(item: object) -> bytes:
     return output.getvalue()
 
 
-def usable_cores() -> list[int]:
-    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+def _search_path() -> str:
+    """Where a worker finds the modules that we run. The user's own folder counts only if they came from there."""
+    package, library = (str(Path(sys.modules[name].__path__[0]).absolute().parent) for name in ("hopdrift", "sympy"))
+    places = [(str(Path(entry).absolute()), bool(index and entry)) for index, entry in enumerate(sys.path)]
+    kept = [place for place, is_shared in places if is_shared or place in (package, library)]
+    return os.pathsep.join(kept if package in kept else [package, *kept])
+
+
+def _cannot_start(cause: str) -> NoAnswerError:
+    return NoAnswerError(
+        f"a worker process could not start ({cause}). Check that {sys.executable} can import hopdrift, "
+        "and the limits on memory and processes"
+    )
 
 
 class Worker:
@@ -64,13 +77,12 @@ class Worker:
 
     def call(self, task: bytes, argument: object) -> Any:
         """The function's result. If it is a generator, the last thing that it gave, even if it then crashed."""
-        process, ready, results = self._running(), bool(self._task), list[Any]()
+        process, ready, results = self._running(), task == self._task, list[Any]()
         assert process.stdin is not None and process.stdout is not None
         try:
-            ready = ready or pickle.load(process.stdout)
-            process.stdin.write(pickled((None if task == self._task else task, argument)))
+            process.stdin.write(pickled((None if ready else task, argument)))
             process.stdin.flush()
-            self._task = task
+            ready, self._task = ready or pickle.load(process.stdout), task
             while reply := pickle.load(process.stdout):
                 results += reply
             return results[-1]
@@ -80,11 +92,11 @@ class Worker:
             _end(process)
         if results:
             return results[-1]
-        if process.returncode < 0:
-            return Crash(f"the worker crashed: {signal.strsignal(-process.returncode)} (signal {-process.returncode})")
+        status = process.returncode
+        cause = f"{signal.strsignal(-status)} (signal {-status})" if status < 0 else f"exit status {status}"
         if not ready:  # no fault of this call, so it must not be recorded as one
-            raise NoAnswerError(f"a worker process could not start. Check that {sys.executable} can import hopdrift")
-        return Crash(f"the worker crashed with exit status {process.returncode}")
+            raise _cannot_start(cause)
+        return Crash(f"the worker crashed{':' if status < 0 else ' with'} {cause}")
 
     def close(self) -> None:
         with self._starting:
@@ -101,15 +113,17 @@ class Worker:
                 return self._process
             # The replies get a descriptor of their own before any import can print into them.
             code = f"import os; out = os.dup(1); os.dup2(2, 1); import {__name__} as w; w.serve(out, {os.getpid()})"
-            path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path[1:]))}  # our modules, but not the user's
             self._task = b""
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", code],  # a fresh interpreter, so the caller's script needs no main guard
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, **_ONE_THREAD, **self._environment, **path},
-                start_new_session=True,  # Ctrl-C is for the parent, and must not look like a crash of the work
-            )
+            try:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", code],  # a fresh interpreter: the caller's script needs no main guard
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env={**os.environ, **_ONE_THREAD, **self._environment, "PYTHONPATH": _search_path()},
+                    start_new_session=True,  # Ctrl-C is for the parent, and must not look like a crash of the work
+                )
+            except OSError as error:
+                raise _cannot_start(str(error.strerror)) from None
             if self._cores and hasattr(os, "sched_setaffinity"):  # the integrator counts its cores to choose threads
                 with suppress(OSError):
                     os.sched_setaffinity(self._process.pid, self._cores)
@@ -147,8 +161,8 @@ def pool(workers: Sequence[Worker]) -> Iterator[Callable[[Callable[[Worker], Any
 
 def run_locally(task: bytes, indices: Sequence[int], jobs: int | None) -> Results:
     """Each index with its result, in the order of completion."""
-    cores, waiting, running = usable_cores(), iter(indices), set[Future[Any]]()
-    count = min(jobs or len(cores), len(indices))
+    cores, waiting, running = allowed_cores(), iter(indices), set[Future[Any]]()
+    count = min(jobs or len(usable_cores()), len(indices))
 
     def work(index: int, worker: Worker) -> tuple[int, Any]:
         return index, worker.call(task, index)
@@ -174,7 +188,7 @@ def _die_with(parent: int) -> None:
 
 
 def serve(descriptor: int, parent: int) -> None:
-    """Say that the process is ready. Then answer each request with lists of one result, and an empty list."""
+    """Say when a new task has loaded. Answer each request with lists of one result, and an empty list."""
     _die_with(parent)
     gc.set_threshold(100_000)  # SymPy makes many objects and few cycles
     with suppress(EOFError, BrokenPipeError), os.fdopen(descriptor, "wb") as replies:
@@ -183,12 +197,12 @@ def serve(descriptor: int, parent: int) -> None:
             replies.write(pickled(reply))
             replies.flush()
 
-        send(True)
         while True:
             task, argument = pickle.load(sys.stdin.buffer)
             if task is not None:
                 function = pickle.loads(task)
                 gc.freeze()
+                send(True)
             result = function(argument)
             for value in result if isinstance(result, Generator) else [result]:
                 send([value])

@@ -41,6 +41,15 @@ class Row(_Fields):
     __replace__ = _replace
 
 
+class Refusal(NamedTuple):
+    """A quantity that has no value at one time, and why."""
+
+    t: Fraction | float
+    quantity: str
+    reason: str
+    t_text: str
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows in the order asked for: time by time, and within a time quantity by quantity."""
@@ -51,6 +60,7 @@ class Table:
     digits: int | None = None  # the significant digits asked for, where values are not float64
     notes: tuple[str, ...] = ()  # assumptions that a reader must know
     details: Mapping[str, str] = field(default_factory=dict)  # facts of the run, such as the lost mass
+    refused: tuple[Refusal, ...] = ()  # what was asked for, and is not among the rows
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)

@@ -1,15 +1,14 @@
 """What watches a long computation: its progress, and its limit on memory."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path
 
-from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.errors import OUT_OF_MEMORY, InputError, LimitError, quoted
+from hopdrift._derive.machine import free_memory
 
 _QUIET_SECONDS = 1.0  # a run shorter than this reports nothing, and a longer one about this often
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -30,6 +29,8 @@ def watched(progress: Callable[[str], None] | None, memory: object = None) -> It
     token = _WATCHER.set(_Watcher(progress, None if memory is None else _bytes(memory)))
     try:
         yield
+    except MemoryError:
+        raise LimitError(OUT_OF_MEMORY) from None
     finally:
         _WATCHER.reset(token)
 
@@ -41,18 +42,6 @@ def _bytes(given: object) -> float:
     return float(match[1]) * _UNITS[match[2]]
 
 
-def free_memory() -> float:
-    """What can be used without swapping, and within a container's limit."""
-    sizes = []
-    with suppress(OSError, TypeError):
-        sizes.append(1024 * int(re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())[1]))  # type: ignore[index]
-    with suppress(OSError, ValueError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(sizes, default=4e9)
-
-
 def require_memory(size: float, what: str, remedy: str = "Ask for an earlier time, or raise --memory") -> None:
     """Refuse before allocating `size` bytes, if that passes the limit: by default, half of the free memory."""
     watcher = _WATCHER.get() or _Watcher()
@@ -60,7 +49,7 @@ def require_memory(size: float, what: str, remedy: str = "Ask for an earlier tim
         return
     most = watcher.memory or free_memory() / 2
     if size > most:
-        raise NoAnswerError(
+        raise LimitError(
             f"{what} needs about {size / 1e6:,.0f} MB, past the memory limit of {most / 1e6:,.0f} MB. {remedy}"
         )
 

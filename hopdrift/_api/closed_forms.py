@@ -9,6 +9,7 @@ from hopdrift._derive.model import parse_quantities, parse_quantity
 from hopdrift._derive.theories import Walls, checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, reflected
+from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.times import read_times
 
 from .model import ModelSource, as_model
@@ -25,10 +26,12 @@ def evaluate(
     method: str = "certified",
     reflection: str | None = None,
     theory: str | None = None,
+    partial: bool = False,
 ) -> Table:
     """Closed forms at the times `t`, to `digits` significant digits. Each row names its `theory`.
 
     The `certified` method proves them. `mpmath` and `numpy` (float64) give estimates of their errors.
+    With `partial`, a quantity or time that has no answer goes into the table's `refused` instead of raising.
 
     >>> import mpmath
     >>> mpmath.nstr(evaluate("ratchet", "mean(n_M - n_F)", t="inf").rows[0].value)
@@ -37,7 +40,10 @@ def evaluate(
     loaded = as_model(model)
     wanted, times = parse_quantities(quantities, loaded, allow_late=True), read_times(t, loaded.clock)
     options = checked_digits(digits), Walls(origin_wall, wall_shift, reflection), one_of("method", method, METHODS)
-    return Table._of(evaluate_closed_forms(loaded, wanted, times, *options, checked_theory(theory)))
+    chosen = checked_theory(theory)
+    return Table._of(
+        tabulate(lambda some, at: evaluate_closed_forms(loaded, some, at, *options, chosen), wanted, times, partial)
+    )
 
 
 def reflected_moment(

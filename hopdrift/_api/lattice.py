@@ -14,6 +14,7 @@ from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.lattice.chain import generator_matrix
 from hopdrift._numeric.lattice.integrator import checked_tolerance
+from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.solve import Law, distributions, solve_quantities
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.watch import watched
@@ -31,11 +32,13 @@ def solve(
     digits: int | None = None,
     memory: int | str | None = None,
     progress: Callable[[str], None] | None = None,
+    partial: bool = False,
 ) -> Table:
     """Integrate the master equation. Each error is at most `tol` times the size of its quantity.
 
     Without `tol` the aim is 1e-10, and each row's `error` says what was reached. With `digits` the values are mpf
     with that many proved digits. `progress` is called with a line of text during long runs.
+    With `partial`, a quantity or time that has no answer goes into the table's `refused` instead of raising.
 
     >>> round(solve("ratchet", "mean(n_M)", t=133).rows[0].value, 6)
     13.706739
@@ -44,7 +47,10 @@ def solve(
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
     with watched(progress, memory):
         count = None if digits is None else checked_digits(digits)
-        return Table._of(solve_quantities(loaded, wanted, times, checked_tolerance(tol), count))
+        aim = checked_tolerance(tol)
+        return Table._of(
+            tabulate(lambda some, at: solve_quantities(loaded, some, at, aim, count), wanted, times, partial)
+        )
 
 
 def distribution(
@@ -66,8 +72,8 @@ def distribution(
     check_target(save, (".csv", ".npz"))
     with watched(progress, memory):
         laws = distributions(loaded, read_times(t, loaded.clock), names)
-    if save is not None:
-        save_laws(laws, Path(save))
+        if save is not None:
+            save_laws(laws, Path(save))
     return laws
 
 

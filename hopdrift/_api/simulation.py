@@ -12,7 +12,8 @@ from hopdrift._derive.errors import located
 from hopdrift._derive.language import Number, integer
 from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.lattice.chain import Chain, Integers
-from hopdrift._numeric.simulation import Sample, draw_paths, require_room, simulate_quantities
+from hopdrift._numeric.salvage import tabulate
+from hopdrift._numeric.simulation import Sample, Simulation, draw_paths, require_room
 from hopdrift._numeric.table import Row
 from hopdrift._numeric.times import Time, read_times
 from hopdrift._numeric.watch import watched
@@ -50,10 +51,12 @@ def simulate(
     seed: Number = 0,
     progress: Callable[[str], None] | None = None,
     save: str | os.PathLike[str] | None = None,
+    partial: bool = False,
 ) -> Table:
     """Estimate quantities from exact sample paths. Each `error` is one standard error.
 
     `save` names a CSV or NPZ file for the paths. `progress` is called with a line of text during long runs.
+    With `partial`, a quantity or time that has no answer goes into the table's `refused` instead of raising.
 
     >>> (row,) = simulate("ratchet", "mean(n_M)", t=133, paths=1000)
     >>> abs(row.value - 13.706739) < 4 * row.error
@@ -63,9 +66,11 @@ def simulate(
     wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
     check_target(save, (".csv", ".npz"))
     with watched(progress):
-        table, sample = simulate_quantities(loaded, wanted, times, *_counts(paths, 2, seed), save is not None)
-    if save is not None:
-        _save(_as_asked(sample), times, loaded.variables, Path(save))
+        simulation = Simulation(loaded, *_counts(paths, 2, seed), save is not None)
+        sample = None if save is None else simulation.sample(wanted, times)  # a file holds every time, or none
+        table = tabulate(simulation.table, wanted, times, partial)
+        if sample is not None and save is not None:
+            _save(_as_asked(sample), times, loaded.variables, Path(save))
     return _Estimates._of(table)
 
 

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class Table(core.Table, Shown):
-    """`rows` in the order asked for, each with `t`, `quantity`, `value`, `error`, `error_kind` and `theory`."""
+    """`rows` in the order asked for, each with `t`, `quantity`, `value`, `error`, `error_kind` and `theory`.
+
+    In a partial table, `refused` holds the rest, each with `t`, `quantity` and `reason`.
+    """
 
     @classmethod
     def _of(cls, table: core.Table) -> "Table":
@@ -31,6 +34,9 @@ class Table(core.Table, Shown):
 
     def column(self, quantity: str) -> list[Any]:
         """The values of one quantity, spelt as it was asked for, time by time."""
+        for refusal in self.refused:  # a shorter list would pair values with the wrong times
+            if refusal.quantity == quantity:
+                raise NoAnswerError(f"{quantity} has no value at t = {refusal.t_text}. Read its others from `rows`")
         return super().column(one_of("quantity", quantity, dict.fromkeys(row.quantity for row in self.rows)))
 
     def to_json(self) -> dict[str, Any]:

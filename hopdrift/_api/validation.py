@@ -55,10 +55,14 @@ def validate(
     origin_wall: str = "none",
     wall_shift: str = "written",
     reflection: str | None = None,
+    partial: bool = False,
 ) -> Validation:
-    """Measure how far the continuum is from the lattice at the times `t`, and check its formulas and its limit."""
+    """Measure how far the continuum is from the lattice at the times `t`, and check its formulas and its limit.
+
+    With `partial`, a quantity or time that cannot be compared goes into `refused` instead of raising.
+    """
     loaded = as_model(model)
     times = None if t is None else read_times(t, loaded.clock)
     if times and all(time.value == math.inf for time in times):
         raise InputError("a validation needs a finite time. Add one, as in --t 100,inf")
-    return Validation(**vars(core.validate_model(loaded, times, Walls(origin_wall, wall_shift, reflection))))
+    return Validation(**vars(core.validate_model(loaded, times, Walls(origin_wall, wall_shift, reflection), partial)))

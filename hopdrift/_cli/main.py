@@ -4,12 +4,13 @@ import gc
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import hopdrift
-from hopdrift._derive.errors import HopdriftError, InputError
+from hopdrift._derive.errors import OUT_OF_MEMORY, HopdriftError, InputError, NoAnswerError
 
 from . import options as opt
 from .new import new
@@ -105,7 +106,8 @@ def evaluate(
     """Evaluate closed forms to any number of digits."""
     loaded = values.load(model)
     opt.show(
-        hopdrift.evaluate(loaded, quantities, t, digits, method=method, theory=theory, **vars(walls)), **vars(output)
+        hopdrift.evaluate(loaded, quantities, t, digits, method=method, theory=theory, partial=True, **vars(walls)),
+        **vars(output),
     )
 
 
@@ -126,9 +128,7 @@ def export(
     if as_json:
         opt.print_json_about(loaded, source=source)
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")  # Python reads a module as UTF-8, whatever the locale
-        opt.write(source, end="")
+        opt.write_file(source)
 
 
 def solve(
@@ -154,13 +154,22 @@ def solve(
         raise InputError("--of goes with --distribution")
     if distribution is not None and not quantities and (tol or digits):
         raise InputError("--tol and --digits concern quantities. A distribution is float64, with its errors")
-    table = None
+    table = refusal = None
     with status_line() as progress:
         if quantities or not distribution:
-            table = hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress)
+            table = hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress, partial=True)
         if distribution is not None:
-            hopdrift.distribution(loaded, t, of, distribution, memory, progress)
+            try:
+                hopdrift.distribution(loaded, t, of, distribution, memory, progress)
+            except NoAnswerError as error:
+                if table is None:
+                    raise
+                refusal, distribution = error, None
+    if refusal:
+        opt.complain(f"no distribution was saved: {refusal}")
     opt.show_saved(table, output, loaded, distribution=distribution)
+    if refusal:
+        raise typer.Exit(refusal.exit_status)
 
 
 def validate(
@@ -172,7 +181,7 @@ def validate(
     output: opt.Output,
 ) -> None:
     """Check the closed forms against the lattice."""
-    validation = hopdrift.validate(values.load(model), t, **vars(walls))
+    validation = hopdrift.validate(values.load(model), t, partial=True, **vars(walls))
     opt.show(validation, **vars(output))
     if not validation.passed:
         raise typer.Exit(1)
@@ -186,13 +195,20 @@ def models(output: opt.Output) -> None:
     if output.as_json:
         opt.print_json({"models": [{"name": name, "description": text} for name, text in descriptions.items()]})
     elif output.as_csv:
-        opt.write(csv_text(("name", "description"), descriptions.items()), end="")
+        opt.write_file(csv_text(("name", "description"), descriptions.items()))
     else:
         opt.write(*(f"{name:{max(map(len, descriptions))}}  {text}" for name, text in descriptions.items()))
 
 
+class _Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Arguments as we spell them. Some releases of Typer add braces, brackets and dots of their own."""
+        names = {str(one.metavar): one.required for one in self.get_params(ctx) if one.param_type_name == "argument"}
+        return ["[OPTIONS]", *(name if required or "[" in name else f"[{name}]" for name, required in names.items())]
+
+
 for _command in (report, derive, verify, evaluate, export, solve, simulate, sweep, validate, models, new):
-    app.command("eval" if _command is evaluate else None)(opt.with_groups(_command))
+    app.command("eval" if _command is evaluate else None, cls=_Command)(opt.with_groups(_command))
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -202,9 +218,11 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="hopdrift")
     except HopdriftError as error:
-        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(error))
-        print(f"hopdrift: {message}", file=sys.stderr)
+        opt.complain(str(error))
         sys.exit(error.exit_status)
+    except MemoryError:
+        opt.complain(OUT_OF_MEMORY)
+        sys.exit(NoAnswerError.exit_status)
 
 
 def run() -> None:

@@ -1,6 +1,7 @@
 """The arguments and options that commands share, and how their results are printed."""
 
 import inspect
+import io
 import json
 import os
 import sys
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import hopdrift
-from hopdrift._derive.errors import InputError, quoted
+from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 
 if TYPE_CHECKING:
     from hopdrift import Model
@@ -134,6 +135,17 @@ def write(*lines: object, end: str = "\n") -> None:
         raise InputError(f"cannot write the output: {error.strerror}. Send it somewhere else") from None
 
 
+def write_file(text: str) -> None:
+    """Print what a program will read, such as CSV or Python. It is UTF-8, whatever the locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    write(text, end="")
+
+
+def complain(message: str) -> None:
+    print("hopdrift:", "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message), file=sys.stderr)
+
+
 def print_json(content: object) -> None:
     write(json.dumps(content, indent=1))
 
@@ -148,12 +160,19 @@ def show(result: Any, as_json: bool, as_csv: bool = False) -> None:
     if as_json:
         print_json(result.to_json())
     elif as_csv:
-        write(result.to_csv(), end="")
+        write_file(result.to_csv())
         # A CSV has no room for the assumptions, and they must not be lost.
         for note in getattr(result, "notes", ()):
             typer.echo(note, err=True)
     else:
         write(result)
+    if refused := getattr(result, "refused", ()):
+        from hopdrift._reports.results.tables import refusal_lines
+
+        for line in refusal_lines(refused):
+            complain(line)
+        if getattr(result, "passed", True):  # a failed validation has a status of its own
+            raise typer.Exit(NoAnswerError.exit_status)
 
 
 def show_saved(table: Any, output: Output, model: "Model", **saved: Path | None) -> None:

@@ -29,7 +29,7 @@ def simulate(
     table = None
     with status_line() as progress:
         if quantities or save is None:
-            table = hopdrift.simulate(loaded, quantities or (), t, paths, seed, progress, save)
+            table = hopdrift.simulate(loaded, quantities or (), t, paths, seed, progress, save, partial=True)
         else:
             hopdrift.sample_paths(loaded, t, paths, seed, progress, save)
     opt.show_saved(table, output, loaded, saved=save)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -53,10 +54,19 @@ _IMPLICIT: dict[type, Any] = {
 setting_at_values = lru_cache(maxsize=32)(Setting.at_values)
 
 
+_Evaluator = Callable[[Sequence[Fraction | float], int], list[Enclosed]]
+
+
 @lru_cache(maxsize=256)
-def _evaluator(
-    setting: Setting, quantity: Quantity, method: str
-) -> Callable[[Sequence[Fraction | float], int], list[Enclosed]]:
+def _evaluator(setting: Setting, quantity: Quantity, method: str) -> _Evaluator | NoAnswerError:
+    """A refusal is remembered too, since a partial table asks again for each time."""
+    try:
+        return _new_evaluator(setting, quantity, method)
+    except NoAnswerError as error:
+        return copy(error)  # without its traceback
+
+
+def _new_evaluator(setting: Setting, quantity: Quantity, method: str) -> _Evaluator:
     try:
         formula = formula_in_time(setting, quantity)
     except NoAnswerError:
@@ -83,7 +93,8 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
 
 
 def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str) -> list[Enclosed]:
-    evaluator = _evaluator(setting, quantity, method)
+    if isinstance(evaluator := _evaluator(setting, quantity, method), NoAnswerError):
+        raise copy(evaluator)
     with located(quantity.text):
         if quantity.late:
             return evaluator([math.inf], digits) * len(times)

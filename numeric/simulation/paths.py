@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from hopdrift._derive.errors import InputError, NoAnswerError
+from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 
 from ..lattice.chain import Chain, Condition, Flags, Floats, Integers
 from ..times import Time, require_whole_ticks
@@ -64,7 +64,7 @@ def draw_paths(
             chain.decided(Condition(targets[subject], chain.variables), here)
             raise NoAnswerError(f"the condition of a hit cannot be decided {chain.at(here[0])}")
         elif reason == kernel.TOO_FAR:
-            raise NoAnswerError(f"a path went past the limit of 2**53, {chain.at(here[0])}. Ask for an earlier time")
+            raise LimitError(f"a path went past the limit of 2**53, {chain.at(here[0])}. Ask for an earlier time")
         pace.note(int(cursor[kernel.PATH]), float(clock[0]), int(cursor[kernel.JUMPS]), here[0])
     return Sample(states, hits, places.tolist(), int(cursor[kernel.JUMPS]))
 
@@ -74,7 +74,7 @@ def _stop(time: Time, clock: str) -> float:
         raise InputError("a sample path cannot reach t = inf. Give a finite time, or use `solve` for the limit")
     require_whole_ticks([time] * (clock == "discrete"))
     if time.value > _LATEST[clock]:
-        raise NoAnswerError(f"t = {time.text} is past the limit of {_LATEST[clock]:.0e}. Ask for an earlier time")
+        raise LimitError(f"t = {time.text} is past the limit of {_LATEST[clock]:.0e}. Ask for an earlier time")
     return float(time.value)
 
 
@@ -113,12 +113,12 @@ class _Pace:
             return
         self._before = path, t, jumps
         if path == old_path and t - old_t < _SHORTEST_WAIT * t * (jumps - old_jumps):
-            raise NoAnswerError(
+            raise LimitError(
                 f"the process seems to explode: near t = {t:.6g} the jumps of path {path} come too fast for the clock "
                 f"to advance, {self._chain.at(state)}. Bound the rates, or ask for an earlier time"
             )
         if jumps > _JUMPS_BEFORE_JUDGING and jumps > _MOST_JUMPS * share:
-            raise NoAnswerError(
+            raise LimitError(
                 f"at its pace so far this run would pass the limit of {_MOST_JUMPS:.0e} jumps: after {jumps:,}, path "
                 f"{path} of {self._paths:,} is at t = {t:.6g}, {self._chain.at(state)}. Ask for fewer paths or an "
                 "earlier time, and check whether the rates grow without bound"

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import sympy as sp
+
 from hopdrift._derive.model import Model, Quantity
 
 from ..lattice.chain import Chain
@@ -17,33 +19,54 @@ _MEANING = (
 _FEW_PATHS = 100
 
 
-def simulate_quantities(
-    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], paths: int, seed: int, whole_paths: bool
-) -> tuple[Table, Sample]:
-    """Unless `whole_paths` are wanted, a path ends as soon as nothing that was asked for can change."""
-    chain = Chain(model)
-    estimators = [Estimator(quantity, chain) for quantity in quantities]
-    targets = list(dict.fromkeys(estimator.absorbing for estimator in estimators if estimator.kind == "hit"))
-    until_hit = not whole_paths and all(estimator.kind == "hit" for estimator in estimators)
-    sample = draw_paths(chain, times, paths, seed, targets, until_hit)
-    rows: list[Row] = []
-    unseen: dict[str, None] = {}
-    progress = Progress("Averaging")
-    for done, (time, place) in enumerate(zip(times, sample.places, strict=True)):
-        progress(done / len(times))
-        for estimator in estimators:
-            hit = sample.hits[:, place, targets.index(estimator.absorbing)] if estimator.kind == "hit" else None
-            found = estimator.estimate(sample.states[:, place], hit) if time.value else estimator.exactly_at_start()
-            rows.append(Row(time.value, estimator.text, found.value, found.error, "estimate", time.text))
-            if found.unseen:
-                unseen[estimator.text] = None
-    notes = [_MEANING]
-    if unseen:
-        notes.append(
-            f"At one time or more, all paths gave the same {', '.join(unseen)}. The error there is the change that "
-            "one differing path would make: 1/paths for a probability, and a rough guess for anything else."
-        )
-    if paths < _FEW_PATHS:
-        notes.append("With so few paths the errors are themselves uncertain, and often too small.")
-    details = {"paths": str(paths), "seed": str(seed), "jumps": str(sample.jumps)}
-    return Table(model, "exact sample paths", tuple(rows), notes=tuple(notes), details=details), sample
+class Simulation:
+    """Tables from one sample, which is drawn again only if it does not cover a request.
+
+    Unless `whole_paths` are wanted, a path ends as soon as nothing that was asked for can change.
+    """
+
+    def __init__(self, model: Model, paths: int, seed: int, whole_paths: bool) -> None:
+        self._model, self._chain = model, Chain(model)
+        self._paths, self._seed, self._whole_paths = paths, seed, whole_paths
+        self._sample: Sample | None = None
+        self._places: dict[Time, int] = {}
+        self._targets: list[sp.Basic] = []
+        self._until_hit = False
+
+    def sample(self, quantities: Sequence[Quantity], times: Sequence[Time]) -> Sample:
+        estimators = [Estimator(quantity, self._chain) for quantity in quantities]
+        targets = list(dict.fromkeys(estimator.absorbing for estimator in estimators if estimator.kind == "hit"))
+        until_hit = not self._whole_paths and all(estimator.kind == "hit" for estimator in estimators)
+        covered = self._places.keys() >= {*times} and {*self._targets} >= {*targets} and until_hit >= self._until_hit
+        if self._sample is None or not covered:
+            self._sample = None  # its memory is needed
+            self._sample = draw_paths(self._chain, times, self._paths, self._seed, targets, until_hit)
+            self._places = dict(zip(times, self._sample.places, strict=True))
+            self._targets, self._until_hit = targets, until_hit
+        return self._sample
+
+    def table(self, quantities: Sequence[Quantity], times: Sequence[Time]) -> Table:
+        sample, targets = self.sample(quantities, times), self._targets
+        estimators = [Estimator(quantity, self._chain) for quantity in quantities]
+        rows: list[Row] = []
+        unseen: dict[str, None] = {}
+        progress = Progress("Averaging")
+        for done, time in enumerate(times):
+            place = self._places[time]
+            progress(done / len(times))
+            for estimator in estimators:
+                hit = sample.hits[:, place, targets.index(estimator.absorbing)] if estimator.kind == "hit" else None
+                found = estimator.estimate(sample.states[:, place], hit) if time.value else estimator.exactly_at_start()
+                rows.append(Row(time.value, estimator.text, found.value, found.error, "estimate", time.text))
+                if found.unseen:
+                    unseen[estimator.text] = None
+        notes = [_MEANING]
+        if unseen:
+            notes.append(
+                f"At one time or more, all paths gave the same {', '.join(unseen)}. The error there is the change that "
+                "one differing path would make: 1/paths for a probability, and a rough guess for anything else."
+            )
+        if self._paths < _FEW_PATHS:
+            notes.append("With so few paths the errors are themselves uncertain, and often too small.")
+        details = {"paths": str(self._paths), "seed": str(self._seed), "jumps": str(sample.jumps)}
+        return Table(self._model, "exact sample paths", tuple(rows), notes=tuple(notes), details=details)

@@ -3,23 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from hopdrift._derive.errors import HopdriftError
 from hopdrift._derive.language import input_limits
 from hopdrift._derive.model import Model, parse_quantities
 from hopdrift._derive.theories import Walls
 
 from ..evaluators import evaluate_closed_forms
+from ..salvage import Outcome, Salvage, reason_for
 from ..solve import solve_quantities
-from ..table import Row, Table
+from ..table import Table
 from ..times import Time
 from ..watch import watched
 from .grid import Varied
 
 MOST_ROWS = 2_000_000
-
-# A row with the digits asked of it, or the reason why there is none.
-Outcome = tuple[Row, int | None] | str
 
 
 @dataclass(frozen=True)
@@ -69,36 +67,14 @@ class Plan:
         try:
             model = self.model_at(index)
         except Exception as error:
-            return [_reason(error)] * len(self.cells), []
-        notes: list[str] = []
+            return [reason_for(error)] * len(self.cells), []
         with watched(None, self.memory):
-            return self._salvaged(model, self.quantities, self.times, notes), list(dict.fromkeys(notes))
-
-    def _salvaged(
-        self, model: Model, quantities: Sequence[str], times: Sequence[Time], notes: list[str]
-    ) -> list[Outcome]:
-        """All at once where that works. Otherwise in parts, so that one failure costs no other value."""
-        try:
-            table = self._table(model, quantities, times)
-        except Exception as error:  # even a fault of ours must cost only its own rows
-            reason = _reason(error)
-        else:
-            notes += table.notes
-            return [(row, table.digits) for row in table.rows]
-        if len(quantities) > 1:
-            columns = [self._salvaged(model, [quantity], times, notes) for quantity in quantities]
-            return [outcome for at_time in zip(*columns, strict=True) for outcome in at_time]
-        if middle := len(times) // 2:
-            halves = times[:middle], times[middle:]
-            return [outcome for half in halves for outcome in self._salvaged(model, quantities, half, notes)]
-        return [reason]
+            # Even a fault of ours must cost only its own rows.
+            found = Salvage(partial(self._table, model), self.quantities, self.times, Exception)
+        return found.outcomes, list(dict.fromkeys(note for part in found.parts for note in part.notes))
 
     def _table(self, model: Model, quantities: Sequence[str], times: Sequence[Time]) -> Table:
         wanted = parse_quantities(quantities, model, allow_late=self.by == "eval")
         if self.by == "solve":
             return solve_quantities(model, wanted, times, self.tol, self.digits)
         return evaluate_closed_forms(model, wanted, times, self.digits or 15, self.walls, self.method, self.theory)
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, HopdriftError) else f"the computation failed: {error!r}"

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, Quantity
 from hopdrift._derive.theories import Walls
 
 from ..evaluators import evaluate_closed_forms
+from ..salvage import tabulate
 from ..solve import solve_quantities
+from ..table import Refusal
 from ..times import Time
 
 CLOSE = 0.05  # the distance up to which a closed form is said to describe the lattice
@@ -53,20 +57,31 @@ class Comparison:
         return self.distance <= CLOSE
 
 
+class Compared(NamedTuple):
+    rows: list[Comparison]
+    lost_mass: str
+    notes: tuple[str, ...]  # the continuum's assumptions
+    refused: tuple[Refusal, ...]
+
+
 def compare(
-    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], walls: Walls
-) -> tuple[list[Comparison], str, tuple[str, ...]]:
-    """Both values of each quantity, the mass that the lattice lost, and the continuum's assumptions."""
-    continuum = evaluate_closed_forms(model, quantities, times, 17, walls)
-    lattice = solve_quantities(model, quantities, times)
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], walls: Walls, partial: bool = False
+) -> Compared:
+    """Both values of each quantity. With `partial`, those that either side refuses are listed instead."""
+    continuum = tabulate(lambda some, at: evaluate_closed_forms(model, some, at, 17, walls), quantities, times, partial)
+    lattice = tabulate(lambda some, at: solve_quantities(model, some, at), quantities, times, partial)
+    refused = {(one.t, one.quantity): one for one in (*continuum.refused, *lattice.refused)}
+    both = ([row for row in table if (row.t, row.quantity) not in refused] for table in (continuum, lattice))
     rows = [
         Comparison(Time(exact.t, exact.t_text), exact.quantity, float(closed.value), exact.value, exact.error)
-        for closed, exact in zip(continuum, lattice, strict=True)
+        for closed, exact in zip(*both, strict=True)
     ]
+    if not rows:
+        raise NoAnswerError(next(iter(refused.values())).reason)
     spreads = {
         (row.t, "mean" + row.quantity.removeprefix("var")): math.sqrt(row.lattice)
         for row in rows
         if row.quantity.startswith("var(") and row.lattice_error < row.lattice < math.inf
     }
     rows = [replace(row, spread=spreads.get((row.t, row.quantity), 0.0)) for row in rows]
-    return rows, lattice.details.get("lost mass", "0"), continuum.notes
+    return Compared(rows, lattice.details.get("lost mass", "0"), continuum.notes, tuple(refused.values()))

@@ -7,6 +7,7 @@ from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, guards_as_walls, live_walls, origin_wall_of, parse_quantities
 from hopdrift._derive.theories import Residual, Setting, Walls, theory_for
 
+from ..table import Refusal
 from ..times import INFINITY, Time
 from .convergence import Convergence, check_convergence
 from .distance import Comparison, compare
@@ -25,6 +26,7 @@ class Validation:
     zero_flux: bool = False  # whether it was asked for
     mismatches: tuple[str, ...] = ()  # why the problem is known not to be the lattice's limit
     untested: tuple[str, ...] = ()  # what the second verdict leaves out
+    refused: tuple[Refusal, ...] = ()  # what could not be compared
 
     @property
     def scales(self) -> tuple[int, ...]:
@@ -74,13 +76,13 @@ def late_velocities(model: Model, walls: Walls) -> list[Comparison]:
         return []
 
 
-def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> Validation:
+def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls, partial: bool = False) -> Validation:
     quantities = parse_quantities(standard_quantities(model), model)
-    rows, lost, notes = compare(model, quantities, times or standard_times(model), walls)
+    rows, lost, notes, refused = compare(model, quantities, times or standard_times(model), walls, partial)
     theory = theory_for(Setting.at_values(model, walls))
     residuals = theory.residuals(parse_quantities(list(tested_moments(model)), model))
     if not residuals:
-        return Validation(model, tuple(rows), (), lost, notes)
+        return Validation(model, tuple(rows), (), lost, notes, refused=refused)
     zero_flux, mismatches, untested = walls.is_zero_flux(model), theory.mismatches, theory.left_out
     # Zero flux that is the lattice's own push at these rates need not be so at the scaled ones.
     scaled_walls = Walls("none", walls.shift, "zero-flux" if mismatches else "lattice")
@@ -100,4 +102,5 @@ def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls) -> 
         zero_flux,
         mismatches,
         untested,
+        refused,
     )

@@ -10,7 +10,7 @@ import sympy as sp
 from hopdrift._derive.algebra import assignments, symbol, to_text
 from hopdrift._derive.model import Model
 from hopdrift._derive.telling import Sentence
-from hopdrift._numeric.table import Table
+from hopdrift._numeric.table import Refusal, Table
 
 from ..document import Block, Cell, Code, Grid, Paragraph
 from .digits import for_people, in_full
@@ -57,7 +57,26 @@ def table_json(table: Table) -> dict[str, Any]:
             dict(zip(COLUMNS, record, strict=True), theory=row.theory)
             for row, record in zip(table, _records(table), strict=True)
         ],
+        **refused_json(table.refused),
     }
+
+
+def refused_json(refused: Sequence[Refusal]) -> dict[str, Any]:
+    records = [{"t": one.t_text, "quantity": one.quantity, "reason": one.reason} for one in refused]
+    return {"refused": records} if records else {}
+
+
+def refusal_lines(refused: Sequence[Refusal]) -> list[str]:
+    """A sentence for each reason, with the quantities and times that it concerns."""
+    times: dict[tuple[str, str], list[str]] = {}
+    for one in refused:
+        reason = one.reason.removeprefix(f"{one.quantity} at t = {one.t_text}: ").removeprefix(f"{one.quantity}: ")
+        times.setdefault((reason, one.quantity), []).append(one.t_text)
+    names: dict[tuple[str, str], list[str]] = {}
+    for (reason, quantity), own in times.items():
+        when = ", ".join(own) if len(own) < 7 else f"{own[0]}, {own[1]}, ..., {own[-1]} ({len(own)} times)"
+        names.setdefault((reason, when), []).append(quantity)
+    return [f"no value for {', '.join(own)} at t = {when}: {reason}" for (reason, when), own in names.items()]
 
 
 def _inert(cell: object) -> str:

@@ -9,7 +9,7 @@ from hopdrift._numeric.validation import CLOSE, LEAST_ORDER, LIMIT_TOLERANCE, Co
 
 from ..document import Block, Bullets, Code, Figure, Grid, Paragraph, Section
 from .digits import backed, significant
-from .tables import csv_text, model_json
+from .tables import csv_text, model_json, refusal_lines, refused_json
 
 _SHOWN_DIGITS = 8
 
@@ -42,7 +42,7 @@ def _trust(validation: Validation) -> list[str]:
     within = f"within {CLOSE:.0%} of the lattice as written"
     if not far:
         times = ", ".join(dict.fromkeys(row.t.text for row in validation.comparisons))
-        return [f"Every mean and variance is {within} at t = {times}."]
+        return [f"Every mean and variance {'that was compared ' * bool(validation.refused)}is {within} at t = {times}."]
     return [
         f"The continuum is {within} for {near}." if near else f"Nothing that was compared is {within}.",
         f"Do not take it for the lattice for {far}.",
@@ -68,6 +68,10 @@ def _limit_verdict(validation: Validation) -> str:
 
 def summary(validation: Validation) -> list[str]:
     """The verdicts, and where the theory can be trusted. The terminal, the JSON and the report all say this."""
+    return [*_verdicts(validation), *(f"Not compared, with {line}." for line in refusal_lines(validation.refused))]
+
+
+def _verdicts(validation: Validation) -> list[str]:
     if validation.exact:
         wrong = ", ".join(dict.fromkeys(row.quantity for row in validation.comparisons if not row.passed))
         if wrong:
@@ -229,6 +233,7 @@ def validation_json(validation: Validation) -> dict[str, Any]:
             {**record, "distance": f"{row.distance:.6g}", "close": row.is_close}
             for record, row in zip(_comparison_records(validation.comparisons), validation.comparisons, strict=True)
         ],
+        **refused_json(validation.refused),
         "residuals": [
             {
                 "quantity": found.quantity,

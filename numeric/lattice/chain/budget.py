@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.errors import LimitError, NoAnswerError
 
 from ...times import Time, require_whole_ticks
 from ...watch import Progress, require_memory
@@ -23,7 +23,7 @@ _BYTES_PER_ENTRY, _BYTES_PER_STATE = 65, 150
 
 def check_window(states: int, entries_per_state: int) -> None:
     if states * entries_per_state > WINDOW_ENTRIES:
-        raise NoAnswerError(
+        raise LimitError(
             f"the probability spreads over more than {WINDOW_ENTRIES // entries_per_state:,} states, "
             "the limit for a model of this size. Use an earlier time or fewer variables"
         )
@@ -51,7 +51,7 @@ class Budget:
     def foresee(self, steps: float, work_per_step: float, states: int) -> None:
         """Report progress. Refuse if the steps that are left cannot fit, even on a window that grows no further."""
         if self.spent > _GRACE and self.spent + steps * work_per_step > self.limit:
-            raise NoAnswerError(
+            raise LimitError(
                 f"the run is too long: about {steps:.2g} more steps on {states:,} states or more, past the limit of "
                 f"{self.limit:.0e} operations. Use an earlier time or smaller rates"
             )
@@ -68,5 +68,5 @@ def finite_times(times: Sequence[Time], discrete: bool) -> list[Fraction]:
         if not time.finite:
             raise NoAnswerError("the lattice integrator does not give the limit t = inf. Use a late, finite time")
         if time.value > LATEST_TIME:
-            raise NoAnswerError(f"a time is past the limit of {LATEST_TIME:.0e}. Use an earlier one")
+            raise LimitError(f"a time is past the limit of {LATEST_TIME:.0e}. Use an earlier one")
     return [Fraction(time.value) for time in times]

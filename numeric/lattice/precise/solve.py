@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 
 from hopdrift._derive.algebra import Ball, precision, rational
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.errors import LimitError, NoAnswerError
 from hopdrift._derive.model import Model, Quantity, fields_of
 
 from ...arithmetic import bits_for
@@ -115,8 +115,8 @@ class _Walk:
             progress(work / (work + step * (last - count) + 1))
 
 
-def _too_long() -> NoAnswerError:
-    return NoAnswerError(
+def _too_long() -> LimitError:
+    return LimitError(
         "with --digits this run would take too long. Ask for an earlier time or fewer digits, or use --tol"
     )
 

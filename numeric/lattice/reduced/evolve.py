@@ -11,11 +11,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.algebra import precision
+from hopdrift._derive.errors import LimitError
 
 from ...watch import Progress, require_memory
 from ..chain import SLACK, Floats
-from .system import Balls, Sites, System, above, ball, to_balls, to_pairs
+from .system import BITS, Balls, Sites, System, above, ball, to_balls, to_pairs
 from .ticks import mix_compiled, mix_plainly, tick_weights
 
 # More than underflow, flushing and the width of the coefficients' balls can move within the limit on work.
@@ -43,7 +44,7 @@ class Moments:
 
 
 class Run:
-    """One pass, which aims to lose no more mass than `loss`."""
+    """One pass, which aims to lose no more mass than `loss`. It holds Arb's lock only between stretches of ticks."""
 
     def __init__(self, system: System, loss: float, compiled: bool) -> None:
         self.system, self.loss, self.compiled = system, loss, compiled
@@ -79,6 +80,7 @@ class Run:
         """The norm of order k of a Poisson count is at most its mean plus k/2."""
         return SLACK * max(max(self.system.lengths) * (self._moving_rate * float(t) + max(self.system.degrees)), 1)
 
+    @precision(BITS)
     def _open(self, low: int, high: int) -> Sites:
         """A window, with the clock's rate set for it."""
         system = self.system
@@ -128,18 +130,20 @@ class Run:
         per_tick = len(terms) * len(window.kinds)
         ticks_left = float(horizon - self._now) * self._rate
         if self._work > _GRACE and self._work + ticks_left * per_tick > _MOST_WORK:
-            raise NoAnswerError(
+            raise LimitError(
                 f"the run is too long: about {ticks_left:.2g} more steps on {len(window.kinds):,} values of the gap, "
                 f"past the limit of {_MOST_WORK:.0e} operations. Use an earlier time or smaller rates"
             )
         self.compiled |= self._work + ticks_left * (per_tick + _TICK_OVERHEAD) > _PLAIN_WORK
         self._work += weights.shape[1] * (per_tick + _TICK_OVERHEAD)
         identity = ((terms[:, 0] == terms[:, 1]) & (terms[:, 2] == 0)).astype(float)
-        matrix = to_pairs(window.generator.T / self._rate + identity[:, None])[:, :, window.kinds]
+        with precision(BITS):
+            matrix = to_pairs(window.generator.T / self._rate + identity[:, None])[:, :, window.kinds]
         done, share = float(self._now / horizon), float((end - self._now) / horizon)
         mix = mix_compiled if self.compiled else mix_plainly
         return mix(terms, matrix, arrays, weights, lambda part: self._progress(done + share * part))
 
+    @precision(BITS)
     def _extrapolated(self, times: Sequence[Fraction]) -> list[Moments]:
         """The snapshots at all later times if the gap has settled, and otherwise none.
 

@@ -58,7 +58,7 @@ def solve_reduced(
     values = finite_times(times, model.clock == "discrete")
     if not any(values):
         return None
-    with precision(BITS), np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         chain = Chain(model)
         envelopes = Envelopes(chain, max(values))
         observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
@@ -90,7 +90,7 @@ def _solve(
 ) -> list[_Part]:
     polynomials = {}
     for place, quantity in enumerate(quantities):
-        with suppress(UnsuitedError, TypeError, ValueError):  # the last two where a coefficient is not real
+        with precision(BITS), suppress(UnsuitedError, TypeError, ValueError):  # the last two: a coefficient is not real
             polynomials[place] = PolynomialQuantity(quantity, gap, envelopes)
     rest = {place: quantity for place, quantity in enumerate(quantities) if place not in polynomials}
     return [
@@ -124,9 +124,10 @@ def _converged(
     powers = powers_below({(0,) * len(gap.others)}.union(*(quantity.powers for quantity in quantities.values())))
     if len(powers) > _MOST_ARRAYS:
         raise UnsuitedError
-    system = System(gap, powers)
+    with precision(BITS):
+        system = System(gap, powers)
+        jumps = float(max(times)) * above(system.window(0, 0).rates.sum())
     aim = DEFAULT_TOLERANCE if tol is None else float(tol)
-    jumps = float(max(times)) * above(system.window(0, 0).rates.sum())
     # A lost path may have gone as far as it had jumps.
     loss = 1e-3 * min(aim, DEFAULT_TOLERANCE) / (jumps + 100) ** max(q.degree for q in quantities.values())
     for run in (Run(system, max(loss, _LEAST_LOSS), False), Run(system, max(loss * _RETRY_LOSS, _LEAST_LOSS), True)):
@@ -147,8 +148,9 @@ def _measured(
     entries: dict[tuple[Fraction, int], _Entry] = {}
     lost, states = 0.0, 1
     for snapshot in run.snapshots(times):
-        sums = Sums(run.system, snapshot, envelopes)
-        entries |= {(snapshot.t, place): _rounded(quantity.measure(sums)) for place, quantity in quantities.items()}
+        with precision(BITS):
+            sums = Sums(run.system, snapshot, envelopes)
+            entries |= {(snapshot.t, place): _rounded(quantity.measure(sums)) for place, quantity in quantities.items()}
         lost, states = max(lost, snapshot.lost), max(states, len(snapshot.window.kinds))
     return _Part(entries, lost, states)
 

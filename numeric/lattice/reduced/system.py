@@ -14,6 +14,8 @@ import sympy as sp
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
+from hopdrift._derive.algebra import precision
+
 from ..chain import Floats, Integers
 from .gap import Gap
 
@@ -42,6 +44,7 @@ def to_pairs(balls: Balls) -> Floats:
     return np.stack([high, (balls - high).astype(float)])
 
 
+@precision(BITS)
 def to_balls(pairs: Floats) -> Balls:
     return np.asarray(np.frompyfunc(arb, 1, 1)(pairs[0]) + pairs[1], object)
 

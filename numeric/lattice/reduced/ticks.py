@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from hopdrift._derive.algebra import precision
+
 from ..chain import UNIT_ROUNDOFF, Floats, Integers
-from .system import above, ball, to_pairs
+from .system import BITS, above, ball, to_pairs
 
 _PAIR_ROUNDOFF = UNIT_ROUNDOFF**2
 # A long double with more than x87's 64 bits is not always correctly rounded, so no more is claimed of it.
@@ -16,6 +18,7 @@ _LONG_ROUNDOFF = max(float(np.finfo(np.longdouble).eps) / 2, 2.0**-64)
 _WORK_PER_CALL = 10**8  # a tenth of a second, after which Ctrl-C is heard
 
 
+@precision(BITS)
 def tick_weights(mean: Fraction, discrete: bool, least: float) -> tuple[Floats, float]:
     """The chances of 0, 1, 2... ticks as pairs, without those under `least`, and the chance that was cut."""
     mode, rate = int(mean), ball(mean)

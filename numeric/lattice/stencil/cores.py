@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hopdrift._derive.workers import usable_cores
+from hopdrift._derive.machine import usable_cores
 
 from ...compiling import compiled
 from ..chain import Floats
@@ -42,7 +42,10 @@ class Cores:
                 assist = compiled(kernel.assist)
                 assist(work, offer)  # returns at once: any compiling is done here, where Ctrl-C can reach it
                 offer[0] = kernel.OPEN
-                self._helper.submit(assist, work, offer)
+                try:
+                    self._helper.submit(assist, work, offer)
+                except RuntimeError:  # no room for a thread; an offer that nobody takes is done by this one
+                    self._has_two = False
             run_blocks, began = compiled(kernel.run_blocks), time.perf_counter()
             outcome = run_blocks(work, box.bounds, done, leak, survival, _UPDATES_PER_CALL, offer)
         finally:
