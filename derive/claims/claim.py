@@ -53,6 +53,18 @@ class Claim:
         return set(sp.Tuple(self.subject, self.claimed).atoms(Pending))
 
     @property
+    def formulas(self) -> sp.Tuple:
+        return sp.Tuple(self.subject, self.claimed, *self.assume)
+
+    @property
+    def varied(self) -> set[sp.Symbol]:
+        """The names along which it differentiates or integrates."""
+        along = {"diff": slice(2, None), "integral": slice(2, 3)}
+        return {
+            name for call in self.formulas.atoms(Pending) if call.kind in along for name in call.args[along[call.kind]]
+        }
+
+    @property
     def rests_on(self) -> str:
         """The theory that it is about. Where it mixes several, the approximate one."""
         setting, kinds = Setting(self.model, self.walls, theory=self.theory), {call.kind for call in self.calls}
@@ -96,6 +108,7 @@ class Verdict:
     on_lattice: str | None = None  # the verdict on the lattice itself, where that is known to be another
     lattice_counterexample: Counterexample | None = None
     notes: tuple[str, ...] = ()  # where it rests on a zero flux that is not the lattice's push
+    failing_edges: tuple[tuple[Definition, ...], ...] = ()  # outside the range: where a rate is zero and it is false
 
     @property
     def theory(self) -> str:

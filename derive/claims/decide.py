@@ -4,41 +4,40 @@ A proof is a difference whose normal form is zero. A refutation is a point at wh
 numbers, and a ball around the difference excludes zero. Agreement at points never counts as proof.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 
 import sympy as sp
 
 from ..algebra import (
     TIME,
-    Definition,
     Region,
     assignments,
     collected,
-    enclose,
     is_zero,
-    precision,
     root,
     sign_of,
-    tidy,
     to_text,
 )
 from ..errors import HopdriftError, InputError, NoAnswerError
-from ..model import CLOCKS, Values, guard_symbols, level_symbols, structural_symbols
+from ..model import CLOCKS, Values, linear_form
 from ..theories import EXACT, Setting, zero_flux_notes
 from .claim import Claim, Counterexample, Verdict
+from .edges import Edges
+from .evidence import counterexample, explained, is_defined, unfixed
 from .exactly import exact_twin, in_time
-from .language import LATTICE, Pending
-from .meaning import Meaning, Pair
+from .meaning import Meaning
 from .points import allowed_points
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
+_EDGE_POINTS = 3
 _LATTICE_POINTS = 6
-_SHOWN_DIGITS = 12
-_MOST_SIMPLIFIED = 300  # operations; a longer expression reads better in the form in which it was derived
+
+
+class BadGivenError(InputError):
+    """`given` breaks the model: a fault of the file, and no verdict."""
 
 
 def decide(claim: Claim, search: bool = True) -> Iterator[Verdict]:
@@ -75,7 +74,7 @@ def _zero_flux_notes(claim: Claim) -> tuple[str, ...]:
 def _beside_lattice(verdict: Verdict, twin: Claim) -> Verdict:
     """Add the lattice's verdict where it is another. A proof is tried only where it would be news."""
     general = Meaning(twin, dict(twin.given))
-    points = list(allowed_points(general, _LATTICE_POINTS))
+    points = list(Edges(general).within(allowed_points(general, _LATTICE_POINTS)))
     if twin.model.clock == "discrete" and not all(point.get(TIME, sp.S.One).is_Integer for point in points):
         return verdict  # the lattice has no value between ticks
     if found := counterexample(twin, points):
@@ -98,70 +97,87 @@ def _decided(claim: Claim, search: bool) -> Iterator[Verdict]:
         return
     verdict = _verdict(general, first, search)
     yield verdict
+    if verdict.verdict == "proved" and search and (edges := Edges(general)).may_jump:
+        yield replace(verdict, failing_edges=edges.failing())
     if verdict.counterexample:
         with suppress(HopdriftError):
             (clock,) = set(CLOCKS) - {claim.model.clock}
             other = replace(claim, model=claim.model.with_values(clock=clock))
             if next(decide(other, search=False)).verdict == "proved":
                 yield (verdict := replace(verdict, holds_on=clock))
-        yield _explained(verdict, general)
+        yield explained(verdict, general)
 
 
 def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
-    claim = general.claim
-    verdict = Verdict(claim, "undecided", range=tuple(general.final_region.conditions()))
+    claim, edges = general.claim, Edges(general)
+    verdict = Verdict(claim, "undecided", range=edges.range())
+
+    def refuted(found: Counterexample) -> Verdict:
+        return replace(verdict, verdict="refuted", counterexample=found)
+
+    def tried(count: int, special: bool = False) -> Counterexample | None:
+        return counterexample(claim, edges.within(allowed_points(general, count, special)))
+
     # One point refutes most wrong claims, far sooner than their proof would fail.
-    if (found := counterexample(claim, [first])) is None:
-        if (reason := obstacle(general)) is not None:
-            found = counterexample(claim, allowed_points(general, _SEARCHED_POINTS * search))
-            verdict = replace(verdict, reason=f"{reason}; and no counter-example was found")
-        elif not any(_is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
-            verdict = replace(verdict, reason="the claim has no real, finite value at any point that was tried")
-        else:
-            # Continuity carries a proof to the edge of the range, but a limit can jump there.
-            late = not claim.model.constant_rates and any(call.kind.startswith(LATTICE) for call in claim.calls)
-            edge = allowed_points(general, _TRIAL_POINTS * bool(claim.limit or late), edges=True)
-            found = counterexample(claim, edge)
-            verdict = replace(verdict, verdict="proved")
-    return verdict if found is None else replace(verdict, verdict="refuted", reason="", counterexample=found)
+    if found := counterexample(claim, edges.within([first]) if edges.may_jump else [first]):
+        return refuted(found)
+    if (reason := obstacle(general)) is not None:
+        found = tried(_SEARCHED_POINTS * search) or tried(2 * _TRIAL_POINTS * search, special=True)
+        return refuted(found) if found else replace(verdict, reason=f"{reason}; and no counter-example was found")
+    if not any(is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
+        return replace(verdict, reason="the claim has no real, finite value at any point that was tried")
+    if edges.may_jump:
+        if found := tried(_EDGE_POINTS, special=True):
+            return refuted(found)
+        for relation, there in edges.written():
+            if there is None:
+                return replace(verdict, reason=f"it holds inside, but the edge {to_text(relation)} could not be solved")
+            points = list(allowed_points(on_edge := Meaning(there, dict(there.given)), _TRIAL_POINTS))
+            if all(is_defined(there, point) is False for point in points):
+                continue
+            if (own := _verdict(on_edge, points[0], search)).counterexample:
+                return refuted(own.counterexample)
+            if own.verdict != "proved":
+                return replace(verdict, reason=f"it holds inside, but on the edge {to_text(relation)} {own.reason}")
+    return replace(verdict, verdict="proved")
 
 
 def _refuse_bad_given(claim: Claim) -> None:
     """Raise the model's own error if `given` alone is what breaks it."""
     numbers = {name: value for name, value in claim.given if value.is_number}
     start = zip(claim.model.variables, claim.model.start_symbols, strict=True)
-    claim.model.with_values(
-        {name.name: value for name, value in numbers.items() if name in claim.model.values},
-        {variable: numbers[name] for variable, name in start if name in numbers},
-    )
+    try:
+        claim.model.with_values(
+            {name.name: value for name, value in numbers.items() if name in claim.model.values},
+            {variable: numbers[name] for variable, name in start if name in numbers},
+        )
+    except InputError as error:
+        raise BadGivenError(str(error)) from None
 
 
 def obstacle(general: Meaning) -> str | None:
     """None if the claim is proved, and otherwise what stood in the way."""
     claim = general.claim
     try:
-        if unfixed := _unfixed(claim):
-            return f"the boundary cases depend on {', '.join(sorted(map(str, unfixed)))}, which `given` must fix"
+        if loose := unfixed(claim):
+            return f"the boundary cases depend on {', '.join(sorted(map(str, loose)))}, which `given` must fix"
         for aspect, pair in general.obligations():
-            if not _equal(*pair(), claim.within, general.final_region):
+            sides = pair()
+            if not any(_equal(*sides, claim.within, region) for region in _regions(general)):
                 return f"the difference{f' ({aspect})' if aspect else ''} does not reduce to zero"
     except NoAnswerError as error:
         return str(error)
     return None
 
 
-def _unfixed(claim: Claim) -> set[sp.Symbol]:
-    return _structural_symbols(claim) - {name for name, value in claim.given if value.is_number}
-
-
-def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
-    """Symbols whose default values shaped the derivation, so that it proves nothing about their other values."""
-    model = claim.model
-    if claim.kind == "master":
-        return level_symbols(model) | guard_symbols(model)
-    calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
-    by_site = claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls)
-    return structural_symbols(model, dict(claim.given), by_site)
+def _regions(general: Meaning) -> Iterator[Region]:
+    """The range, and then the part of it in which the claim's roots of linear expressions are real."""
+    yield (region := general.final_region)
+    lines = [
+        b for b in general.radicands if b.free_symbols and linear_form(b, list(b.free_symbols)) and not region.sign(b)
+    ]
+    if lines and not (real := region.narrowed(*lines)).is_plainly_empty:
+        yield real
 
 
 def _equal(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None, region: Region) -> bool:
@@ -191,85 +207,3 @@ def _sign_of_product(product: sp.Expr, region: Region) -> int:
     if not any(factor.is_Pow and factor.exp.is_Rational and factor.exp.q == 2 for factor in sp.Mul.make_args(product)):
         return 0
     return int(sp.prod(region.sign(factor) or 0 for factor in sp.Mul.make_args(product)))
-
-
-@lru_cache(maxsize=4)
-def _meaning_at(claim: Claim, point: tuple[Definition, ...]) -> Meaning:
-    return Meaning(claim, dict(point))
-
-
-def _pairs_at(claim: Claim, point: Values) -> Iterator[tuple[str, Pair]]:
-    with suppress(NoAnswerError):
-        for aspect, work in _meaning_at(claim, tuple(point.items())).obligations():
-            with suppress(NoAnswerError):
-                if not sp.Tuple(*(pair := work())).free_symbols:
-                    yield aspect, pair
-
-
-def _is_finite(value: sp.Expr) -> bool:
-    return any(_ball_at(value, bits).is_finite() for bits in (128, 2048))
-
-
-def _ball_at(value: sp.Expr, bits: int) -> sp.Expr:
-    with precision(bits):
-        return enclose(value)
-
-
-def _is_defined(claim: Claim, point: Values) -> bool:
-    pairs = [pair for _, pair in _pairs_at(claim, point)]
-    return bool(pairs) and all(side in (sp.oo, -sp.oo) or _is_finite(side) for pair in pairs for side in pair)
-
-
-def counterexample(claim: Claim, points: Iterable[Values]) -> Counterexample | None:
-    for point in points:
-        for aspect, (right, claimed) in _pairs_at(claim, point):
-            with suppress(NoAnswerError):
-                if (difference := _proved_difference(right, claimed, claim.within)) is not None:
-                    shown = tuple((name.name, value) for name, value in point.items())
-                    return Counterexample(shown, _digits(claimed), _digits(right), difference, aspect)
-    return None
-
-
-def _proved_difference(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None) -> str | None:
-    """A ball around claimed - right that excludes zero, or everything `within` of it."""
-    if not all(side in (sp.oo, -sp.oo) or _is_finite(side) for side in (right, claimed)):
-        return None
-    if right.is_infinite or claimed.is_infinite:
-        return None if right == claimed else to_text(claimed if claimed.is_infinite else -right)
-    difference = claimed - right
-    if sign_of(difference, 1024) is None:
-        difference = collected(difference)  # what cancels exactly goes, so that a tiny remainder shows
-    if sign_of(sp.Abs(difference, evaluate=False) - (within or 0)) != 1:
-        return None
-    return _digits(difference, ball=True)
-
-
-def _digits(value: sp.Expr, ball: bool = False) -> str:
-    if value.is_infinite or (value.is_Integer and abs(value) < 10**_SHOWN_DIGITS):
-        return to_text(value)
-    for bits in (128, 1024, 1 << 14):
-        with precision(bits):
-            enclosure = enclose(value)
-            if enclosure.rel_accuracy_bits() > 4 * _SHOWN_DIGITS + 20:
-                return str(enclosure.str(_SHOWN_DIGITS, radius=ball))
-    simpler = collected(value)
-    return _digits(simpler, ball) if simpler.is_Rational else str(enclosure.str(_SHOWN_DIGITS))
-
-
-def _explained(verdict: Verdict, general: Meaning) -> Verdict:
-    """Add the right expression and the simplified difference: in general where possible, else at the point."""
-    assert verdict.counterexample is not None
-    at_point = Meaning(
-        general.claim, {sp.Symbol(name, real=True): value for name, value in verdict.counterexample.point}
-    )
-    meanings = [(general, ""), (at_point, "the right value and the difference are those at the point")]
-    # The general expression holds only for the default values of the symbols that shape the boundary.
-    for meaning, reason in meanings[1:] if _unfixed(general.claim) else meanings:
-        with suppress(NoAnswerError, InputError):
-            right, claimed = meaning.sides()
-            infinite = right.is_infinite or claimed.is_infinite
-            difference = claimed - right if infinite else collected(claimed - right, meaning.final_region)
-            if not infinite and sp.count_ops(right) < _MOST_SIMPLIFIED:
-                right = tidy(right, meaning.final_region)
-            return replace(verdict, right=right, difference=difference, reason=reason)
-    return verdict

@@ -1,6 +1,6 @@
 """The calls that claims add to the expression language. They are parsed once, and given values later."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -8,7 +8,6 @@ from flint import fmpz_poly
 from sympy.core.symbol import Str
 
 from ..algebra import MOST_DEGREE, precision, real_roots, root_in, substitute, symbol
-from ..errors import InputError
 from ..language import Call, Names, Parser, Partial
 from ..model import SIGNATURES, Model, read_arguments
 
@@ -52,9 +51,15 @@ def _arguments(parser: Parser, usage: str, least: int, most: int | None = None) 
     return found
 
 
-def _derivative_of_density(*coordinates: str) -> sp.Symbol:
+def derivative_of_density(*coordinates: str) -> sp.Symbol:
     """A symbol for a partial derivative of the density. At a point these are independent numbers."""
     return symbol(f"dP({', '.join(sorted(text.replace(' ', '') for text in coordinates))})")
+
+
+def density_symbols(expression: sp.Basic) -> dict[sp.Symbol, list[str]]:
+    """The dP(...) in an expression, each with the coordinates along which it is a derivative."""
+    found = (name for name in expression.free_symbols if name.name.startswith("dP("))
+    return {name: list(filter(None, name.name[3:-1].split(", "))) for name in found}
 
 
 def _late_quantity(parser: Parser) -> sp.Expr:
@@ -103,17 +108,17 @@ def claim_calls(model: Model) -> dict[str, Call]:
 
     def evolution(parser: Parser) -> sp.Expr:
         axes = coordinates(parser, "evolution(COORDINATE, ...)", 0)
-        total = -sp.Add(*(pending("drift", pending("linear", a)) * _derivative_of_density(name) for a, name in axes))
+        total = -sp.Add(*(pending("drift", pending("linear", a)) * derivative_of_density(name) for a, name in axes))
         for (a, first), (b, second) in combinations_with_replacement(axes, 2):
-            total += (1 + (first != second)) * pending("diffusion", a, b) * _derivative_of_density(first, second)
+            total += (1 + (first != second)) * pending("diffusion", a, b) * derivative_of_density(first, second)
         return total
 
     def flux(parser: Parser) -> sp.Expr:
         (normal, _), *axes = coordinates(parser, "flux(A, COORDINATE, ...)", 1)
         spreading = (
-            pending("diffusion", normal, pending("linear", a)) * _derivative_of_density(name) for a, name in axes
+            pending("diffusion", normal, pending("linear", a)) * derivative_of_density(name) for a, name in axes
         )
-        return pending("drift", pending("linear", normal)) * _derivative_of_density() - sp.Add(*spreading)
+        return pending("drift", pending("linear", normal)) * derivative_of_density() - sp.Add(*spreading)
 
     return {
         **{kind: quantity(kind) for kind in SIGNATURES},
@@ -121,9 +126,7 @@ def claim_calls(model: Model) -> dict[str, Call]:
         "root": _real_root,
         "evolution": evolution,
         "flux": flux,
-        "dP": lambda parser: _derivative_of_density(
-            *(text for _, text in _arguments(parser, "dP(COORDINATE, ...)", 0))
-        ),
+        "dP": lambda parser: derivative_of_density(*(text for _, text in _arguments(parser, "dP(COORDINATE, ...)", 0))),
         "jacobian": plain("jacobian", "jacobian(COORDINATE, ...), one for each variable", size),
         "rate": plain("rate", "rate(STEP, ...), one step for each variable", size),
         "start": plain("start", "start(A)", 1),
@@ -152,22 +155,3 @@ def with_names(names: Mapping[str, sp.Expr], more: Mapping[str, sp.Expr]) -> Nam
     """The names, where those in `more` win."""
     added = Names(more.items())
     return Names([*((name, value) for name, value in names.items() if name not in added), *added.items()])
-
-
-def resolve(
-    expression: sp.Expr, value_of: Callable[[str, tuple[sp.Expr, ...]], sp.Expr], done: dict[sp.Expr, sp.Expr]
-) -> sp.Expr:
-    """Replace each pending call by its value, innermost first. `done` keeps the values found so far."""
-
-    def fill(node: sp.Expr) -> sp.Expr:
-        for call in sorted(node.atoms(Pending), key=lambda call: call.count(Pending)):
-            if call not in done:
-                done[call] = value_of(call.kind, tuple(substitute(argument, done) for argument in call.args[1:]))
-        return substitute(node, done)
-
-    try:
-        return fill(expression)
-    except (TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"a value in the claim is not real: {error}") from None

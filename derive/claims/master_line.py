@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from ..algebra import substitute, to_text
 from ..equations import gap_model, master_equations
 from ..errors import InputError, NoAnswerError
-from ..model import Cell, Layout, Model, Values, dot, half_spaces, is_feasible, linear_form, live_walls
+from ..model import Cell, Layout, Model, Values, dot, half_spaces, is_feasible, linear_form, live_walls, rate_walls
 
 _P = sp.Function("P")
 
@@ -35,13 +35,16 @@ def master_pairs(
     """
     state, layout = subject.args, Layout.of(model)
     free = sorted(subject.free_symbols, key=str)
-    walls = [(wall.direction, wall.span) for wall in layout.walls]
+    unstated = [(wall.normal, (wall.lowest({}), math.inf)) for wall in rate_walls(model, known)]
+    walls = [(wall.direction, wall.span) for wall in layout.walls] + unstated
     limited = [wall for c in assumptions if c.has(*free) and c.rel_op != "!=" for wall in half_spaces(c, free)]
     assumed = [(w.height(free), (w.lowest({}), math.inf)) for w in limited if w.level.is_number]
     excluded = [c.lhs - c.rhs for c in assumptions if c.rel_op == "!="]
     covered = False
     for case in master_equations(model):
-        spans = _spans([*((dot(direction, state), span) for direction, span in case.cell), *assumed], free)
+        spans = _spans(
+            [*((dot(direction, state), span) for direction, span in (*case.cell, *unstated)), *assumed], free
+        )
         if spans is None:
             continue
         fixed = _fixed_by(spans, free)
@@ -61,9 +64,10 @@ def master_pairs(
             raise InputError("a master equation is linear in P")
         pairs = [(where, (sides[0].xreplace(blank), sides[1].xreplace(blank)))]
         for term in terms:
-            # P is zero at a state that the walls forbid, whatever stands in front of it.
+            # P is zero at a state that cannot be reached, whatever stands in front of it.
             inside = [(dot(d, free), s) for d, s in spans.items()] + [(dot(d, term.args), s) for d, s in walls]
-            if _spans(inside, free) is not None:
+            there = [(sp.sympify(dot(d, term.args)).xreplace(point), s) for d, s in walls]
+            if _spans(inside, free) is not None and all(s[0] <= h <= s[1] for h, s in there if h.is_number):
                 pairs.append((f"{where}the term {to_text(term)}", (sides[0].diff(term), sides[1].diff(term))))
         yield from ((aspect, pair) for aspect, pair in pairs if not (elsewhere and sp.Tuple(*pair).has(*free)))
     if not covered:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -11,22 +11,18 @@ import sympy as sp
 from ..algebra import (
     TIME,
     Region,
-    absolute,
     collected,
     is_zero,
     limit,
-    split,
     substitute,
-    summed,
-    tail_integral,
     to_text,
 )
-from ..equations import master_equations, unbalanced
 from ..errors import InputError, NoAnswerError
-from ..model import BULK_KINDS, SIGNATURES, Quantity, Values, allowed_region, linear_form
-from ..theories import Marginal, Setting, closed_form, late_value, marginal
+from ..model import Values, allowed_region, rate_walls
+from ..theories import Marginal, marginal
+from .calls import Calls
 from .claim import DENSITY_CHECKS, Claim
-from .language import LATTICE, Pending, resolve
+from .language import Pending, density_symbols
 from .master_line import master_pairs, process_of
 
 Pair = tuple[sp.Expr, sp.Expr]  # the right value, and the claimed one
@@ -35,15 +31,9 @@ Obligation = tuple[str, Callable[[], Pair]]  # which aspect, and how to work it 
 
 def active_symbols(claim: Claim) -> set[sp.Symbol]:
     """The symbols along which the claim differentiates, integrates or takes a limit. They get their values last."""
-    active = {
-        TIME,
-        *claim.model.state,
-        *(pair[0] for pair in (claim.limit, claim.series) if pair),
-        *filter(None, [claim.variable]),
-    }
-    for call in sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending):
-        active |= set(call.args[2:] if call.kind == "diff" else call.args[2:3] if call.kind == "integral" else ())
-    return active
+    ends = (pair[0] for pair in (claim.limit, claim.series) if pair)
+    unknown = density_symbols(claim.formulas)
+    return {TIME, *claim.model.state, *ends, *filter(None, [claim.variable]), *claim.varied, *unknown}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +46,26 @@ class Meaning:
     @cached_property
     def _early(self) -> Values:
         active = active_symbols(self.claim)
-        return {name: value for name, value in self.values.items() if name not in active}
+        early = {name: value for name, value in self.values.items() if name not in active}
+        # A given formula stays one in the active symbols, even at a point.
+        return early | {name: substitute(formula, early) for name, formula in self.claim.given if name in early}
+
+    def _calls(self, region: Region) -> Calls:
+        expanded = self.claim.series[0] if self.claim.series else None
+        return Calls(self.claim, self._early, region, {n: v for n, v in self.values.items() if n != expanded})
 
     @cached_property
     def _model_region(self) -> Region:
-        return allowed_region(self.claim.model, self._early)
+        model = self.claim.model
+        region = allowed_region(model, self._early)
+        walls = rate_walls(model, self._early) if self.claim.kind == "master" else ()
+        heights = (substitute(wall.height(model.start_symbols) - wall.level, self._early) for wall in walls)
+        return region.narrowed(*(height for height in heights if height.free_symbols))
 
     @cached_property
     def assumptions(self) -> list[sp.Basic]:
         """The claim's conditions, with their calls worked out."""
-        context = _Context(self.claim, self._early, self._model_region)
+        context = self._calls(self._model_region)
         return [type(c)(context.value(c.lhs), context.value(c.rhs), evaluate=False) for c in self.claim.assume]
 
     @cached_property
@@ -81,13 +81,27 @@ class Meaning:
         return Region(tuple(dict.fromkeys(positive for positive in conditions if positive.free_symbols)))
 
     @cached_property
-    def _context(self) -> "_Context":
-        return _Context(self.claim, self._early, self.region)
+    def _context(self) -> Calls:
+        return self._calls(self.region)
+
+    @cached_property
+    def radicands(self) -> list[sp.Expr]:
+        """What stands under the claim's roots and logarithms, and must not be negative for it to be real."""
+        claim = self.claim
+        nodes = sp.Tuple(claim.subject, claim.claimed).atoms(sp.Pow, sp.log)
+        bound = {*(pair[0] for pair in (claim.limit, claim.series) if pair)}
+        bound |= {call.args[2] for call in claim.calls if call.kind == "integral"}
+        bound |= {name for call in claim.calls for name in claim.model.state if call.has(name)}
+        bases = {n.args[0] for n in nodes if not n.is_Pow or (n.exp.is_Rational and not n.exp.is_Integer)}
+        plain = (base for base in bases if not base.has(Pending, *bound))
+        return sorted((substitute(base, self.values) for base in plain), key=sp.default_sort_key)
 
     def obligations(self) -> Iterator[Obligation]:
         claim = self.claim
         if claim.kind == "quantity":
             yield "", self._quantity
+        elif claim.kind == "density" and self._is_put_behind_wall:
+            yield "value", self.sides
         elif claim.kind == "density":
             whole = set(claim.checks) == set(DENSITY_CHECKS)
             # A formula for one time or one place has no derivatives to check.
@@ -108,7 +122,7 @@ class Meaning:
     def sides(self) -> Pair:
         """What should have been claimed, and what was."""
         if self.claim.kind == "density":
-            right = self._marginal.proved_density(self.claim.variable)
+            right = sp.S.Zero if self._is_put_behind_wall else self._marginal.proved_density(self.claim.variable)
             return self._finished((right, self._context.value(self.claim.claimed)))
         if self.claim.kind == "quantity":
             return self._quantity()
@@ -128,8 +142,12 @@ class Meaning:
     def _quantity(self) -> Pair:
         claim = self.claim
         right, claimed = self._context.value(claim.subject), self._context.value(claim.claimed)
+        ends = {pair[0] for pair in (claim.limit, claim.series) if pair}
+        if density_symbols(right - claimed) and ends & {TIME, *claim.model.state}:
+            raise NoAnswerError("dP(...) is an unknown function, so it has no limit or series in t or in a variable")
         if claim.series:
-            right, claimed = (_taylor(side, *claim.series) for side in (right, claimed))
+            tied = {name: value for name, value in self._context.late.items() if value.has(claim.series[0])}
+            right, claimed = (_taylor(substitute(side, tied), *claim.series) for side in (right, claimed))
         if claim.limit:
             name, target = claim.limit
             if claimed.has(name):
@@ -161,6 +179,17 @@ class Meaning:
     @cached_property
     def _marginal(self) -> Marginal:
         return marginal(self._context.setting, self._context.value(self.claim.subject))
+
+    @cached_property
+    def _is_put_behind_wall(self) -> bool:
+        """Whether `given` or `assume` puts the density's argument there. Otherwise the claim is about the other side."""
+        claim, given = self.claim, dict(self.claim.given)
+        if claim.variable not in given and not sp.Tuple(*claim.assume).has(claim.variable):
+            return False
+        general = Meaning(claim, given)
+        law = general._marginal
+        height = substitute((claim.variable - law.shift) / law.scale, given)
+        return law.axis.reflected and general.final_region.strict_sign(collected(height)) == -1
 
     @cached_property
     def _is_derived_density(self) -> bool:
@@ -209,81 +238,3 @@ def _taylor(expression: sp.Expr, name: sp.Symbol, order: int) -> sp.Expr:
         total += substitute(expression, {name: sp.S.Zero}) * name**power / sp.factorial(power)
         expression = expression.diff(name) if power < order else expression
     return total
-
-
-class _Context:
-    """Gives the calls of a claim their values."""
-
-    def __init__(self, claim: Claim, known: Values, region: Region) -> None:
-        numbers = {name: value for name, value in known.items() if value.is_number}
-        self.model, self.known, self.region = claim.model, known, region
-        self.setting = Setting(
-            claim.model.supposing(numbers), claim.walls, tuple(known.items()), region, theory=claim.theory
-        )
-        self._done: dict[sp.Expr, sp.Expr] = dict(known)
-
-    def value(self, expression: sp.Expr) -> sp.Expr:
-        return self._without_abs(resolve(expression, self._call, self._done))
-
-    def _without_abs(self, expression: sp.Expr) -> sp.Expr:
-        """abs has no derivative that can be compared, so it goes wherever the sign inside is known."""
-        signs = {node: self.region.sign(node.args[0]) for node in expression.atoms(sp.Abs)}
-        known = {node: sign * self._without_abs(node.args[0]) for node, sign in signs.items() if sign}
-        return substitute(expression, known)
-
-    def _call(self, kind: str, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
-        arguments = tuple(map(self._without_abs, arguments))
-        if kind.startswith(LATTICE):
-            quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            if (value := late_value(self.setting, quantity)).is_infinite:
-                raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
-            return value
-        if kind in SIGNATURES:
-            # A bulk coefficient may mark out the range of a claim in any theory.
-            setting = replace(self.setting, theory=None) if kind in BULK_KINDS else self.setting
-            return substitute(closed_form(setting, Quantity(kind, arguments)).expanded(), self.known)
-        return substitute(getattr(self, f"_{kind}")(*arguments), self.known)
-
-    def _P(self, *state: sp.Expr) -> sp.Expr:
-        return sp.Function("P")(*map(sp.expand, state))
-
-    def _linear(self, expression: sp.Expr) -> sp.Expr:
-        if linear_form(expression, self.model.state) is None:
-            raise InputError(f"a coordinate must be linear in the variables, and {to_text(expression)} is not")
-        return expression
-
-    def _start(self, expression: sp.Expr) -> sp.Expr:
-        return substitute(expression, dict(zip(self.model.state, self.model.start_symbols, strict=True)))
-
-    def _jacobian(self, *coordinates: sp.Expr) -> sp.Expr:
-        return absolute(
-            collected(sp.Matrix(coordinates).jacobian(self.model.state).det(method="berkowitz"), self.region)
-        )
-
-    def _rate(self, *step: sp.Expr) -> sp.Expr:
-        return sp.Add(*(jump.rate for jump in self.model.jumps if jump.step == step))
-
-    def _mgf(self, expression: sp.Expr) -> sp.Expr:
-        """E exp(A(t) - A(0)) on the lattice without walls: the Fourier transform, at an imaginary wave number."""
-        if not self.model.constant_rates:
-            raise NoAnswerError("mgf needs constant rates")
-        weights = sp.Matrix([self._linear(expression)]).jacobian(self.model.state)
-        growth = sp.Add(*(jump.rate * (sp.exp(weights.dot(jump.step)) - 1) for jump in self.model.jumps))
-        return (1 + growth) ** TIME if self.model.clock == "discrete" else sp.exp(TIME * growth)
-
-    def _leak(self, expression: sp.Expr) -> sp.Expr:
-        """The rates whose gain and loss terms fail to cancel in the master equations of a gap, or of the model."""
-        process = process_of(self.setting.model, expression if expression.has(*self.model.state) else None)
-        return sp.Add(*(jump.rate for jump in unbalanced(process, master_equations(process))))
-
-    def _diff(self, expression: sp.Expr, *names: sp.Symbol) -> sp.Expr:
-        return expression.diff(*names)
-
-    def _integral(self, expression: sp.Expr, name: sp.Symbol, lower: sp.Expr) -> sp.Expr:
-        # What was assumed of the name has shaped the integrand, so it must hold all along the path.
-        path = Region((*(p for p in self.region.positive if not p.has(name)), name - lower))
-        if any(p.has(name) and path.sign(p) != 1 for p in self.region.positive):
-            raise NoAnswerError(f"the integral may leave the range allowed for {name}. Integrate over another name")
-        edge = sp.Dummy("lower")
-        total = summed(tail_integral(split(expression, name, self.region), name, edge, self.region))
-        return substitute(total, {edge: lower})

@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy as sp
@@ -11,7 +12,7 @@ from ..algebra import TIME, collected, enclose, precision, sign_of, substitute
 from ..errors import HopdriftError
 from ..model import BULK_KINDS, Values, linear_form
 from .claim import Claim
-from .language import Pending
+from .language import Pending, density_symbols
 from .meaning import Meaning
 
 _DRAWS = 3_000
@@ -26,6 +27,9 @@ def _free_symbols(general: Meaning) -> list[sp.Symbol]:
     if claim.kind == "density":
         parts = sp.Tuple(*parts[1:], *(claim.subject.free_symbols - variables))
     names |= _unbound_symbols(parts, variables)
+    if claim.varied and density_symbols(parts):
+        with suppress(HopdriftError):  # a derivative brings in further ones
+            names |= density_symbols(sp.Tuple(*general.sides())).keys()
     has_local_rates = not model.constant_rates and any(
         call.kind in (*BULK_KINDS, "rate") for call in parts.atoms(Pending)
     )
@@ -48,7 +52,7 @@ def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.
     return found if is_local else found - variables
 
 
-def _whole_symbols(claim: Claim) -> set[sp.Symbol]:
+def whole_symbols(claim: Claim) -> set[sp.Symbol]:
     whole = {*claim.model.start_symbols, *claim.model.state} - {claim.variable}
     whole |= claim.subject.free_symbols if claim.kind == "master" else set()
     if claim.model.clock == "discrete":
@@ -73,9 +77,9 @@ def _draw(rng: random.Random, low: sp.Expr, high: sp.Expr, whole: bool, wild: bo
 def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> Iterator[Values]:
     claim, model, rng = general.claim, general.claim.model, random.Random(0)
     box = {name: general.final_region.box.get(name, (-sp.oo, sp.oo)) for name in names}
-    if claim.variable in box and box[claim.variable][0] == -sp.oo:
+    if claim.variable in box and box[claim.variable][0] == -sp.oo and box[claim.variable][1] > 0:
         box[claim.variable] = (sp.S.Zero, box[claim.variable][1])
-    whole = _whole_symbols(claim)
+    whole = whole_symbols(claim)
     starts = list(map(sp.Integer, model.start_state))
     preferred = model.values | dict(zip((*model.start_symbols, *model.state), starts * 2, strict=True)) | dict(claim.at)
     for count in range(_DRAWS):
@@ -83,15 +87,16 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
         if count < 3 and not edges:
             point |= {name: preferred[name] for name in names if name in preferred}
         elif edges:
-            # The edge of the range is allowed too, and a limit may jump there.
-            for name in (name for name in names if name != TIME and rng.random() < 0.35):
+            # A start on a wall, or a free name at 0, is in the range, and a limit may jump there.
+            movable = (name for name in names if name != TIME and (name in whole or box[name] == (-sp.oo, sp.oo)))
+            for name in (name for name in movable if (count == 0 and name in whole) or rng.random() < 0.5):
                 point[name] = rng.choice(
                     [end for end in box[name] if end.is_finite] or [preferred.get(name, sp.S.Zero)]
                 )
         yield point
 
 
-def _is_allowed(general: Meaning, values: Values) -> bool:
+def is_allowed(general: Meaning, values: Values) -> bool:
     claim, model = general.claim, general.claim.model
 
     def sign(expression: sp.Expr) -> int | None:
@@ -101,6 +106,9 @@ def _is_allowed(general: Meaning, values: Values) -> bool:
         return sign_of(collected(substitute(expression, values)))
 
     limiting = {claim.limit[0]} if claim.limit else set()
+    sites = (values.get(name, sp.S.Zero) for name in {*model.start_symbols, *model.state} - {claim.variable})
+    if any(site.is_number and not site.is_Integer for site in sites if site not in dict(claim.given).values()):
+        return False
     try:
         if any(sign(p) not in (0, 1) for p in general.region.positive if not p.free_symbols & limiting):
             return False
@@ -111,7 +119,7 @@ def _is_allowed(general: Meaning, values: Values) -> bool:
         if not limiting & model.values.keys():
             start = dict(zip(model.variables, (values[name] for name in model.start_symbols), strict=True))
             model.with_values({name.name: values[name] for name in model.values}, start)
-    except HopdriftError:
+    except (HopdriftError, ArithmeticError):
         return False
     if claim.kind == "quantity" and all(name in values for name in model.state):
         state = [values[name] for name in model.state]
@@ -132,7 +140,7 @@ def allowed_points(general: Meaning, count: int, edges: bool = False) -> Iterato
         names = _free_symbols(general)
         for point in itertools.islice(_candidates(general, names, edges), _DRAWS if names else 1):
             values = point | {name: substitute(value, point) for name, value in general.values.items()}
-            if (key := tuple(values.values())) not in seen and _is_allowed(general, values):
+            if (key := tuple(values.values())) not in seen and is_allowed(general, values):
                 yield values
             seen.add(key)
 

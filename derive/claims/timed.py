@@ -13,7 +13,7 @@ from time import monotonic
 from ..errors import HopdriftError, InputError, quoted
 from ..workers import Worker, pickled, pool, usable_cores
 from .claim import Claim, Listed, Verdict
-from .decide import decide
+from .decide import BadGivenError, decide
 
 # A worker takes a second to start, which only a longer list repays.
 _CLAIMS_PER_WORKER = 12
@@ -52,8 +52,12 @@ def _verdicts(claim: Claim) -> Iterator[Verdict | InputError]:
         try:
             for verdict in decide(claim):
                 yield verdict
-        except InputError as error:
+        except BadGivenError as error:
             yield error
-        except (HopdriftError, RecursionError, MemoryError, ArithmeticError) as error:
-            yield verdict or Verdict(claim, "undecided", f"the computation failed: {error or type(error).__name__}")
+        except HopdriftError as error:
+            yield verdict or Verdict(claim, "undecided", str(error))
+        except Exception as error:  # whatever a library raises, the other claims keep their verdicts
+            yield verdict or Verdict(
+                claim, "undecided", f"the computation failed: {str(error) or type(error).__name__}"
+            )
         faulthandler.cancel_dump_traceback_later()

@@ -6,13 +6,13 @@ from ..algebra import TIME, Region, sign_of
 from .guards import guards_as_walls
 from .model import Model
 from .process import Values
-from .walls import linear_form
+from .walls import Wall, half_spaces, linear_form
 
 
 def allowed_region(model: Model, known: Values) -> Region:
     """Where t and every rate are positive, a tick's probabilities sum to at most 1, and the start is inside the walls.
 
-    Symbols in `known` are fixed. The edge of this open set is allowed too; continuity carries a proof there.
+    Symbols in `known` are fixed.
     """
     positive = [TIME]
     for jump in model.jumps:
@@ -35,6 +35,30 @@ def allowed_region(model: Model, known: Values) -> Region:
         if tuple(-n for n in wall.normal) not in directions or not _is_pinned(model, wall.normal):
             positive.append((wall.height(model.start_symbols) - wall.level).xreplace(known))
     return Region(tuple(dict.fromkeys(p for p in positive if p.free_symbols and sp.expand(p) != 0)))
+
+
+def rate_walls(model: Model, known: Values) -> list[Wall]:
+    """Walls that no constraint states, but that nothing crosses: each rate vanishes wherever its step would cross."""
+    rates = {jump: jump.rate.xreplace(known) for jump in model.jumps}
+    start = dict(zip(model.state, map(sp.Integer, model.start_state), strict=True))
+    found: dict[sp.Expr, Wall] = {}
+    for factor in (f.as_base_exp()[0] for r in rates.values() if r.has(*start) for f in sp.Mul.make_args(sp.factor(r))):
+        form = linear_form(factor, model.state)
+        if form is None or not any(form[0]) or not all(number.is_Rational for number in (*form[0], form[1])):
+            continue
+        for side in (1, -1):
+            (wall,) = half_spaces(sp.Ge(side * factor, 0, evaluate=False), model.state)
+            height = wall.height(model.state) - wall.level
+            name, weight = next(pair for pair in zip(model.state, wall.normal, strict=True) if pair[1])
+            crossing = (
+                rate.xreplace({name: sp.expand(name + (site - height) / weight)})
+                for jump, rate in rates.items()
+                for site in range(-wall.height(jump.step))
+            )
+            if wall.level.is_Integer and height.xreplace(start) >= 0 and all(sp.expand(r) == 0 for r in crossing):
+                found[height] = wall
+                break
+    return list(found.values())
 
 
 def _sign_nearby(rate: sp.Expr) -> int:

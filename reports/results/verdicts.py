@@ -25,6 +25,7 @@ def remark(verdict: Verdict) -> str:
     parts = [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
     parts += [f"holds on the {verdict.holds_on} clock"] * bool(verdict.holds_on)
     parts += [_ON_LATTICE[verdict.on_lattice]] if verdict.on_lattice else []
+    parts += [f"fails on the edge {assignments(dict(edge))}" for edge in verdict.failing_edges]
     return "; ".join([*parts, *[f"corrects {verdict.claim.corrects}"] * bool(verdict.claim.corrects)])
 
 
@@ -72,7 +73,18 @@ def _details(verdict: Verdict) -> Section:
 def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved" or verdict.on_lattice]
-    return [verdict_grid(entries), *details, *map(Paragraph, _notes(verdicts)), Paragraph(summary(verdicts))]
+    closing = [*_ranges(verdicts), *_notes(verdicts), summary(verdicts)]
+    return [verdict_grid(entries), *details, *map(Paragraph, closing)]
+
+
+def _ranges(verdicts: Sequence[Verdict]) -> list[str]:
+    """One sentence for each range on which claims were proved."""
+    groups: dict[str, list[str]] = {}
+    for verdict in (verdict for verdict in verdicts if verdict.verdict == "proved"):
+        given = [assignments({name.name: value}) for name, value in verdict.claim.given]
+        unequal = [c for c in verdict.claim.written[2:] if c.rel_op == "!="]
+        groups.setdefault(", ".join([*given, *map(_shortened, (*verdict.range, *unequal))]), []).append(verdict.id)
+    return [f"Proved for {where or 'all values'}: {', '.join(ids)}." for where, ids in groups.items()]
 
 
 def _notes(verdicts: Sequence[Verdict]) -> list[str]:
@@ -106,6 +118,7 @@ def _verdict_json(verdict: Verdict) -> dict[str, Any]:
         "counterexample": _counterexample_json(verdict.counterexample),
         "on_lattice": verdict.on_lattice,
         "lattice_counterexample": _counterexample_json(verdict.lattice_counterexample),
+        "failing_edges": [{name.name: to_text(value) for name, value in edge} for edge in verdict.failing_edges],
         "notes": list(verdict.notes),
     }
     return {

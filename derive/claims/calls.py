@@ -1,0 +1,261 @@
+"""The values of the calls in a claim."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ..algebra import (
+    TIME,
+    Region,
+    absolute,
+    collected,
+    limit,
+    sign_of,
+    split,
+    substitute,
+    summed,
+    tail_integral,
+    to_text,
+)
+from ..equations import master_equations, unbalanced
+from ..errors import InputError, NoAnswerError
+from ..language import Indicator
+from ..model import BULK_KINDS, SIGNATURES, Quantity, Values, linear_form
+from ..theories import EXACT, Setting, closed_form, late_value, theory_name
+from .claim import Claim
+from .language import LATTICE, Pending, density_symbols, derivative_of_density
+from .master_line import process_of
+
+# A theory takes functions of the state alone, so a t inside a call reaches it as this constant.
+_FROZEN = sp.Dummy("t", real=True)
+_LOCAL_KINDS = (*BULK_KINDS, "diff", "linear", "P", "jacobian", "rate")  # the others range over states, or a path
+_RATES_OF = {"velocity": ("mean", 1), "diffusivity": ("var", 2)}
+
+
+class Calls:
+    """Works out calls with the symbols in `known` fixed, in a region. `place` says where guards are read."""
+
+    def __init__(self, claim: Claim, known: Values, region: Region, place: Values) -> None:
+        self.claim, self.model, self.known, self.region, self.place = claim, claim.model, known, region, place
+        self.late = {name: substitute(formula, known) for name, formula in claim.given if name not in known}
+        self._done: dict[sp.Expr, sp.Expr] = dict(known)
+
+    @cached_property
+    def setting(self) -> Setting:
+        numbers = {name: value for name, value in self.known.items() if value.is_number}
+        model = self.model.supposing(numbers)
+        if not model.constant_rates:  # the default start may lie outside the walls at these values
+            start = zip(model.variables, model.start_symbols, strict=True)
+            with suppress(InputError):
+                model = model.with_values(start={name: numbers[first] for name, first in start if first in numbers})
+        return Setting(model, self.claim.walls, tuple(self.known.items()), self.region, theory=self.claim.theory)
+
+    def value(self, expression: sp.Expr) -> sp.Expr:
+        try:
+            return self._without_abs(self._resolved(expression))
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"a value in the claim is not real: {error}") from None
+
+    def _resolved(self, expression: sp.Expr) -> sp.Expr:
+        for call in _outermost_calls(expression):
+            if call not in self._done:
+                scope = (
+                    self
+                    if call.kind in _LOCAL_KINDS
+                    else self._along_path
+                    if call.kind == "integral"
+                    else self._anywhere
+                )
+                self._done[call] = scope._call(call.kind, tuple(map(scope.value, call.args[1:])))
+        return substitute(expression, self._done)
+
+    @cached_property
+    def _anywhere(self) -> "Calls":
+        """An average runs over all states, whatever is given or assumed of the variables outside it."""
+        positive = tuple(p for p in self.region.positive if not p.has(*self.model.state))
+        if positive == self.region.positive:
+            return self._along_path
+        return Calls(self.claim, self.known, Region(positive), {})
+
+    @cached_property
+    def _along_path(self) -> "Calls":
+        has_guards = any(jump.guards for jump in self.model.jumps)
+        return Calls(self.claim, self.known, self.region, {}) if self.place and has_guards else self
+
+    def _without_abs(self, expression: sp.Expr) -> sp.Expr:
+        """abs has no derivative that can be compared, so it goes wherever the sign inside is known."""
+        signs = {node: self.region.sign(node.args[0]) for node in expression.atoms(sp.Abs)}
+        known = {node: sign * self._without_abs(node.args[0]) for node, sign in signs.items() if sign}
+        return substitute(expression, known)
+
+    def _call(self, kind: str, arguments: tuple[sp.Expr, ...]) -> sp.Expr:
+        if kind != "diff" and density_symbols(sp.Tuple(*arguments)):
+            raise NoAnswerError(f"dP(...) is an unknown function, so it cannot stand inside {kind.split()[0]}(...)")
+        if kind.startswith(LATTICE):
+            quantity = Quantity(kind.removeprefix(LATTICE), arguments)
+            if (value := self._late(quantity)).is_infinite:
+                raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
+            return value
+        if kind in BULK_KINDS:
+            # A bulk coefficient may mark out the range of a claim in any theory.
+            value = self._in_time(Quantity(kind, arguments), replace(self.setting, theory=None))
+            return substitute(value, {one: sp.Integer(self._holds(one.args[0])) for one in value.atoms(Indicator)})
+        if kind in SIGNATURES:
+            return self._in_time(Quantity(kind, arguments), self.setting)
+        return substitute(getattr(self, f"_{kind}")(*arguments), self.known)
+
+    def _in_time(self, quantity: Quantity, setting: Setting) -> sp.Expr:
+        """The closed form. A rate of change counts that of a t in its argument too."""
+        if not sp.Tuple(*quantity.arguments).has(TIME):
+            return substitute(closed_form(setting, quantity).expanded(), self.known)
+        if quantity.kind in _RATES_OF:
+            kind, divisor = _RATES_OF[quantity.kind]
+            whole = self._in_time(replace(quantity, kind=kind), setting)
+            return self._change(whole, theory_name(setting, quantity) == EXACT) / divisor
+        region = setting.region.narrowed(*(p.xreplace({TIME: _FROZEN}) for p in setting.region.positive))
+        frozen = self._in_time(quantity.at({TIME: _FROZEN}), replace(setting, region=region))
+        own_motion = quantity.arguments[0].diff(TIME) if quantity.kind == "drift" else 0
+        return substitute(frozen, {_FROZEN: TIME}) + own_motion
+
+    def _change(self, expression: sp.Expr, on_lattice: bool) -> sp.Expr:
+        if on_lattice and self.model.clock == "discrete":
+            return substitute(expression, {TIME: TIME + 1}) - expression
+        return expression.diff(TIME)
+
+    def _late(self, quantity: Quantity) -> sp.Expr:
+        if not sp.Tuple(*quantity.arguments).has(TIME):
+            return late_value(self.setting, quantity)
+        if quantity.kind in ("velocity", "diffusivity", "var", "std"):
+            # A moving origin adds its own velocity, and nothing to the spread.
+            origin, rest = sp.expand(quantity.arguments[0]).as_independent(*self.model.state, as_Add=True)
+            if not rest.has(TIME):
+                own = limit(self._change(origin, on_lattice=True), self.region) if quantity.kind == "velocity" else 0
+                return late_value(self.setting, replace(quantity, arguments=(rest,))) + own
+        return limit(self._in_time(quantity, replace(self.setting, theory=EXACT)), self.region)
+
+    def _P(self, *state: sp.Expr) -> sp.Expr:
+        return sp.Function("P")(*map(sp.expand, state))
+
+    def _linear(self, expression: sp.Expr) -> sp.Expr:
+        if linear_form(expression, self.model.state) is None:
+            raise InputError(f"a coordinate must be linear in the variables, and {to_text(expression)} is not")
+        return expression
+
+    def _start(self, expression: sp.Expr) -> sp.Expr:
+        start = dict(zip(self.model.state, self.model.start_symbols, strict=True))
+        return substitute(self._at_time_zero(expression), start)
+
+    def _at_time_zero(self, expression: sp.Expr) -> sp.Expr:
+        return limit(expression, self.region, sp.S.Zero) if expression.has(TIME) else expression
+
+    def _jacobian(self, *coordinates: sp.Expr) -> sp.Expr:
+        return absolute(
+            collected(sp.Matrix(coordinates).jacobian(self.model.state).det(method="berkowitz"), self.region)
+        )
+
+    def _rate(self, *step: sp.Expr) -> sp.Expr:
+        return sp.Add(
+            *(jump.rate for jump in self.model.jumps if jump.step == step and all(map(self._holds, jump.guards)))
+        )
+
+    def _holds(self, guard: Any) -> bool:
+        """Whether a guard holds at the claim's state, or at all the states that it assumes."""
+        if not guard.is_Relational:
+            return bool(guard)
+        margin = sp.expand(substitute(substitute(guard.lhs - guard.rhs, self.known), self.place))
+        signs = {-1, 0, 1}
+        if (margin.is_number and (sign := sign_of(margin)) is not None) or (sign := self.region.strict_sign(margin)):
+            signs = {sign}
+        elif (form := linear_form(margin, self.model.state)) and all(n.is_Integer for n in (*form[0], form[1])):
+            # A whole number above -1 is not negative.
+            signs -= {-side for side in (1, -1) if self.region.strict_sign(side * margin + 1) == 1}
+        if len(outcomes := {bool(guard.func(sign, 0)) for sign in signs}) > 1:
+            raise NoAnswerError(f"the rate depends on whether {to_text(guard)}. Settle that with `given` or `assume`")
+        return outcomes.pop()
+
+    def _mgf(self, expression: sp.Expr) -> sp.Expr:
+        """E exp(A(t) - A(0)) on the lattice without walls: the Fourier transform, at an imaginary wave number."""
+        if not self.model.constant_rates:
+            raise NoAnswerError("mgf needs constant rates")
+        weights = sp.Matrix([self._linear(expression)]).jacobian(self.model.state)
+        growth = sp.Add(*(jump.rate * (sp.exp(weights.dot(jump.step)) - 1) for jump in self.model.jumps))
+        moved = substitute(expression, dict(zip(self.model.state, self.model.start_symbols, strict=True)))
+        frame = sp.exp(moved - self._start(expression))
+        return frame * ((1 + growth) ** TIME if self.model.clock == "discrete" else sp.exp(TIME * growth))
+
+    def _leak(self, expression: sp.Expr) -> sp.Expr:
+        """The rates whose gain and loss terms fail to cancel in the master equations of a gap, or of the model."""
+        process = process_of(self.setting.model, expression if expression.has(*self.model.state) else None)
+        return sp.Add(*(jump.rate for jump in unbalanced(process, master_equations(process))))
+
+    def _diff(self, expression: sp.Expr, *names: sp.Symbol) -> sp.Expr:
+        for name in names:
+            # A name that gets its formula last still varies as that formula does.
+            slopes = {name: sp.S.One} | {
+                other: formula.diff(name) for other, formula in self.late.items() if formula.has(name)
+            }
+            expression = sp.Add(*(slope * self._partial(expression, along) for along, slope in slopes.items()))
+        return expression
+
+    def _partial(self, expression: sp.Expr, name: sp.Symbol) -> sp.Expr:
+        inner = (
+            expression.diff(dP) * self._density_slope(axes, name) for dP, axes in density_symbols(expression).items()
+        )
+        return sp.Add(expression.diff(name), *inner)
+
+    def _density_slope(self, axes: list[str], name: sp.Symbol) -> sp.Expr:
+        """The derivative of dP(*axes). In time it is what the Fokker-Planck equation says."""
+        model = self.model
+        used = {axis for own in density_symbols(self.claim.formulas).values() for axis in own}
+        if not used <= set(model.variables) or not (name in model.state or (name == TIME and model.constant_rates)):
+            raise NoAnswerError(
+                "dP(...) can be differentiated only along the model's variables, or along t where rates are constant, "
+                "in a claim whose coordinates are those variables"
+            )
+        if name != TIME:
+            return derivative_of_density(*axes, name.name)
+        spreading = (
+            self._call("diffusion", (a, b)) * derivative_of_density(*axes, a.name, b.name)
+            for a in model.state
+            for b in model.state
+        )
+        return sp.Add(
+            *spreading, *(-self._call("drift", (a,)) * derivative_of_density(*axes, a.name) for a in model.state)
+        )
+
+    def _integral(self, expression: sp.Expr, name: sp.Symbol, lower: sp.Expr) -> sp.Expr:
+        tied = {other: formula for other, formula in self.late.items() if formula.has(name)}
+        if tied.keys() & self.claim.varied:
+            raise NoAnswerError(f"a name that is given in terms of {name} cannot be varied too")
+        expression = substitute(expression, tied)
+        # What was assumed of the name has shaped the integrand, so it must hold all along the path.
+        positive = [substitute(p, tied) for p in self.region.positive]
+        path = Region((*(p for p in positive if not p.has(name)), name - lower))
+        if any(p.has(name) and path.sign(p) != 1 for p in positive):
+            raise NoAnswerError(f"the integral may leave the range allowed for {name}. Integrate over another name")
+        edge, integrand = sp.Dummy("lower"), split(expression, name, self.region)
+        total = summed(tail_integral(integrand, name, edge, self.region))
+        for basis, factor in integrand.items():
+            # Where a term stops decaying, it may vanish too, and its integral then jumps.
+            shape = basis.argument if basis.argument != 0 else basis.exponent
+            decay = next((c for c in (collected(shape.diff(name, n), self.region) for n in (2, 1)) if c != 0), sp.S.One)
+            if not (self.region.never_zero(decay) or path.never_zero(factor)):
+                raise NoAnswerError(f"the integral may differ where {to_text(decay)} is zero")
+        return substitute(total, {edge: lower})
+
+
+def _outermost_calls(node: sp.Basic) -> list[Pending]:
+    found, seen, waiting = [], set(), [node]
+    while waiting:
+        if (part := waiting.pop()) not in seen:
+            seen.add(part)
+            if isinstance(part, Pending):
+                found.append(part)
+            else:
+                waiting += part.args
+    return found

@@ -1,0 +1,127 @@
+"""The edges of a claim's range. One that the user wrote is part of the claim; one where a rate is zero is not."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, islice
+from typing import Any
+
+import sympy as sp
+
+from ..algebra import TIME, Definition, collected, substitute
+from ..model import BULK_KINDS, Values, allowed_region, guards_as_walls
+from .claim import Claim
+from .evidence import counterexample
+from .exactly import in_time
+from .language import LATTICE
+from .meaning import Meaning
+from .points import allowed_points, is_allowed, whole_symbols
+
+_BASE_POINTS = 8
+_MOST_CORNERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    general: Meaning
+
+    @cached_property
+    def may_jump(self) -> bool:
+        """Whether the claim's value on an edge can differ from its limit there."""
+        claim, model = self.general.claim, self.general.claim.model
+        kinds = {call.kind for call in claim.calls}
+        if claim.limit or any(kind.startswith(LATTICE) for kind in kinds):
+            return True
+        if any(jump.guards for jump in model.jumps) and kinds & {"rate", *BULK_KINDS}:
+            return True
+        # A wall that blocks nothing is left out, and a half-shifted one follows the stride.
+        walls_vary = claim.walls.shift == "half" or not claim.walls.is_zero_flux(model)
+        feels_walls = claim.kind == "density" or in_time(claim.subject, claim.claimed)
+        return bool(walls_vary and feels_walls and guards_as_walls(model).walls)
+
+    @cached_property
+    def _moving(self) -> set[sp.Symbol]:
+        claim = self.general.claim
+        return {pair[0] for pair in (claim.limit, claim.series) if pair}
+
+    @cached_property
+    def _written(self) -> list[sp.Expr]:
+        """The factors that `assume` allows to be zero."""
+        weak = (c.gts - c.lts for c in self.general.assumptions if c.rel_op in ("<=", ">="))
+        return _factors(substitute(margin, self.general.values) for margin in weak)
+
+    @cached_property
+    def _of_rates(self) -> list[sp.Expr]:
+        """The factors that vanish where a rate does, unless `assume` allows that."""
+        model, given = self.general.claim.model, self.general.values
+        positive = (
+            substitute(p, given) for p in allowed_region(model, {}).positive if not p.has(TIME, *model.start_symbols)
+        )
+        return [f for f in _factors(positive) if not {f, -f} & {*self._written} and not f.free_symbols & self._moving]
+
+    def within(self, points: Iterable[Values]) -> Iterator[Values]:
+        """The points at which no rate is zero, unless the claim says that it may be."""
+        return (point for point in points if all(substitute(factor, point) != 0 for factor in self._of_rates))
+
+    def range(self) -> tuple[Any, ...]:
+        """The range as relations, with the edges that the user wrote."""
+        return tuple(
+            (sp.Ge if c.rel_op == ">" else sp.Le)(*c.args, evaluate=False)
+            if self._written and all({f, -f} & {*self._written} for f in _factors([c.lhs - c.rhs]))
+            else c
+            for c in self.general.final_region.conditions()
+        )
+
+    def written(self) -> Iterator[tuple[Any, Claim | None]]:
+        """Each edge that the user wrote, with the claim on it. That is None where no name can be solved for."""
+        claim = self.general.claim
+        for factor in (f for f in self._written if not f.free_symbols & self._moving):
+            there = None
+            if solved := self._solved(factor):
+                if solved[0] in whole_symbols(claim) and solved[1].is_number and not solved[1].is_Integer:
+                    continue
+                given = ((name, substitute(value, dict([solved]))) for name, value in claim.given)
+                there = replace(claim, given=(*given, solved))
+            yield sp.Eq(*(solved or (factor, 0)), evaluate=False), there
+
+    def failing(self) -> tuple[tuple[Definition, ...], ...]:
+        """The edges where a rate is zero, and some corners of two, on which a counter-example was found."""
+        sides = list(filter(None, map(self._solved, self._of_rates)))
+        found = [(side,) for side in sides if self._fails((side,))]
+        corners = (
+            pair for pair in combinations((s for s in sides if (s,) not in found), 2) if pair[0][0] != pair[1][0]
+        )
+        if not found:
+            found += filter(self._fails, islice(corners, _MOST_CORNERS if len(sides) <= _MOST_CORNERS else 0))
+        return tuple(found)
+
+    @cached_property
+    def _bases(self) -> list[Values]:
+        return list(self.within(allowed_points(self.general, _BASE_POINTS)))[::-1]
+
+    def _fails(self, edge: tuple[Definition, ...]) -> bool:
+        def moved(point: Values) -> Values:
+            for name, value in (*edge, *self.general.values.items()):
+                point = point | {name: substitute(value, point)}
+            return point
+
+        points = (point for point in map(moved, self._bases) if is_allowed(self.general, point))
+        return counterexample(self.general.claim, islice(points, 1)) is not None
+
+    def _solved(self, factor: sp.Expr) -> Definition | None:
+        """A name, and its value where the factor is zero."""
+        whole = {TIME, *whole_symbols(self.general.claim)}
+        for name in sorted(factor.free_symbols, key=lambda name: (name in whole, name.name)):
+            slope = factor.diff(name)
+            if not slope.has(name) and self.general.final_region.never_zero(slope):
+                return name, collected(name - factor / slope)
+        return None
+
+
+def _factors(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """The factors that can vanish."""
+    parts = (
+        part for one in expressions for part in sp.Mul.make_args(sp.factor(one) if one.is_rational_function() else one)
+    )
+    powers = (part.args if part.is_Pow else (part, sp.S.One) for part in parts if not isinstance(part, sp.exp))
+    return list(dict.fromkeys(base for base, power in powers if base.free_symbols and not power.is_negative))

@@ -1,0 +1,137 @@
+"""A claim at single points: counter-examples, and the expressions that are shown beside them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from ..algebra import Definition, collected, enclose, precision, sign_of, substitute, symbol, tidy, to_text
+from ..errors import HopdriftError, InputError, NoAnswerError
+from ..model import Values, guard_symbols, level_symbols, structural_symbols
+from .claim import Claim, Counterexample, Verdict
+from .language import LATTICE, Pending
+from .meaning import Meaning, Pair
+
+_SHOWN_DIGITS = 12
+_MOST_SIMPLIFIED = 300  # operations; a longer expression reads better in the form in which it was derived
+_NO_VALUE = (HopdriftError, ArithmeticError, RuntimeError)  # FLINT raises the last two on extreme numbers
+
+
+def unfixed(claim: Claim) -> set[sp.Symbol]:
+    return _structural_symbols(claim) - {name for name, value in claim.given if value.is_number}
+
+
+def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
+    """Symbols whose default values shaped the derivation, so that it proves nothing about their other values."""
+    model = claim.model
+    if claim.kind == "master":
+        return level_symbols(model) | guard_symbols(model)
+    calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
+    by_site = claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls)
+    return structural_symbols(model, dict(claim.given), by_site)
+
+
+@lru_cache(maxsize=4)
+def _meaning_at(claim: Claim, point: tuple[Definition, ...]) -> Meaning:
+    return Meaning(claim, dict(point))
+
+
+def _pairs_at(claim: Claim, point: Values) -> Iterator[tuple[str, Pair]]:
+    with suppress(*_NO_VALUE):
+        meaning = _meaning_at(claim, tuple(point.items()))
+        if any(base.is_number and sign_of(base, 256) == -1 for base in meaning.radicands):
+            yield "", (sp.nan, sp.nan)  # SymPy would multiply two imaginary roots into a real number
+            return
+        for aspect, work in meaning.obligations():
+            with suppress(*_NO_VALUE):
+                if not sp.Tuple(*(pair := work())).free_symbols:
+                    yield aspect, pair
+
+
+def _is_finite(value: sp.Expr) -> bool:
+    return any(_ball_at(value, bits).is_finite() for bits in (128, 2048))
+
+
+def _ball_at(value: sp.Expr, bits: int) -> sp.Expr:
+    with precision(bits):
+        return enclose(value)
+
+
+def is_defined(claim: Claim, point: Values) -> bool | None:
+    """Whether both sides have a real value there. None if they could not be worked out."""
+    pairs = [pair for _, pair in _pairs_at(claim, point)]
+    return all(side in (sp.oo, -sp.oo) or _is_finite(side) for pair in pairs for side in pair) if pairs else None
+
+
+def counterexample(claim: Claim, points: Iterable[Values]) -> Counterexample | None:
+    for point in points:
+        for aspect, (right, claimed) in _pairs_at(claim, point):
+            with suppress(NoAnswerError):
+                if (difference := _proved_difference(right, claimed, claim.within)) is not None:
+                    shown = tuple((name.name, value) for name, value in point.items())
+                    return Counterexample(shown, _digits(claimed), _digits(right), difference, aspect)
+    return None
+
+
+def _proved_difference(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None) -> str | None:
+    """A ball around claimed - right that excludes zero, or everything `within` of it."""
+    if not all(side in (sp.oo, -sp.oo) or _is_finite(side) for side in (right, claimed)):
+        return None
+    if right.is_infinite or claimed.is_infinite:
+        return None if right == claimed else to_text(claimed if claimed.is_infinite else -right)
+    difference = claimed - right
+    if sign_of(difference, 1024) is None:
+        difference = collected(difference)  # what cancels exactly goes, so that a tiny remainder shows
+    if sign_of(sp.Abs(difference, evaluate=False) - (within or 0)) != 1:
+        return None
+    return _digits(difference, ball=True)
+
+
+def _digits(value: sp.Expr, ball: bool = False) -> str:
+    if value.is_infinite or (value.is_Integer and abs(value) < 10**_SHOWN_DIGITS):
+        return to_text(value)
+    for bits in (128, 1024, 1 << 14):
+        with precision(bits):
+            enclosure = enclose(value)
+            if enclosure.rel_accuracy_bits() > 4 * _SHOWN_DIGITS + 20:
+                return str(enclosure.str(_SHOWN_DIGITS, radius=ball))
+    simpler = collected(value)
+    return _digits(simpler, ball) if simpler.is_Rational else str(enclosure.str(_SHOWN_DIGITS))
+
+
+def explained(verdict: Verdict, general: Meaning) -> Verdict:
+    """Add the right expression and the simplified difference: in general where possible, else at the point."""
+    assert verdict.counterexample is not None
+    at_point = _meaning_at(general.claim, tuple((symbol(name), value) for name, value in verdict.counterexample.point))
+    meanings = [(general, ""), (at_point, "the right value and the difference are those at the point")]
+    # The general expression holds only for the default values of the symbols that shape the boundary.
+    for meaning, reason in meanings[1:] if unfixed(general.claim) else meanings:
+        with suppress(NoAnswerError, InputError):
+            right, claimed = meaning.sides()
+            if meaning is general and not _tells_of(right, claimed, at_point):
+                continue
+            infinite = right.is_infinite or claimed.is_infinite
+            difference = claimed - right if infinite else collected(claimed - right, meaning.final_region)
+            if not infinite and sp.count_ops(right) < _MOST_SIMPLIFIED:
+                right = tidy(right, meaning.final_region)
+            if difference == 0:
+                continue
+            return replace(verdict, right=right, difference=difference, reason=reason)
+    return verdict
+
+
+def _tells_of(right: sp.Expr, claimed: sp.Expr, at_point: Meaning) -> bool:
+    """Whether the general sides are those that were refuted. On an edge the derivation may take another branch."""
+    if at_point.claim.kind == "master":  # the same case of the same equation, with P(...) left in it
+        return True
+    for general, own in zip((right, claimed), at_point.sides(), strict=True):
+        there = substitute(general, at_point.values)
+        if there == own:
+            continue
+        if there.free_symbols or there.is_infinite or own.is_infinite:
+            return False
+        if _is_finite(there) and sign_of(there - own, 256) in (1, -1):
+            return False
+    return True
