@@ -117,10 +117,19 @@ class Calls:
             kind, divisor = _RATES_OF[quantity.kind]
             whole = self._in_time(replace(quantity, kind=kind), setting)
             return self._change(whole, theory_name(setting, quantity) == EXACT) / divisor
+        if quantity.kind in ("mean", "moment", "var", "std", "cov"):
+            parts = {part: sp.Dummy(real=True) for a in quantity.arguments for part in self._functions_of_time(a)}
+            return substitute(self._in_time(quantity.at(parts), setting), {name: part for part, name in parts.items()})
         region = setting.region.narrowed(*(p.xreplace({TIME: _FROZEN}) for p in setting.region.positive))
         frozen = self._in_time(quantity.at({TIME: _FROZEN}), replace(setting, region=region))
         own_motion = quantity.arguments[0].diff(TIME) if quantity.kind == "drift" else 0
         return substitute(frozen, {_FROZEN: TIME}) + own_motion
+
+    def _functions_of_time(self, node: sp.Expr) -> list[sp.Expr]:
+        """The largest parts that hold t and no variable. To an average they are constants."""
+        if not node.has(*self.model.state):
+            return [node] if node.has(TIME) else []
+        return [part for argument in node.args for part in self._functions_of_time(argument)]
 
     def _change(self, expression: sp.Expr, on_lattice: bool) -> sp.Expr:
         if on_lattice and self.model.clock == "discrete":

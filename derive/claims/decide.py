@@ -28,7 +28,7 @@ from .edges import Edges
 from .evidence import counterexample, explained, is_defined, unfixed
 from .exactly import exact_twin, in_time
 from .meaning import Meaning
-from .points import allowed_points
+from .points import allowed_points, is_allowed
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
@@ -123,6 +123,10 @@ def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
         return refuted(found)
     if (reason := obstacle(general)) is not None:
         found = tried(_SEARCHED_POINTS * search) or tried(2 * _TRIAL_POINTS * search, special=True)
+        if not found and search and TIME in first and TIME not in general.values and claim.kind == "quantity":
+            # Some means have no closed form, but are known at the start.
+            starts = (point | {TIME: sp.S.Zero} for point in edges.within(allowed_points(general, _TRIAL_POINTS)))
+            found = counterexample(claim, (point for point in starts if is_allowed(general, point)))
         return refuted(found) if found else replace(verdict, reason=f"{reason}; and no counter-example was found")
     if not any(is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
         return replace(verdict, reason="the claim has no real, finite value at any point that was tried")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations
 
 import sympy as sp
 
@@ -15,6 +14,7 @@ from ..algebra import (
     is_zero,
     limit,
     substitute,
+    taylor,
     to_text,
 )
 from ..errors import InputError, NoAnswerError
@@ -22,7 +22,7 @@ from ..model import Values, allowed_region, rate_walls
 from ..theories import Marginal, marginal
 from .calls import Calls
 from .claim import DENSITY_CHECKS, Claim
-from .language import Pending, density_symbols
+from .language import Pending, density_symbols, pending
 from .master_line import master_pairs, process_of
 
 Pair = tuple[sp.Expr, sp.Expr]  # the right value, and the claimed one
@@ -141,13 +141,14 @@ class Meaning:
 
     def _quantity(self) -> Pair:
         claim = self.claim
-        right, claimed = self._context.value(claim.subject), self._context.value(claim.claimed)
+        sides = (claim.subject, claim.claimed)
+        right, claimed = map(self._context.value, _at_start(claim) if self.values.get(TIME) == 0 else sides)
         ends = {pair[0] for pair in (claim.limit, claim.series) if pair}
         if density_symbols(right - claimed) and ends & {TIME, *claim.model.state}:
             raise NoAnswerError("dP(...) is an unknown function, so it has no limit or series in t or in a variable")
         if claim.series:
             tied = {name: value for name, value in self._context.late.items() if value.has(claim.series[0])}
-            right, claimed = (_taylor(substitute(side, tied), *claim.series) for side in (right, claimed))
+            right, claimed = (taylor(substitute(side, tied), *claim.series, self.region) for side in (right, claimed))
         if claim.limit:
             name, target = claim.limit
             if claimed.has(name):
@@ -182,7 +183,7 @@ class Meaning:
 
     @cached_property
     def _is_put_behind_wall(self) -> bool:
-        """Whether `given` or `assume` puts the density's argument there. Otherwise the claim is about the other side."""
+        """Whether `given` or `assume` puts the argument there. Otherwise the claim is about the allowed side."""
         claim, given = self.claim, dict(self.claim.given)
         if claim.variable not in given and not sp.Tuple(*claim.assume).has(claim.variable):
             return False
@@ -228,13 +229,12 @@ def _ends_negative(margin: sp.Expr, region: Region) -> bool:
     return False
 
 
-def _taylor(expression: sp.Expr, name: sp.Symbol, order: int) -> sp.Expr:
-    for node in expression.atoms(sp.Abs, sp.Min, sp.Max) if order else ():
-        branches = [substitute(part, {name: sp.S.Zero}) for part in (*node.args, *[sp.S.Zero] * (len(node.args) == 1))]
-        if node.has(name) and any(is_zero(a - b) for a, b in combinations(branches, 2)):
-            raise NoAnswerError(f"{to_text(node)} has a kink at {name} = 0, so it has no Taylor series")
-    total = sp.S.Zero
-    for power in range(order + 1):
-        total += substitute(expression, {name: sp.S.Zero}) * name**power / sp.factorial(power)
-        expression = expression.diff(name) if power < order else expression
-    return total
+def _at_start(claim: Claim) -> Pair:
+    """The sides at t = 0. In a polynomial in means of continuous functions, these need no closed form."""
+    sides, calls = sp.Tuple(claim.subject, claim.claimed), claim.calls
+    plain = sides.xreplace({call: sp.Dummy() for call in calls})
+    poles = any(not (power.exp.is_Integer and power.exp > 0) for power in sides.atoms(sp.Pow))
+    smooth = all(isinstance(f, sp.Abs | sp.Min | sp.Max) for f in sides.atoms(sp.Function)) and not poles
+    if smooth and not (plain.has(TIME) or claim.series or claim.limit) and all(call.kind == "mean" for call in calls):
+        sides = sides.xreplace({call: pending("start", call.args[1]) for call in calls})
+    return sides[0], sides[1]

@@ -25,7 +25,7 @@ def allowed_region(model: Model, known: Values) -> Region:
             # The state's part of a rate keeps its sign, so the parameters' part must keep the one that it has.
             rate = sp.factor_terms(jump.rate).as_independent(*model.state, as_Add=False)[0]
             rate = rate.xreplace(known) * (sign_of(rate.xreplace(model.values)) or _sign_nearby(rate))
-        positive.append(rate)
+        positive.append(sp.Mul(*(factor for factor in sp.Mul.make_args(rate) if not isinstance(factor, sp.exp))))
     if model.clock == "discrete" and model.constant_rates:
         stay = sp.expand(1 - sp.Add(*(jump.rate for jump in model.jumps)))
         if sign_of(stay.xreplace(model.values)) != -1:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from hopdrift._derive.algebra import assignments, to_text
@@ -83,8 +84,19 @@ def _ranges(verdicts: Sequence[Verdict]) -> list[str]:
     for verdict in (verdict for verdict in verdicts if verdict.verdict == "proved"):
         given = [assignments({name.name: value}) for name, value in verdict.claim.given]
         unequal = [c for c in verdict.claim.written[2:] if c.rel_op == "!="]
-        groups.setdefault(", ".join([*given, *map(_shortened, (*verdict.range, *unequal))]), []).append(verdict.id)
+        groups.setdefault(", ".join([*given, *_chained((*verdict.range, *unequal))]), []).append(verdict.id)
     return [f"Proved for {where or 'all values'}: {', '.join(ids)}." for where, ids in groups.items()]
+
+
+def _chained(relations: Sequence[Any]) -> list[str]:
+    """The relations as text, with p > 0 and p < 1 as 0 < p < 1."""
+    texts: list[str] = []
+    for before, relation in pairwise((None, *relations)):
+        if before is not None and before.lhs == relation.lhs and (before.rel_op[0], relation.rel_op[0]) == (">", "<"):
+            texts[-1] = f"{to_text(before.rhs)} {before.rel_op.replace('>', '<')} {to_text(relation)}"
+        else:
+            texts.append(_shortened(relation))
+    return texts
 
 
 def _notes(verdicts: Sequence[Verdict]) -> list[str]:
