@@ -18,7 +18,7 @@ from .meaning import Meaning
 from .points import allowed_points, is_allowed, whole_symbols
 
 _BASE_POINTS = 8
-_MOST_CORNERS = 3
+_MOST_SIDES = 3  # with more, there are too many corners to try
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +87,9 @@ class Edges:
     def failing(self) -> tuple[tuple[Definition, ...], ...]:
         """The edges where a rate is zero, and some corners of two, on which a counter-example was found."""
         sides = list(filter(None, map(self._solved, self._of_rates)))
-        found = [(side,) for side in sides if self._fails((side,))]
-        corners = (
-            pair for pair in combinations((s for s in sides if (s,) not in found), 2) if pair[0][0] != pair[1][0]
-        )
-        if not found:
-            found += filter(self._fails, islice(corners, _MOST_CORNERS if len(sides) <= _MOST_CORNERS else 0))
-        return tuple(found)
+        if (found := tuple((side,) for side in sides if self._fails((side,)))) or len(sides) > _MOST_SIDES:
+            return found
+        return tuple(pair for pair in combinations(sides, 2) if pair[0][0] != pair[1][0] and self._fails(pair))
 
     @cached_property
     def _bases(self) -> list[Values]:

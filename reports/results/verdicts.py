@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 from hopdrift._derive.algebra import assignments, to_text
@@ -91,8 +90,9 @@ def _ranges(verdicts: Sequence[Verdict]) -> list[str]:
 def _chained(relations: Sequence[Any]) -> list[str]:
     """The relations as text, with p > 0 and p < 1 as 0 < p < 1."""
     texts: list[str] = []
-    for before, relation in pairwise((None, *relations)):
-        if before is not None and before.lhs == relation.lhs and (before.rel_op[0], relation.rel_op[0]) == (">", "<"):
+    for index, relation in enumerate(relations):
+        before = relations[index - 1]
+        if index and before.lhs == relation.lhs and (before.rel_op[0], relation.rel_op[0]) == (">", "<"):
             texts[-1] = f"{to_text(before.rhs)} {before.rel_op.replace('>', '<')} {to_text(relation)}"
         else:
             texts.append(_shortened(relation))

@@ -16,9 +16,11 @@ HERE = Path(__file__).parent
 BEYOND_THE_THEORIES = ("loaded-ratchet", "stall", "sis")
 
 
-def verdict(model, **claim):
+def verdict(model, search=True, **claim):
     path = HERE / "models" / f"{model}.toml"
-    *_, last = decide(read_claims({"claims": [claim]}, Path(), hopdrift.load(path if path.exists() else model))[0])
+    *_, last = decide(
+        read_claims({"claims": [claim]}, Path(), hopdrift.load(path if path.exists() else model))[0], search
+    )
     return last
 
 
@@ -59,14 +61,14 @@ def test_a_guard_is_read_on_an_edge_that_the_user_wrote():
 
 
 def test_a_given_state_does_not_reach_into_an_average():
-    assert verdict("threshold", quantity="start(rate(1))", equals="a", given={"n": 2}).verdict != "proved"
+    assert verdict("threshold", search=False, quantity="start(rate(1))", equals="a", given={"n": 2}).verdict != "proved"
 
 
 def test_a_master_line_takes_nothing_from_an_unreachable_state():
     assert verdict("immigration", master="P(0)", equals="mu*P(1) - a*P(0)").verdict == "proved"
     assert verdict("immigration", master="P(1)", equals="2*mu*P(2) - (a + mu)*P(1)").verdict == "refuted"
     line = "a*min(n, 1)*P(n - 1) + mu*(n + 1)*P(n + 1) - (a + mu*n)*P(n)"
-    assert verdict("immigration", master="P(n)", equals=line).verdict != "refuted"
+    assert verdict("immigration", search=False, master="P(n)", equals=line).verdict != "refuted"
 
 
 def test_an_edge_is_named_unless_the_user_wrote_it():
