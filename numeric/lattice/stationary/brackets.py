@@ -125,6 +125,25 @@ class Brackets:
                 return Bracket(sum(lows) if node.is_Add else math.prod(lows), None)
         raise NoBracketError
 
+    def envelope(self, node: sp.Expr) -> tuple[Polynomial, Any]:
+        """P with no negative coefficient, and z >= 1, such that the size is at most P z^(the sum of the cell's t)."""
+        with suppress(NoBracketError):
+            sizes = {key: max(map(abs, ends)) for key, ends in self.of(node).terms()}
+            return self._zero.context().from_dict(sizes), fmpq(1)
+        if node.is_Add or node.is_Mul:
+            parts, bases = zip(*map(self.envelope, node.args), strict=True)
+            return (sum(parts), max(bases)) if node.is_Add else (math.prod(parts), math.prod(bases))
+        base, exponent = node.as_base_exp()
+        if exponent.is_Integer and exponent > 1:
+            part, growth = self.envelope(base)
+            return part ** int(exponent), growth ** int(exponent)
+        if base.is_number and base.is_positive:
+            high = self.of(exponent * sp.log(base)).high
+            if (rise := positive_part(high - at_corner(high))).total_degree() == 1:
+                growth = _ends(sp.exp(_rational(self._zero + max(rise.coeffs()))))[1]
+                return self.of(sp.exp(_rational(high))).high, fmpq((growth * 2**16).ceil(), 2**16)
+        raise NoBracketError
+
     def holds(self, condition: Any) -> bool | None:
         """True or False if the whole cell agrees; None if that is not known."""
         if not condition.args:

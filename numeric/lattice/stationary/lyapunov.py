@@ -1,8 +1,8 @@
 """The bound on what lies outside a window: a function V >= 0 that grows without limit, with Q V <= -F + b.
 
-Q is the generator, F is (1 + the distance from the origin)^m, and b is 0 outside a finite set. The mean integral of F
-up to any stopping time is then at most V at the start plus that of b (Meyn and Tweedie's comparison theorem). A linear
-program proposes V, and exact arithmetic proves the inequality on every cell of the region.
+Q is the generator, F is (1 + u)^m z^u at the distance u from the origin, and b is 0 outside a finite set. The mean
+integral of F up to a stopping time is then at most V at the start plus that of b (see Meyn and Tweedie).
+A linear program proposes V, and exact arithmetic proves the inequality on every cell of the region.
 """
 
 import itertools
@@ -32,34 +32,39 @@ Term = tuple[
 
 @dataclass(frozen=True)
 class Drift:
-    """V = scale * (1 + a sum of terms with weights that are at least 0)^power."""
+    """V = scale * (1 + a sum of terms with weights that are at least 0)^power * z^u. The methods leave out z^u."""
 
     region: Region
     weights: dict[Term, Any]
     power: int
     scale: Any
+    z: Any
 
     def on(self, cell: Cell) -> Polynomial:
         terms = _terms_on(self.region, list(self.weights), cell)
         base = 1 + sum(weight * term for weight, term in zip(self.weights.values(), terms, strict=True))
         return self.scale * base**self.power
 
+    def tilt(self, point: Point) -> Ball:
+        return arb(self.z) ** self.region.reach(Cell(point, ()))
+
     def excess(self, cell: Cell, degree: int) -> Polynomial:
         """An upper bound on Q V + F."""
         here, total = self.on(cell), (1 + sum(self.region.distances(cell))) ** degree
         for _, image, rate in self.region.moves(cell):
-            total += rate.times(Bracket(*[self.on(image) - here] * 2)).high
+            there = self.on(image) * self.z ** (self.region.reach(image) - self.region.reach(cell))
+            total += rate.times(Bracket(*[there - here] * 2)).high
         return total
 
 
 @dataclass(frozen=True)
 class Lyapunov:
     drift: Drift
-    exceptions: dict[Point, Any]  # b, where it is not 0
+    exceptions: dict[Point, Ball]  # b, where it is not 0
     sizes: list[Any]  # each field is at most this multiple of F
 
     def __call__(self, point: Point) -> Ball:
-        return arb(at_corner(self.drift.on(Cell(point, (0,) * len(point)))))
+        return arb(at_corner(self.drift.on(Cell(point, (0,) * len(point))))) * self.drift.tilt(point)
 
 
 def find_lyapunov(chain: Chain, projection: Integers, shape: Shape, fields: Sequence[Field]) -> Lyapunov | None:
@@ -70,9 +75,10 @@ def find_lyapunov(chain: Chain, projection: Integers, shape: Shape, fields: Sequ
             if not region.is_closed():
                 continue
             growths = [region.growth(field) for field in fields]
-            degree = max((m for _, m in growths), default=0)
+            degree = max(m for _, m, _ in growths)
+            z = max(base for _, _, base in growths)
             for order in (1, 2):
-                if (proposal := _proposal(region, order)) is None:
+                if (proposal := _proposal(region, order, z)) is None:
                     continue
                 weights, pull = proposal
                 least = min(
@@ -80,9 +86,9 @@ def find_lyapunov(chain: Chain, projection: Integers, shape: Shape, fields: Sequ
                 )
                 for power in sorted({max(-(-(degree + extra) // order), 1) for extra in (0, 1)}):
                     scale = _SPARE * len(region.axes) ** degree / (pull * least ** (power - 1))
-                    drift = Drift(region, weights, power, scale)
+                    drift = Drift(region, weights, power, scale, z)
                     if (exceptions := _exceptions(drift, degree)) is not None:
-                        return Lyapunov(drift, exceptions, [size for size, _ in growths])
+                        return Lyapunov(drift, exceptions, [size for size, _, _ in growths])
     return None
 
 
@@ -94,7 +100,7 @@ def _terms_on(region: Region, terms: Sequence[Term], cell: Cell) -> list[Polynom
     ]
 
 
-def _proposal(region: Region, order: int) -> tuple[dict[Term, Any], Any] | None:
+def _proposal(region: Region, order: int, z: Any) -> tuple[dict[Term, Any], Any] | None:
     """A form of this order, corrected in each phase, whose drift has negative leading terms; and the least of those."""
     from scipy.optimize import linprog
 
@@ -108,13 +114,13 @@ def _proposal(region: Region, order: int) -> tuple[dict[Term, Any], Any] | None:
         return None
     rows, limits, sizes = [], [], []
     for cell in (cell.beyond(cell.rays, _FAR) for cell in region.cells if cell.rays):
-        here, reach = _terms_on(region, terms, cell), at_corner(sum(region.distances(cell)))
+        here, reach = _terms_on(region, terms, cell), region.reach(cell)
         drifts = [term * 0 for term in here]
         for _, image, rate in region.moves(cell):
-            worst = rate.high if at_corner(sum(region.distances(image))) >= reach else rate.low
+            worst = rate.high if region.reach(image) >= reach else rate.low
             if worst is None:
                 return None
-            there = _terms_on(region, terms, image)
+            there = [term * z ** (region.reach(image) - reach) for term in _terms_on(region, terms, image)]
             drifts = [drift + worst * (new - old) for drift, new, old in zip(drifts, there, here, strict=True)]
         tables = [drift.to_dict() for drift in drifts]
         keys = sorted(set().union(*tables))
@@ -132,7 +138,7 @@ def _proposal(region: Region, order: int) -> tuple[dict[Term, Any], Any] | None:
     return {term: fmpq(w.numerator, w.denominator) for term, w in zip(terms, weights, strict=True)}, min(sizes)
 
 
-def _exceptions(drift: Drift, degree: int) -> dict[Point, Any] | None:
+def _exceptions(drift: Drift, degree: int) -> dict[Point, Ball] | None:
     """Q V + F wherever it may be positive. None unless it is proved not to be, beyond some distance along every ray."""
     region, boxes = drift.region, []
     for cell in region.cells:
@@ -149,4 +155,4 @@ def _exceptions(drift: Drift, degree: int) -> dict[Point, Any] | None:
     for cell, lengths in boxes:
         excess = drift.excess(cell, degree)
         found |= {cell.point(t): b for t in itertools.product(*map(range, lengths)) if (b := excess(*t)) > 0}
-    return found
+    return {point: arb(b) * drift.tilt(point) for point, b in found.items()}

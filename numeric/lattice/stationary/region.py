@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx
 
 from hopdrift._derive.model import Field, change
 
-from ..chain import Chain, Integers, Space
+from ..chain import Chain, Integers
 from .brackets import Bracket, Brackets, NoBracketError, Polynomial
 
 Point = tuple[int, ...]
@@ -43,8 +43,8 @@ class Shape(NamedTuple):
     ways: tuple[Point, ...]  # for each coordinate, the signs with which it runs off
 
     @classmethod
-    def of(cls, space: Space, projection: Integers) -> "Shape":
-        points = np.array(space.states, np.int64) @ projection.T
+    def of(cls, states: Sequence[Point], projection: Integers) -> "Shape":
+        points = np.array(states, np.int64) @ projection.T
         early, low, high = points[: len(points) // 2], points.min(axis=0), points.max(axis=0)
         down, up = low < early.min(axis=0), high > early.max(axis=0)
         origin = np.where(down & up, points[0], np.where(down, high, low))
@@ -129,19 +129,21 @@ class Region:
             for _, image, _ in self.moves(cell)
         )
 
-    def growth(self, field: Field) -> tuple[Any, int]:
-        """K and m such that the field's size is at most K (1 + the sum of the distances)^m everywhere."""
+    def growth(self, field: Field) -> tuple[Any, int, Any]:
+        """K, m and z such that the field's size is at most K (1 + u)^m z^u, where u is the sum of the distances."""
         if field.is_condition:
-            return 1, 0
-        size, degree, chain = 0, 0, self.chain
+            return 1, 0, fmpq(1)
+        size, degree, base, chain = 0, 0, fmpq(1), self.chain
         for cell in self.cells:
-            brackets = self._brackets(cell)
-            parts = [brackets.of(field.factor)]
+            expression = field.factor
             if field.power:
                 jumps = [chain.jumps[number] for number, _, _ in self.moves(cell)]
                 changes = [(j.rate, sp.expand(change(field.moved, chain.variables, j.step))) for j in jumps]
-                parts = [parts[0].times(brackets.of(rate * move**field.power)) for rate, move in changes]
-            terms = [term for part in parts for term in part.terms()]
-            size = max(size, sum(max(map(abs, ends)) for _, ends in terms))
-            degree = max([degree, *(int(sum(key)) for key, _ in terms)])
-        return size, degree
+                expression *= sp.Add(*(sp.Abs(rate * move**field.power, evaluate=False) for rate, move in changes))
+            bound, own = self._brackets(cell).envelope(expression)
+            size, degree, base = max(size, sum(bound.coeffs())), max(degree, int(bound.total_degree())), max(base, own)
+        return size, degree, base
+
+    def reach(self, cell: Cell) -> int:
+        """The sum of the distances at the cell's corner."""
+        return sum(abs(cell.corner[axis] - self.shape.origin[axis]) for axis in self.axes)

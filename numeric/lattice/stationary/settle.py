@@ -64,21 +64,23 @@ def _settle(
 
 def _laws(
     space: Space, projection: Integers, fields: Sequence[Field], wants_digits: bool
-) -> Iterator[tuple[LateLaw, Sequence[Ball | None]]]:
+) -> Iterator[tuple[LateLaw, list[Ball]]]:
     """The law on ever larger windows, each with the sizes that the fields can have on the mass that it misses."""
     proof_for = cache(lambda shape: find_lyapunov(space.chain, projection, shape, fields))
     size = _MOST_BETWEEN_WALLS if _is_walled_in(space.chain, projection) else _FIRST_WINDOW
     while True:
         complete = space.spread(size)
         window = WindowLaw(space, projection, wants_digits or complete)
-        proof = None if complete else proof_for(Shape.of(space, projection))
-        if not window.classes.closed:
-            if proof and (law := window.recurrent(proof)):
-                yield law, list(map(arb, proof.sizes))
-        elif (complete or proof) and (law := window.absorbed(proof)):
-            yield law, [None] * len(fields)
-        elif all(field.is_condition for field in fields) and (law := window.absorbed(None)):
-            yield law, [arb(1)] * len(fields)
+        proof = None if complete else proof_for(Shape.of(space.states, projection))
+        if complete or proof or all(field.is_condition for field in fields):
+            guesses = [] if complete else window.classes.likely_recurrent()
+            alone = proof is not None and len(guesses) == 1 and not window.classes.closed
+            shapes = (Shape.of([space.states[place] for place in members], projection) for members in guesses)
+            proofs = [proof] if alone else list(map(proof_for, shapes))
+            infinite = [(members, own) for members, own in zip(guesses, proofs, strict=True) if own]
+            if law := window.law(proof, infinite):
+                sizes = [[int(field.is_condition) for field in fields], *(own.sizes for _, own in infinite)]
+                yield law, [arb(max(column)) for column in zip(*sizes, strict=True)]
         if complete or size >= _MOST_STATES:
             return
         size *= 2

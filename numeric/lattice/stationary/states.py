@@ -79,11 +79,14 @@ class Classes:
         steps = csgraph.dijkstra(self._graph.T, indices=places, unweighted=True, min_only=True)
         return set(np.flatnonzero(np.isfinite(steps)).tolist())
 
-    def likely_recurrent(self) -> list[int]:
-        """A guess, for a window with no closed class: of the large classes, the one that most states lead to."""
-        large = sorted(self._groups, key=len, reverse=True)[:8]
-        large = [members for members in large if 4 * len(members) >= len(large[0])]
-        return max(large, key=lambda members: len(self.leading_to(members[:1])))
+    def likely_recurrent(self) -> list[list[int]]:
+        """A guess at the infinite closed classes: the large ones that lead to no other large or closed class."""
+        large = [members for members in self._groups if 32 * len(members) >= len(self.space.moves)]
+        ends = [members[0] for members in self.closed]
+        draining = self.leading_to(ends) if ends else set()
+        large = [members for members in large if members[0] not in draining]
+        sources = [self.leading_to(members[:1]) for members in large]
+        return [members for members in large if sum(members[0] in found for found in sources) == 1]
 
     def require_aperiodic(self, members: list[int]) -> None:
         space = self.space

@@ -27,14 +27,15 @@ class LateLaw:
     places: list[int]
     probabilities: list[Ball]
     outside: Ball
+    mixed: bool  # whether missed mass may belong to any of several classes
     precise: bool  # whether more bits would narrow the radii
 
-    def mean(self, field: Field, size: Ball | None) -> tuple[Ball, Ball]:
-        """The mean on the window, and how far off it may be. Without a `size`, the largest value here stands for it."""
+    def mean(self, field: Field, size: Ball) -> tuple[Ball, Ball]:
+        """The mean on the window, and how far off it may be. The field is at most `size` times the proof's F."""
         values = field_values(field, self.space, self.places)
         mean = sum((p * value for p, value in zip(self.probabilities, values, strict=True)), arb(0))
-        size = max(value.abs_upper() for value in values) if size is None else size
-        return mean, (self.outside * (size + abs(mean))).abs_upper()
+        largest = max(value.abs_upper() for value in values) if self.mixed else abs(mean)
+        return mean, (self.outside * (size + largest)).abs_upper()
 
 
 class WindowLaw:
@@ -59,23 +60,19 @@ class WindowLaw:
                     row[target] = row.get(target, 0) + functions[jump](state)
         return rates
 
-    def absorbed(self, proof: Lyapunov | None) -> LateLaw | None:
-        """The law on the closed classes. `outside` is the chance to leave the window before entering one.
+    def law(self, proof: Lyapunov | None, infinite: Sequence[tuple[list[int], Lyapunov]]) -> LateLaw | None:
+        """The law on the closed classes and on these infinite ones, each with a proof of its own.
 
-        With a proof, that mass too ends in one of these classes; None if the window is too small to show it.
+        With a `proof` for all states, mass that leaves the window also ends in those classes. Without one, its fate is
+        unknown. None if the window is too small for a proof.
         """
-        closed = self.classes.closed
-        if proof and self._exceptions(proof, [members[0] for members in closed]) is None:
+        homes = [members[0] for members in (*self.classes.closed, *(members for members, _ in infinite))]
+        if not homes or (proof and self._exceptions(proof, homes) is None):
             return None
-        return self._with_range(lambda: self._absorbed(len(closed) == 1 and (self._complete or proof is not None)))
-
-    def recurrent(self, proof: Lyapunov) -> LateLaw | None:
-        """The law from the trips between visits to one state. None if the window is too small for the proof."""
-        members = self.classes.likely_recurrent()
-        if (exceptions := self._exceptions(proof, members[:1])) is None:
+        if any(self._exceptions(own, members[:1]) is None for members, own in infinite):
             return None
-        self.classes.require_aperiodic(members)
-        return self._with_range(lambda: self._recurrent(proof, members[0], exceptions))
+        certain = len(homes) == 1 and (self._complete or proof is not None)
+        return self._with_range(lambda: self._mixture(infinite, certain))
 
     @property
     def _complete(self) -> bool:
@@ -98,7 +95,7 @@ class WindowLaw:
         for point, excess in proof.exceptions.items():
             place = self.space.place_of(point)
             if place is not None and place in leading:
-                found[place] = arb(excess)
+                found[place] = excess
             elif proof.drift.region.may_occur(Cell(point, (0,) * len(point))):
                 return None
         return found
@@ -117,26 +114,38 @@ class WindowLaw:
         solver = Elimination(self._rates, [place for place in places if place != home], self._precise)
         return solver, {home: arb(1)} | solver.times(self._rates[home])
 
-    def _absorbed(self, certain: bool) -> LateLaw:
-        closed, arrivals = self.classes.closed, {self.classes.closed[0][0]: arb(1)}
-        if not certain:
-            inside = {place for members in closed for place in members}
+    def _mixture(self, infinite: Sequence[tuple[list[int], Lyapunov]], certain: bool) -> LateLaw:
+        parts = [(members, self._finite(members)) for members in self.classes.closed]
+        parts += [(members, self._recurrent(members, proof)) for members, proof in infinite]
+        if certain:
+            return parts[0][1]
+        inside, arrivals = {place for members, _ in parts for place in members}, {0: arb(1)}
+        if 0 not in inside:
             solver = Elimination(self._rates, [place for place in self._rates if place not in inside], self._precise)
-            arrivals = self._arrivals(solver.times({0: arb(1)}))
-        law: dict[int, Ball] = {}
-        for members in closed:
-            self.classes.require_aperiodic(members)
-            times = self._trip(members[0], members)[1] if len(members) > 1 else {members[0]: arb(1)}
-            share = sum((arrivals.pop(place, 0) for place in members), arb(0)) / sum(times.values())
-            law |= {place: time * share for place, time in times.items()}
-        return LateLaw(self.space, list(law), list(law.values()), sum(arrivals.values(), arb(0)), self._precise)
+            arrivals = self._arrivals(solver.times(arrivals))
+        places, probabilities = list[int](), list[Ball]()
+        for members, part in parts:
+            share = sum((arrivals.pop(place, 0) for place in members), arb(0))
+            places += part.places
+            probabilities += [p * share for p in part.probabilities]
+        outside = sum([*arrivals.values(), *(part.outside for _, part in parts)])
+        return LateLaw(self.space, places, probabilities, outside, True, self._precise)
 
-    def _recurrent(self, proof: Lyapunov, home: int, exceptions: dict[int, Ball]) -> LateLaw:
+    def _finite(self, members: list[int]) -> LateLaw:
+        self.classes.require_aperiodic(members)
+        times = self._trip(members[0], members)[1] if len(members) > 1 else {members[0]: arb(1)}
+        total = sum(times.values())
+        return LateLaw(self.space, list(times), [time / total for time in times.values()], arb(0), False, self._precise)
+
+    def _recurrent(self, members: list[int], proof: Lyapunov) -> LateLaw:
         """A trip that leaves the window at y has at most V(y) + `detour` of the integral of F still to come."""
-        solver, times = self._trip(home, list(self._rates))
+        self.classes.require_aperiodic(members)
+        home, exceptions = members[0], self._exceptions(proof, members[:1]) or {}
+        places = sorted(self.classes.leading_to([home]))
+        solver, times = self._trip(home, places)
         likeliest = max(times, key=lambda place: times[place].mid())
-        if times[likeliest] > 1e4 and self.classes.leading_to([likeliest]) >= {home}:  # trips to a rare state are long
-            home, (solver, times) = likeliest, self._trip(likeliest, list(self._rates))
+        if times[likeliest] > 1e4:  # trips to a rare state are long
+            home, (solver, times) = likeliest, self._trip(likeliest, places)
         # At the state where the mean integral H of b until home is largest, H <= gathered + (1 - chance) H.
         chances = solver.gathered({place: row[home] for place, row in self._rates.items() if home in row})
         gathered = solver.gathered(exceptions)
@@ -145,4 +154,4 @@ class WindowLaw:
         for place, mass in self._arrivals(times).items():
             missed += mass * (proof(tuple((self._projection @ self.space.states[place]).tolist())) + detour)
         law = {place: time / total for place, time in times.items() if not time.is_zero()}
-        return LateLaw(self.space, list(law), list(law.values()), missed / total, self._precise)
+        return LateLaw(self.space, list(law), list(law.values()), missed / total, False, self._precise)

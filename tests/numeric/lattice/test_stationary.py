@@ -106,6 +106,19 @@ def test_rates_that_are_not_polynomials(birth, death):
     assert_bounded(one_step(birth, death), {"mean(n)": product_mean(birth, death, 400)})
 
 
+def test_quantities_that_grow_exponentially():
+    with mpmath.workdps(50):
+        assert_bounded(one_step(3, "n"), {"mean(2^n)": mpmath.exp(3), "mean(n*2^n)": 6 * mpmath.exp(3)})
+        assert_bounded(one_step(3, "n"), {"velocity(n^2)": 0, "diffusivity(n)": 0})
+        assert_bounded(one_step(1, 2), {"mean(exp(n/2))": 1 / (2 - mpmath.exp(0.5))})
+
+
+def test_an_early_choice_between_infinite_classes():
+    choices = ((0, 1), 1, "s == 0"), ((0, 2), 3, "s == 0")
+    model = network({"n": 0, "s": 0}, *choices, ((1, 0), "1 + 2*s"), ((-1, 0), "n"))
+    assert_bounded(model, {"mean(n)": Fraction(3 + 3 * 5, 4), "hit(s == 1)": Fraction(1, 4)})
+
+
 def test_extinction_hits_and_digits():
     assert_bounded("birth-death", {"prob(X == 0)": 1, "mean(X)": 0})
     ratio = Fraction(11, 10)
@@ -148,8 +161,9 @@ def test_the_bound_holds_where_the_window_misses_much(seed):
     with precision(200):
         for size in (rng.randint(10, 20), 30, 60, 120):
             space.spread(size)
-            proof = find_lyapunov(chain, projection, Shape.of(space, projection), [field])
-            if law := WindowLaw(space, projection, True).recurrent(proof):
+            proof = find_lyapunov(chain, projection, Shape.of(space.states, projection), [field])
+            window = WindowLaw(space, projection, True)
+            if law := window.law(proof, [(members, proof) for members in window.classes.likely_recurrent()]):
                 mean, error = law.mean(field, arb(proof.sizes[0]))
                 assert (mean + arb(0, error)).overlaps(arb(truth.numerator) / truth.denominator)
                 errors.append(error)
