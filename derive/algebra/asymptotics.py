@@ -13,7 +13,8 @@ from .normal_form import Normaliser, collected, is_zero
 from .printing import to_text
 from .region import Region
 from .series import LOG, leading_term
-from .symbols import TIME
+from .symbols import TIME, Label
+from .units import Units
 
 _S = sp.Dummy("s", positive=True)  # the large variable: sqrt(t), or 1/sqrt(t) for short times
 _DEPTH = 6  # how far below order 1 a leading term is looked for
@@ -38,14 +39,36 @@ def asymptote(expression: sp.Expr, region: Region) -> sp.Expr:
     >>> asymptote(TIME * sp.erfc(1 / sp.sqrt(TIME)), Region())
     -2*sqrt(t)/sqrt(pi) + t
     """
-    series = _Expansion(region).series(substitute(through_exp(expression), {TIME: _S**2}), 0)
-    return sp.Add(*(value * sp.sqrt(TIME) ** power for power, value in series.items()))
+    expression, region, back = _with_named_exponentials(through_exp(expression), region)
+    series = _Expansion(region).series(substitute(expression, {TIME: _S**2}), 0)
+    return sp.Add(*(substitute(value, back) * sp.sqrt(TIME) ** power for power, value in series.items()))
 
 
 def limit(expression: sp.Expr, region: Region, time: sp.Expr = sp.oo) -> sp.Expr:
     """The limit as t goes to `time`, which is oo or 0. It may be oo or -oo."""
+    expression, region, back = _with_named_exponentials(through_exp(expression), region)
+    return substitute(_limit(expression, region, time), back)
+
+
+def _with_named_exponentials(expression: sp.Expr, region: Region) -> tuple[sp.Expr, Region, dict[sp.Expr, sp.Expr]]:
+    """Where a rate such as exp(-f*d) stands inside a function of time, it becomes a positive symbol."""
+    arguments = sp.Tuple(*(call.args[0] for call in expression.atoms(sp.exp, sp.erf, sp.erfc) if call.has(TIME)))
+    if all(call.has(TIME) for call in arguments.atoms(sp.exp)):
+        return expression, region, {}
+    whole = through_exp(sp.Tuple(expression, *region.positive))
+    constants = [call for call in sp.ordered(whole.atoms(sp.exp)) if not call.has(TIME)]
+    units, names, powers = Units(constants), dict[sp.Expr, sp.Expr](), {}
+    for call in constants:
+        parts = (names.setdefault(u, Label(to_text(sp.exp(u)), "")) ** n for n, u in units.multiples(call))
+        powers[call] = sp.Mul(*parts)
+    sides = [sign * (name - 1) for unit, name in names.items() if (sign := region.strict_sign(unit))]
+    expression, *facts = substitute(whole, powers)
+    return expression, Region((*facts, *names.values(), *sides)), {name: sp.exp(u) for u, name in names.items()}
+
+
+def _limit(expression: sp.Expr, region: Region, time: sp.Expr) -> sp.Expr:
     expansion = _Expansion(region)
-    node = substitute(through_exp(expression), {TIME: _S**2 if time == sp.oo else _S**-2})
+    node = substitute(expression, {TIME: _S**2 if time == sp.oo else _S**-2})
     try:
         return expansion.limit(node)
     except NoAnswerError:

@@ -18,9 +18,9 @@ from .exact_field import Element, ExactField, UndefinedError, to_rational
 from .formula import HYPERBOLIC, through_exp
 from .real_roots import root
 from .region import Region
+from .units import Units
 
 Sum = dict[Element, Element]  # exponent -> coefficient, for the sum of coefficient * exp(exponent)
-_MOST_MULTIPLE = 24  # exp(n*u) and sin(n*u) are polynomials in the functions of u up to this n
 
 
 class Form(NamedTuple):
@@ -278,32 +278,19 @@ class FlatNormaliser(Normaliser):
 
     def __init__(self, region: Region | None, expected: Iterable[sp.Expr]) -> None:
         super().__init__(region)
-        self._units: dict[tuple[bool, sp.Expr], sp.Expr] = {}
+        self._units = Units(expected)
         self._exponents: dict[Element, sp.Expr] = {}
         self._angles: dict[sp.Expr, tuple[Element, Element]] = {}
-        whole = through_exp(sp.Tuple(*expected))
-        for call in whole.atoms(sp.exp, sp.sin, sp.cos, type(sp.E)):
-            for number, term in _summands(call):
-                key = (isinstance(call, sp.sin | sp.cos), term)
-                self._units[key] = sp.gcd(self._units.get(key, abs(number)), number)
-
-    def _multiples(self, call: sp.Expr) -> Iterable[tuple[int, sp.Expr]]:
-        """The argument as a sum of whole multiples of units."""
-        for number, term in _summands(call):
-            unit = self._units.setdefault((isinstance(call, sp.sin | sp.cos), term), abs(number))
-            if not (number / unit).is_Integer or abs(number / unit) > _MOST_MULTIPLE:
-                unit = abs(number)
-            yield int(number / unit), unit * term
 
     def _convert(self, node: sp.Expr) -> Form:
         if isinstance(node, sp.exp) or node is sp.E:
             value = self.one
-            for count, unit in self._multiples(node):
+            for count, unit in self._units.multiples(node):
                 value *= self._exponential(unit) ** count
             return self._plain(value)
         if isinstance(node, sp.sin | sp.cos):
             cos, sin = self.one, self.zero
-            for count, unit in self._multiples(node):
+            for count, unit in self._units.multiples(node):
                 c, s = self._angle(unit)
                 s = s if count > 0 else -s
                 for _ in range(abs(count)):
@@ -367,11 +354,6 @@ class FlatNormaliser(Normaliser):
             return None
         s = -s if sign_s == -1 else s
         return self._sqrt((a + s) / 2) + field.constant(sign_b) * self._sqrt((a - s) / 2)
-
-
-def _summands(call: sp.Expr) -> Iterable[tuple[sp.Expr, sp.Expr]]:
-    argument = sp.expand(call.args[0], power_exp=False, log=False) if call.args else sp.S.One
-    return (term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(argument) if term != 0)
 
 
 def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:

@@ -116,8 +116,7 @@ class Region:
         if (sign := self._sign_in_box(polynomial)) is not None or not depth:
             return sign
         own = sp.expand(polynomial).as_coefficients_dict()
-        scales = [sp.S.One, *itertools.islice(sp.ordered(polynomial.atoms(sp.exp)), 2)]
-        for scale, fact in itertools.product(scales, facts):
+        for scale, fact in ((scale, fact) for fact in facts for scale in self._scales(own, fact)):
             # polynomial = ratio * scale * fact + rest has the sign of ratio if rest has it too.
             theirs = sp.expand(scale * fact).as_coefficients_dict()
             for ratio in {own[term] / theirs[term] for term in theirs if term in own and term != 1}:
@@ -126,6 +125,17 @@ class Region:
                 if rest in (0, sp.sign(ratio)):
                     return int(sp.sign(ratio))
         return None
+
+    def _scales(self, terms: Iterable[sp.Expr], fact: sp.Expr) -> list[sp.Expr]:
+        """1, and a few positive monomials by which the whole fact can be found among the terms."""
+        present, (first, *rest) = set(terms), sp.expand(fact).as_coefficients_dict()
+        fitting = (term / first for term in present if rest and all(term / first * other in present for other in rest))
+        positive = [scale for scale in fitting if scale != 1 and all(map(self._is_positive, sp.Mul.make_args(scale)))]
+        return [sp.S.One, *itertools.islice(sp.ordered(positive), 2)]
+
+    def _is_positive(self, power: sp.Expr) -> bool:
+        base = power.base if power.is_Pow else power
+        return isinstance(base, sp.exp) or bool(self.box.get(base, _WHOLE_LINE)[0] >= 0)
 
     def _range(self, generator: sp.Expr) -> Interval:
         if isinstance(generator, sp.exp) and not generator.args[0].atoms(sp.Function, sp.NumberSymbol):

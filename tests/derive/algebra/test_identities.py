@@ -70,6 +70,7 @@ def test_identities_are_proved_and_their_neighbours_are_not(left, right, wrong):
         ("tanh(-a*t)", "-1"),
         ("(a*exp(t) + 1)/(b*exp(t) + t)", "a/b"),
         ("log(cosh(t)) - t", "-log(2)"),
+        ("exp(-t*(exp(a) - 1))*t + erfc(sqrt(t)*sinh(-a/2))/cosh(a)", "2/cosh(a)"),
         ("log(t)/t", "0"),
         ("log(a*t + 1) - log(t)", "log(a)"),
         ("sqrt(t^2 + x*t) - t", "x/2"),
@@ -86,7 +87,16 @@ def test_limits(text, expected):
 
 
 @pytest.mark.parametrize(
-    "text", ["sin(t)", "tanh(x*t)", "x/(x + sin(1/t))", "x*log(t)", "(x*exp(t) + 1)/(x*exp(t) + 2)", "cos(log(t))"]
+    "text",
+    [
+        "sin(t)",
+        "tanh(x*t)",
+        "x/(x + sin(1/t))",
+        "x*log(t)",
+        "(x*exp(t) + 1)/(x*exp(t) + 2)",
+        "cos(log(t))",
+        "exp(t - t*exp(x))",
+    ],
 )
 def test_limits_that_do_not_exist_or_depend_on_a_case_are_refused(text):
     with pytest.raises(NoAnswerError):
@@ -97,6 +107,12 @@ def test_signs_of_exponentials_and_hyperbolic_functions():
     texts = ("1 - exp(-a*b)", "sinh(-a)", "cosh(x) - 1", "exp(x) - 1", "exp(a - b) - 1", "sinh(x)", "sin(a)")
     assert [REGION.sign(read(text)) for text in texts] == [1, -1, 1, None, None, None, None]
     assert not any(REGION.never_zero(read(text)) for text in ("exp(x^2) - 1", "cosh(x) - 1", "sinh(x)", "cos(a)"))
+
+
+def test_a_known_inequality_holds_times_a_positive_factor_only():
+    region = REGION.narrowed(x - y)
+    assert region.strict_sign(read("1 - exp(-a) + x - y")) == region.strict_sign(read("a*x - a*y + b")) == 1
+    assert region.sign(read("x*x - x*y + b")) is region.sign(read("a*x - a*y - b")) is None
 
 
 def test_common_sums_of_exponentials_cancel():
