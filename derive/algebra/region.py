@@ -116,7 +116,7 @@ class Region:
         if (sign := self._sign_in_box(polynomial)) is not None or not depth:
             return sign
         own = sp.expand(polynomial).as_coefficients_dict()
-        for scale, fact in ((scale, fact) for fact in facts for scale in self._scales(own, fact)):
+        for scale, fact in ((s, known) for known in facts for s in self._scales(own, known)):
             # polynomial = ratio * scale * fact + rest has the sign of ratio if rest has it too.
             theirs = sp.expand(scale * fact).as_coefficients_dict()
             for ratio in {own[term] / theirs[term] for term in theirs if term in own and term != 1}:

@@ -104,6 +104,8 @@ class _Expander:
         if node.is_Pow and node.exp.is_Rational:
             return self._power(node)
         if node.is_Pow:
+            if self.region.strict_sign(self._split(node.base)[0]) != 1:  # 0**x does not tend to 1
+                raise self._singular(node)
             return self.jet(sp.exp(node.exp * sp.log(node.base, evaluate=False), evaluate=False))
         if isinstance(node, sp.Min | sp.Max):
             a, b = node.args[0], node.func(*node.args[1:])

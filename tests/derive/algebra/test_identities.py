@@ -95,6 +95,7 @@ def test_limits(text, expected):
         "x*log(t)",
         "(x*exp(t) + 1)/(x*exp(t) + 2)",
         "cos(log(t))",
+        "abs(x)^(1/t)",
         "exp(t - t*exp(x))",
     ],
 )
