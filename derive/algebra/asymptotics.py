@@ -116,6 +116,9 @@ class _Expansion:
 
     def _without_growth(self, node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The node over its fastest exponential, and the exponent of that."""
+        for power in node.atoms(sp.Pow):
+            if power.exp.has(_S):
+                self._require_nonzero(power.base)  # the normal form takes its logarithm
         normaliser = Normaliser(self.region)
         form, parts, growths = normaliser.form(node), [], []
         for terms in (form.top, form.bottom or {normaliser.zero: normaliser.one}):
@@ -195,6 +198,8 @@ class _Expansion:
             if self.region.sign(function.base) != 1:
                 vanishes = self._direction(function.exp) > 0 and self._sign(1 - function.base**2) > 0
                 return sp.S.Zero if vanishes else function
+            if not self._direction(function.exp):
+                self._require_nonzero(function.base)  # 0**x does not tend to 1
             function = sp.exp(function.exp * sp.log(function.base), evaluate=False)
         kind, argument = function.func, self._exact_series(function.args[0])
         if direction := self._direction(function.args[0]):
