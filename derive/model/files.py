@@ -25,7 +25,8 @@ def find_model(source: str | Path, folder: Path = Path()) -> Path:
     if isinstance(source, str) and source in built_in:
         return built_in[source]
     path = folder / Path(source).expanduser()
-    if isinstance(source, str) and source.replace("-", "_").isidentifier() and not path.is_file():
+    is_name = str(source).replace("-", "_").isidentifier()
+    if isinstance(source, str) and (is_name or not source.strip()) and not path.is_file():
         raise unknown("model", source, [*built_in, *sorted(file.name for file in folder.glob(f"{source}.toml"))])
     return path
 

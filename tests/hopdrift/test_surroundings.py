@@ -181,3 +181,7 @@ def test_western_text_is_not_taken_for_it(words):
 )
 def test_usage_lines(cli, command, arguments):
     assert cli(command, "--help").out.splitlines()[0] == f"Usage: hopdrift {command} [OPTIONS] {arguments}"
+
+
+def test_an_empty_model_name_is_not_read_as_a_folder(cli):
+    assert "unknown model ''" in cli("derive", "").err
