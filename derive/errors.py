@@ -29,6 +29,10 @@ class LimitError(NoAnswerError):
     """A run passes a limit on work or memory, as would a run to any later time."""
 
 
+class OtherKindError(NoAnswerError):
+    """A theory is about another kind of model, so its refusal says little about this one."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Prefix errors raised inside with the file or key that they concern."""

@@ -60,6 +60,7 @@ class Draft:
     walls: Walls
     sections: list[Section] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    headline: list[Block] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
     verdicts: Callable[[], Sequence[Verdict | Listed]] | None = None  # on the paper's claims, for the ratchet
@@ -68,6 +69,8 @@ class Draft:
 def _derivation(draft: Draft) -> None:
     topics = derive_topics(draft.model, 2, replace(draft.walls, origin="none"))
     draft.sections += topic_sections(draft.model, topics)
+    for step in (step for topic in topics for step in topic.results):
+        draft.headline += [Paragraph(*step.reason), *(replace(s, key=f"result-{s.key}") for s in step.statements)]
     draft.results["derivation"] = derivation_json(draft.model, topics, 2)
     count = len(draft.results["derivation"]["equations"])
     draft.findings.append(f"{count} equations were derived from the jumps. Each is also a file in equations/.")
@@ -156,6 +159,7 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
             draft.findings.append(f"{title} could not be made: {error}.")
     summary = (
         Paragraph(f"The continuum theory of the jump process {draft.model.name}: ", *typeset_setting(draft.model), "."),
+        *draft.headline,
         Bullets(tuple((finding,) for finding in draft.findings)),
     )
     return Document(

@@ -2,10 +2,12 @@
 
 from .asymptotics import asymptote, limit
 from .balls import Ball, enclose, integer_power, nonnegative_root, precision, rational, sign_of
+from .elimination import Elimination
 from .exact_field import UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute
 from .integrals import Basis, Combination, split, summed, tail_integral, taylor_coefficients
 from .linear_ode import relax
+from .monomials import Powers, binomial_term, powers_below
 from .normal_form import FlatNormaliser, Normaliser, collected, is_zero, require_zero, tidy
 from .printing import TextPrinter, assignments, to_text
 from .real_roots import MOST_DEGREE, real_roots, root, root_in, site_weight

@@ -10,16 +10,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..algebra import (
-    TIME,
-    Region,
-    assignments,
-    collected,
-    is_zero,
-    root,
-    sign_of,
-    to_text,
-)
+from ..algebra import TIME, Region, assignments, collected, is_zero, root, sign_of, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
 from ..model import CLOCKS, Values, linear_form
 from ..theories import EXACT, Setting, zero_flux_notes

@@ -7,16 +7,7 @@ from functools import cached_property, partial
 
 import sympy as sp
 
-from ..algebra import (
-    TIME,
-    Region,
-    collected,
-    is_zero,
-    limit,
-    substitute,
-    taylor,
-    to_text,
-)
+from ..algebra import TIME, Region, collected, is_zero, limit, substitute, taylor, to_text
 from ..errors import InputError, NoAnswerError
 from ..model import Values, allowed_region, rate_walls
 from ..theories import Marginal, marginal

@@ -11,7 +11,8 @@ from pathlib import Path
 from time import monotonic
 
 from ..errors import HopdriftError, InputError, quoted
-from ..workers import Worker, pickled, pool, usable_cores
+from ..machine import usable_cores
+from ..workers import Worker, pickled, pool
 from .claim import Claim, Listed, Verdict
 from .decide import BadGivenError, decide
 

@@ -2,4 +2,13 @@
 
 from .kramers_moyal import Coefficients, coefficients, expansion, factored, labelled
 from .master import gap_model, master_equations, unbalanced
-from .push import ZERO_FLUX_WARNING, Push, named_slip, slip_of, wall_label, zero_flux_direction, zero_flux_warning
+from .push import (
+    ZERO_FLUX_WARNING,
+    Push,
+    named_slip,
+    slip_between,
+    slip_of,
+    wall_label,
+    zero_flux_direction,
+    zero_flux_warning,
+)

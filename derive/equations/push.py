@@ -126,13 +126,17 @@ def zero_flux_direction(wall: Wall, diffusion: sp.Matrix) -> Vector:
     return tuple(part / wall.height(conormal) for part in conormal)
 
 
+def slip_between(push: Vector, wall: Wall, diffusion: sp.Matrix) -> Vector:
+    return tuple(tidy(a - b) for a, b in zip(push, zero_flux_direction(wall, diffusion), strict=True))
+
+
 @lru_cache(maxsize=256)
 def slip_of(model: Model, wall: Wall, fixed: tuple[Definition, ...] = ()) -> Vector:
     """The lattice's push less that of zero flux. It lies along the wall, and is exactly 0 where they agree."""
     diffusion, push = coefficients(model).diffusion.xreplace(dict(fixed)), Push.of(model, wall, fixed)
     if push is None or is_zero(wall.height(diffusion * sp.Matrix(wall.normal))):
         return (sp.S.Zero,) * len(wall.normal)
-    return tuple(tidy(a - b) for a, b in zip(push.direction, zero_flux_direction(wall, diffusion), strict=True))
+    return slip_between(push.direction, wall, diffusion)
 
 
 def wall_label(model: Model, letter: str, wall: Wall, index: int) -> Label:

@@ -29,23 +29,32 @@ def _is_implied(need: Wall, jump: Jump, walls: list[Wall]) -> bool:
 
 @lru_cache(maxsize=64)
 def guards_as_walls(model: Model) -> Model:
-    """The same process with constraints in place of all its guards, where that is possible. Else the model itself."""
-    needs = [(jump, _as_wall(guard, model)) for jump in model.jumps for guard in jump.guards]
-    guards = [(jump, need) for jump, need in needs if need is not None]
-    if not needs or len(guards) < len(needs):
+    """The same process with constraints in place of its guards, along each direction in which that is possible."""
+    needs = [(jump, guard, wall) for jump in model.jumps for guard in jump.guards if (wall := _as_wall(guard, model))]
+    walls, gone = list(model.walls), set[tuple[int, Any]]()
+    for normal in dict.fromkeys(need.normal for *_, need in needs):
+        own = [entry for entry in needs if entry[2].normal == normal]
+        if (more := _walls_for(model, [(jump, need) for jump, _, need in own], walls)) is not None:
+            walls, gone = more, gone | {(jump.number, guard) for jump, guard, _ in own}
+    if not gone:
         return model
-    walls = list(model.walls)
+    jumps = (replace(j, guards=tuple(g for g in j.guards if (j.number, g) not in gone)) for j in model.jumps)
+    return model.altered(jumps=tuple(jumps), walls=tuple(walls))
+
+
+def _walls_for(model: Model, guards: list[tuple[Jump, Wall]], given: list[Wall]) -> list[Wall] | None:
+    """The walls, with those that say what these parallel guards do. None if no wall can."""
+    walls = list(given)
     for jump, need in guards:
         if _is_implied(need, jump, walls):
             continue
         lowest = need.lowest({}) + need.height(jump.step)
         # The new wall must stop no jump that was possible before.
         for other in (other for other in model.jumps if need.height(other.step) < 0):
-            own = [wall for owner, wall in guards if owner is other and wall.normal == need.normal]
-            if not any(wall.lowest({}) + need.height(other.step) >= lowest for wall in own):
-                return model
+            if not any(wall.lowest({}) + need.height(other.step) >= lowest for owner, wall in guards if owner is other):
+                return None
         if need.height(jump.step) >= 0 or need.height(model.start_state) < lowest:
-            return model
+            return None
         written = sp.Ge(need.height(model.state), lowest, evaluate=False)
         walls.append(Wall(need.normal, sp.Integer(lowest), False, written))
-    return model.altered(jumps=tuple(replace(jump, guards=()) for jump in model.jumps), walls=tuple(walls))
+    return walls

@@ -1,6 +1,5 @@
 """A process read from the keys of a model file, and checked when it is built."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -85,8 +84,7 @@ class Model(Process):
 
     def altered(self, **parts: Any) -> Self:
         """A checked copy with some parsed parts replaced."""
-        other = copy.copy(self)
-        other._put(**parts)
+        other = self.outlined(**parts)
         other._check()
         return other
 

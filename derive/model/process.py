@@ -26,6 +26,11 @@ class Jump:
     guards: tuple[Any, ...]  # SymPy relations, on the state before the jump
     number: int  # its place in the model, from 1
 
+    @property
+    def moves(self) -> tuple[sp.Expr, ...]:
+        """What it adds to each variable, as a function of the state."""
+        return tuple(map(sp.Integer, self.step))
+
     def __str__(self) -> str:
         return f"jump {self.number}" + (f" ({self.name})" if self.name else "")
 
@@ -48,8 +53,12 @@ class Process:
 
     def supposing(self, values: Values) -> Self:
         """A copy with some parameter values replaced, unchecked: the others' defaults may not go with them."""
+        return self.outlined(parameters=Names((n, values.get(symbol(n), old)) for n, old in self.parameters.items()))
+
+    def outlined(self, **parts: Any) -> Self:
+        """A copy with some parts replaced, unchecked."""
         other = copy.copy(self)
-        other._put(parameters=Names((name, values.get(symbol(name), old)) for name, old in self.parameters.items()))
+        other._put(**parts)
         return other
 
     def symbol(self, name: str) -> sp.Symbol:
@@ -103,9 +112,8 @@ class Process:
             replace(jump, rate=jump.rate.xreplace(values), guards=tuple(g.xreplace(values) for g in jump.guards))
             for jump in self.jumps
         ]
-        other = copy.copy(self)
-        other._put(jumps=tuple(jumps), walls=tuple(replace(w, level=w.level.xreplace(values)) for w in self.walls))
-        return other
+        walls = (replace(wall, level=wall.level.xreplace(values)) for wall in self.walls)
+        return self.outlined(jumps=tuple(jumps), walls=tuple(walls))
 
     def _put(self, **parts: Any) -> None:
         for key, value in parts.items():

@@ -1,5 +1,16 @@
 """A derivation as data: topics, steps and equations, and the symbols and arrangement in which they are shown."""
 
-from .display import combination, density_of, equation, key, one_root, paper_style, probability, series
+from .display import (
+    combination,
+    density_of,
+    equation,
+    key,
+    one_root,
+    paper_style,
+    probability,
+    series,
+    solved_for_exponent,
+    vanishing,
+)
 from .labels import Labels
 from .steps import Sentence, Statement, Step, Topic, with_distinct_keys

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Label
+from ..algebra import TIME, Label, Region
 from ..language import Factors, Named, Ratio, Root, Terms, folded
 from ..model import Model
 from .labels import Labels
@@ -107,3 +107,28 @@ def one_root(expression: sp.Expr) -> sp.Expr:
     direction = -1 if all(root.exp < 0 for root in roots) else 1
     inside = sp.Mul(*(root.base ** (2 * direction * root.exp) for root in roots))
     return sp.Mul(*(f for f in sp.Mul.make_args(expression) if f not in roots), sp.sqrt(inside) ** direction)
+
+
+def vanishing(expression: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The ways in which an expression can be zero, each as its positive terms against its negative ones."""
+    factors = sp.Mul.make_args(sp.numer(sp.together(expression)))
+    sums = (sp.expand(f.as_base_exp()[0]) for f in factors if not f.is_number and not region.strict_sign(f))
+    gains = [
+        (total, sp.Add(*(t for t in sp.Add.make_args(total) if not t.could_extract_minus_sign()))) for total in sums
+    ]
+    return [(gain, gain - total) for total, gain in gains]
+
+
+def solved_for_exponent(left: sp.Expr, right: sp.Expr) -> tuple[sp.Symbol, sp.Expr] | None:
+    """A parameter such as a load, from two products that hold it in their exponentials alone."""
+    plain, exponentials = sp.powsimp(left / right).as_independent(sp.exp, as_Add=False) if right != 0 else (0, 0)
+    if not isinstance(exponentials, sp.exp):
+        return None
+    for name in sorted(
+        exponentials.free_symbols - plain.free_symbols, key=lambda s: (s.name[0].lower() != "f", s.name)
+    ):
+        if not (slope := sp.factor(exponentials.exp.diff(name))).has(name):
+            return name, sp.expand(name - exponentials.exp / slope) + (
+                sp.log(plain) / -slope if slope.could_extract_minus_sign() else sp.log(1 / plain) / slope
+            )
+    return None

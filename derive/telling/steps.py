@@ -13,7 +13,7 @@ class Statement:
     key: str  # unique in a derivation; letters, digits and hyphens, so that it can name a file
     sides: tuple[Any, ...]
     conditions: tuple[Any, ...] = ()  # SymPy relations
-    relation: Literal["=", "~", "->"] = "="  # equal, asymptotically equal, tends to
+    relation: Literal["=", "~", "->", "≈"] = "="  # equal, asymptotically equal, tends to, rounds to
 
 
 # A sentence: plain text and inline SymPy mathematics, joined as they stand.
@@ -33,6 +33,7 @@ class Topic:
     key: str
     title: str
     steps: tuple[Step, ...]
+    results: tuple[Step, ...] = ()  # the few formulas that answer the model, for a report's first page
 
 
 def with_distinct_keys(topics: list[Topic]) -> tuple[Topic, ...]:

@@ -1,5 +1,6 @@
 """The list of theories, and the one place that decides which of them answers."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -8,19 +9,27 @@ import sympy as sp
 
 from ..algebra import TIME, Formula, limit, to_text
 from ..equations import ZERO_FLUX_WARNING
-from ..errors import NoAnswerError, one_of
-from ..model import Quantity, allowed_region
+from ..errors import NoAnswerError, OtherKindError, one_of
+from ..model import Quantity, allowed_region, guards_as_walls
 from .diffusion import Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
-from .interface import EXACT, THEORY_NAMES, Setting, Theory
+from .interface import DIFFUSION, EXACT, THEORY_NAMES, Setting, Theory
+from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
 from .moment_equations import MomentEquations
 
-THEORIES: tuple[type[Theory], ...] = (Diffusion, MomentEquations, GapTheory)
+THEORIES: tuple[type[Theory], ...] = (
+    Diffusion,
+    LateInternalStates,
+    MomentEquations,
+    InternalStates,
+    EffectiveDiffusion,
+    GapTheory,
+)
 Marginal = Part
 
 
 @lru_cache(maxsize=64)
-def _theories(setting: Setting) -> tuple[Theory, ...]:
+def theories_of(setting: Setting) -> tuple[Theory, ...]:
     return tuple(theory(setting) for theory in THEORIES)
 
 
@@ -31,26 +40,30 @@ def checked_theory(name: str | None) -> str | None:
     return name
 
 
-def _candidate(setting: Setting, kind: str, late: bool) -> Theory:
-    """The first theory that applies, or else the last that might, unchecked."""
-    asked = None if late else checked_theory(setting.theory)
-    *preferred, last = (one for one in _theories(setting) if one.late == late and asked in (None, one.name))
-    for theory in preferred:
-        with suppress(NoAnswerError):
+def applicable(setting: Setting, kind: str = "mean", late: bool = False) -> Iterator[Theory]:
+    """The theories that apply, in order. If none does, the most telling refusal is raised."""
+    asked, refusals = None if late else checked_theory(setting.theory), []
+    theories = [one for one in theories_of(setting) if one.late == late and asked in (None, one.name)]
+    for theory in theories:
+        try:
             theory.check(kind)
-            return theory
-    return last
+        except NoAnswerError as error:
+            refusals.append(error)
+        else:
+            yield theory
+    if len(refusals) == len(theories):
+        raise [refusals[0], *(error for error in refusals if not isinstance(error, OtherKindError))][-1]
 
 
 def theory_for(setting: Setting, kind: str = "mean", late: bool = False) -> Theory:
-    """The first theory that applies. If none does, the last one says why."""
-    (theory := _candidate(setting, kind, late)).check(kind)
-    return theory
+    return next(applicable(setting, kind, late))
 
 
 def theory_name(setting: Setting, quantity: Quantity) -> str:
-    """What the quantity's closed form is about, without deriving it."""
-    return EXACT if quantity.late else _candidate(setting, quantity.kind, late=False).name
+    """What the quantity's closed form is about, or would be, without deriving it."""
+    with suppress(NoAnswerError):
+        return EXACT if quantity.late else theory_for(setting, quantity.kind).name
+    return setting.theory or (DIFFUSION if guards_as_walls(setting.model).constant_rates else EXACT)
 
 
 def answering(setting: Setting, quantity: Quantity) -> Theory:
@@ -119,4 +132,4 @@ def zero_flux_notes(setting: Setting) -> tuple[str, ...]:
 
 def marginal(setting: Setting, observable: sp.Expr) -> Marginal:
     """The law of a linear expression, with the problem that its density solves."""
-    return single_part(next(t for t in _theories(setting) if isinstance(t, Diffusion)).solution, observable)
+    return single_part(next(t for t in theories_of(setting) if isinstance(t, Diffusion)).solution, observable)

@@ -8,19 +8,39 @@ from ..equations.master_steps import master_topic, model_topic
 from ..errors import NoAnswerError
 from ..model import Model
 from ..telling import Topic, with_distinct_keys
-from .catalogue import theory_for
-from .interface import Setting, Walls, no_closed_form
+from .catalogue import theories_of, theory_for
+from .interface import EXACT, Setting, Theory, Walls, no_closed_form
 
 
 @lru_cache(maxsize=16)
 def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
-    """Every stage that the model allows. A stage with no answer becomes a topic that says why."""
-    setting = Setting(model, walls)
-    topics = [model_topic(model), master_topic(model), expansion_topic(model, order, walls.is_zero_flux(model))]
+    """What each theory can tell. One that does not apply tells how far it gets, unless an exact one answers."""
+    setting, refusal, told = Setting(model, walls), None, list[Topic]()
+    applies = [theory for theory in theories_of(setting) if _applies(theory)]
+    is_solved = any(theory.name == EXACT and not theory.late for theory in applies)
+    for theory in theories_of(setting):
+        if theory in applies or not (is_solved or theory.late):
+            with suppress(NoAnswerError):
+                told += list(theory.topics())
     try:
-        topics += list(theory_for(setting).topics())
+        theory_for(setting)
     except NoAnswerError as error:
-        topics.append(no_closed_form(error))
-    with suppress(NoAnswerError):
-        topics += list(theory_for(setting, late=True).topics())
-    return with_distinct_keys(topics)
+        refusal = (
+            None if {"no-closed-form", "moment-equations"} & {topic.key for topic in told} else no_closed_form(error)
+        )
+    keys = {topic.key for topic in told}
+    # With internal states, the coupled equations say more than an expansion of indicators would.
+    expansion = (
+        []
+        if "internal-states" in keys and "moment-equations" not in keys
+        else [expansion_topic(model, order, walls.is_zero_flux(model))]
+    )
+    return with_distinct_keys([model_topic(model), master_topic(model), *expansion, *filter(None, [refusal]), *told])
+
+
+def _applies(theory: Theory) -> bool:
+    try:
+        theory.check("mean")
+    except NoAnswerError:
+        return False
+    return True

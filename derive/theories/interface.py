@@ -49,6 +49,7 @@ class Setting:
     region: Region = Region()  # noqa: RUF009  # what is known of the rest
     driftless: frozenset[str] = frozenset()  # coordinates whose drift is to be taken as zero
     theory: str | None = None  # the name of the one asked for; by default, the first that applies
+    long_times: bool = False  # whether only limits as t grows will be taken, so that what decays may stay unknown
 
     @staticmethod
     def at_values(model: Model, walls: Walls = Walls(), theory: str | None = None) -> "Setting":
@@ -115,6 +116,11 @@ class Theory(ABC):
     def left_out(self) -> tuple[str, ...]:
         """What of the model the scaled ones lack."""
         return ()
+
+    @property
+    def shaping(self) -> frozenset[sp.Symbol]:
+        """The symbols whose values gave its formulas their form, beyond those that shape the boundary."""
+        return frozenset()
 
     def implicit(self, quantity: Quantity) -> tuple[Any, ...] | None:
         """Where `formula` refuses: a problem that an evaluator can solve for the quantity, or None."""

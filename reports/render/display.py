@@ -11,7 +11,7 @@ from .boxes import tex_width
 from .breaking import broken
 from .math_latex import tex
 
-_RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to"}
+_RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to", "≈": r"\approx"}
 _MOST_ENTRIES = 36  # a larger matrix is listed row by row
 _INDENT = 1.6  # em, for a relation or a \quad
 _WIDEST_HEAD = 0.36  # of the line; a wider left side gets a line of its own

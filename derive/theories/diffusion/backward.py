@@ -41,7 +41,7 @@ class BackwardProblem:
 
     def __init__(self, continuum: Continuum, fixed: tuple[Definition, ...], formula: Callable[[Quantity], Formula]):
         self.continuum, self.model, self.fixed, self.formula = continuum, continuum.model, fixed, cache(formula)
-        bulk = coefficients(self.model)
+        bulk = continuum.motion.bulk if continuum.motion else coefficients(self.model)
         self.drift, self.diffusion = (
             m.xreplace(dict(fixed)).applyfunc(_fraction) for m in (bulk.drift, bulk.diffusion)
         )
@@ -53,8 +53,11 @@ class BackwardProblem:
     def _push(self, index: int) -> Point:
         wall = self.continuum.axes[index].wall
         derived = wall is not None and not self.continuum.walls.is_zero_flux(self.model)
-        push = Push.of(self.model, wall, self.fixed) if derived else None
-        direction = sp.Matrix(list(map(_fraction, push.direction))) if push else self.diffusion * self.normals[index]
+        if motion := self.continuum.motion:
+            push = dict(motion.pushes).get(wall) if wall else None
+        else:
+            push = own.direction if derived and (own := Push.of(self.model, wall, self.fixed)) else None
+        direction = sp.Matrix(list(map(_fraction, push))) if push else self.diffusion * self.normals[index]
         return (*(direction / self.normals[index].dot(direction)), sp.S.Zero)
 
     def _probes(self) -> Iterator[tuple[Point, list[tuple[Point, Point]]]]:

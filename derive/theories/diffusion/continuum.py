@@ -2,17 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import sympy as sp
 
 from ...algebra import Definition, Formula, Region, collected, is_zero, sign_of, tidy, to_text
-from ...equations import Coefficients, Push, coefficients, named_slip, slip_of
+from ...equations import Coefficients, Push, coefficients, named_slip, slip_between, slip_of
 from ...errors import NoAnswerError
 from ...model import Model, Values, Wall, dot, linear_form, live_walls, origin_wall_of
 from ...telling import Labels
 from ..interface import Walls
 from . import coordinates
 from .axis import Axis
+
+
+class Motion(NamedTuple):
+    """Effective coefficients, and the direction in which each wall pushes under them."""
+
+    bulk: Coefficients
+    pushes: tuple[tuple[Wall, tuple[sp.Expr, ...]], ...]
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Continuum:
     inverse: tuple[sp.Expr, ...]
     origin_wall: Wall | None  # left out in case A, replaced in case B
     region: Region = field(default_factory=Region)  # what is known of the symbols in an observable
+    motion: Motion | None = None  # where the coefficients are not the model's own
     slips: tuple[Definition, ...] = ()  # the values of the symbols in the axes' slips
 
     @property
@@ -90,6 +99,7 @@ def separate(
     bulk: Coefficients | None = None,
     start: Sequence[sp.Expr] | None = None,
     scaled: bool = False,
+    motion: Motion | None = None,
 ) -> Continuum:
     """Separate the model, with the symbols in `known` fixed.
 
@@ -98,7 +108,7 @@ def separate(
     """
     if not model.constant_rates:
         raise NoAnswerError("the rates depend on the state")
-    exact = coefficients(model)
+    exact = motion.bulk if motion else coefficients(model)
     drift, diffusion = (part.xreplace(known) for part in ((bulk or exact).drift, (bulk or exact).diffusion))
     start = start or [value.xreplace(known) for value in model.start_symbols]
     fixed, zero_flux = tuple(known.items()), walls.is_zero_flux(model)
@@ -106,7 +116,11 @@ def separate(
     origin = origin_wall_of(live)
     kept = [wall for wall in live if wall is not origin]
     coordinates.check_separable(kept, exact.diffusion.xreplace(known))
-    slips = {wall: slip for wall in kept if not zero_flux and any(slip := slip_of(model, wall, fixed))}
+    if motion:
+        slips = {wall: slip_between(push, wall, exact.diffusion) for wall, push in motion.pushes}
+    else:
+        slips = {wall: slip_of(model, wall, fixed) for wall in kept if not zero_flux}
+    slips = {wall: slip for wall, slip in slips.items() if any(slip)}
     coordinates.check_pushes_apart(kept, slips)
     if slips and origin is not None and walls.origin == "separable":
         raise NoAnswerError("the separable origin wall separates under zero flux only. Leave out --reflection lattice")
@@ -140,7 +154,7 @@ def separate(
             axes[index], names = replace(axis, slip=slip), names | own
     shifted = sp.Matrix([axis.position + axis.offset for axis in axes])
     inverse = _inverse(sp.Matrix([axis.weights for axis in axes])) * shifted
-    return Continuum(model, walls, tuple(axes), tuple(inverse), origin, slips=tuple(names.items()))
+    return Continuum(model, walls, tuple(axes), tuple(inverse), origin, motion=motion, slips=tuple(names.items()))
 
 
 def _inverse(matrix: sp.Matrix) -> sp.Matrix:

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...algebra import Formula, Region
 from ...equations import coefficients
-from ...errors import InputError, NoAnswerError
+from ...errors import InputError, NoAnswerError, OtherKindError
 from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
 from ..interface import Residual, Setting, Theory
@@ -25,7 +25,9 @@ class Diffusion(Theory):
 
     def check(self, kind: str) -> None:
         if kind not in BULK_KINDS and not guards_as_walls(self.model).constant_rates:
-            raise NoAnswerError("the rates depend on the state")
+            raise OtherKindError("the rates depend on the state")
+        if kind not in BULK_KINDS:
+            _ = self.solution
 
     @cached_property
     def solution(self) -> Continuum:
@@ -53,8 +55,8 @@ class Diffusion(Theory):
             self._mean,
             lambda variance: replace(variance, expression=sp.sqrt(variance.expression)),
             discrete=False,
-            covariance=lambda a, b: self.solution.covariance(a.factor, b.factor),
-            spreading=lambda a: replace(v := self.solution.covariance(a, a), expression=v.expression / 2).rate(),
+            covariance=lambda a, b: self._covariance(a.factor, b.factor),
+            spreading=lambda a: replace(v := self._covariance(a, a), expression=v.expression / 2).rate(),
         )
         formula: Formula = means.of(quantity)
         return formula
@@ -62,7 +64,10 @@ class Diffusion(Theory):
     def _mean(self, field: Field) -> Formula:
         if field.is_condition:
             return chance(self.solution, field.factor)
-        return self.solution.mean(field.moved).rate() if field.power else self.solution.mean(field.factor)
+        return self._mean(Field(field.moved)).rate() if field.power else self.solution.mean(field.factor)
+
+    def _covariance(self, first: sp.Expr, second: sp.Expr) -> Formula:
+        return self.solution.covariance(first, second)
 
     def implicit(self, quantity: Quantity) -> SumOfParts | None:
         if quantity.kind not in ("density", "prob"):
@@ -75,6 +80,8 @@ class Diffusion(Theory):
     def topics(self) -> Iterator[Topic]:
         from .steps.topics import diffusion_topics
 
+        if not guards_as_walls(self.model).constant_rates:
+            raise OtherKindError("the rates depend on the state")
         return diffusion_topics(self.setting)
 
     def scaled(self, n: int) -> tuple[Model, Fraction]:
@@ -84,7 +91,7 @@ class Diffusion(Theory):
         from .backward import BackwardProblem
 
         fixed = tuple(self.model.values.items())
-        anywhere = Diffusion(replace(self.setting, fixed=fixed))
+        anywhere = type(self)(replace(self.setting, fixed=fixed))
         problem = BackwardProblem(anywhere.solution, fixed, anywhere.formula)
         return [problem.residual(quantity) for quantity in quantities]
 

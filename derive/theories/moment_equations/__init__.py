@@ -1,3 +1,3 @@
 """The exact moments of a model with linear rates."""
 
-from .theory import MomentEquations, MomentProblem, MomentSystem
+from .theory import MomentEquations, MomentProblem, MomentSystem, solved

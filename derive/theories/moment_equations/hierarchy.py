@@ -1,7 +1,7 @@
 """The moment equations of a model with polynomial rates. They are exact on the lattice."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import sympy as sp
 
@@ -59,7 +59,7 @@ class Hierarchy:
 
     def system(self, observable: sp.Expr) -> tuple[list[sp.Expr], sp.Matrix]:
         """The monomials m on which the observable's mean depends, and the matrix of d<m>/dt = matrix <m>."""
-        _ = self._check_rates
+        self.check_rates()
         monomials, rows = list(self.terms(observable)), []
         for monomial in monomials:
             rows.append(self.terms(self.flow(monomial)))
@@ -68,8 +68,8 @@ class Hierarchy:
                 raise NoAnswerError(f"it couples more than {MOST_MOMENTS} moments")
         return monomials, sp.Matrix(len(rows), len(rows), lambda i, j: rows[i].get(monomials[j], 0))
 
-    @cached_property
-    def _check_rates(self) -> None:
+    @lru_cache(maxsize=64)  # noqa: B019
+    def check_rates(self) -> None:
         """The equations close for linear rates, and hold if no reachable state makes one negative."""
         for jump in self.model.jumps:
             if linear_form(jump.rate.xreplace(self.known), self.model.state) is None:

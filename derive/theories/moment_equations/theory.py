@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...algebra import Formula, Label, relax
-from ...errors import NoAnswerError
-from ...model import BULK_KINDS, Field, Means, Quantity, allowed_region
+from ...algebra import Formula, Label, Region, relax
+from ...errors import NoAnswerError, OtherKindError
+from ...model import BULK_KINDS, Field, Means, Quantity, allowed_region, guards_as_walls
 from ...telling import Topic
 from ..interface import Setting, Theory
 from .hierarchy import Hierarchy
@@ -29,6 +29,11 @@ class MomentSystem(NamedTuple):
     discrete: bool
 
 
+def solved(system: MomentSystem, region: Region) -> Formula:
+    means = [(label, relax(*problem, system.discrete, region)) for label, problem in system.problems.items()]
+    return Formula.of(system.expression, means)
+
+
 class MomentEquations(Theory):
     notes = ("The moment equations close, so these values are exact for the lattice.",)
 
@@ -38,18 +43,19 @@ class MomentEquations(Theory):
 
     def check(self, kind: str) -> None:
         if kind in BULK_KINDS:
-            raise NoAnswerError(f"{kind} is a coefficient of the diffusion theory")
-        _ = self.hierarchy
-
-    def formula(self, quantity: Quantity) -> Formula:
-        expression, problems, discrete = self.implicit(quantity)
-        means = [(label, relax(*problem, discrete, self.region)) for label, problem in problems.items()]
-        return Formula.of(expression, means)
-
-    def implicit(self, quantity: Quantity) -> MomentSystem:
-        if quantity.kind in ("prob", "hit", "density"):
+            raise OtherKindError(f"{kind} is a coefficient of the diffusion theory")
+        try:
+            self.hierarchy.check_rates()
+        except NoAnswerError as error:  # at constant rates, the diffusion theory's refusal says more
+            raise (OtherKindError(str(error)) if guards_as_walls(self.model).constant_rates else error) from None
+        if kind in ("prob", "hit", "density"):
             why = "on the lattice" if self.model.constant_rates else "with rates that depend on the state"
             raise NoAnswerError(f"{why}, only moments have one")
+
+    def formula(self, quantity: Quantity) -> Formula:
+        return solved(self.implicit(quantity), self.region)
+
+    def implicit(self, quantity: Quantity) -> MomentSystem:
         self.hierarchy.terms(quantity.arguments[0])
         problems: dict[sp.Symbol, MomentProblem] = {}
 
@@ -73,5 +79,7 @@ class MomentEquations(Theory):
     def topics(self) -> list[Topic]:
         from .steps import moment_steps
 
+        if guards_as_walls(self.model).constant_rates:
+            raise OtherKindError("the rates are constant")
         general = MomentEquations(Setting(self.model, region=allowed_region(self.model, {})))
         return [Topic("moment-equations", "Moment equations", tuple(moment_steps(general, self.hierarchy)))]

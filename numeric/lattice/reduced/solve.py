@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.algebra import precision
+from hopdrift._derive.algebra import powers_below, precision
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model, Quantity
 
@@ -21,7 +21,7 @@ from ..integrator import DEFAULT_TOLERANCE, Observable, rounded_up, solve_lattic
 from .evolve import Run
 from .gap import Gap, find_gap
 from .moments import PolynomialQuantity, Sums, UnsuitedError
-from .system import BITS, System, above, powers_below
+from .system import BITS, System, above
 
 _MOST_ARRAYS = 130
 _FEW_JUMPS = 100  # here the general path is cheap, and it resolves tiny values better

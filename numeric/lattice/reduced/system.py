@@ -5,8 +5,7 @@ A jump of y by s turns y**power into (y + s)**power, which holds only lower powe
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import product
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +13,7 @@ import sympy as sp
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from hopdrift._derive.algebra import precision
+from hopdrift._derive.algebra import powers_below, precision
 
 from ..chain import Floats, Integers
 from .gap import Gap
@@ -47,12 +46,6 @@ def to_pairs(balls: Balls) -> Floats:
 @precision(BITS)
 def to_balls(pairs: Floats) -> Balls:
     return np.asarray(np.frompyfunc(arb, 1, 1)(pairs[0]) + pairs[1], object)
-
-
-def powers_below(powers: Iterable[Power]) -> list[Power]:
-    """The given powers and all that they depend on, by rising degree."""
-    found = {lower for power in powers for lower in product(*(range(k + 1) for k in power))}
-    return sorted(found, key=lambda power: (sum(power), power))
 
 
 class Sites(NamedTuple):

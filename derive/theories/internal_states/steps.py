@@ -1,0 +1,356 @@
+"""The internal states, told step by step."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ...algebra import TIME, Label, collected, is_zero, precision
+from ...errors import NoAnswerError
+from ...language import At, Average, Factors, Named, Partial, Terms, Total, name_tex
+from ...model import Model, Phases, Quantity, allowed_region, phases_of
+from ...telling import (
+    Labels,
+    Sentence,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    equation,
+    key,
+    paper_style,
+    probability,
+    series,
+    solved_for_exponent,
+    vanishing,
+)
+from ..diffusion import Diffusion, stationary_density
+from ..interface import Setting, Theory, no_closed_form
+from .cumulants import MOST_SYMBOLIC_PHASES, Cumulants, cumulants_of
+from .long_run import LongRun, late_phase_ball
+from .number_kinds import exact_numbers
+
+_MOST_OPERATIONS = 400
+_MOST_HEADLINE_OPERATIONS = 60
+_MOST_LAW_OPERATIONS = 60
+_MOST_CYCLES = 6
+
+
+def effective_topic(phases: Phases, model: Model) -> Topic:
+    teller = _Teller(phases, model)
+    steps = [*teller.coupled(), *teller.law(), *teller.coefficients(), *teller.consequences(), teller.balance()]
+    return Topic("internal-states", "Internal states", tuple(steps), tuple(teller.results()))
+
+
+class _Teller:
+    def __init__(self, phases: Phases, model: Model) -> None:
+        self.phases, self.model, self.labels = phases, model, Labels(model)
+        self.region, self.discrete = allowed_region(model, phases.values), model.clock == "discrete"
+        self.tags = [self.labels.tags[model.state.index(name)] for name in phases.positions]
+        self.few = len(phases.states) <= MOST_SYMBOLIC_PHASES
+        self.found: Cumulants | None = None
+        with suppress(NoAnswerError):
+            found = cumulants_of(phases, self.region)
+            self.found = (
+                found if sum(sp.count_ops(value) for _, value in found.definitions) < 10 * _MOST_OPERATIONS else None
+            )
+        # States go by their own values where one name tells them apart.
+        keys = [[phases.at(name, phase) for name in phases.names] for phase in range(len(phases.states))]
+        self.order = sorted(range(len(keys)), key=keys.__getitem__)
+        self.index = [",".join(map(str, own)).replace("-", "m") for own in keys]
+
+    def _indexed(self, letter: str, phase: int) -> Label:
+        index = self.index[phase]
+        return Label(f"{letter}_{index.replace(',', '_')}", f"{name_tex(letter)}_{{{index.replace('m', '-')}}}")
+
+    def coupled(self) -> Iterator[Step]:
+        phases, letter = self.phases, probability(self.model).name
+        opening: Sentence = (
+            "The rates depend only on ",
+            *series(phases.names),
+            f": an internal state with {len(phases.states):,} values, which drives ",
+            *series(phases.positions),
+            ".",
+        )
+        if not self.few:
+            yield Step(*opening)
+            return
+
+        def chance(phase: int, step: Sequence[int], time: sp.Expr = TIME) -> sp.Expr:
+            return Named(
+                self._indexed(letter, phase), *(x - move for x, move in zip(phases.positions, step, strict=True)), time
+            )
+
+        statements, still = [], (0,) * len(phases.positions)
+        for phase in self.order:
+            gains = [(m.rate, chance(m.source, phases.advance(m))) for m in phases.transitions if m.target == phase]
+            loss, here = sp.Add(*(m.rate for m in phases.transitions if m.source == phase)), chance(phase, still)
+            left = Terms(chance(phase, still, TIME + 1), -here) if self.discrete else Partial(here, TIME)
+            lost = [(sp.S.NegativeOne, Factors(loss, here))] if loss != 0 else []
+            statements.append(equation(key("coupled", self.index[phase]), left, combination([*gains, *lost])))
+        away = ", away from the walls," * bool(phases.walls)
+        yield Step(*opening, f" With that state as an index, the master equations{away} are coupled:", *statements)
+
+    def law(self) -> Iterator[Step]:
+        if not (self.few and self.found):
+            return
+        numbers, total = (
+            exact_numbers([move.rate for move in self.phases.transitions], self.region),
+            self.found.normaliser,
+        )
+        scale = numbers.of(self.found.formula(total).expanded())
+        weights = [numbers.expression(chance * scale) for chance in LongRun(self.phases, numbers).chain.law]
+        lead = "Summed over the positions, they are the equations of a finite chain, with the stationary law"
+        if max(map(sp.count_ops, weights)) > _MOST_LAW_OPERATIONS:
+            yield Step(
+                f"{lead} that `hopdrift eval` gives as prob(...) at t = inf. Its formulas are too long to print."
+            )
+            return
+        yield Step(
+            lead,
+            *(
+                equation(key("internal-law", self.index[p]), self._indexed("pi", p), weights[p] / total)
+                for p in self.order
+            ),
+        )
+
+    def _names(self, letter: str, *indices: int) -> Label:
+        return self.labels.make(letter, *(self.tags[i] for i in dict.fromkeys(indices) if len(self.tags) > 1))
+
+    def _drift(self, i: int) -> sp.Expr:
+        return self._names(self.labels.free_letter(*"VUv"), i)
+
+    def _diffusion(self, i: int, j: int) -> sp.Expr:
+        return self.labels.make(
+            "D", *(self.tags[k] for k in dict.fromkeys((i, j)) if len(self.tags) > 1), power=r"\infty"
+        )
+
+    @cached_property
+    def formulas(self) -> list[Statement]:
+        """V, D, and then the sums that they name."""
+        assert self.found is not None
+        meanings, size, v = dict(self.found.definitions), len(self.tags), self.found.velocities
+        statements = [
+            equation(key("effective-drift", self.tags[i]), self._drift(i), meanings.get(v[i], v[i]))
+            for i in range(size)
+        ]
+        for i, j in sorted(
+            itertools.combinations_with_replacement(range(size), 2), key=lambda pair: pair[0] != pair[1]
+        ):
+            value = sp.factor_terms(self.found.spreading[i, j], clear=True)
+            shown = Terms(value, -v[i] * v[j] / 2) if self.discrete and v[i] * v[j] != 0 else value
+            statements.append(
+                equation(
+                    key("effective-diffusion", *dict.fromkeys((self.tags[i], self.tags[j]))),
+                    self._diffusion(i, j),
+                    shown,
+                )
+            )
+        return statements + [
+            equation(key("effective-sum", name), name, value) for name, value in meanings.items() if name not in v
+        ]
+
+    @cached_property
+    def values(self) -> list[Statement]:
+        """V and D at the model's values."""
+        phases, statements = phases_of(self.model, Setting.at_values(self.model).fixed), []
+        for i, name in enumerate(self.phases.positions):
+            for kind, label in (("velocity", self._drift(i)), ("diffusivity", self._diffusion(i, i))):
+                with precision(256):
+                    ball = late_phase_ball(phases, Quantity(kind, (name,)))
+                    text = "0" if ball.contains(0) else ball.str(10, radius=False)
+                digits, _, power = text.partition("e")
+                shown = Label(text, digits + (rf" \times 10^{{{int(power)}}}" if power else ""))
+                statements.append(
+                    Statement(key("effective", kind, self.tags[i], "value"), (label, shown), relation="≈")
+                )
+        return statements
+
+    def coefficients(self) -> Iterator[Step]:
+        method = (
+            "Weight each jump by the exponential of z times its step. The top eigenvalue of the coupled equations then "
+            "generates the cumulants per unit time, and its first two orders in z follow from three coefficients of "
+            "the characteristic polynomial."
+        )
+        if self.found and all(sp.count_ops(statement.sides[1]) < _MOST_OPERATIONS for statement in self.formulas):
+            yield Step(
+                f"{method} They are the effective drift and diffusion, which are exact at long times:", *self.formulas
+            )
+        else:
+            yield Step(
+                f"{method} They are the effective drift and diffusion. Here their formulas are too long to print."
+            )
+        with suppress(NoAnswerError):
+            yield Step("At the model's values, to ten digits,", *self.values)
+        p, x, size = probability(self.model), [self.labels.make("x", tag) for tag in self.tags], len(self.tags)
+        terms = [(-self._drift(i), Partial(p, x[i])) for i in range(size)]
+        pairs = itertools.combinations_with_replacement(range(size), 2)
+        terms += [((1 + (i != j)) * self._diffusion(i, j), Partial(p, x[i], x[j])) for i, j in pairs]
+        yield Step(
+            "Over many changes of the internal state, the density of the positions therefore obeys",
+            equation("fokker-planck", Partial(p, TIME), combination(terms)),
+        )
+
+    def consequences(self) -> Iterator[Step]:
+        for i, tag in enumerate(self.tags if self.found else ()):
+            assert self.found is not None
+            name, velocity = (
+                self.phases.positions[i],
+                dict(self.found.definitions).get(self.found.velocities[i], self.found.velocities[i]),
+            )
+            if velocity == 0:
+                yield Step(name, " has no drift, whatever the rates are.")
+                continue
+            v = self._drift(i)
+            randomness = equation(
+                key("randomness", tag), self._names(self.labels.free_letter(*"rRq"), i), 2 * self._diffusion(i, i) / v
+            )
+            yield Step("The randomness of ", name, ", its variance over its mean at long times, is", randomness)
+            ways = [way for way in vanishing(sp.numer(velocity), self.region) if sp.count_ops(way) < _MOST_OPERATIONS]
+            stalls = [equation(key("stall", tag, k or ""), *way) for k, way in enumerate(ways)]
+            loads = [equation(key("stall-value", tag), *load) for way in ways if (load := solved_for_exponent(*way))]
+            if stalls:
+                yield Step("It stalls exactly where" + " one of these holds" * (len(stalls) > 1), *stalls)
+            if loads:
+                yield Step("that is, at", *loads[:1])
+
+    def balance(self) -> Step:
+        """Kolmogorov's criterion, on the cycles that a spanning tree leaves."""
+        phases, inside, rates = self.phases, set(self.phases.recurrent), defaultdict[tuple[Any, ...], sp.Expr](int)
+        for move in (move for move in phases.transitions if move.source in inside):
+            rates[move.source, move.target, move.step] += move.rate
+        reverse = {(a, b, step): rates.get((b, a, tuple(-n for n in step))) for a, b, step in rates}
+        if None in reverse.values():
+            return Step("Some jump has no reverse, so detailed balance cannot hold.")
+        weights, queue, leaving = {phases.recurrent[0]: sp.S.One}, [phases.recurrent[0]], defaultdict(list)
+        for edge in rates:
+            leaving[edge[0]].append(edge)
+        for edge in (edge for phase in queue for edge in leaving[phase] if edge[1] not in weights):
+            weights[edge[1]] = weights[edge[0]] * rates[edge] / reverse[edge]
+            queue.append(edge[1])
+        ratios = [
+            weights[a] * rate / (weights[b] * reverse[a, b, s])
+            for (a, b, s), rate in rates.items()
+            if (a, s) < (b, tuple(-n for n in s))
+        ]
+        ratios = [ratio for ratio in dict.fromkeys(map(sp.powsimp, ratios)) if ratio != 1 and not is_zero(ratio - 1)]
+        if not ratios:
+            return Step("Detailed balance holds for all values of the parameters, so there is no current.")
+        here = "holds" if all(is_zero(ratio.xreplace(self.model.values) - 1) for ratio in ratios) else "does not hold"
+        if (
+            any(ratio.is_number for ratio in ratios)
+            or len(ratios) > _MOST_CYCLES
+            or sp.count_ops(ratios) > _MOST_OPERATIONS
+        ):
+            return Step(f"At the model's values detailed balance {here}, by Kolmogorov's criterion.")
+        return Step(
+            "Detailed balance needs the rates round each cycle to have the same product both ways (Kolmogorov). At the "
+            f"model's values it {here}. It holds exactly where",
+            *(equation(key("detailed-balance", k), *ratio.as_numer_denom()) for k, ratio in enumerate(ratios, 1)),
+        )
+
+    def results(self) -> Iterator[Step]:
+        lead: Sentence = (
+            "At long times" + ", and away from the wall," * bool(self.phases.walls) + " ",
+            *series(self.phases.positions),
+        )
+        lead += (f" {'has' if len(self.tags) == 1 else 'have'} the exact drift and diffusion",)
+        if (
+            self.found
+            and len(self.tags) < 3
+            and all(sp.count_ops(s.sides[1]) < _MOST_HEADLINE_OPERATIONS for s in self.formulas)
+        ):
+            yield Step(*lead, *self.formulas)
+            lead = ("At the model's values,",)
+        with suppress(NoAnswerError):
+            yield Step(*lead, *self.values)
+
+
+def finite_time_topic(theory: Theory, phases: Phases) -> Topic:
+    model, x = theory.model, phases.positions[0]
+    letters = Labels(model).free_letter("m", "M", "u")
+    moment, other = (Label(f"{letters}_{i}^({k})", f"{letters}_{{{i}}}^{{({k})}}") for i, k in ("ik", "jl"))
+    gain = Label("sum_(j->i) q sum_l binomial(k, l) a^(k-l)", r"\sum_{j \to i} q \sum_{l \leq k} \binom{k}{l} a^{k-l}")
+    left = Total(moment, TIME) if model.clock == "continuous" else Named(Label("Delta", r"\Delta"), moment)
+    steps = [
+        Step(
+            "Let ",
+            moment,
+            " be the mean of the k-th power of ",
+            x,
+            ", counting only the internal state i. Each jump has a rate q and a step a. The coupled equations give",
+            equation(
+                "phase-moments",
+                left,
+                Terms(Factors(gain, other), Factors(-1, Label("sum_(i->j) q", r"\sum_{i \to j} q"), moment)),
+            ),
+        ),
+        Step(
+            "No power needs a higher one, so the equations close: every moment is exact at every time. `hopdrift eval` "
+            "solves them in closed form where square roots suffice, and otherwise by a certified matrix exponential."
+        ),
+    ]
+    with suppress(NoAnswerError):
+        general = type(theory)(replace(theory.setting, region=allowed_region(model, phases.values)))
+        if len(phases.states) == 2 and model.clock == "continuous":
+            mean = collected(general.formula(Quantity("mean", (x,))).expanded(), general.region)
+            if sp.count_ops(mean) < _MOST_HEADLINE_OPERATIONS * 2:
+                steps.append(Step("From the model's own internal start,", equation(key("mean", x), Average(x), mean)))
+    return Topic("phase-moments", "Moments at finite times", tuple(steps))
+
+
+def wall_topic(theory: Diffusion) -> Topic:
+    try:
+        (axis,) = (axis for axis in theory.solution.axes if axis.wall is not None)
+    except NoAnswerError as error:
+        return no_closed_form(error)
+    assert axis.wall is not None
+    model, r, p = theory.solution.model, axis.position, probability(theory.model)
+    height = equation(key("coordinate", r), r, axis.wall.height(model.state) - axis.offset)
+    own = [
+        equation(key(name, r), *axis.values[i])
+        for i, name in ((1, "drift"), (2, "diffusion"))
+        if sp.count_ops(axis.values[i][1]) < _MOST_OPERATIONS
+    ]
+    flux = combination([(axis.diffusion, Partial(p, r)), (-axis.velocity, p)])
+    steps = [
+        Step(
+            "The distance from the wall ",
+            axis.wall.written,
+            " drifts towards it, and diffuses, with the effective coefficients:",
+            height,
+            *own,
+        ),
+        Step("No probability is lost at the wall:", equation(key("wall", r), At(flux, r, 0), 0)),
+    ]
+    if axis.reflected:
+        names = [
+            equation(key("scaled", r, i), n, paper_style(v))
+            for i, (n, v) in enumerate(axis.scaled, 1)
+            if axis.moment(1).has(n)
+        ]
+        moments = [equation(key("moment", r, k), axis.moment_label(k), paper_style(axis.moment(k))) for k in (1, 2)]
+        steps += [Step("That is reflected Brownian motion. With", *names), Step("its first moments are", *moments)]
+    if not (axis.reflected and axis.drifting):
+        return Topic("effective-wall", "The continuum at the wall", tuple(steps))
+    top, bottom = sp.fraction(sp.together(axis.values[1][1]))
+    region, bounded = allowed_region(theory.model, {}), axis.drift > 0
+    if len(ways := vanishing(top, region)) == 1 and (
+        sign := region.sign(collected(top / bottom / (ways[0][0] - ways[0][1])))
+    ):
+        bounded = sp.Lt(*ways[0][::-sign], evaluate=False)
+    law = equation(
+        key("stationary", r), Named(p, r, sp.oo), paper_style(axis.own(stationary_density())), when=[bounded]
+    )
+    settles = Step(
+        "The distance stays bounded, on the lattice too, exactly where ",
+        bounded,
+        ". The continuum then settles to",
+        law,
+    )
+    return Topic("effective-wall", "The continuum at the wall", (*steps, settles), (Step(*settles.reason[:2], "."),))
