@@ -4,6 +4,7 @@ from .display import (
     combination,
     density_of,
     equation,
+    factored_out,
     key,
     one_root,
     paper_style,

@@ -112,7 +112,9 @@ def one_root(expression: sp.Expr) -> sp.Expr:
 def vanishing(expression: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Expr]]:
     """The ways in which an expression can be zero, each as its positive terms against its negative ones."""
     factors = sp.Mul.make_args(sp.numer(sp.together(expression)))
-    sums = (sp.expand(f.as_base_exp()[0]) for f in factors if not f.is_number and not region.strict_sign(f))
+    sums = (
+        sp.expand(f.as_base_exp()[0]).primitive()[1] for f in factors if not f.is_number and not region.strict_sign(f)
+    )
     gains = [
         (total, sp.Add(*(t for t in sp.Add.make_args(total) if not t.could_extract_minus_sign()))) for total in sums
     ]
@@ -132,3 +134,12 @@ def solved_for_exponent(left: sp.Expr, right: sp.Expr) -> tuple[sp.Symbol, sp.Ex
                 sp.log(plain) / -slope if slope.could_extract_minus_sign() else sp.log(1 / plain) / slope
             )
     return None
+
+
+def factored_out(expression: sp.Expr) -> sp.Expr:
+    """A quotient with the number that its terms share in front, where SymPy would multiply it in."""
+    top, bottom = sp.fraction(expression)
+    number, rest = top.as_content_primitive()
+    if abs(number) == 1 or not rest.is_Add:
+        return expression
+    return Factors(number, rest) if bottom == 1 else Ratio(Factors(number, rest), bottom)

@@ -11,7 +11,7 @@ from ..algebra import TIME, Formula, limit, to_text
 from ..equations import ZERO_FLUX_WARNING
 from ..errors import NoAnswerError, OtherKindError, one_of
 from ..model import Quantity, allowed_region, guards_as_walls
-from .diffusion import Diffusion, Part, single_part
+from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
 from .interface import DIFFUSION, EXACT, THEORY_NAMES, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
@@ -130,6 +130,30 @@ def zero_flux_notes(setting: Setting) -> tuple[str, ...]:
     return ()
 
 
+def _continuum(setting: Setting) -> Continuum:
+    theory = theory_for(replace(setting, theory=DIFFUSION))
+    assert isinstance(theory, Diffusion)
+    return theory.solution
+
+
 def marginal(setting: Setting, observable: sp.Expr) -> Marginal:
     """The law of a linear expression, with the problem that its density solves."""
-    return single_part(next(t for t in theories_of(setting) if isinstance(t, Diffusion)).solution, observable)
+    if observable.free_symbols & set(setting.model.state) - set((continuum := _continuum(setting)).model.state):
+        raise NoAnswerError(f"{to_text(observable)} depends on the internal state, so it has no density")
+    return single_part(continuum, observable)
+
+
+def reflected_axes(setting: Setting) -> list[Axis]:
+    """The coordinates whose moments are the half-line's. There is none where the model has no continuum."""
+    try:
+        return [axis for axis in _continuum(setting).axes if axis.reflected]
+    except NoAnswerError:
+        return []
+
+
+def shaping_of(setting: Setting, quantity: Quantity) -> frozenset[sp.Symbol]:
+    """The symbols, beyond those of the boundary, whose values give the quantity's formula its form."""
+    try:
+        return answering(setting, quantity).shaping
+    except NoAnswerError:
+        return frozenset()

@@ -82,6 +82,7 @@ class Theory(ABC):
     """One way to solve a class of models. Quantities reach it with the setting's values put in."""
 
     name: ClassVar[str] = EXACT  # what its results are about
+    gives_limits: ClassVar[bool] = True  # false: at t = inf, a theory of that time alone is asked first
     late: ClassVar[bool] = False  # whether it speaks of t = inf alone
 
     def __init__(self, setting: Setting) -> None:

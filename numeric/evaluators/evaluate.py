@@ -1,5 +1,6 @@
 """Tables of the theories' closed forms."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from typing import Any, Literal
 
 import mpmath
 
-from hopdrift._derive.algebra import precision
+from hopdrift._derive.algebra import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import BULK_KINDS, Model, Quantity
 from hopdrift._derive.theories import (
@@ -26,6 +27,7 @@ from hopdrift._derive.theories import (
 )
 from hopdrift._derive.theories.diffusion import SumOfParts
 from hopdrift._derive.theories.gap import GapProblem, late_ball
+from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, enclosed
@@ -40,8 +42,8 @@ _FLOAT64_ERROR = 1e-12
 _LATE_NOTE = "An exact value from the long-time law, as any of lattice(...), is the lattice's own at t = inf."
 
 
-def _from_gap_law(model: Model, quantity: Quantity, times: Sequence[Fraction | float], digits: int) -> list[Enclosed]:
-    ball = late_ball(model, quantity, bits := bits_for(digits))
+def _late(ball_at: Callable[[int], Ball], times: Sequence[Fraction | float], digits: int) -> list[Enclosed]:
+    ball = ball_at(bits := bits_for(digits))
     with precision(bits + 64):
         return [(mpmath.mpf(0), enclosed(ball.abs_upper())[0]) if ball.contains(0) else enclosed(ball)] * len(times)
 
@@ -49,7 +51,8 @@ def _from_gap_law(model: Model, quantity: Quantity, times: Sequence[Fraction | f
 _IMPLICIT: dict[type, Any] = {
     SumOfParts: Convolution,
     MomentSystem: ExponentialEvaluator,
-    GapProblem: lambda *problem: partial(_from_gap_law, *problem),
+    GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
+    LateProblem: lambda *problem: partial(_late, partial(certified_phase_ball, *problem)),
 }
 setting_at_values = lru_cache(maxsize=32)(Setting.at_values)
 
@@ -105,27 +108,46 @@ def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits:
 
 def _column(
     setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str
-) -> tuple[Quantity, list[Enclosed]]:
-    """The quantity as it was answered, and its values. At t = inf, the gap's law may know what no other theory does."""
+) -> list[tuple[Quantity, Enclosed]]:
+    """For each time, the quantity as it was answered and its value. At t = inf, a long-time law may answer."""
+
+    def answer(asked: Quantity, own: Sequence[Time]) -> dict[Time, tuple[Quantity, Enclosed]]:
+        values = _values(setting, asked, own, digits, method) if own else []
+        return {time: (asked, value) for time, value in zip(own, values, strict=True)}
+
+    # An option for the walls asks for the continuum.
+    may_be_exact = setting.theory == EXACT or (setting.theory is None and setting.walls == Walls())
+    late = [time for time in times if not time.finite]
+    if quantity.late or quantity.kind in BULK_KINDS or not may_be_exact or not (late or setting.theory):
+        return list(zip(itertools.repeat(quantity), _values(setting, quantity, times, digits, method)))
     try:
-        return quantity, _values(setting, quantity, times, digits, method)
+        found = answer(quantity, [time for time in times if time.finite])
     except NoAnswerError as error:
-        # An option for the walls asks for the continuum.
-        may_be_exact = setting.theory == EXACT or (setting.theory is None and setting.walls == Walls())
-        if quantity.late or quantity.kind in BULK_KINDS or not may_be_exact or not _has_gap(setting):
-            raise
-        refusal = error
-    if any(time.finite for time in times):
-        raise (
-            NoAnswerError(f"{refusal}, and the gap's law gives exact values at --t inf") if setting.theory else refusal
-        )
-    try:
-        return (late := replace(quantity, late=True)), _values(setting, late, times, digits, method)
-    except NoAnswerError as error:
-        raise (error if setting.theory else refusal) from None
+        if setting.theory and _has_late_law(setting):
+            raise NoAnswerError(f"{error}, and the long-time law gives exact values at --t inf") from None
+        raise
+    # The continuum of constant rates and the moment equations give their own limits.
+    routes = [quantity, replace(quantity, late=True)][:: 1 if _has_own_limit(setting, quantity) else -1]
+    refusals = []
+    for asked in (route for route in routes if late and (not route.late or _has_late_law(setting))):
+        try:
+            found |= answer(asked, late)
+            break
+        except NoAnswerError as error:
+            refusals.append(error)
+    else:
+        if late:
+            raise refusals[-1 if setting.theory else 0]
+    return [found[time] for time in times]
 
 
-def _has_gap(setting: Setting) -> bool:
+def _has_own_limit(setting: Setting, quantity: Quantity) -> bool:
+    with suppress(NoAnswerError):
+        return theory_for(setting, quantity.kind).gives_limits
+    return True
+
+
+def _has_late_law(setting: Setting) -> bool:
     with suppress(NoAnswerError):
         return bool(theory_for(setting, late=True))
     return False
@@ -152,13 +174,13 @@ def evaluate_closed_forms(
 ) -> Table:
     setting = setting_at_values(model, walls, theory)
     columns = [_column(setting, quantity, times, digits, method) for quantity in quantities]
-    answered = [quantity for quantity, _ in columns]
-    names = [theory_name(setting, quantity) for quantity in answered]
+    answered = list(dict.fromkeys(quantity for column in columns for quantity, _ in column))
+    names = {quantity: theory_name(setting, quantity) for quantity in answered}
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
     rows = [
-        Row(time.value, quantity.text, *values[index], kind, time.text).of_theory(name)
-        for index, time in enumerate(times)
-        for (quantity, values), name in zip(columns, names, strict=True)
+        Row(time.value, quantity.text, *value, kind, time.text).of_theory(names[quantity])
+        for time, cells in zip(times, zip(*columns, strict=True), strict=True)
+        for quantity, value in cells
     ]
     details = {"origin wall": walls.origin, "wall shift": walls.shift}
     return Table(model, method, tuple(rows), None if method == "numpy" else digits, _notes(setting, answered), details)

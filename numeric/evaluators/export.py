@@ -13,8 +13,7 @@ from hopdrift._derive.algebra import TIME, Formula, portable_source, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language import folded
 from hopdrift._derive.model import Model, Quantity, guards_as_walls
-from hopdrift._derive.theories import Setting, Walls, closed_form
-from hopdrift._derive.theories.diffusion import reflected_axes
+from hopdrift._derive.theories import Setting, Walls, closed_form, reflected_axes
 
 from ..arithmetic import FUNCTIONS, compile_formulas, running_error
 from .generality import description, exported_forms, vital_totals

@@ -19,8 +19,16 @@ from hopdrift._derive.model import (
     stride_of,
     structural_symbols,
 )
-from hopdrift._derive.theories import EXACT, Setting, closed_form, settled, theory_for, theory_name
-from hopdrift._derive.theories.diffusion import reflected_axes
+from hopdrift._derive.theories import (
+    EXACT,
+    Setting,
+    closed_form,
+    reflected_axes,
+    settled,
+    shaping_of,
+    theory_for,
+    theory_name,
+)
 
 
 def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -> Setting:
@@ -30,14 +38,20 @@ def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -
 
 
 def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
-    return structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.late)
+    return structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.late) | shaping_of(
+        setting, quantity
+    )
 
 
 def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
     """What the derivation took to be above 0, such as sums of rates. Elsewhere the answer has another form."""
     if quantity.late:
         return [total for total in setting.region.positive if not total.has(TIME, *setting.model.start_symbols)]
-    if quantity.kind in BULK_KINDS or theory_name(setting, quantity) == EXACT:
+    if (
+        quantity.kind in BULK_KINDS
+        or theory_name(setting, quantity) == EXACT
+        or not guards_as_walls(setting.model).constant_rates
+    ):
         return []
     model, axes = guards_as_walls(setting.model), reflected_axes(setting)
     derived, totals = not setting.walls.is_zero_flux(model), []

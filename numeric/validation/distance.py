@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, Quantity
-from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories import EXACT, Setting, Walls, theory_name
 
 from ..evaluators import evaluate_closed_forms
 from ..salvage import tabulate
@@ -62,6 +62,12 @@ class Compared(NamedTuple):
     lost_mass: str
     notes: tuple[str, ...]  # the continuum's assumptions
     refused: tuple[Refusal, ...]
+
+
+def _approximation(model: Model, walls: Walls) -> str | None:
+    """The name of the model's theory if it is not exact, so that no exact value stands in for it at t = inf."""
+    name = theory_name(Setting.at_values(model, walls), Quantity("mean", ()))
+    return None if name == EXACT else name
 
 
 def compare(

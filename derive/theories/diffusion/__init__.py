@@ -6,5 +6,5 @@ from .coordinates import complete
 from .densities import stationary_density
 from .half_line import AHEAD, BEHIND, DIFFUSION, DRIFT, START
 from .marginals import Part, SumOfParts, single_part
-from .theory import Diffusion, reflected_axes
+from .theory import Diffusion
 from .wedge import Wedge

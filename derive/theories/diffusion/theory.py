@@ -12,8 +12,7 @@ from ...equations import coefficients
 from ...errors import InputError, NoAnswerError, OtherKindError
 from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
-from ..interface import Residual, Setting, Theory
-from .axis import Axis
+from ..interface import Residual, Theory
 from .continuum import Continuum, separate
 from .marginals import SumOfParts, chance, independent_parts, intervals, single_part
 from .notes import wall_notes
@@ -102,11 +101,3 @@ class Diffusion(Theory):
     @property
     def left_out(self) -> tuple[str, ...]:
         return tuple(left_out(self.solution, self.setting.fixed))
-
-
-def reflected_axes(setting: Setting) -> list[Axis]:
-    """The coordinates whose moments are the half-line's. There is none where the model does not separate."""
-    try:
-        return [axis for axis in Diffusion(setting).solution.axes if axis.reflected]
-    except NoAnswerError:
-        return []

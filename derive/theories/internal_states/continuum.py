@@ -29,6 +29,8 @@ _DIGITS = 12
 class EffectiveDiffusion(Diffusion):
     """Over many steps the internal state keeps its stationary law, and the positions drift and diffuse."""
 
+    gives_limits = False
+
     @cached_property
     def phases(self) -> Phases:
         return phases_of(self.model, self.setting.fixed)

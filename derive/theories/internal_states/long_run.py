@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ...algebra import Ball, Elimination, Powers, binomial_term, nonnegative_root, powers_below, to_text
+from ...algebra import Ball, Elimination, Powers, binomial_term, nonnegative_root, powers_below, precision, to_text
 from ...errors import NoAnswerError
 from ...model import Field, Means, Phases, Quantity, dot
 from .moments import local_terms, position_weights
@@ -109,3 +109,13 @@ def late_phase_ball(phases: Phases, quantity: Quantity) -> Ball:
         return run.spreading(own := steps(observable), own)
 
     return Means(mean, nonnegative_root, phases.model.clock == "discrete", spreading=spreading).of(quantity)
+
+
+def certified_phase_ball(phases: Phases, quantity: Quantity, bits: int) -> Ball:
+    """The same to `bits` significant bits, or a tiny ball round zero."""
+    for extra in (64, 256 + 2 * bits, 2048 + 4 * bits):
+        with precision(bits + extra):
+            ball = late_phase_ball(phases, quantity)
+            if ball.is_finite() and (ball.rel_accuracy_bits() >= bits or (extra > 2048 and ball.contains(0))):
+                return ball
+    raise NoAnswerError("its digits could not be proved: the internal states' equations cancel too much")

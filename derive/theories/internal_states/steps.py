@@ -22,6 +22,7 @@ from ...telling import (
     Topic,
     combination,
     equation,
+    factored_out,
     key,
     paper_style,
     probability,
@@ -122,10 +123,10 @@ class _Teller:
     def _names(self, letter: str, *indices: int) -> Label:
         return self.labels.make(letter, *(self.tags[i] for i in dict.fromkeys(indices) if len(self.tags) > 1))
 
-    def _drift(self, i: int) -> sp.Expr:
+    def drift(self, i: int) -> sp.Expr:
         return self._names(self.labels.free_letter(*"VUv"), i)
 
-    def _diffusion(self, i: int, j: int) -> sp.Expr:
+    def diffusion(self, i: int, j: int) -> sp.Expr:
         return self.labels.make(
             "D", *(self.tags[k] for k in dict.fromkeys((i, j)) if len(self.tags) > 1), power=r"\infty"
         )
@@ -136,7 +137,7 @@ class _Teller:
         assert self.found is not None
         meanings, size, v = dict(self.found.definitions), len(self.tags), self.found.velocities
         statements = [
-            equation(key("effective-drift", self.tags[i]), self._drift(i), meanings.get(v[i], v[i]))
+            equation(key("effective-drift", self.tags[i]), self.drift(i), factored_out(meanings.get(v[i], v[i])))
             for i in range(size)
         ]
         for i, j in sorted(
@@ -147,12 +148,14 @@ class _Teller:
             statements.append(
                 equation(
                     key("effective-diffusion", *dict.fromkeys((self.tags[i], self.tags[j]))),
-                    self._diffusion(i, j),
+                    self.diffusion(i, j),
                     shown,
                 )
             )
         return statements + [
-            equation(key("effective-sum", name), name, value) for name, value in meanings.items() if name not in v
+            equation(key("effective-sum", name), name, factored_out(value))
+            for name, value in meanings.items()
+            if name not in v
         ]
 
     @cached_property
@@ -160,7 +163,7 @@ class _Teller:
         """V and D at the model's values."""
         phases, statements = phases_of(self.model, Setting.at_values(self.model).fixed), []
         for i, name in enumerate(self.phases.positions):
-            for kind, label in (("velocity", self._drift(i)), ("diffusivity", self._diffusion(i, i))):
+            for kind, label in (("velocity", self.drift(i)), ("diffusivity", self.diffusion(i, i))):
                 with precision(256):
                     ball = late_phase_ball(phases, Quantity(kind, (name,)))
                     text = "0" if ball.contains(0) else ball.str(10, radius=False)
@@ -188,9 +191,9 @@ class _Teller:
         with suppress(NoAnswerError):
             yield Step("At the model's values, to ten digits,", *self.values)
         p, x, size = probability(self.model), [self.labels.make("x", tag) for tag in self.tags], len(self.tags)
-        terms = [(-self._drift(i), Partial(p, x[i])) for i in range(size)]
+        terms = [(-self.drift(i), Partial(p, x[i])) for i in range(size)]
         pairs = itertools.combinations_with_replacement(range(size), 2)
-        terms += [((1 + (i != j)) * self._diffusion(i, j), Partial(p, x[i], x[j])) for i, j in pairs]
+        terms += [((1 + (i != j)) * self.diffusion(i, j), Partial(p, x[i], x[j])) for i, j in pairs]
         yield Step(
             "Over many changes of the internal state, the density of the positions therefore obeys",
             equation("fokker-planck", Partial(p, TIME), combination(terms)),
@@ -206,9 +209,9 @@ class _Teller:
             if velocity == 0:
                 yield Step(name, " has no drift, whatever the rates are.")
                 continue
-            v = self._drift(i)
+            v = self.drift(i)
             randomness = equation(
-                key("randomness", tag), self._names(self.labels.free_letter(*"rRq"), i), 2 * self._diffusion(i, i) / v
+                key("randomness", tag), self._names(self.labels.free_letter(*"Rq"), i), 2 * self.diffusion(i, i) / v
             )
             yield Step("The randomness of ", name, ", its variance over its mean at long times, is", randomness)
             ways = [way for way in vanishing(sp.numer(velocity), self.region) if sp.count_ops(way) < _MOST_OPERATIONS]
@@ -298,9 +301,13 @@ def finite_time_topic(theory: Theory, phases: Phases) -> Topic:
     with suppress(NoAnswerError):
         general = type(theory)(replace(theory.setting, region=allowed_region(model, phases.values)))
         if len(phases.states) == 2 and model.clock == "continuous":
-            mean = collected(general.formula(Quantity("mean", (x,))).expanded(), general.region)
-            if sp.count_ops(mean) < _MOST_HEADLINE_OPERATIONS * 2:
-                steps.append(Step("From the model's own internal start,", equation(key("mean", x), Average(x), mean)))
+            mean = general.formula(Quantity("mean", (x,))).expanded()
+            late = collected(mean.xreplace(dict.fromkeys((e for e in mean.atoms(sp.exp) if e.has(TIME)), sp.S.Zero)))
+            first, slope = collected(mean.xreplace({TIME: sp.S.Zero})), collected(late.diff(TIME))
+            offset = collected(late - first - slope * TIME)
+            decay = collected((late - mean) / offset) if offset != 0 else sp.S.One
+            shown = combination([(1, first), (slope, TIME), (offset, Terms(1, -decay))])
+            steps.append(Step("From the model's own internal start,", equation(key("mean", x), Average(x), shown)))
     return Topic("phase-moments", "Moments at finite times", tuple(steps))
 
 
@@ -312,10 +319,11 @@ def wall_topic(theory: Diffusion) -> Topic:
     assert axis.wall is not None
     model, r, p = theory.solution.model, axis.position, probability(theory.model)
     height = equation(key("coordinate", r), r, axis.wall.height(model.state) - axis.offset)
+    teller, pairs = _Teller(phases_of(theory.model), theory.model), list(enumerate(axis.wall.normal))
+    spreading = sp.Add(*(a * b * teller.diffusion(*sorted((i, j))) for i, a in pairs for j, b in pairs))
     own = [
-        equation(key(name, r), *axis.values[i])
-        for i, name in ((1, "drift"), (2, "diffusion"))
-        if sp.count_ops(axis.values[i][1]) < _MOST_OPERATIONS
+        equation(key("drift", r), axis.drift, -sp.Add(*(weight * teller.drift(i) for i, weight in pairs))),
+        equation(key("diffusion", r), axis.diffusion, spreading),
     ]
     flux = combination([(axis.diffusion, Partial(p, r)), (-axis.velocity, p)])
     steps = [

@@ -50,6 +50,7 @@ class PhaseTheory(Theory):
 
 
 class InternalStates(PhaseTheory):
+    gives_limits = False
     notes = ("The moment equations close on the internal states, so these values are exact for the lattice.",)
 
     def formula(self, quantity: Quantity) -> Formula:

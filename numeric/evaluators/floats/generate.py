@@ -10,8 +10,8 @@ from hopdrift._derive.algebra import TIME, Formula, substitute, to_text
 from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, Quantity, Values, guards_as_walls, linear_form
-from hopdrift._derive.theories import Setting
-from hopdrift._derive.theories.diffusion import Axis, reflected_axes
+from hopdrift._derive.theories import Setting, reflected_axes
+from hopdrift._derive.theories.diffusion import Axis
 
 from ..generality import vital_totals
 from . import estimate, runtime

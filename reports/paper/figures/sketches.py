@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection
 
 from hopdrift._derive.model import Model
-from hopdrift._derive.theories import Setting, Walls
-from hopdrift._derive.theories.diffusion import reflected_axes
+from hopdrift._derive.theories import Setting, Walls, reflected_axes
 
 from ...document import Figure
 from ...figures.plots import Curve, Panel, plot
