@@ -74,7 +74,12 @@ def compare(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], walls: Walls, partial: bool = False
 ) -> Compared:
     """Both values of each quantity. With `partial`, those that either side refuses are listed instead."""
-    continuum = tabulate(lambda some, at: evaluate_closed_forms(model, some, at, 17, walls), quantities, times, partial)
+    continuum = tabulate(
+        lambda some, at: evaluate_closed_forms(model, some, at, 17, walls, theory=_approximation(model, walls)),
+        quantities,
+        times,
+        partial,
+    )
     lattice = tabulate(lambda some, at: solve_quantities(model, some, at), quantities, times, partial)
     refused = {(one.t, one.quantity): one for one in (*continuum.refused, *lattice.refused)}
     both = ([row for row in table if (row.t, row.quantity) not in refused] for table in (continuum, lattice))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq
 
-from ...algebra import Normaliser, Region, enclose, to_rational, to_text
+from ...algebra import FlatNormaliser, Region, enclose, to_rational, to_text
 from ...errors import NoAnswerError
 
 
@@ -23,20 +23,11 @@ def exact_numbers(values: Sequence[sp.Expr], region: Region) -> Numbers:
     """Exact numbers that hold all these values. Each exponential is a power of a new symbol."""
     if all(value.is_Rational for value in values):
         return Numbers(lambda value: fmpq(int(sp.numer(value)), int(sp.denom(value))), to_rational)
-    exponents = {node: sp.expand(node.exp).as_coefficients_dict() for node in sp.Tuple(*values).atoms(sp.exp)}
-    exponents[sp.E] = {sp.S.One: sp.S.One}
-    units: dict[sp.Expr, list[sp.Rational]] = {}
-    for term, share in (pair for terms in exponents.values() for pair in terms.items()):
-        units.setdefault(term, []).append(share)
-    unit = {term: sp.gcd_list([abs(share) for share in shares]) for term, shares in units.items()}
-    names = {term: sp.Dummy(positive=True) for term in unit}
-    powers = {node: sp.Mul(*(names[t] ** (c / unit[t]) for t, c in terms.items())) for node, terms in exponents.items()}
-    back = {name: sp.exp(term * unit[term]) for term, name in names.items()}
-    normaliser = Normaliser(region.narrowed(*back))
+    normaliser = FlatNormaliser(region, values)
 
     def of(value: sp.Expr) -> Any:
-        if (element := normaliser.element(normaliser.form(sp.sympify(value).xreplace(powers)))) is None:
+        if (element := normaliser.element(normaliser.form(sp.sympify(value)))) is None:
             raise NoAnswerError(f"{to_text(value)} is outside the functions in which the internal states are solved")
         return element
 
-    return Numbers(of, lambda element: element.expression().xreplace(back))
+    return Numbers(of, lambda element: element.expression())
