@@ -134,7 +134,7 @@ class Phases:
 
 def residues_in(parts: Iterable[Any], model: Model, values: Values) -> tuple[sp.Expr, ...]:
     """Each mod(A, L) that repeats along the lattice: A is linear, in fractions."""
-    found = {}
+    found: dict[sp.Expr, None] = {}
     for node in sp.ordered(sp.Tuple(*parts).atoms(sp.Mod)):
         inside, period = (argument.xreplace(values) for argument in node.args)
         form = linear_form(inside, model.state)

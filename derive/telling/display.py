@@ -123,7 +123,9 @@ def vanishing(expression: sp.Expr, region: Region) -> list[tuple[sp.Expr, sp.Exp
 
 def solved_for_exponent(left: sp.Expr, right: sp.Expr) -> tuple[sp.Symbol, sp.Expr] | None:
     """A parameter such as a load, from two products that hold it in their exponentials alone."""
-    plain, exponentials = sp.powsimp(left / right).as_independent(sp.exp, as_Add=False) if right != 0 else (0, 0)
+    plain, exponentials = (
+        sp.powsimp(left / right).as_independent(sp.exp, as_Add=False) if right != 0 else (right, right)
+    )
     if not isinstance(exponentials, sp.exp):
         return None
     for name in sorted(

@@ -178,9 +178,9 @@ def evaluate_closed_forms(
     names = {quantity: theory_name(setting, quantity) for quantity in answered}
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
     rows = [
-        Row(time.value, quantity.text, *value, kind, time.text).of_theory(names[quantity])
+        Row(time.value, quantity.text, value, error, kind, time.text).of_theory(names[quantity])
         for time, cells in zip(times, zip(*columns, strict=True), strict=True)
-        for quantity, value in cells
+        for quantity, (value, error) in cells
     ]
     details = {"origin wall": walls.origin, "wall shift": walls.shift}
     return Table(model, method, tuple(rows), None if method == "numpy" else digits, _notes(setting, answered), details)

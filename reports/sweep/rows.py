@@ -5,7 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hopdrift._numeric.sweep.plan import Outcome, Plan
+from hopdrift._numeric.salvage import Outcome
+from hopdrift._numeric.sweep.plan import Plan
 
 from ..results.digits import in_full
 from ..results.tables import COLUMNS

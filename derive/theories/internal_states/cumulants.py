@@ -66,7 +66,7 @@ def _determinant(phases: Phases, numbers: Numbers) -> Jet:
     rows: list[dict[int, Jet]] = [{place: {(_EIGENVALUE,): numbers.of(sp.S.One)}} for place in index.values()]
     for move in (move for move in phases.transitions if move.source in index):
         row, step = rows[index[move.source]], list(enumerate(phases.advance(move)))
-        tilt = {(): sp.S.One, **{(i,): sp.Integer(a) for i, a in step if a}}
+        tilt: Jet = {(): sp.S.One, **{(i,): sp.Integer(a) for i, a in step if a}}
         tilt |= {(i, j): sp.Rational(a * b, 1 + (i == j)) for i, a in step for j, b in step if i <= j and a and b}
         _add(row[index[move.source]], [((), numbers.of(move.rate))])
         _add(row.setdefault(index[move.target], {}), [(k, numbers.of(-c * move.rate)) for k, c in tilt.items()])
