@@ -23,7 +23,7 @@ from .points import allowed_points, is_allowed
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
-_EDGE_POINTS = 3
+_EDGE_POINTS = 2
 _LATTICE_POINTS = 6
 
 
@@ -65,10 +65,12 @@ def _zero_flux_notes(claim: Claim) -> tuple[str, ...]:
 def _beside_lattice(verdict: Verdict, twin: Claim) -> Verdict:
     """Add the lattice's verdict where it is another. A proof is tried only where it would be news."""
     general = Meaning(twin, dict(twin.given))
-    points = list(Edges(general).within(allowed_points(general, _LATTICE_POINTS)))
+    points = list(allowed_points(general, _LATTICE_POINTS))
     if twin.model.clock == "discrete" and not all(point.get(TIME, sp.S.One).is_Integer for point in points):
         return verdict  # the lattice has no value between ticks
-    if found := counterexample(twin, points):
+    # The model's own values make the best example. If they lie on an edge, a point inside must fail too.
+    inside = Edges(general).within(allowed_points(general, 4 * _LATTICE_POINTS))
+    if (found := counterexample(twin, points)) and counterexample(twin, inside):
         differs = verdict.verdict != "refuted"
         return replace(verdict, on_lattice="refuted", lattice_counterexample=found) if differs else verdict
     if verdict.verdict != "proved" and points and _verdict(general, points[0], search=False).verdict == "proved":

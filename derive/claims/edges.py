@@ -17,7 +17,7 @@ from .language import LATTICE
 from .meaning import Meaning
 from .points import allowed_points, is_allowed, whole_symbols
 
-_BASE_POINTS = 8
+_BASE_POINTS = 3
 _MOST_SIDES = 3  # with more, there are too many corners to try
 
 
@@ -93,7 +93,7 @@ class Edges:
 
     @cached_property
     def _bases(self) -> list[Values]:
-        return list(self.within(allowed_points(self.general, _BASE_POINTS)))[::-1]
+        return list(islice(self.within(allowed_points(self.general, 4 * _BASE_POINTS)), _BASE_POINTS))[::-1]
 
     def _fails(self, edge: tuple[Definition, ...]) -> bool:
         def moved(point: Values) -> Values:

@@ -43,6 +43,12 @@ class Meaning:
 
     def _calls(self, region: Region) -> Calls:
         expanded = self.claim.series[0] if self.claim.series else None
+        if expanded is not None:  # a series is taken at 0, where what is assumed of its name need not hold
+            at_zero = {p: substitute(p, {expanded: sp.S.Zero}) for p in region.positive if p.has(expanded)}
+            rest = Region(tuple(p for p in region.positive if p not in at_zero))
+            region = rest.narrowed(
+                *(p for p, value in at_zero.items() if value.is_finite is not False and rest.sign(value) in (0, 1))
+            )
         return Calls(self.claim, self._early, region, {n: v for n, v in self.values.items() if n != expanded})
 
     @cached_property
@@ -139,7 +145,9 @@ class Meaning:
             raise NoAnswerError("dP(...) is an unknown function, so it has no limit or series in t or in a variable")
         if claim.series:
             tied = {name: value for name, value in self._context.late.items() if value.has(claim.series[0])}
-            right, claimed = (taylor(substitute(side, tied), *claim.series, self.region) for side in (right, claimed))
+            right, claimed = (
+                taylor(substitute(side, tied), *claim.series, self._context.region) for side in (right, claimed)
+            )
         if claim.limit:
             name, target = claim.limit
             if claimed.has(name):

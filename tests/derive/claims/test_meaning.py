@@ -43,6 +43,7 @@ def test_each_case_gets_its_verdicts(path):
         ("immigration", "velocity(n*exp(mu*t))", "a*exp(mu*t)", "exp(mu*t)*velocity(n)", {}),
         ("immigration", "diffusivity(t*n)", "t*var(n) + t^2*diffusivity(n)", "t^2*diffusivity(n)", {}),
         ("immigration", "lattice(mean(n + exp(-t)))", "a/mu", "a/mu + exp(-t)", {}),
+        ("mm1", "abs(s - 1)", "1 - s", "s - 1", {"assume": ["s > 2"], "series": {"s": 1}}),
         ("mm1", "start(n + t)", "n_0", "n_0 + t", {}),
         ("mm1", "mgf(n - t)", "exp(-t)*mgf(n)", "mgf(n)", {}),
         ("mm1", "diff(dP(), t)", "evolution(n)", "0", {}),
