@@ -51,7 +51,11 @@ class Calls:
             start = zip(model.variables, model.start_symbols, strict=True)
             with suppress(InputError):
                 model = model.with_values(start={name: numbers[first] for name, first in start if first in numbers})
-        return Setting(model, self.claim.walls, tuple(self.known.items()), self.region, theory=self.claim.theory)
+        claim = self.claim
+        long_times = claim.limit == (TIME, sp.oo) and not claim.varied and not claim.series
+        return Setting(
+            model, claim.walls, tuple(self.known.items()), self.region, theory=claim.theory, long_times=long_times
+        )
 
     def value(self, expression: sp.Expr) -> sp.Expr:
         try:

@@ -16,8 +16,8 @@ from ..model import CLOCKS, Values, linear_form
 from ..theories import EXACT, Setting, zero_flux_notes
 from .claim import Claim, Counterexample, Verdict
 from .edges import Edges
-from .evidence import counterexample, explained, is_defined, unfixed
-from .exactly import exact_twin, in_time
+from .evidence import counterexample, explained, is_defined, unfixed, with_own_start
+from .exactly import exact_twin, in_time, prefers_late_law
 from .meaning import Meaning
 from .points import allowed_points, is_allowed
 
@@ -36,14 +36,17 @@ def decide(claim: Claim, search: bool = True) -> Iterator[Verdict]:
     if claim.theory and claim.rests_on not in (EXACT, claim.theory):
         yield Verdict(claim, "undecided", f"it belongs to the {claim.rests_on} theory. Leave out `theory`")
         return
-    for verdict in _decided((claim.theory == EXACT and exact_twin(claim)) or claim, search):
-        yield verdict
+    wants_exact = claim.theory == EXACT or (claim.theory is None and prefers_late_law(claim))
+    own = with_own_start(meant := (wants_exact and exact_twin(claim)) or claim)
+    starts = tuple(sp.Eq(*pair, evaluate=False) for pair in own.given[len(meant.given) :])
+    for verdict in _decided(own, search):
+        yield (verdict := replace(verdict, range=verdict.range + starts))
     if verdict.theory != EXACT:
         if notes := _zero_flux_notes(claim):
             yield (verdict := replace(verdict, notes=notes))
         if search and (twin := exact_twin(claim)):
             with suppress(HopdriftError):
-                yield _beside_lattice(verdict, twin)
+                yield _beside_lattice(verdict, with_own_start(twin))
 
 
 def _zero_flux_notes(claim: Claim) -> tuple[str, ...]:

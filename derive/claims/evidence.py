@@ -9,7 +9,8 @@ import sympy as sp
 
 from ..algebra import Definition, collected, enclose, precision, sign_of, substitute, symbol, tidy, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
-from ..model import Values, guard_symbols, level_symbols, structural_symbols
+from ..model import SIGNATURES, Quantity, Values, guard_symbols, level_symbols, structural_symbols
+from ..theories import Setting, shaping_of
 from .claim import Claim, Counterexample, Verdict
 from .language import LATTICE, Pending
 from .meaning import Meaning, Pair
@@ -23,6 +24,26 @@ def unfixed(claim: Claim) -> set[sp.Symbol]:
     return _structural_symbols(claim) - {name for name, value in claim.given if value.is_number}
 
 
+def theory_shaping(claim: Claim) -> set[sp.Symbol]:
+    """The symbols whose values give the theories' formulas their form, such as those that set the internal states."""
+    setting = Setting(
+        claim.model, claim.walls, tuple(pair for pair in claim.given if pair[1].is_number), theory=claim.theory
+    )
+    kinds = {(call.kind.removeprefix(LATTICE), call.kind.startswith(LATTICE)) for call in claim.calls}
+    kinds |= {("density", False)} if claim.kind == "density" else set()
+    return set().union(
+        *(shaping_of(setting, Quantity(kind, (), late=late)) for kind, late in kinds if kind in SIGNATURES)
+    )
+
+
+def with_own_start(claim: Claim) -> Claim:
+    """Where the start decides which internal states there are, a claim that is silent on it means the model's."""
+    model, spoken = claim.model, sp.Tuple(claim.formulas, *claim.given).free_symbols
+    own = zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True)
+    silent = theory_shaping(claim) - spoken
+    return replace(claim, given=(*claim.given, *(pair for pair in own if pair[0] in silent)))
+
+
 def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
     """Symbols whose default values shaped the derivation, so that it proves nothing about their other values."""
     model = claim.model
@@ -30,7 +51,7 @@ def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
         return level_symbols(model) | guard_symbols(model)
     calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
     by_site = claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls)
-    return structural_symbols(model, dict(claim.given), by_site)
+    return structural_symbols(model, dict(claim.given), by_site) | theory_shaping(claim)
 
 
 @lru_cache(maxsize=4)

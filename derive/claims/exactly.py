@@ -7,8 +7,8 @@ import sympy as sp
 
 from ..algebra import TIME
 from ..errors import NoAnswerError
-from ..model import BULK_KINDS, SIGNATURES
-from ..theories import EXACT, Setting, theory_for
+from ..model import BULK_KINDS, SIGNATURES, guards_as_walls
+from ..theories import EXACT, Setting, Walls, theory_for
 from .claim import Claim
 from .language import LATTICE, Pending, pending
 
@@ -19,6 +19,14 @@ _GROWTH = {"mean": ("velocity", 1), "var": ("diffusivity", 2)}
 def in_time(*parts: sp.Basic) -> set[Pending]:
     """The calls whose values depend on the time, and so on the theory."""
     return {call for call in sp.Tuple(*parts).atoms(Pending) if call.kind in SIGNATURES and call.kind not in BULK_KINDS}
+
+
+def prefers_late_law(claim: Claim) -> bool:
+    """Whether, at t = inf, an exact law comes before the approximation that serves the model at finite times."""
+    with suppress(NoAnswerError):
+        theory = theory_for(Setting(claim.model, claim.walls))
+        return theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()
+    return claim.walls == Walls() and not guards_as_walls(claim.model).constant_rates
 
 
 def exact_twin(claim: Claim) -> Claim | None:
