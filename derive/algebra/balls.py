@@ -46,6 +46,21 @@ def rational(top: Any, bottom: Any = 1) -> Ball:
     return arb(fmpq(int(top), int(bottom)))
 
 
+def _floor(top: Ball, bottom: Ball = 1) -> Ball:
+    """Of a quotient, so that a whole one stays exact."""
+    return (top / bottom).floor()
+
+
+def _factorial(count: Ball) -> Ball:
+    return (count + 1).gamma() if count.contains_integer() else arb("nan")
+
+
+def _binomial(top: Ball, count: Ball) -> Ball:
+    if (whole := count.unique_fmpz()) is None:
+        return arb("nan")
+    return top.bin(int(whole)) if whole >= 0 else arb(0)
+
+
 FUNCTIONS: dict[str, Callable[..., Ball]] = {
     "sqrt": arb.sqrt,
     "exp": arb.exp,
@@ -59,6 +74,10 @@ FUNCTIONS: dict[str, Callable[..., Ball]] = {
     "tanh": arb.tanh,
     "site_weight": site_weight_ball,
     "Abs": abs,
+    "floor": _floor,
+    "Mod": lambda value, period: value - abs(period) * _floor(value, abs(period)),
+    "factorial": _factorial,
+    "binomial": _binomial,
     "Min": lambda *balls: reduce(arb.min, balls),
     "Max": lambda *balls: reduce(arb.max, balls),
 }

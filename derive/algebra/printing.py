@@ -20,6 +20,9 @@ class TextPrinter(StrPrinter):  # type: ignore[misc]
     def _print_Max(self, expression: Any) -> str:
         return self._call("max", expression)
 
+    def _print_Mod(self, expression: Any) -> str:
+        return self._call("mod", expression)
+
     def _print_Indicator(self, expression: Any) -> str:
         return self._call("indicator", expression)
 
@@ -43,7 +46,8 @@ class TextPrinter(StrPrinter):  # type: ignore[misc]
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
 
     def _print_And(self, condition: Any) -> str:
-        return " and ".join(map(self._print, sp.ordered(condition.args)))
+        parts = sp.ordered(condition.args)
+        return " and ".join(f"({self._print(p)})" if isinstance(p, sp.Or) else self._print(p) for p in parts)
 
     def _print_Or(self, condition: Any) -> str:
         return " or ".join(map(self._print, sp.ordered(condition.args)))

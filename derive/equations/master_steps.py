@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..algebra import TIME, Region, require_zero
+from ..algebra import TIME, Region, require_zero, symbol
 from ..language import Factors, Partial, Terms, Total
 from ..model import Model, live_walls
 from ..telling import Labels, Sentence, Statement, Step, Topic, combination, density_of, equation, key, series
@@ -27,6 +27,9 @@ def model_topic(model: Model) -> Topic:
         reason += (" The state keeps to ", *series(constraints), ": a jump that would break this does not happen.")
     named = [jump for jump in model.jumps if labels.rate(jump) != jump.rate]
     steps = [Step(*reason, *(equation(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
+    if model.definitions:
+        meanings = (equation(key("define", name), symbol(name), value) for name, value in model.definitions.items())
+        steps.append(Step("The model gives names to these expressions, which are written out from here on:", *meanings))
     if model.constant_rates and named:
         total = equation("rate-sum", Terms(*map(labels.rate, model.jumps)), factored(sum(j.rate for j in model.jumps)))
         steps.append(Step("Away from the walls they add up to", total))

@@ -1,9 +1,10 @@
 """What users write: expressions, names, numbers and TOML, within the limits on input; and notation for display."""
 
 from .bounded_arithmetic import checked_sum, digits, evaluated
+from .conditions import Joined, disjoint_cases
 from .exact_numbers import Number, exact, fraction, integer
 from .names import Names, checked_name, folded
 from .names_latex import character_tex, name_tex, text_from_tex, text_tex
 from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total
-from .parser import Call, Parser, check_expansion, parse_comparisons, parse_expression
+from .parser import Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
 from .toml_file import read_toml

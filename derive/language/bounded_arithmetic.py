@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import absolute, erfc
+from ..algebra import absolute, binomial, erfc
 from . import input_limits
 
 
@@ -71,6 +71,10 @@ def checked_call(function: Any, arguments: Sequence[sp.Expr]) -> Any:
     elif function in (sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh) and arguments[0].is_number and arguments[0].is_finite:
         what = f"a constant argument of {function.__name__}"
         input_limits.at_most(input_limits.FUNCTION_ARGUMENT, _magnitude(arguments[0]), what)
+    elif function is binomial and all(number.is_Rational for number in arguments):
+        top, count = arguments
+        factors = min(count, top - count) if top.is_Integer and top >= 0 else count
+        input_limits.at_most(input_limits.NUMBER_DIGITS, factors * digits(top), "the number of digits in a binomial")
     return function(*arguments)
 
 

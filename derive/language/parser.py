@@ -9,10 +9,11 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import absolute, erfc
+from ..algebra import Mod, absolute, binomial, erfc, factorial, floor
 from ..errors import InputError, quoted, unknown
 from . import input_limits
 from .bounded_arithmetic import checked_call, checked_power, checked_product, checked_sum, digits
+from .conditions import Joined, as_sympy, disjoint_cases, negated
 from .names import folded
 from .tokens import Token, plain, tokenize
 
@@ -32,6 +33,15 @@ FUNCTIONS = {
     "abs": absolute,
     "min": sp.Min,
     "max": sp.Max,
+    "mod": Mod,
+    "floor": floor,
+    "factorial": factorial,
+    "binomial": binomial,
+}
+_NEEDS = {
+    "mod": "a period that is not 0",
+    "factorial": "a whole number that is not negative",
+    "binomial": "a whole number as its second argument",
 }
 RELATIONS = {"<": sp.Lt, "<=": sp.Le, "==": sp.Eq, "!=": sp.Ne, ">=": sp.Ge, ">": sp.Gt}
 
@@ -81,25 +91,56 @@ class Parser:
         return InputError(f"in {quoted(self.text)}: {cause}")
 
     def condition(self) -> Any:
-        """Comparisons joined by `and` and `or`."""
-        alternatives = [sp.And(*self.comparisons())]
-        while self.accept("or"):
-            alternatives.append(sp.And(*self.comparisons()))
-        return sp.Or(*alternatives)
+        """Comparisons joined by `and`, `or`, `not` and brackets. The result holds no Not."""
+        return as_sympy(self.alternatives())
 
     def comparisons(self) -> list[Any]:
         """Comparisons that must all hold, chained as `0 <= n <= 3` or joined by `and`."""
-        found = []
-        while True:
-            left = self.expression()
-            if self.next.text not in RELATIONS:
-                raise self._unexpected("a comparison (< <= == != >= >)")
-            while relation := self.accept(*RELATIONS):
-                right = self.expression()
-                found.append(RELATIONS[relation](left, right, evaluate=False))
-                left = right
-            if not self.accept("and"):
-                return found
+        first, *others = disjoint_cases(self.alternatives())
+        if others:
+            raise self.error("'or' cannot stand here, nor a 'not' that amounts to one: all comparisons must hold")
+        return first
+
+    def alternatives(self) -> Joined:
+        """A condition as it is written. `not` binds tightest, and `or` loosest."""
+        options = [Joined(True, [self._clause()])]
+        while word := self.accept("and", "or"):
+            if word == "or":
+                options.append(Joined(True, []))
+            options[-1].parts.append(self._clause())
+        return Joined(False, options)
+
+    def _clause(self) -> Joined:
+        if "not" not in self.names and self.accept("not"):
+            with self._nested():
+                return Joined(True, [negated(self._clause())])
+        if self._at_bracketed_condition():
+            self.take()
+            with self._nested():
+                inner = self.alternatives()
+            self.expect(")")
+            return inner
+        found, left = [], self.expression()
+        if self.next.text not in RELATIONS:
+            raise self._unexpected("a comparison (< <= == != >= >)")
+        while relation := self.accept(*RELATIONS):
+            right = self.expression()
+            found.append(RELATIONS[relation](left, right, evaluate=False))
+            left = right
+        return Joined(True, found)
+
+    def _at_bracketed_condition(self) -> bool:
+        """Whether a bracket opens here that holds a comparison, outside any call such as prob(...)."""
+        in_call: list[bool] = []
+        for place in range(self._position, len(self._tokens)):
+            text = self._tokens[place].text
+            if text == "(":
+                in_call.append(bool(in_call) and self._tokens[place - 1].text in self.calls)
+            elif text == ")" and in_call:
+                in_call.pop()
+            if not in_call or (text in RELATIONS and not any(in_call)):
+                break
+        return bool(in_call)
 
     def expression(self) -> sp.Expr:
         terms = [self._product()]
@@ -162,6 +203,11 @@ class Parser:
         several = name in ("min", "max")
         while several and self._argument_comma():
             arguments.append(self.expression())
+        if name in ("mod", "binomial"):
+            # With exactly two arguments, the comma of binomial(5,2) cannot be a decimal one.
+            if not self.accept(","):
+                raise self.error(f"{name} needs two arguments")
+            arguments.append(self.expression())
         self.expect(")")
         if several and len(arguments) < 2:
             raise self.error(f"{name} needs two or more arguments")
@@ -171,7 +217,10 @@ class Parser:
         if name == "tan":  # as a quotient, so that its poles are divisions by zero
             sine, cosine = (checked_call(function, arguments) for function in (sp.sin, sp.cos))
             return sine * self._power(cosine, sp.S.NegativeOne)
-        return self._real(checked_call(FUNCTIONS[name], arguments))
+        value = checked_call(FUNCTIONS[name], arguments)
+        if value is sp.nan and name in _NEEDS:
+            raise self.error(f"{name} needs {_NEEDS[name]}")
+        return self._real(value)
 
     def _argument_comma(self) -> bool:
         # In min(n, 0,5) the second comma may be a decimal one.
@@ -216,8 +265,6 @@ class Parser:
         after_value = self._position > 0 and (before.kind in ("number", "name") or before.text == ")")
         if after_value and before.kind == token.kind == "number":
             return self.error("two numbers stand side by side. Write a number as 12345.6, and a product with *")
-        if token.text == "or":
-            return self.error("'or' cannot stand here. Give a jump once for each case, with guards that do not overlap")
         if after_value and (token.kind in ("number", "name") or token.text == "(") and token.text not in ("and", "or"):
             return self.error(f"an operator is missing. For a product, write {before.text}*{token.text}")
         return self.error(f"expected {wanted}, found {repr(token.text) if token.text else 'the end'}")
@@ -253,6 +300,14 @@ def parse_comparisons(text: str, names: Mapping[str, sp.Expr], calls: Mapping[st
     """Read comparisons that must all hold."""
     parser = Parser(text, names, calls)
     found = parser.comparisons()
+    parser.finish()
+    return found
+
+
+def parse_condition(text: str, names: Mapping[str, sp.Expr]) -> Joined:
+    """Read a condition, keeping the order of its parts."""
+    parser = Parser(text, names)
+    found = parser.alternatives()
     parser.finish()
     return found
 

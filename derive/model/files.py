@@ -11,7 +11,7 @@ from .model import Model
 M = TypeVar("M", bound=Model)
 
 _REQUIRED = ("variables", "start", "jumps")
-_KEYS = ("name", "title", "description", "clock", "reflection", "constraints", "parameters", *_REQUIRED)
+_KEYS = ("name", "title", "description", "clock", "reflection", "constraints", "parameters", "define", *_REQUIRED)
 _BUILT_IN = Path(str(files("hopdrift"))) / "models"
 
 

@@ -1,6 +1,7 @@
 """A process read from the keys of a model file, and checked when it is built."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import sympy as sp
@@ -8,16 +9,19 @@ import sympy as sp
 from ..algebra import assignments, to_text
 from ..errors import InputError, located, one_of, quoted
 from ..language import (
+    Joined,
     Names,
     Number,
     check_expansion,
     checked_name,
+    disjoint_cases,
     evaluated,
     exact,
     fields,
     input_limits,
     integer,
     parse_comparisons,
+    parse_condition,
     parse_expression,
 )
 from .process import CLOCKS, REFLECTIONS, Jump, Process, State
@@ -40,6 +44,7 @@ class Model(Process):
         jumps: Sequence[Mapping[str, Any]],
         start: Mapping[str, Number],
         parameters: Mapping[str, Number] | None = None,
+        define: Mapping[str, Number] | None = None,
         constraints: Sequence[str] = (),
         clock: str = "continuous",
         name: str = "model",
@@ -52,7 +57,8 @@ class Model(Process):
                 self._put(**{key: fields.text(value)})
         self._put(clock=one_of("clock", clock, CLOCKS), reflection=one_of("reflection", reflection, REFLECTIONS))
         self._declare(variables, {} if parameters is None else parameters)
-        names = self.names  # refuses a name that is declared twice
+        self._define({} if define is None else define)
+        names = self.names
         with located("start"):
             self._put(start=self._per_variable(start, None, input_limits.START_SIZE))
         with located("constraints"):
@@ -62,7 +68,14 @@ class Model(Process):
             input_limits.at_most(input_limits.JUMPS, len(entries), "the number of jumps")
             if not entries:
                 raise InputError("a model needs at least one jump")
-        self._put(jumps=tuple(self._read_jump(entry, number, names) for number, entry in enumerate(entries, 1)))
+        cases: list[Jump] = []
+        for number, entry in enumerate(entries, 1):
+            cases += self._read_jump(entry, number, names)
+            input_limits.at_most(input_limits.JUMPS, len(cases), "the number of jumps, with one for each case of 'or',")
+        if not cases:
+            raise InputError("no jump moves a variable")
+        numbered = enumerate(cases, 1)
+        self._put(jumps=tuple(j if j.number == n else replace(j, number=n, entry=j.number) for n, j in numbered))
         self._check()
 
     def with_values(
@@ -74,6 +87,8 @@ class Model(Process):
         """The same process with other parameter values, another start or the other clock."""
         values = dict(self.parameters)
         given = fields.table(parameters or {}).items()
+        for name in (name for name, _ in given if name in self.definitions):
+            raise InputError(f"{name} is defined as {to_text(self.definitions[name])}. Set the parameters in that")
         for declared, value in Names((self.parameters.spelling(name, "parameter"), v) for name, v in given).items():
             with located(f"parameter {declared}"):
                 values[declared] = exact(value)
@@ -106,6 +121,17 @@ class Model(Process):
                     values.append((checked_name(name), exact(value)))
             self._put(parameters=Names(values))
 
+    def _define(self, given: object) -> None:
+        self._put(definitions=Names())
+        names = self.names  # refuses a name that is declared twice
+        with located("define"):
+            input_limits.at_most(input_limits.PARAMETERS, len(fields.table(given)), "the number of definitions")
+            for name, text in fields.table(given).items():
+                with located(quoted(name).strip("'")):
+                    definition = checked_name(name), _expression(text, names)
+                    self._put(definitions=Names([*self.definitions.items(), definition]))
+                    names = Names([*names.items(), definition])
+
     def _per_variable(self, given: object, defaults: Mapping[str, int] | None, limit: int) -> Names[int]:
         declared = Names((name, name) for name in self.variables)
         entries = Names((declared.spelling(name, "variable"), value) for name, value in fields.table(given).items())
@@ -118,12 +144,12 @@ class Model(Process):
                 input_limits.at_most(limit, abs(numbers[-1]), "its size")
         return Names(zip(self.variables, numbers, strict=True))
 
-    def _read_walls(self, text: str, names: Names[sp.Symbol]) -> list[Wall]:
+    def _read_walls(self, text: str, names: Names[sp.Expr]) -> list[Wall]:
         relations = parse_comparisons(text, names)
         with located(quoted(text)):
             return [wall for relation in relations for wall in half_spaces(relation, self.state)]
 
-    def _read_jump(self, entry: object, number: int, names: Names[sp.Symbol]) -> Jump:
+    def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
         with located(f"jump {number}"):
             keys = fields.table(entry, ("name", "step", "rate", "when"), ("step", "rate"))
             with located("name"):
@@ -133,13 +159,11 @@ class Model(Process):
                 if not any(step.values()):
                     raise InputError("no variable moves. Leave the jump out")
             with located("rate"):
-                rate = keys["rate"]
-                rate = parse_expression(rate, names) if isinstance(rate, str) else exact(rate)
-                check_expansion(rate)
+                rate = _expression(keys["rate"], names)
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
-                guards = tuple(guard for text in texts for guard in parse_comparisons(text, names))
-        return Jump(name, tuple(step.values()), rate, guards, number)
+                cases = disjoint_cases(Joined(True, [parse_condition(text, names) for text in texts]))
+        return [Jump(name, tuple(step.values()), rate, tuple(guards), number) for guards in cases]
 
     def _check(self) -> None:
         values = self.values
@@ -156,6 +180,21 @@ class Model(Process):
                     "Choose a start that meets it"
                 )
         check_rates(self)
+
+
+def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
+    expression = parse_expression(given, names) if isinstance(given, str) else exact(given)
+    # Definitions that use each other can be far larger, and deeper, than any text.
+    layer, parts, depth = [expression], 0, 0
+    while layer:
+        parts, depth = parts + len(layer), depth + 1
+        input_limits.at_most(
+            input_limits.EXPRESSION_PARTS, parts, "the number of parts of the expression, written out,"
+        )
+        input_limits.at_most(input_limits.NESTING, depth // 4, "the nesting of the expression, written out,")
+        layer = [argument for node in layer for argument in node.args]
+    check_expansion(expression)
+    return expression
 
 
 def _conditions(given: object) -> list[str]:

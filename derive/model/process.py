@@ -25,6 +25,7 @@ class Jump:
     rate: sp.Expr
     guards: tuple[Any, ...]  # SymPy relations, on the state before the jump
     number: int  # its place in the model, from 1
+    entry: int = 0  # its place as written, where that differs: `or` in a guard makes a jump for each case
 
     @property
     def moves(self) -> tuple[sp.Expr, ...]:
@@ -32,7 +33,7 @@ class Jump:
         return tuple(map(sp.Integer, self.step))
 
     def __str__(self) -> str:
-        return f"jump {self.number}" + (f" ({self.name})" if self.name else "")
+        return f"jump {self.entry or self.number}" + (f" ({self.name})" if self.name else "")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -44,6 +45,7 @@ class Process:
     reflection: str
     variables: tuple[str, ...]
     parameters: Names[sp.Expr]
+    definitions: Names[sp.Expr]  # each in the variables and parameters alone
     start: Names[int]
     jumps: tuple[Jump, ...]
     walls: tuple[Wall, ...]
@@ -62,7 +64,7 @@ class Process:
         return other
 
     def symbol(self, name: str) -> sp.Symbol:
-        """The SymPy symbol of a variable, a parameter, a start value such as `n_0`, or `t`."""
+        """The SymPy symbol of a variable, a parameter, a start value such as `n_0`, or `t`; or what `define` gave."""
         names = Names([*self.names.items(), *self.start_names.items(), ("t", TIME)])
         return names[names.spelling(name, "name")]
 
@@ -91,9 +93,10 @@ class Process:
         return Names((start.name, start) for start in self.start_symbols)
 
     @property
-    def names(self) -> Names[sp.Symbol]:
-        """The variables and parameters, by name."""
-        return Names((name, symbol(name)) for name in (*self.variables, *self.parameters))
+    def names(self) -> Names[sp.Expr]:
+        """What each name means in an expression: the variables, the parameters and the definitions."""
+        declared = ((name, symbol(name)) for name in (*self.variables, *self.parameters))
+        return Names([*declared, *self.definitions.items()])
 
     @property
     def values(self) -> Values:

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from hopdrift._derive.algebra import Formula, to_text
+from hopdrift._derive.algebra import Formula, Mod, floor, to_text
 from hopdrift._derive.errors import NoAnswerError
 
 _ELEMENTARY = ("sqrt", "exp", "log", "sin", "cos", "sinh", "cosh", "tanh")
-FUNCTIONS = (*_ELEMENTARY, "erf", "erfc", "Abs", "Min", "Max", "site_weight", "root")
+FUNCTIONS = (*_ELEMENTARY, "erf", "erfc", "Abs", "Min", "Max", "site_weight", "root", "floor", "factorial", "binomial")
 
 
 class Line(NamedTuple):
@@ -119,6 +119,10 @@ class _Writer:
             return self._power(base if node.exp.q == 1 else self.emit("sqrt({})", base), int(node.exp.p))
         if node.is_Pow:
             return self.emit("power({}, {})", *map(self.value, node.args))
+        if isinstance(node, Mod):
+            return self.value(node.as_difference())
+        if isinstance(node, floor):  # x/3 is rounded before its whole part is taken, but x and 3 are not
+            return self.emit("floor({}, {})", *map(self.value, node.args[0].as_numer_denom()))
         if type(node).__name__ in FUNCTIONS:
             return self.emit(
                 f"{type(node).__name__}({', '.join(['{}'] * len(node.args))})", *map(self.value, node.args)

@@ -49,6 +49,36 @@ class Tracked:
             raise FloatingPointError("too few correct bits are left for this operation")
 
 
+class _Given(Tracked):
+    """A rational input, whose exact value decides a whole part."""
+
+    __slots__ = ("ratio",)
+
+    def __init__(self, context: Any, top: int, bottom: int) -> None:
+        super().__init__(context.mpf(top) / bottom)
+        self.ratio = top, bottom
+
+
+def _floor(context: Any, top: Tracked, bottom: Tracked) -> Tracked:
+    if isinstance(top, _Given) and isinstance(bottom, _Given):
+        return _Given(context, top.ratio[0] * bottom.ratio[1] // (top.ratio[1] * bottom.ratio[0]), 1)
+    x = top * (1 / bottom)
+    x.require(context.mag(x.value - context.nint(x.value)) > x.error + 4)
+    return _Given(context, int(context.floor(x.value)), 1)
+
+
+def _count(context: Any, x: Tracked) -> int:
+    x.require(x.error < -32 and context.mag(x.value - context.nint(x.value)) <= x.error + 4)
+    return int(context.nint(x.value))
+
+
+def _binomial(context: Any, top: Tracked, count: int) -> Tracked:
+    product: Tracked = _Given(context, int(count >= 0), math.factorial(max(count, 0)))
+    for k in range(count):
+        product *= top + _Given(context, -k, 1)
+    return product
+
+
 def _erfc(context: Any, z: Any) -> Any:
     """mpmath's own erfc overflows past 1e154, where the asymptotic series needs only a few terms."""
     if z * z < context.prec:
@@ -154,7 +184,10 @@ def arithmetic(context: Any) -> dict[str, Any]:
     slow = {"erf": context.erf, "sin": context.sin, "cos": context.cos, "Abs": abs, "Min": min, "Max": max}
     return {
         **{name: gentle(function) for name, function in slow.items()},
-        "rational": lambda top, bottom: Tracked(context.mpf(top) / bottom),
+        "rational": lambda top, bottom: _Given(context, top, bottom),
+        "floor": lambda top, bottom: _floor(context, top, bottom),
+        "factorial": lambda count: _Given(context, math.factorial(_count(context, count)), 1),
+        "binomial": lambda top, count: _binomial(context, top, _count(context, count)),
         "pi": lambda: Tracked(+context.pi),
         "power": lambda base, exponent: exp(exponent * log(base)),
         "sqrt": sqrt,

@@ -22,7 +22,7 @@ class Varied(NamedTuple):
 def resolve(model: Model, given: str) -> tuple[str, str]:
     """The declared spelling of a name, and the parameter or variable that it stands for."""
     starts = zip(model.start_names, model.variables, strict=True)
-    targets = Names([*((name, name) for name in model.names), *starts])
+    targets = Names([*((name, name) for name in (*model.variables, *model.parameters)), *starts])
     name = targets.spelling(given, "name")
     return name, targets[name]
 

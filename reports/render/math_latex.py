@@ -19,6 +19,7 @@ _WORD = re.compile(r"\\(mathrm|text)\{")
 _WIDEST_EXPONENT = 9.0  # em, at full size
 _OPERATORS = (sp.Integral, sp.Sum, sp.Product, sp.Limit)
 _FUNCTIONS = {"log": r"\ln", "Min": r"\min", "Max": r"\max", "DiracDelta": r"\delta", "Heaviside": r"\theta"}
+_FUNCTIONS |= {"Mod": r"\operatorname{mod}"}
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
 
 
@@ -163,7 +164,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         head = name_tex(name) if isinstance(call, sp.core.function.AppliedUndef) else rf"\operatorname{{{name}}}"
         return _FUNCTIONS.get(name, head) + bracketed(self._list(call.args))
 
-    _print_log = _print_Min = _print_Max = _print_Function
+    _print_log = _print_Min = _print_Max = _print_Mod = _print_floor = _print_Function
+    _print_factorial = _print_binomial = _print_Function
 
     def _print_DiracDelta(self, delta: Any) -> str:
         return self._print_Function(delta) if len(delta.args) == 1 else str(super()._print_DiracDelta(delta))

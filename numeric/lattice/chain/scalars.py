@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from hopdrift._derive.algebra import precision, to_text
+from hopdrift._derive.algebra import Mod, floor, precision, to_text
 from hopdrift._derive.errors import NoAnswerError, quoted
 
 from .arrays import SMALLEST_FLOAT
@@ -92,10 +92,19 @@ def _operation(node: sp.Expr) -> Callable[..., Any]:
     others: dict[Any, Callable[..., Any]] = {
         sp.Pow: _power,
         sp.Abs: abs,
+        floor: _floor,
+        Mod: lambda value, period: value - abs(period) * _floor(value / abs(period)),
         type(sp.pi): arb.pi,
         type(sp.E): arb.const_e,
     }
     return others.get(node.func, lambda *_: arb.nan())  # NaN hands the expression to SymPy
+
+
+def _floor(value: Any) -> Any:
+    if isinstance(value, fmpq):
+        return fmpq(value.floor())
+    whole = value.floor().unique_fmpz() if abs(value) < 2**100 else None
+    return arb.nan() if whole is None else fmpq(whole)
 
 
 def _power(base: Any, exponent: Any) -> Any:

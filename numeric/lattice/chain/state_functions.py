@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from hopdrift._derive.algebra import Mod, floor
+
 from .arrays import SMALLEST_FLOAT, UNIT_ROUNDOFF, Floats, Integers
 from .scalars import scalar_function
 
@@ -103,7 +105,7 @@ class _Fractions(NamedTuple):
 def _is_piecewise_polynomial(node: sp.Expr) -> bool:
     if node.is_Pow:
         return bool(node.exp.is_Integer and node.exp > 0) and _is_piecewise_polynomial(node.base)
-    if node.func in (*_JOINS, sp.Mul, sp.Abs):
+    if node.func in (*_JOINS, sp.Mul, sp.Abs, floor) or (node.func is Mod and node.args[1].is_Rational):
         return all(map(_is_piecewise_polynomial, node.args))
     return bool(node.is_Symbol or node.is_Rational)
 
@@ -120,6 +122,9 @@ def _fractions(node: sp.Expr, columns: dict[sp.Symbol, Integers]) -> _Fractions:
     parts = [_fractions(argument, columns) for argument in node.args]
     if node.func is sp.Abs:
         return parts[0]._replace(numerators=np.abs(parts[0].numerators))
+    if node.func is floor:
+        inner = parts[0]
+        return _Fractions(inner.holding(max(inner.largest, inner.denominator)) // inner.denominator, 1, inner.largest)
     if node.is_Mul:
         size = math.prod(part.largest for part in parts)
         product = reduce(np.multiply, (part.holding(size) for part in parts))
@@ -127,4 +132,7 @@ def _fractions(node: sp.Expr, columns: dict[sp.Symbol, Integers]) -> _Fractions:
     common = math.lcm(*(part.denominator for part in parts))
     size = sum(part.largest * (common // part.denominator) for part in parts)
     scaled = (part.holding(size) * (common // part.denominator) for part in parts)
+    if node.func is Mod:
+        value, period = scaled
+        return _Fractions(value % np.abs(period), common, int(np.abs(period)[0]))
     return _Fractions(reduce(_JOINS[node.func], scaled), common, size)

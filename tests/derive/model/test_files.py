@@ -137,7 +137,6 @@ def test_however_it_is_typed(load, old, new):
         (edited("when", "wen"), "jump 2: .*Did you mean 'when'"),
         (edited("served = 2", "serve = 2"), "jump 2: step: .*Did you mean 'served'"),
         (edited("continuous", "Continuous"), "Did you mean 'continuous'"),
-        (edited("n >= 2", "n == 2 or n == 3"), "jump 2: when: .*once for each case"),
         (edited("K = 3", "K = 3\n'λ' = 2"), "given twice"),
         (edited("K = 3", 'K = 3\nclock = "discrete"'), r"'clock' stands below \[parameters\].*Move it above"),
         (QUEUE + 'constraints = ["n < 2"]', r"'constraints' stands below \[\[jumps\]\]"),
