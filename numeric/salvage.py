@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from hopdrift._derive.errors import OUT_OF_MEMORY, HopdriftError, LimitError, NoAnswerError
 from hopdrift._derive.model import Quantity
 
-from .table import Refusal, Row, Table
+from .table import Refusal, Row, Table, merged_details
 from .times import Time
 
 # Once the refusals of one quantity pass both figures, its times are no longer told apart.
@@ -105,15 +105,11 @@ def tabulate(
             rows.append(outcome[0])
     if not (parts := salvage.parts):
         raise NoAnswerError(". ".join(dict.fromkeys(refusal.reason for refusal in refused[: len(quantities)])))
-    details: dict[str, str] = {}
-    for name, fact in (item for part in parts for item in part.details.items()):
-        # Facts that differ between parts are sizes, such as the lost mass.
-        details[name] = fact if details.get(name, fact) == fact else max(details[name], fact, key=float)
     return replace(
         parts[0],
         method="; ".join(dict.fromkeys(part.method for part in parts)),
         rows=tuple(rows),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        details=details,
+        details=merged_details(parts),
         refused=tuple(refused),
     )

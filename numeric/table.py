@@ -1,6 +1,6 @@
 """Results: rows of values, each with its error."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
@@ -71,3 +71,11 @@ class Table:
     def column(self, quantity: str) -> list[Any]:
         """The values of one quantity, time by time."""
         return [row.value for row in self.rows if row.quantity == quantity]
+
+
+def merged_details(parts: Iterable[Table]) -> dict[str, str]:
+    details: dict[str, str] = {}
+    for name, fact in (item for part in parts for item in part.details.items()):
+        # Facts that differ between parts are sizes, such as the lost mass.
+        details[name] = fact if details.get(name, fact) == fact else max(details[name], fact, key=float)
+    return details

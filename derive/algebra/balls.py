@@ -98,9 +98,13 @@ def integer_power(base: Ball, exponent: int) -> Ball:
     return half * half * base if exponent % 2 else half * half
 
 
-def enclose(expression: sp.Expr, meanings: Mapping[sp.Symbol, sp.Expr] | None = None) -> Ball:
+def enclose(
+    expression: sp.Expr,
+    meanings: Mapping[sp.Symbol, sp.Expr] | None = None,
+    balls: Mapping[sp.Symbol, Ball] | None = None,
+) -> Ball:
     """A ball that holds the value, at the current precision. It is not finite where the value is not real."""
-    known: dict[sp.Expr, Ball] = {}
+    known: dict[sp.Expr, Ball] = dict(balls or {})
 
     def ball(node: sp.Expr) -> Ball:
         if node not in known:

@@ -4,6 +4,7 @@ from .allowed_range import allowed_region, rate_walls
 from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, stride_of
 from .boundary_kinds import boundaries
 from .cases import Cell, Layout, dot, is_feasible
+from .exactness import THEORY_NAMES, least_exact
 from .files import built_in_models, find_model, read_model
 from .guards import guards_as_walls
 from .means import Field, Means, change, fields_of

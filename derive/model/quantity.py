@@ -1,14 +1,16 @@
 """The quantities that `eval`, `solve` and claims share."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from ..algebra import substitute
+from ..algebra import TIME, substitute
 from ..errors import InputError, quoted, unknown
-from ..language import Parser, check_expansion, evaluated, fields, input_limits
+from ..language import Names, Parser, check_expansion, evaluated, fields, input_limits
 from .model import Model
 from .process import Values
 
@@ -28,6 +30,9 @@ SIGNATURES = {
     "density": "Ay",
 }
 BULK_KINDS = ("drift", "diffusion")
+EXPRESSION = "expression"  # the kind of an expression in quantities, which no theory or solver ever sees
+_LATTICE = "lattice"
+_ONE_ON_THE_LATTICE = "lattice takes one quantity: write lattice(velocity(A)), for example"
 _EXAMPLE = {"A": "A", "y": "value", "k": "order", "C": "CONDITION"}
 
 
@@ -39,9 +44,20 @@ class Quantity:
     arguments: tuple[Any, ...]
     text: str = ""  # as the user typed it
     late: bool = False  # lattice(...): on the lattice at t = inf
+    parts: tuple[tuple[sp.Symbol, "Quantity"], ...] = ()  # of an expression: what the symbols in its argument stand for
+
+    @property
+    def leaves(self) -> tuple["Quantity", ...]:
+        """The single quantities that it is made of."""
+        return tuple(part for _, part in self.parts) or (self,)
+
+    @property
+    def has_late(self) -> bool:
+        return any(leaf.late for leaf in self.leaves)
 
     def at(self, values: Values) -> "Quantity":
-        return replace(self, arguments=tuple(substitute(argument, values) for argument in self.arguments))
+        arguments = tuple(substitute(argument, values) for argument in self.arguments)
+        return replace(self, arguments=arguments, parts=tuple((name, part.at(values)) for name, part in self.parts))
 
     @property
     def absorbing(self) -> Any:
@@ -69,31 +85,73 @@ def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
     return tuple(arguments)
 
 
-def parse_quantity(text: str, names: Mapping[str, sp.Expr]) -> Quantity:
-    parser = Parser(fields.text(text), names)
-    kind = parser.take().text
-    if late := kind == "lattice" and bool(parser.accept("(")):
-        kind = parser.take().text
-        if kind not in SIGNATURES:
-            raise parser.error("lattice takes one quantity: write lattice(velocity(A)), for example")
-    if kind in names and kind not in SIGNATURES:
-        raise InputError(f"{quoted(text)} is not a quantity. Write mean({text}) or var({text}), for example")
-    if kind not in SIGNATURES:
-        raise unknown("quantity", kind, SIGNATURES)
-    parser.expect("(")
-    arguments = read_arguments(parser, kind)
-    parser.expect(")")
-    if late:
-        parser.expect(")")
-    parser.finish()
-    return Quantity(kind, arguments, text, late)
+def _kinds_called(text: str) -> list[str]:
+    return re.findall(rf"\b({'|'.join([*SIGNATURES, _LATTICE])})\s*\(", text)
+
+
+class _Reader:
+    """Reads an expression, in which a symbol comes to stand for each quantity."""
+
+    def __init__(self, text: str, names: Mapping[str, sp.Expr]) -> None:
+        self.names = names
+        self.parts: dict[Quantity, tuple[sp.Symbol, Quantity]] = {}  # by the quantity without its text
+        calls = {kind: partial(self._call, kind) for kind in [*SIGNATURES, _LATTICE]}
+        self.parser = Parser(text, Names({"t": TIME, **names}.items()), calls)
+
+    def _call(self, called: str, parser: Parser) -> sp.Expr:
+        first, late = parser.next.start, called == _LATTICE
+        if (kind := parser.take().text if late else called) not in SIGNATURES:
+            raise parser.error(_ONE_ON_THE_LATTICE)
+        if late:
+            parser.expect("(")
+        outside = parser.names, parser.calls
+        parser.names, parser.calls = self.names, dict.fromkeys(_kinds_called(parser.text[parser.next.start :]), _nested)
+        quantity = Quantity(kind, read_arguments(parser, kind), late=late)
+        parser.names, parser.calls = outside
+        if late:
+            parser.expect(")")
+            if parser.next.text in ("+", "-", "*", "/", "^", "**"):
+                raise parser.error(_ONE_ON_THE_LATTICE)
+        spelt = replace(quantity, text=f"{called}({parser.text[first : parser.next.start].strip()})")
+        return self.parts.setdefault(quantity, (sp.Symbol(f"<part {len(self.parts)}>", real=True), spelt))[0]
+
+
+def _nested(parser: Parser) -> sp.Expr:
+    raise parser.error("a quantity cannot stand inside another. Combine them outside, as in moment(A, 2) - mean(A)^2")
+
+
+def parse_quantity(text: str, names: Mapping[str, sp.Expr], variables: Sequence[sp.Symbol] = ()) -> Quantity:
+    """One quantity, or an expression in quantities, parameters and t. The `variables` may stand inside them only."""
+    plain = Parser(fields.text(text), names)
+    if not _kinds_called(plain.text):
+        if (first := plain.take().text) in SIGNATURES:
+            plain.expect("(")
+        if first in names:
+            raise InputError(f"{quoted(text)} is not a quantity. Write mean({text}) or var({text}), for example")
+        called = re.search(r"(\w+)\s*\(", plain.text)
+        raise unknown("quantity", called[1] if called and not first.isidentifier() else first, SIGNATURES)
+    reader = _Reader(fields.text(text), names)
+    whole = reader.parser.expression()
+    reader.parser.finish()
+    parts = dict(reader.parts.values())
+    if len(parts) == 1 and whole in parts:
+        return replace(parts[whole], text=text)
+    if bare := next((name for name in variables if whole.has(name)), None):
+        raise reader.parser.error(f"{quoted(bare)} is not a quantity. Write mean({bare}) or var({bare}), for example")
+    if any(call.has(TIME, *parts) for call in whole.atoms(sp.floor, sp.Mod, sp.factorial, sp.binomial)):
+        raise reader.parser.error(
+            "no error can be carried through a function of whole numbers. Use it inside a quantity"
+        )
+    check_expansion(whole)
+    return Quantity(EXPRESSION, (whole,), text, parts=tuple(parts.items()))
 
 
 def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool = False) -> list[Quantity]:
-    quantities = [parse_quantity(text, model.names) for text in fields.listed(texts)]
-    if not allow_late and (late := next((quantity for quantity in quantities if quantity.late), None)):
+    quantities = [parse_quantity(text, model.names, model.state) for text in fields.listed(texts)]
+    leaves = [leaf for quantity in quantities for leaf in quantity.leaves]
+    if not allow_late and (late := next((leaf for leaf in leaves if leaf.late), None)):
         raise InputError(f"{quoted(late.text)} goes with `eval`. Here, leave out lattice( )")
-    for argument in (argument for quantity in quantities for argument in quantity.arguments):
+    for argument in (argument for quantity in dict.fromkeys([*leaves, *quantities]) for argument in quantity.arguments):
         evaluated(argument, model.values)  # refuses what the parameters' values would make huge
     if not quantities:
         raise InputError(f"no quantity was asked for. Try mean({model.variables[0]})")

@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import TIME, Formula, limit, to_text
+from ..algebra import TIME, Formula, limit, substitute, to_text
 from ..equations import ZERO_FLUX_WARNING
 from ..errors import NoAnswerError, OtherKindError, one_of
-from ..model import Quantity, allowed_region, guards_as_walls
+from ..model import THEORY_NAMES, Quantity, allowed_region, guards_as_walls, least_exact
 from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
-from .interface import DIFFUSION, EXACT, THEORY_NAMES, Setting, Theory
+from .interface import DIFFUSION, EXACT, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
 from .moment_equations import MomentEquations
 
@@ -61,6 +61,8 @@ def theory_for(setting: Setting, kind: str = "mean", late: bool = False) -> Theo
 
 def theory_name(setting: Setting, quantity: Quantity) -> str:
     """What the quantity's closed form is about, or would be, without deriving it."""
+    if quantity.parts:
+        return least_exact(theory_name(setting, part) for part in quantity.leaves)
     with suppress(NoAnswerError):
         return EXACT if quantity.late else theory_for(setting, quantity.kind).name
     return setting.theory or (DIFFUSION if guards_as_walls(setting.model).constant_rates else EXACT)
@@ -85,11 +87,30 @@ def _formula(setting: Setting, quantity: Quantity) -> Formula:
     return Formula(limit(formula.expanded(), setting.region)) if quantity.late and not theory.late else formula
 
 
+def _joined(setting: Setting, quantity: Quantity) -> Formula:
+    """An expression in the formulas of its parts, which share the definitions that they agree on."""
+    definitions: dict[sp.Symbol, sp.Expr] = {}
+    for name, part in quantity.parts:
+        formula = closed_form(setting, part)
+        if formula.expression.has(sp.oo, -sp.oo):
+            raise NoAnswerError(f"{quantity.text} has no closed form: {part.text} diverges")
+        if any(definitions.get(label, meaning) != meaning for label, meaning in formula.definitions):
+            formula = Formula(formula.expanded())
+        definitions |= {**dict(formula.definitions), name: formula.expression}
+    whole = substitute(quantity.arguments[0], setting.known)
+    numbers = {name: meaning for name, meaning in definitions.items() if meaning.is_number}
+    if not setting.driftless and substitute(whole, numbers).has(sp.zoo, sp.nan, sp.I):
+        raise NoAnswerError(f"{quantity.text} is undefined: it divides by zero, or has no real value")
+    return Formula.of(whole, definitions.items())
+
+
 def closed_form(setting: Setting, quantity: Quantity) -> Formula:
     """The quantity as a function of t. The evaluators, the report and the claims all take it from here.
 
     With symbols left in it, lattice(Q) needs a region in which the process settles: see `settled`.
     """
+    if quantity.parts:
+        return _joined(setting, quantity)
     try:
         return _formula(setting, quantity)
     except NoAnswerError as error:

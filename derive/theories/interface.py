@@ -10,11 +10,10 @@ import sympy as sp
 
 from ..algebra import Definition, Formula, Region
 from ..errors import NoAnswerError, one_of
-from ..model import REFLECTIONS, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
+from ..model import REFLECTIONS, THEORY_NAMES, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
 from ..telling import Step, Topic
 
-EXACT, DIFFUSION = "exact", "diffusion"
-THEORY_NAMES = (EXACT, DIFFUSION, "linear-noise")
+EXACT, DIFFUSION = THEORY_NAMES[:2]
 ORIGIN_WALLS = ("none", "separable")
 WALL_SHIFTS = ("written", "half")
 

@@ -96,7 +96,7 @@ def numpy_function(
 
     loaded = as_model(model)
     return functions.numpy_function(
-        loaded, parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection), theory
+        loaded, parse_quantity(quantity, loaded.names, loaded.state), Walls(origin_wall, wall_shift, reflection), theory
     )
 
 
@@ -115,5 +115,5 @@ def export(
     from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
-    wanted, walls = parse_quantity(quantity, loaded.names), Walls(origin_wall, wall_shift, reflection)
+    wanted, walls = parse_quantity(quantity, loaded.names, loaded.state), Walls(origin_wall, wall_shift, reflection)
     return write[one_of("target", to, write)](loaded, wanted, walls, name, theory)

@@ -58,8 +58,8 @@ class Derivation(Shown):
         setting = Setting(
             self.model, Walls(origin_wall, self.wall_shift, self.reflection), theory=checked_theory(theory)
         )
-        wanted = parse_quantity(quantity, self.model.names)
-        return closed_form(settled(setting) if wanted.late else setting, wanted).expanded()
+        wanted = parse_quantity(quantity, self.model.names, self.model.state)
+        return closed_form(settled(setting) if wanted.has_late else setting, wanted).expanded()
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

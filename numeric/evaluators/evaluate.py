@@ -11,8 +11,9 @@ from functools import lru_cache, partial
 from typing import Any, Literal
 
 import mpmath
+import sympy as sp
 
-from hopdrift._derive.algebra import Ball, precision
+from hopdrift._derive.algebra import Ball, Formula, Region, limit, precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import BULK_KINDS, Model, Quantity
 from hopdrift._derive.theories import (
@@ -21,6 +22,7 @@ from hopdrift._derive.theories import (
     Setting,
     Walls,
     answering,
+    closed_form,
     formula_in_time,
     theory_for,
     theory_name,
@@ -30,7 +32,8 @@ from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
 
-from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, enclosed
+from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, certify, enclosed
+from ..expressions import Aim, with_expressions
 from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution
@@ -163,6 +166,34 @@ def _notes(setting: Setting, answered: Sequence[Quantity]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(notes))
 
 
+def _as_one_formula(setting: Setting, digits: int, quantity: Quantity, time: Time, continuous: bool) -> Row:
+    """An expression from its whole formula, in which zeros are recognised and limits taken exactly.
+
+    Where it is `continuous` in its parts, their long-time values may stand for them at t = inf.
+    """
+    on_ticks = setting.model.clock == "discrete" and any(
+        theory_name(setting, part) == EXACT and not part.late and part.kind not in BULK_KINDS
+        for part in quantity.leaves
+    )
+    if on_ticks and not time.value and not continuous:
+        raise NoAnswerError("whole ticks have no limit at t = 0")
+    if time.finite:
+        formula = formula_in_time(setting, quantity)
+    else:
+        try:
+            formula = Formula(limit(closed_form(replace(setting, long_times=True), quantity).expanded(), Region()))
+        except NoAnswerError:
+            if not continuous or setting.theory == DIFFUSION or setting.walls != Walls():
+                raise
+            quantity = replace(quantity, parts=tuple((name, replace(part, late=True)) for name, part in quantity.parts))
+            formula = formula_in_time(setting, quantity)
+        if formula.inputs:
+            raise NoAnswerError("its limit depends on terms that are not known")
+    value = formula.expression
+    (found,) = [certify(value, 1)] if value in (sp.oo, -sp.oo) else CertifiedEvaluator(formula)([time.value], digits)
+    return Row(time.value, quantity.text, *found, "bound", time.text).of_theory(theory_name(setting, quantity))
+
+
 def evaluate_closed_forms(
     model: Model,
     quantities: Sequence[Quantity],
@@ -173,6 +204,18 @@ def evaluate_closed_forms(
     theory: str | None = None,
 ) -> Table:
     setting = setting_at_values(model, walls, theory)
+    return with_expressions(
+        lambda some, at, more: _table(setting, some, at, digits + more, method),
+        model,
+        quantities,
+        times,
+        Aim() if method == "numpy" else Aim(digits=digits, attempts=5),
+        partial(_as_one_formula, setting, digits),
+    )
+
+
+def _table(setting: Setting, quantities: Sequence[Quantity], times: Sequence[Time], digits: int, method: str) -> Table:
+    model, walls = setting.model, setting.walls
     columns = [_column(setting, quantity, times, digits, method) for quantity in quantities]
     answered = list(dict.fromkeys(quantity for column in columns for quantity, _ in column))
     names = {quantity: theory_name(setting, quantity) for quantity in answered}

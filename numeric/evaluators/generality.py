@@ -34,17 +34,18 @@ from hopdrift._derive.theories import (
 def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -> Setting:
     """The setting at the model's own values, except that `free` stay symbols."""
     setting = replace(own, fixed=tuple(item for item in own.fixed if item[0] not in free))
-    return settled(setting) if quantity.late and setting != own else setting
+    return settled(setting) if quantity.has_late and setting != own else setting
 
 
 def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
-    return structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.late) | shaping_of(
-        setting, quantity
-    )
+    structural = structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.has_late)
+    return structural.union(*(shaping_of(setting, leaf) for leaf in quantity.leaves))
 
 
 def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
     """What the derivation took to be above 0, such as sums of rates. Elsewhere the answer has another form."""
+    if quantity.parts:
+        return list(dict.fromkeys(total for part in quantity.leaves for total in vital_totals(setting, part)))
     if quantity.late:
         return [total for total in setting.region.positive if not total.has(TIME, *setting.model.start_symbols)]
     if (
@@ -111,6 +112,11 @@ def exported_forms(own: Setting, quantity: Quantity) -> list[tuple[Setting, Form
 def description(own: Setting, quantity: Quantity) -> list[str]:
     """Sentences on the theory behind an exported function, and on its walls."""
     model, walls = own.model, own.walls
+    if quantity.parts:
+        about: dict[tuple[str, ...], list[str]] = {}
+        for part in quantity.leaves:
+            about.setdefault(tuple(description(own, part)), []).append(part.text)
+        return [line for lines, texts in about.items() for line in (f"Of {', '.join(texts)}:", *lines)]
     if quantity.late:
         return [f"Exact for the lattice in the limit of long times, whatever t is given; {model.clock} clock."]
     if (theory := theory_for(own, quantity.kind)).name == EXACT or quantity.kind in BULK_KINDS:

@@ -1,7 +1,8 @@
 """Each kind of quantity as a statistic of the paths, with its standard error by the delta method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -9,15 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
+from hopdrift._derive.algebra import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.model import Field, Means, Quantity, change
 
+from ..expressions import ball_of, sensitive_bases
 from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers
 from ..lattice.integrator import Observable
 
 _RESOLUTION = 1e-9  # a spread below this share of the values is measured again about one of them
 _SMALLEST_ERROR = 1e-300  # below this, underflow takes digits
+_CLEAR_OF_ZERO = 4  # standard errors. Nearer to a pole, the delta method means nothing
 _ROUNDINGS = 8 * UNIT_ROUNDOFF
 
 
@@ -25,6 +30,8 @@ class Estimate(NamedTuple):
     value: float
     error: float
     unseen: bool = False  # all paths agreed, so the error is what one other path would have changed
+    influence: Floats | None = None  # to first order, it errs as the mean of these does
+    noise: float = 0.0  # the rest of its error, where it has an influence
 
 
 @dataclass(frozen=True)
@@ -82,9 +89,14 @@ class Estimator(Observable):
         if self.is_constant:
             return self.exactly_at_start()
         if self._condition is not None:
-            chance = float((self._chain.decided(self._condition, states) if hit is None else hit).mean())
+            holds = self._chain.decided(self._condition, states) if hit is None else hit
+            chance = float(holds.mean())
             error = math.sqrt(chance * (1 - chance) / (len(states) - 1))
-            return Estimate(chance, error or 1 / len(states), not error)
+            return (
+                Estimate(chance, error, False, _centred(holds.astype(float)))
+                if error
+                else Estimate(chance, 1 / len(states), True)
+            )
         with np.errstate(over="ignore", invalid="ignore"):
             found = self._rate_estimate(states) if self._changes else self._moment_estimate(states)
         if not math.isfinite(found.value + found.error):
@@ -105,7 +117,7 @@ class Estimator(Observable):
     def _moment_estimate(self, states: Integers) -> Estimate:
         found = self._statistic(states)
         if (error := found.error) > _SMALLEST_ERROR:
-            return Estimate(found.value, error)
+            return Estimate(found.value, error, False, found.influence, found.noise)
         deviations = [self._deviations(argument, states) for argument in self._arguments]
         sizes = [_size(x) or self._stride(e, states[:1]) for x, e in zip(deviations, self._arguments, strict=True)]
         error = sizes[0] * (1 if self.kind == "mean" else sizes[-1]) / len(states)
@@ -132,7 +144,7 @@ class Estimator(Observable):
         found = self._statistic(states, (flow, squares))
         scale = float(activity.max() if self.kind == "velocity" else squares.max() / 2)
         if (error := found.error) > _ROUNDINGS * scale:
-            return Estimate(found.value, error)
+            return Estimate(found.value, error, False, found.influence, found.noise)
         return Estimate(found.value, (scale or 1) / count, True)
 
     def _values(self, expression: sp.Expr, states: Integers, step: Any = 0) -> Floats:
@@ -154,6 +166,43 @@ class Estimator(Observable):
         moves = (change(expression, self._chain.variables, jump.step) for jump in self._chain.jumps)
         sizes = (abs(self._function(move)(state)[0]) for move in moves)
         return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
+
+
+def combined(expression: sp.Expr, parts: Mapping[sp.Symbol, Estimate]) -> Estimate:
+    """An expression in estimates from the same paths, whose influences carry their correlations."""
+    for base, _ in sensitive_bases(expression):
+        found = _delta_method(base, parts)
+        if abs(found.value) <= _CLEAR_OF_ZERO * found.error and found.error:
+            raise NoAnswerError(
+                f"it divides by, or takes a root or logarithm of, {found.value:.3g} with a standard error of "
+                f"{found.error:.2g}, which cannot be told from zero. Use more paths, unless that is 0"
+            )
+    return _delta_method(expression, parts)
+
+
+def _delta_method(expression: sp.Expr, parts: Mapping[sp.Symbol, Estimate]) -> Estimate:
+    with precision(512):
+        centre = {name: arb(part.value) for name, part in parts.items()}
+
+        def moved(name: sp.Symbol, step: Ball) -> Ball:
+            return ball_of(expression, centre | {name: centre[name] + step})
+
+        value, influences, noise = ball_of(expression, centre), [], 0.0
+        for name, part in parts.items():
+            if not part.error:
+                continue
+            error = arb(part.error)
+            slope = float((moved(name, error / 2**64) - moved(name, -error / 2**64)) / error * 2**63)
+            if part.influence is not None:
+                influences.append(slope * part.influence)
+            noise += abs(slope) * (part.error if part.influence is None else part.noise + _ROUNDINGS * abs(part.value))
+            with suppress(NoAnswerError):  # the curvature is all that remains where the slope is 0
+                noise += abs(float(moved(name, error) + moved(name, -error) - 2 * value)) / 2
+    spread = math.hypot(_standard_error(np.sum(influences, axis=0)) if influences else 0, noise)
+    if not math.isfinite(float(value) + spread) or (not value.contains(0) and abs(float(value)) < _SMALLEST_ERROR):
+        raise NoAnswerError("it or its standard error is past the range of float64. Rescale it")
+    spread = max(spread, _ROUNDINGS * abs(float(value)), float(value.rad()))
+    return Estimate(float(value), spread, any(part.unseen for part in parts.values()))
 
 
 def _centred(values: Floats) -> Floats:

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from hopdrift._derive.algebra import TIME
+from hopdrift._derive.errors import located
 from hopdrift._derive.model import Model, Quantity
 
+from ..expressions import at_values
 from ..lattice.chain import Chain
 from ..table import Row, Table
 from ..times import Time
 from ..watch import Progress
-from .estimators import Estimator
+from .estimators import Estimate, Estimator, combined
 from .paths import Sample, draw_paths
 
 _MEANING = (
@@ -34,7 +37,7 @@ class Simulation:
         self._until_hit = False
 
     def sample(self, quantities: Sequence[Quantity], times: Sequence[Time]) -> Sample:
-        estimators = [Estimator(quantity, self._chain) for quantity in quantities]
+        estimators = [Estimator(leaf, self._chain) for quantity in quantities for leaf in quantity.leaves]
         targets = list(dict.fromkeys(estimator.absorbing for estimator in estimators if estimator.kind == "hit"))
         until_hit = not self._whole_paths and all(estimator.kind == "hit" for estimator in estimators)
         covered = self._places.keys() >= {*times} and {*self._targets} >= {*targets} and until_hit >= self._until_hit
@@ -45,21 +48,34 @@ class Simulation:
             self._targets, self._until_hit = targets, until_hit
         return self._sample
 
+    def _estimate(self, estimator: Estimator, sample: Sample, time: Time) -> Estimate:
+        place = self._places[time]
+        hit = sample.hits[:, place, self._targets.index(estimator.absorbing)] if estimator.kind == "hit" else None
+        return estimator.estimate(sample.states[:, place], hit) if time.value else estimator.exactly_at_start()
+
+    def _combined(self, quantity: Quantity, parts: Sequence[Estimate], time: Time) -> Estimate:
+        with located(f"{quantity.text} at t = {time.text}"):
+            whole = at_values(quantity.arguments[0], {**self._model.values, TIME: sp.Rational(time.value)})
+            return combined(whole, dict(zip(dict(quantity.parts), parts, strict=True)))
+
     def table(self, quantities: Sequence[Quantity], times: Sequence[Time]) -> Table:
-        sample, targets = self.sample(quantities, times), self._targets
-        estimators = [Estimator(quantity, self._chain) for quantity in quantities]
+        sample = self.sample(quantities, times)
+        estimators = {leaf: Estimator(leaf, self._chain) for quantity in quantities for leaf in quantity.leaves}
         rows: list[Row] = []
         unseen: dict[str, None] = {}
         progress = Progress("Averaging")
         for done, time in enumerate(times):
-            place = self._places[time]
             progress(done / len(times))
-            for estimator in estimators:
-                hit = sample.hits[:, place, targets.index(estimator.absorbing)] if estimator.kind == "hit" else None
-                found = estimator.estimate(sample.states[:, place], hit) if time.value else estimator.exactly_at_start()
-                rows.append(Row(time.value, estimator.text, found.value, found.error, "estimate", time.text))
-                if found.unseen:
-                    unseen[estimator.text] = None
+            for quantity in quantities:
+                parts = [self._estimate(estimators[leaf], sample, time) for leaf in quantity.leaves]
+                unseen |= {
+                    estimators[leaf].text: None
+                    for leaf, part in zip(quantity.leaves, parts, strict=True)
+                    if part.unseen
+                }
+                found = self._combined(quantity, parts, time) if quantity.parts else parts[0]
+                text = quantity.text or estimators[quantity].text
+                rows.append(Row(time.value, text, found.value, found.error, "estimate", time.text))
         notes = [_MEANING]
         if unseen:
             notes.append(

@@ -6,7 +6,8 @@ from dataclasses import replace
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model, Quantity, guards_as_walls
 
-from ..lattice.integrator import solve_lattice
+from ..expressions import Aim, with_expressions
+from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
 from ..lattice.precise import solve_precisely
 from ..lattice.reduced import solve_reduced
 from ..table import Table
@@ -26,6 +27,17 @@ def solve_quantities(
 ) -> Table:
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
+
+    def compute(some: Sequence[Quantity], at: Sequence[Time], more: int) -> Table:
+        finer = max(tol * 0.1**more, FINEST_TOLERANCE) if tol and more else tol
+        return _solved(model, some, at, finer, digits and digits + more)
+
+    return with_expressions(compute, model, quantities, times, Aim(digits, tol, 3 if digits or tol else 1))
+
+
+def _solved(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table:
     plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
     for finite in sorted({time.finite for time in times}):
         own = [time for time in times if time.finite == finite]

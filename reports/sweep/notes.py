@@ -52,7 +52,7 @@ def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
 
 def _zero_flux_warnings(plan: Plan) -> list[str]:
     quantities = parse_quantities(plan.quantities, plan.model, allow_late=True)
-    if all(quantity.kind in BULK_KINDS for quantity in quantities):
+    if all(leaf.kind in BULK_KINDS for quantity in quantities for leaf in quantity.leaves):
         return []
     for index in range(min(plan.size, _POINTS_TRIED)):
         with suppress(HopdriftError):

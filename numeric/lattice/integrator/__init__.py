@@ -2,4 +2,4 @@
 
 from .evolve import evolve
 from .observables import Observable
-from .solve import DEFAULT_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
+from .solve import DEFAULT_TOLERANCE, FINEST_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
