@@ -10,6 +10,8 @@ from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.language import evaluated
 from hopdrift._derive.model import Values
 
+_NO_LIMIT = "it has no limit that follows from the leading terms of its parts. Ask for a finite time above 0"
+
 
 class UndecidedError(NoAnswerError):
     """The balls do not decide the value. Narrower ones might, or the whole formula."""
@@ -57,9 +59,12 @@ def limit_of(expression: sp.Expr, balls: Mapping[sp.Symbol, Ball], vanishing: Se
     factored = sp.factor(expression, deep=True)
     powers = {name: power for name in vanishing if (power := sp.S(factored.as_powers_dict().get(name, 0))).is_Rational}
     rest = factored / sp.Mul(*(name**power for name, power in powers.items()))
-    ball = ball_of(rest, {**balls, **dict.fromkeys(vanishing, arb(0))})
+    try:
+        ball = ball_of(rest, {**balls, **dict.fromkeys(vanishing, arb(0))})
+    except UndecidedError:
+        raise UndecidedError(_NO_LIMIT) from None
     if min(powers.values(), default=0) >= 0:
         return arb(0) if any(powers.values()) else ball
     if max(powers.values()) > 0 or ball.contains(0):
-        raise UndecidedError("its parts diverge or vanish, and their leading terms do not decide its limit")
+        raise UndecidedError(_NO_LIMIT)
     return arb("inf" if ball > 0 else "-inf")
