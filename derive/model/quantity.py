@@ -33,6 +33,7 @@ BULK_KINDS = ("drift", "diffusion")
 EXPRESSION = "expression"  # the kind of an expression in quantities, which no theory or solver ever sees
 _LATTICE = "lattice"
 _ONE_ON_THE_LATTICE = "lattice takes one quantity: write lattice(velocity(A)), for example"
+_CONTINUOUS = (sp.exp, sp.log, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Abs, sp.Min, sp.Max)
 _EXAMPLE = {"A": "A", "y": "value", "k": "order", "C": "CONDITION"}
 
 
@@ -138,7 +139,7 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr], variables: Sequence[
         return replace(parts[whole], text=text)
     if bare := next((name for name in variables if whole.has(name)), None):
         raise reader.parser.error(f"{quoted(bare)} is not a quantity. Write mean({bare}) or var({bare}), for example")
-    if any(call.has(TIME, *parts) for call in whole.atoms(sp.floor, sp.Mod, sp.factorial, sp.binomial)):
+    if any(call.has(TIME, *parts) for call in whole.atoms(sp.Function) if not isinstance(call, _CONTINUOUS)):
         raise reader.parser.error(
             "no error can be carried through a function of whole numbers. Use it inside a quantity"
         )

@@ -147,3 +147,16 @@ def test_sweep():
 def test_bad_input(text, message):
     with pytest.raises(InputError, match=message):
         hopdrift.solve(POISSON, text, 1)
+
+
+def test_defined_names_work_inside_and_outside():
+    model = _model({"n": 0}, ({"n": 1}, "k"), ({"n": -1}, "n"), parameters={"k": 5}, define={"c": "2*k", "y": "3*n"})
+    assert _holds(hopdrift.evaluate(model, "c*var(y)/mean(y)", 1).rows[0], 30, 1e-15)
+    with pytest.raises(InputError, match="not a quantity"):
+        hopdrift.evaluate(model, "y/mean(y)", 1)
+
+
+@pytest.mark.parametrize("text", ["floor(mean(n))", "mod(t, 2)*mean(n)", "factorial(mean(n))", "binomial(3, var(n))"])
+def test_no_error_passes_through_functions_of_whole_numbers(text):
+    with pytest.raises(InputError, match="no error can be carried"):
+        hopdrift.evaluate(POISSON, text, 1)
