@@ -9,7 +9,7 @@ from .files import built_in_models, find_model, read_model
 from .guards import guards_as_walls
 from .means import Field, Means, change, fields_of
 from .model import Model
-from .phases import Phases, blocking_walls, phases_of
+from .phases import Phases, blocking_walls, directions, phases_of, residues_in
 from .process import CLOCKS, REFLECTIONS, Jump, Values
 from .quantity import BULK_KINDS, SIGNATURES, Quantity, parse_quantities, parse_quantity, read_arguments
 from .structure import guard_symbols, level_symbols, structural_symbols

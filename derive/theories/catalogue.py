@@ -15,6 +15,7 @@ from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
 from .interface import DIFFUSION, EXACT, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
+from .levels import LevelTheory, settling_levels
 from .moment_equations import MomentEquations
 
 THEORIES: tuple[type[Theory], ...] = (
@@ -24,6 +25,7 @@ THEORIES: tuple[type[Theory], ...] = (
     InternalStates,
     EffectiveDiffusion,
     GapTheory,
+    LevelTheory,
 )
 Marginal = Part
 
@@ -124,6 +126,9 @@ def settled(setting: Setting) -> Setting:
     region = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
     with suppress(NoAnswerError):
         region = settling_region(setting.model, setting.known, region)
+    with suppress(NoAnswerError):
+        if isinstance(theory := theory_for(setting, late=True), LevelTheory):
+            region = settling_levels(theory.ladder, region)
     return replace(setting, region=region)
 
 

@@ -30,6 +30,7 @@ from hopdrift._derive.theories import (
 from hopdrift._derive.theories.diffusion import SumOfParts
 from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
+from hopdrift._derive.theories.levels import LevelProblem, level_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, certify, enclosed
@@ -55,6 +56,7 @@ _IMPLICIT: dict[type, Any] = {
     SumOfParts: Convolution,
     MomentSystem: ExponentialEvaluator,
     GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
+    LevelProblem: lambda *problem: partial(_late, partial(level_ball, *problem)),
     LateProblem: lambda *problem: partial(_late, partial(certified_phase_ball, *problem)),
 }
 setting_at_values = lru_cache(maxsize=32)(Setting.at_values)

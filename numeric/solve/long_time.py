@@ -7,6 +7,7 @@ from hopdrift._derive.algebra import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import Model, Quantity, fields_of
 from hopdrift._derive.theories.gap import NoStationaryGapError, late_ball, without_passed_wall
+from hopdrift._derive.theories.levels import level_ball
 
 from ..arithmetic import bits_for
 from ..lattice.chain import as_result, from_means
@@ -19,12 +20,14 @@ def _stationary_value(model: Model, quantity: Quantity, bits: int, wants_digits:
     own = quantity.at(model.values)
     fields = fields_of(own)
     if quantity.kind != "hit":
-        try:
-            return late_ball(model, quantity, bits)
-        except NoStationaryGapError:
-            raise
-        except NoAnswerError:
-            model = without_passed_wall(model)
+        for exact in (late_ball, level_ball):
+            try:
+                return exact(model, quantity, bits)
+            except NoStationaryGapError:
+                raise
+            except NoAnswerError:
+                continue
+        model = without_passed_wall(model)
     for extra in (64, 64 + 4 * bits):
         means, precise = late_means(model, fields, own.absorbing, bits + extra - 64, bits + extra, wants_digits)
         with precision(bits + extra):

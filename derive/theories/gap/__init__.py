@@ -2,4 +2,5 @@
 
 from .gap import NoStationaryGapError
 from .late_values import exact_law, late_ball, settling_region, without_passed_wall
+from .number_kinds import Balls, Radicals
 from .theory import GapProblem, GapTheory

@@ -12,7 +12,20 @@ from ...algebra import Label, Region, enclose, precision
 from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Terms
 from ...model import Jump, Model, Quantity, allowed_region
-from ...telling import Labels, Sentence, Statement, Step, Topic, combination, equation, key, probability, series
+from ...telling import (
+    Labels,
+    Sentence,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    equation,
+    key,
+    probability,
+    series,
+    solved_for_exponent,
+    vanishing,
+)
 from ..interface import Setting
 from .gap import Gap
 from .late_values import exact_law, late_element
@@ -27,7 +40,40 @@ _SHOWN_DIGITS = 20
 
 def gap_topic(model: Model) -> Topic:
     gap = Gap.of(model, {}, Region(), checked=False)
-    return Topic("gap-law", "The exact lattice at long times", (*_method(gap), *_results(model, gap)))
+    steps, headline = (*_method(gap), *_results(model, gap)), _headline(model, gap)
+    return Topic("gap-law", "The exact lattice at long times", (*steps, *headline[1:]), tuple(headline))
+
+
+def _headline(model: Model, gap: Gap) -> list[Step]:
+    """The velocities and the stall, where they are short and no second wall adds a condition."""
+    if gap.origin or not model.parameters:
+        return []
+    labels, stationary = Labels(model), sp.Lt(gap.drift(gap.wall), 0, evaluate=False)
+    region = allowed_region(model, {}).narrowed(-gap.drift(gap.wall))
+    try:
+        law, numbers = exact_law(model, (), region)
+        speeds = {name: numbers.expression(law.velocity(name)) for name in model.state}
+    except NoAnswerError:
+        return []
+    tags = dict(zip(model.state, labels.tags, strict=True))
+    short = {name: v for name, v in speeds.items() if v != 0 and sp.count_ops(v) < _MOST_OPERATIONS // 2}
+    if not short:
+        return []
+    shown = (equation(key("lattice-velocity", tags[x], "general"), labels.make("v", tags[x]), short[x]) for x in short)
+    lead = Step("Where ", stationary, ", the gap settles, and on the lattice", *shown)
+    return [lead, *stall_steps(*next(iter(short.items())), region)]
+
+
+def stall_steps(name: sp.Symbol, velocity: sp.Expr, region: Region) -> list[Step]:
+    """Where a velocity vanishes, solved for a load if there is one."""
+    if velocity == 0 or not all(power.exp.is_Integer for power in velocity.atoms(sp.Pow)):
+        return []
+    ways = vanishing(velocity, region)
+    stalls = [equation(key("lattice-stall", name, k or ""), *way) for k, way in enumerate(ways)]
+    loads = [equation(key("lattice-stall-value", name), *load) for way in ways if (load := solved_for_exponent(*way))]
+    several = " one of these holds" * (len(stalls) > 1)
+    steps = [Step("While the gap settles, ", name, f" stalls exactly where{several}", *stalls)] if stalls else []
+    return steps + ([Step("that is, at", *loads)] if loads and not several else [])
 
 
 def _gap_symbol(gap: Gap) -> sp.Expr:

@@ -1,0 +1,139 @@
+"""The law of the levels, told step by step."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+
+from ...algebra import Label, Region, collected, precision
+from ...errors import NoAnswerError
+from ...language import Average, Factors, Named, Terms
+from ...model import Quantity, allowed_region
+from ...telling import (
+    Labels,
+    Sentence,
+    Statement,
+    Step,
+    Topic,
+    equation,
+    factored_out,
+    key,
+    probability,
+    series,
+    vanishing,
+)
+from ..gap.steps import stall_steps
+from .ladder import Ladder
+from .late_values import level_ball, level_formula, settling_levels
+
+_MOST_OPERATIONS = 150
+_MOST_HEADLINE_OPERATIONS = 60
+
+
+def level_topic(ladder: Ladder) -> Topic:
+    allowed = allowed_region(ladder.model, ladder.sites.values)
+    region, condition = settling_levels(ladder, allowed), _condition(ladder, allowed)
+    starts = dict(zip(ladder.model.start_symbols, map(sp.Integer, ladder.model.start_state), strict=True))
+    held = [sp.Eq(name, (starts | ladder.model.values)[name], evaluate=False) for name in sp.ordered(ladder.shaping)]
+    given: Sentence = ("With ", *series(held), ", and wherever") if held else ("Wherever",)
+    lead = (*given, " the law exists,")
+    formulas, stalls = list[Statement](), list[Step]()
+    for name, label, quantity in _quantities(ladder):
+        with suppress(NoAnswerError):
+            if sp.count_ops(value := level_formula(ladder, region, quantity)) < _MOST_OPERATIONS:
+                formulas.append(equation(key(name, "general"), label, factored_out(value)))
+                if quantity.kind == "velocity" and not stalls:
+                    stalls = stall_steps(quantity.arguments[0], value, region)
+    steps = [*_method(ladder), condition, *([Step(*lead, *formulas)] if formulas else []), *stalls, _values(ladder)]
+    short = [one for one in formulas if sp.count_ops(one.sides[1]) < _MOST_HEADLINE_OPERATIONS]
+    results = [condition, *([Step(*lead, *short)] if short else []), *stalls, *([] if short else steps[-1:])]
+    return Topic("level-law", "The exact lattice at long times", tuple(steps), tuple(results))
+
+
+def _method(ladder: Ladder) -> Iterator[Step]:
+    sites, labels = ladder.sites, Labels(ladder.model)
+    inner: Sentence = (" and on the internal state ", *series(sites.names)) if sites.names else ()
+    ends = [(sp.Ge if tail.side > 0 else sp.Le)(sites.gap, tail.first, evaluate=False) for tail in ladder.tails]
+    down, same, up = (Label(f"Q_{name}", f"Q_{{{tex}}}") for name, tex in (("in", "-"), ("same", "0"), ("out", "+")))
+    g, r = (labels.make(labels.free_letter(*letters)) for letters in ("GHK", "RST"))
+    yield Step(
+        "What can happen depends only on the gap ",
+        sites.gap,
+        *inner,
+        ". Where ",
+        *series(ends),
+        ", the sites fall into equal blocks. The matrices ",
+        *series([down, same, up]),
+        " hold the rates one block inwards, within a block, and one block outwards. The law ",
+        g,
+        " of the site at which the next block inwards is first entered is the least non-negative solution of",
+        equation("level-descent", Terms(down, Factors(same, g), Factors(up, g**2)), 0),
+    )
+    this, following = Label("pi_k", r"\pi_{k}"), Label("pi_(k+1)", r"\pi_{k+1}")
+    yield Step(
+        "With each trip outwards counted as one step, the other sites form a finite chain. Its stationary law, and the "
+        "total mass, fix the first block. From there on the law is matrix-geometric:",
+        equation("level-law", following, Factors(this, r)),
+        equation("level-ratio", Factors(r, Terms(same, Factors(up, g))), -up),
+    )
+    yield Step(
+        "A velocity is the stationary mean of rate times step. A diffusivity also needs the Poisson equation, whose "
+        "solution in one block follows from that in the block before through ",
+        g,
+        ".",
+    )
+
+
+def _condition(ladder: Ladder, region: Region) -> Step:
+    """Each outward drift must be negative."""
+    gap, needs = ladder.sites.gap, list[Any]()
+    for _, drift in ladder.drifts(region):
+        if drift == 0 or (sign := region.strict_sign(drift)) == 1:
+            return Step("Far out, ", gap, " does not drift inwards, so it has no stationary law.")
+        if sign is None:
+            need, ways = sp.Lt(drift, 0, evaluate=False), vanishing(drift, region)
+            if len(ways) == 1 and (sign := region.strict_sign(collected(drift / (ways[0][0] - ways[0][1])))):
+                need = sp.Lt(*ways[0][::sign], evaluate=False)
+            needs.append(need)
+    if not needs:
+        return Step("At all positive rates ", gap, " comes back from far out, so it has a stationary law.")
+    return Step(
+        "The gap ",
+        gap,
+        " has a stationary law exactly where its drift far out, averaged over a block, points inwards: ",
+        *series(list(dict.fromkeys(needs))),
+        ".",
+    )
+
+
+def _quantities(ladder: Ladder) -> Iterator[tuple[str, sp.Expr, Quantity]]:
+    model, gap, labels = ladder.model, ladder.sites.gap, Labels(ladder.model)
+    with suppress(NoAnswerError):
+        level = min((site.level for site in ladder.recurrent), key=lambda n: (abs(n), -n))
+        level = level if len(ladder.tails) == 2 else ladder.recurrent[0 if ladder.tails[0].side > 0 else -1].level
+        there = sp.Eq(gap, level, evaluate=False)
+        yield key("lattice-site", level), Named(probability(model), there), Quantity("prob", (there,))
+    yield "lattice-mean", Average(gap), Quantity("mean", (gap,))
+    if len(ladder.tails) == 2:
+        yield "lattice-square", Average(gap**2), Quantity("mean", (gap**2,))
+    for name, tag in zip(model.state, labels.tags, strict=True):
+        if not (ladder.sites.is_settled(name) or ladder.sites.resetting):
+            yield key("lattice-velocity", tag), labels.make("v", tag), Quantity("velocity", (name,))
+            label = labels.make("D", tag, power=r"\infty")
+            yield key("lattice-diffusivity", tag), label, Quantity("diffusivity", (name,))
+
+
+def _values(ladder: Ladder) -> Step:
+    statements = []
+    for name, label, quantity in _quantities(ladder):
+        try:
+            ball = level_ball(ladder.model, quantity, 128)
+        except NoAnswerError as error:
+            return Step(f"At the model's values there are no late values: {error}.")
+        with precision(256):
+            text = "0" if ball.contains(0) else ball.str(10, radius=False)
+        digits, _, power = text.partition("e")
+        shown = Label(text, digits + (rf" \times 10^{{{int(power)}}}" if power else ""))
+        statements.append(Statement(name, (label, shown), relation="≈"))
+    return Step("At the model's values, to ten digits,", *statements)
