@@ -225,7 +225,7 @@ class Ladder:
                         m.target if m.resets else tail.shifted(m.target, tail.block(m.target) + block - 1)
                         for m in moves
                     }
-        far = ((site, tail) for site in reached(graph, self.recurrent) if (tail := self.tail_of(site)))
+        far = ((site, own) for site in reached(graph, self.recurrent) if (own := self.tail_of(site)))
         return {(t.side, t.index[t.shifted(site, 1)]) for site, t in far if t.block(site) > 2 * len(t.index)}
 
     @lru_cache(maxsize=64)  # noqa: B019

@@ -134,7 +134,6 @@ def test_extinction_hits_and_digits():
         (one_step("n", "n", start=5), "mean(n)"),  # the law tends to n = 0, but the mean stays 5
         (one_step("1 + n^2/10^6", "n"), "prob(n == 0)"),  # it explodes, from beyond n = 10^6
         (one_step(1, 2), "mean(3^n*n)"),
-        (microtubule(growth=20), "mean(L)"),
     ],
 )
 def test_what_is_not_proved_is_not_found(small_windows, model, quantity):
@@ -142,6 +141,11 @@ def test_what_is_not_proved_is_not_found(small_windows, model, quantity):
         hopdrift.solve(model, quantity, "inf")
     assert "not found" in str(refusal.value)
     assert "nan" not in str(refusal.value) and "no stationary law" not in str(refusal.value)
+
+
+def test_a_growing_microtubule_provably_has_no_law():
+    with pytest.raises(hopdrift.NoAnswerError, match="no stationary law"):
+        hopdrift.solve(microtubule(growth=20), "mean(L)", "inf")
 
 
 @pytest.mark.parametrize("seed", range(8))
