@@ -11,6 +11,6 @@ from .means import Field, Means, change, fields_of
 from .model import Model
 from .phases import Phases, blocking_walls, directions, phases_of, residues_in
 from .process import CLOCKS, REFLECTIONS, Jump, Values
-from .quantity import BULK_KINDS, SIGNATURES, Quantity, parse_quantities, parse_quantity, read_arguments
+from .quantity import BULK_KINDS, SIGNATURES, STOPPED_KINDS, Quantity, parse_quantities, parse_quantity, read_arguments
 from .structure import guard_symbols, level_symbols, structural_symbols
 from .walls import Wall, half_spaces, linear_form

@@ -40,8 +40,10 @@ class Means:
     def of(self, quantity: Quantity) -> Any:
         """The quantity's value. For `hit`, the means are those of the process stopped at `quantity.absorbing`."""
         kind, a, b = quantity.kind, quantity.arguments[0], quantity.arguments[-1]
-        if kind in ("mean", "moment", "prob", "hit"):
+        if kind in ("mean", "moment"):
             return self.mean(Field(a**b if kind == "moment" else a))
+        if kind in ("prob", "hit"):
+            return self.mean(Field(quantity.counted))
         if kind in ("var", "cov", "std"):
             covariance = (self.covariance or self.raw_covariance)(Field(a), Field(b))
             return self.root(covariance) if kind == "std" else covariance

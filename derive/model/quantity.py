@@ -26,9 +26,12 @@ SIGNATURES = {
     "drift": "A",
     "diffusion": "AA",
     "prob": "C",
-    "hit": "C",
+    "hit": "CC",
+    "passage": "Ck",
     "density": "Ay",
 }
+_OPTIONAL = {"hit": sp.false, "passage": sp.S.One}  # the last argument, where it is left out
+STOPPED_KINDS = ("hit", "passage")
 BULK_KINDS = ("drift", "diffusion")
 EXPRESSION = "expression"  # the kind of an expression in quantities, which no theory or solver ever sees
 _LATTICE = "lattice"
@@ -63,7 +66,14 @@ class Quantity:
     @property
     def absorbing(self) -> Any:
         """The condition at which the process must be stopped for this quantity."""
-        return self.arguments[0] if self.kind == "hit" else sp.false
+        if self.kind not in STOPPED_KINDS:
+            return sp.false
+        return sp.Or(*self.arguments) if self.kind == "hit" else self.arguments[0]
+
+    @property
+    def counted(self) -> Any:
+        """For `prob` and `hit`, the states whose mass is asked for. Where A and B both hold, A has not come first."""
+        return sp.And(self.arguments[0], *map(sp.Not, self.arguments[1:]))
 
 
 def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
@@ -72,6 +82,8 @@ def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
     arguments: list[Any] = []
     for letter in SIGNATURES[kind]:
         if arguments and not parser.accept(","):
+            if kind in _OPTIONAL:
+                return (*arguments, _OPTIONAL[kind])
             raise parser.error(f"an argument is missing: {usage}")
         argument = parser.condition() if letter == "C" else parser.expression()
         check_expansion(argument)
@@ -79,7 +91,8 @@ def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
             if not (argument.is_Integer and argument >= 0):
                 raise parser.error("the order of a moment is a whole number, 0 or more")
             input_limits.at_most(input_limits.MOMENT_ORDER, argument, "the order of a moment")
-            check_expansion(arguments[0] ** argument)
+            if kind == "moment":
+                check_expansion(arguments[0] ** argument)
         arguments.append(argument)
     if parser.next.text == "," and not parser.at_decimal_comma():
         raise parser.error(f"too many arguments: {usage}")

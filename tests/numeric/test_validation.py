@@ -42,7 +42,7 @@ def spoil(monkeypatch):
     """Patch the derivation, with nothing remembered from before or kept for after."""
 
     def forget():
-        for remembered in (evaluate._evaluator, catalogue._theories, push.slip_of):
+        for remembered in (evaluate._evaluator, catalogue.theories_of, push.slip_of):
             remembered.cache_clear()
 
     forget()

@@ -10,7 +10,7 @@ import sympy as sp
 from ...algebra import Formula, Region
 from ...equations import coefficients
 from ...errors import InputError, NoAnswerError, OtherKindError
-from ...model import BULK_KINDS, Field, Means, Model, Quantity, guards_as_walls
+from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
 from ..interface import Residual, Theory
 from .continuum import Continuum, separate
@@ -43,7 +43,7 @@ class Diffusion(Theory):
         kind, first, second, *_ = quantity.kind, *quantity.arguments, None
         if kind in BULK_KINDS:
             return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
-        if kind == "hit":
+        if kind in STOPPED_KINDS:
             raise NoAnswerError("first passage is computed on the lattice only")
         if kind == "density":
             if second is None or second.has(*self.model.state):

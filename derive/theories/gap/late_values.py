@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...algebra import Ball, Definition, Region, nonnegative_root, precision, sign_of, to_text
 from ...errors import NoAnswerError
-from ...model import BULK_KINDS, Field, Means, Model, Quantity, Values
+from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Model, Quantity, Values
 from .gap import Gap
 from .law import GapLaw
 from .number_kinds import Balls, NumberField, Radicals
@@ -17,7 +17,7 @@ from .number_kinds import Balls, NumberField, Radicals
 
 def late_element(law: GapLaw, quantity: Quantity, root: Callable[[Any], Any] = sp.sqrt) -> Any:
     """The quantity in the law's kind of number, in which `root` takes the root of a variance."""
-    if quantity.kind in ("hit", "density", *BULK_KINDS):
+    if quantity.kind in ("density", *STOPPED_KINDS, *BULK_KINDS):
         raise NoAnswerError(f"{quantity.kind} does not follow from the gap's stationary law")
 
     def mean(field: Field) -> Any:

@@ -8,7 +8,18 @@ import sympy as sp
 
 from ...algebra import TIME, Formula, Label, limit, to_text
 from ...errors import NoAnswerError, OtherKindError
-from ...model import BULK_KINDS, Field, Means, Phases, Quantity, blocking_walls, dot, fields_of, phases_of
+from ...model import (
+    BULK_KINDS,
+    STOPPED_KINDS,
+    Field,
+    Means,
+    Phases,
+    Quantity,
+    blocking_walls,
+    dot,
+    fields_of,
+    phases_of,
+)
 from ...telling import Topic
 from ..interface import Theory
 from ..moment_equations import MomentProblem, MomentSystem, solved
@@ -41,7 +52,7 @@ class PhaseTheory(Theory):
             raise OtherKindError(
                 f"the wall {to_text(blocking[0].written)} blocks jumps, so the moment equations do not close"
             )
-        if kind in ("hit", "density"):
+        if kind in ("density", *STOPPED_KINDS):
             raise NoAnswerError(f"the internal states give no formula for {kind}")
 
     @property

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...algebra import Formula, Label, Region, relax
 from ...errors import NoAnswerError, OtherKindError
-from ...model import BULK_KINDS, Field, Means, Quantity, allowed_region, guards_as_walls
+from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Quantity, allowed_region, guards_as_walls
 from ...telling import Topic
 from ..interface import Setting, Theory
 from .hierarchy import Hierarchy
@@ -48,7 +48,7 @@ class MomentEquations(Theory):
             self.hierarchy.check_rates()
         except NoAnswerError as error:  # at constant rates, the diffusion theory's refusal says more
             raise (OtherKindError(str(error)) if guards_as_walls(self.model).constant_rates else error) from None
-        if kind in ("prob", "hit", "density"):
+        if kind in ("prob", "density", *STOPPED_KINDS):
             why = "on the lattice" if self.model.constant_rates else "with rates that depend on the state"
             raise NoAnswerError(f"{why}, only moments have one")
 

@@ -57,8 +57,8 @@ class Observable:
             raise InputError(f"{quoted(self.text)} has no finite value at these parameters and this start")
         if self.kind == "moment":
             self.kind, self._arguments = "mean", [self._arguments[0] ** self._arguments[1]]
-        self._condition = Condition(self._arguments[0], chain.variables) if self.kind in ("prob", "hit") else None
         self._quantity = Quantity(self.kind, tuple(self._arguments))
+        self._condition = Condition(self._quantity.counted, chain.variables) if self.kind in ("prob", "hit") else None
         self._changes: list[sp.Expr] = []  # by jump, for a rate of change
         if any(field.power for field in fields_of(self._quantity)):
             self._changes = [change(self._arguments[0], chain.variables, jump.step) for jump in chain.jumps]
