@@ -15,6 +15,13 @@ from .wall_steps import wall_steps
 
 def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
     teller = _Expansion(model, order)
+    if not all(jump.is_step for jump in model.jumps):
+        reason = (
+            "A jump that sets a variable need not be small, so no Fokker-Planck equation follows. Away from the "
+            "walls, the sum of rate times move, and half the sum of rate times the product of two moves, are"
+        )
+        moments = Step(reason, *teller.coefficient_statements("continuous", len(model.state)))
+        return Topic("expansion", "The moments of the jumps", (moments,))
     steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck(), *wall_steps(model, zero_flux))
     return Topic("expansion", "The continuum limit", steps)
 

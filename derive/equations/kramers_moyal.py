@@ -70,13 +70,13 @@ def taylor_series(model: Model, order: int, rates: tuple[sp.Expr, ...] | None = 
     input_limits.at_most(input_limits.EXPANSION_ORDER, order, "the order of the expansion")
     terms = defaultdict(list)
     for jump, rate in zip(model.jumps, rates or bulk_rates(model), strict=True):
-        moved = [i for i, change in enumerate(jump.step) if change]
+        moved = [i for i, change in enumerate(jump.moves) if change != 0]
         input_limits.at_most(
             input_limits.EXPANDED_TERMS, math.comb(len(moved) + order, order), "the number of terms at this order"
         )
         for degree in range(1, order + 1):
             for index in itertools.combinations_with_replacement(moved, degree):
-                terms[index].append(rate * sp.Rational(math.prod(jump.step[i] for i in index), multiplicity(index)))
+                terms[index].append(rate * (sp.Mul(*(jump.moves[i] for i in index)) / multiplicity(index)))
     return {index: sp.Add(*terms[index]) for index in sorted(terms, key=lambda index: (len(index), index))}
 
 

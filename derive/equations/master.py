@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import symbol
-from ..language import Indicator, Names
+from ..algebra import Label, symbol
+from ..errors import NoAnswerError
+from ..language import Indicator, Names, name_tex
 from ..model import Cell, Jump, Layout, Model, Wall, dot, is_feasible
 
 Point = tuple[sp.Expr, ...]
@@ -16,11 +17,13 @@ Point = tuple[sp.Expr, ...]
 
 @dataclass(frozen=True)
 class Flow:
-    """Probability that one jump carries from `source`, at `rate`."""
+    """Probability that one jump carries from `source`, at `rate`. A `to` may have many sources to sum over."""
 
     jump: Jump
     source: Point
     rate: sp.Expr
+    summed: tuple[sp.Symbol, ...] = ()
+    arrives: tuple[Any, ...] = ()  # what it asks of the target, whichever the source
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class MasterEquation:
 
     def change(self, probability: Any) -> sp.Expr:
         """The right-hand side, for a function `probability(*state)`."""
+        for flow in self.gains:
+            if not flow.jump.is_step:
+                raise NoAnswerError(f"the gain from {flow.jump} is no single term, since it sets a variable with `to`")
         flows = [(1, flow) for flow in self.gains] + [(-1, flow) for flow in self.losses]
         return sp.Add(*(sign * flow.rate * probability(*flow.source) for sign, flow in flows))
 
@@ -54,14 +60,48 @@ def _equation(model: Model, layout: Layout, cell: Cell) -> MasterEquation:
         curved = [
             type(guard)(*(side.xreplace(there) for side in guard.args), evaluate=False) for guard in layout.curved[jump]
         ]
-        return Flow(jump, source, sp.Mul(jump.rate.xreplace(there), *map(Indicator, curved)))
+        return Flow(jump, source, sp.Mul(jump.rate.xreplace(there), *map(_indicator, curved)))
+
+    def gain(jump: Jump) -> Flow | None:
+        source, pending = _sources(model, jump, state)
+        there = dict(zip(model.state, source, strict=True))
+        summed, found, arrives = tuple(source[place] for place in pending), flow(jump, source), []
+        for place in pending:
+            lands = sp.Eq(state[place], jump.target(model.state)[place].xreplace(there), evaluate=False)
+            if (miss := lands.lhs - lands.rhs).is_number:
+                if miss != 0:
+                    return None
+            elif lands.has(*summed):
+                found = replace(found, rate=found.rate * Indicator(lands))
+            else:
+                arrives.append(lands)
+        return replace(found, summed=summed, arrives=tuple(arrives))
 
     arriving = [jump for jump in model.jumps if all(need.holds(cell) for need in layout.to_arrive(jump))]
     leaving = [jump for jump in model.jumps if all(need.holds(cell) for need in layout.to_leave(jump))]
-    gains = [flow(jump, tuple(n - change for n, change in zip(state, jump.step, strict=True))) for jump in arriving]
+    gains = [gained for jump in arriving if (gained := gain(jump))]
     losses = [flow(jump, state) for jump in leaving]
     is_bulk = len(arriving) == len(leaving) == len(model.jumps)
     return MasterEquation(state, conditions, tuple(gains), tuple(losses), is_bulk, tuple(cell.items()))
+
+
+def _indicator(relation: Any) -> sp.Expr:
+    margin = relation.lhs - relation.rhs
+    return sp.Integer(bool(relation.func(margin, 0))) if margin.is_Rational else Indicator(relation)
+
+
+def _sources(model: Model, jump: Jump, state: Point) -> tuple[Point, list[int]]:
+    """The source of a jump that ends in `state`, and the places where that is the index of a sum."""
+    source, pending = [], []
+    for place, (name, end, move) in enumerate(zip(model.state, state, jump.moves, strict=True)):
+        if not move.has(*model.state):
+            source.append(end - move)
+        elif not (mirror := move + 2 * name).has(*model.state):
+            source.append(mirror - end)
+        else:
+            source.append(Label(f"{name}'", f"{{{name_tex(name.name)}}}'"))
+            pending.append(place)
+    return tuple(source), pending
 
 
 def _describe(model: Model, layout: Layout, cell: Cell) -> tuple[Point, tuple[Any, ...]]:
@@ -88,11 +128,12 @@ def unbalanced(model: Model, equations: Sequence[MasterEquation]) -> list[Jump]:
     """The jumps for which some loss has no matching gain, or some gain no matching loss.
 
     If there is none, the terms cancel in pairs when all equations are summed: probability is conserved.
+    A `to` is not compared case by case: its gain is defined as the sum of its losses that end in the state.
     """
     cells = [dict(equation.cell) for equation in equations]
     walls = Layout.of(model).walls
     faulty = []
-    for jump in model.jumps:
+    for jump in (jump for jump in model.jumps if jump.is_step):
         leaves = [any(flow.jump == jump for flow in equation.losses) for equation in equations]
         arrives = [any(flow.jump == jump for flow in equation.gains) for equation in equations]
         for sign, here, there in ((1, leaves, arrives), (-1, arrives, leaves)):
@@ -124,7 +165,7 @@ def gap_model(model: Model, wall: Wall) -> Model:
     """The process of the height above one wall, for constant rates. Every other wall is left out."""
     taken = model.names
     name = next(name for name in ("n", "g", "m", *(f"g_{i}" for i in range(len(taken) + 1))) if name not in taken)
-    jumps = [replace(jump, step=(wall.height(jump.step),)) for jump in model.jumps if wall.height(jump.step)]
+    jumps = [replace(jump, moves=(wall.height(jump.step),)) for jump in model.jumps if wall.height(jump.step)]
     written = (sp.Gt if wall.strict else sp.Ge)(symbol(name), wall.level, evaluate=False)
     return model.altered(
         variables=(name,),

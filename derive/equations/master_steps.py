@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ..algebra import TIME, Region, require_zero, symbol
-from ..language import Factors, Partial, Terms, Total
+from ..language import Factors, Indicator, Partial, Terms, Total
 from ..model import Model, live_walls
 from ..telling import Labels, Sentence, Statement, Step, Topic, combination, density_of, equation, key, series
 from .kramers_moyal import factored
@@ -42,8 +42,15 @@ def master_statement(model: Model, case: MasterEquation, name: str) -> Statement
     def rate(flow: Flow) -> sp.Expr:
         return labels.rate(flow.jump) if flow.rate == flow.jump.rate else flow.rate
 
+    def gain(flow: Flow) -> tuple[sp.Expr, sp.Expr]:
+        outer, there = rate(flow), density_of(model, *flow.source)
+        if flow.summed:
+            outer, inner = outer.as_independent(*flow.summed, as_Add=False)
+            there = sp.Sum(there if inner == 1 else Factors(inner, there), *((n, -sp.oo, sp.oo) for n in flow.summed))
+        return sp.Mul(outer, *map(Indicator, flow.arrives)), there
+
     here = density_of(model, *case.state)
-    terms = [(rate(flow), density_of(model, *flow.source)) for flow in case.gains if flow.rate != 0]
+    terms = [gain(flow) for flow in case.gains if flow.rate != 0]
     losses = [rate(flow) for flow in case.losses if flow.rate != 0]
     if losses:
         terms.append((-losses[0], here) if len(losses) == 1 else (sp.S.NegativeOne, Factors(Terms(*losses), here)))
@@ -76,8 +83,12 @@ def _master_steps(model: Model) -> Iterator[Step]:
     require_zero(sp.Integer(len(unbalanced(model, cases))), Region(), "conservation of probability")
     total = density_of(model, *model.state)
     total = sp.Sum(total, *((n, -sp.oo, sp.oo) for n in model.state))
+    reason, which = "Probability is conserved.", "jump"
+    if not all(jump.is_step for jump in model.jumps):
+        reason += " The gain from a jump that sets a variable is the sum of its losses that end in the state;"
+        reason, which = f"{reason} states outside the constraints have no probability.", "other jump"
     yield Step(
-        "Probability is conserved. For each jump and each pair of cases it was checked that a state has the loss "
+        f"{reason} For each {which} and each pair of cases it was checked that a state has the loss "
         "term exactly when the jump's target has the equal gain term, and that no term reaches past a wall. "
         "Summed over all states, the terms cancel in pairs:",
         equation("conservation", Total(total, TIME), 0)

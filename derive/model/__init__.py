@@ -3,14 +3,14 @@
 from .allowed_range import allowed_region, rate_walls
 from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, stride_of
 from .boundary_kinds import boundaries
-from .cases import Cell, Layout, dot, is_feasible
+from .cases import Cell, Layout, dot, is_feasible, lands_inside
 from .exactness import THEORY_NAMES, least_exact
 from .files import built_in_models, find_model, read_model
 from .guards import guards_as_walls
 from .means import Field, Means, change, fields_of
 from .model import Model
 from .phases import Phases, blocking_walls, directions, phases_of, residues_in
-from .process import CLOCKS, REFLECTIONS, Jump, Values
+from .process import CLOCKS, REFLECTIONS, Jump, Values, move_directions
 from .quantity import BULK_KINDS, SIGNATURES, STOPPED_KINDS, Quantity, parse_quantities, parse_quantity, read_arguments
 from .structure import guard_symbols, level_symbols, structural_symbols
 from .walls import Wall, half_spaces, linear_form

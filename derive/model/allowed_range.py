@@ -50,10 +50,12 @@ def rate_walls(model: Model, known: Values) -> list[Wall]:
             (wall,) = half_spaces(sp.Ge(side * factor, 0, evaluate=False), model.state)
             height = wall.height(model.state) - wall.level
             name, weight = next(pair for pair in zip(model.state, wall.normal, strict=True) if pair[1])
+            if not all(jump.along(wall.normal).is_Integer for jump in rates):
+                continue
             crossing = (
                 rate.xreplace({name: sp.expand(name + (site - height) / weight)})
                 for jump, rate in rates.items()
-                for site in range(-wall.height(jump.step))
+                for site in range(-jump.along(wall.normal))
             )
             if wall.level.is_Integer and height.xreplace(start) >= 0 and all(sp.expand(r) == 0 for r in crossing):
                 found[height] = wall

@@ -13,7 +13,7 @@ from .walls import Wall
 
 def live_walls(model: Model) -> list[Wall]:
     """The walls that jumps move towards or away from. Of parallel ones, only the innermost counts."""
-    moving = [wall for wall in model.walls if any(wall.height(jump.step) for jump in model.jumps)]
+    moving = [wall for wall in model.walls if any(jump.along(wall.normal) != 0 for jump in model.jumps)]
     innermost = {wall.normal: wall for wall in sorted(moving, key=lambda wall: wall.lowest(model.values))}
     return [innermost[normal] for normal in dict.fromkeys(wall.normal for wall in moving)]
 
@@ -43,5 +43,5 @@ def live_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
 
 
 def stride_of(wall: Wall, jumps: Iterable[Jump]) -> int:
-    """The spacing of the heights that the jumps reach."""
-    return math.gcd(*(wall.height(jump.step) for jump in jumps))
+    """The spacing of the heights that the jumps reach. A `to` is taken to reach every height."""
+    return math.gcd(*(int(rise) if (rise := jump.along(wall.normal)).is_Integer else 1 for jump in jumps))

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from ..algebra import Mod, is_whole
 from ..errors import InputError
 from ..language import input_limits
 from .model import Model
 from .process import Jump, State
-from .walls import Wall, half_spaces
+from .walls import Wall, half_spaces, linear_form
 
 Span = tuple[float, float]  # the least and the greatest height, which may be infinite
 Cell = Mapping[State, Span]  # for each direction, a span of its height
@@ -65,6 +66,12 @@ class Layout:
         walls = tuple(map(requirement, model.walls))
         guards, curved = {}, {}
         for jump in model.jumps:
+            if not jump.is_step:  # its sources lie in any case, so all that it needs stays a factor
+                target = jump.target(model.state)
+                crossed = (wall for wall in model.walls if not lands_inside(model, jump, wall))
+                inside = ((sp.Gt if w.strict else sp.Ge)(w.height(target), w.level, evaluate=False) for w in crossed)
+                guards[jump], curved[jump] = (), (*jump.guards, *inside)
+                continue
             linear, others = [], []
             for guard in jump.guards:
                 excluded = guard.rel_op == "!="
@@ -81,11 +88,11 @@ class Layout:
 
     def to_leave(self, jump: Jump) -> list[Requirement]:
         """What a state needs for the jump to start from it."""
-        return [*self.guards[jump], *(wall.after(jump.step) for wall in self.walls)]
+        return [*self.guards[jump], *(wall.after(jump.step) for wall in self.walls)] if jump.is_step else []
 
     def to_arrive(self, jump: Jump) -> list[Requirement]:
         """What a state needs for the jump to end in it."""
-        return [need.after([-n for n in jump.step]) for need in (*self.guards[jump], *self.walls)]
+        return [need.after([-n for n in jump.step]) for need in (*self.guards[jump], *self.walls) if jump.is_step]
 
     def cells(self) -> Iterator[Cell]:
         """Every case that can hold a state, nearest the lower walls first."""
@@ -122,3 +129,24 @@ def is_feasible(cell: Cell) -> bool:
         rows = {row for row in rows if not row[column]} | {tuple(map(Fraction.__add__, *pair)) for pair in pairs}
         input_limits.at_most(input_limits.BOUNDARY_CASES, len(rows), "the number of relations between the constraints")
     return all(row[-1] <= 0 for row in rows)
+
+
+def lands_inside(model: Model, jump: Jump, wall: Wall) -> bool:
+    """Whether the jump provably never crosses the wall from inside it and the model's walls, at the model's values."""
+    values = model.values
+    height = sp.sympify(wall.height(jump.target(model.state))).xreplace(values)
+    spans: dict[tuple[int, ...], tuple[float, float]] = {}
+    residues = {node: sp.Dummy() for node in height.atoms(Mod) if node.args[1].is_Integer}
+    names, padding = (*model.state, *residues.values()), (0,) * len(residues)
+    form = linear_form(height.xreplace(residues), names)
+    if form is None or not all(number.is_Integer for number in (*form[0], form[1])):
+        return False
+    if not all(is_whole(node.args[0], model.state) for node in residues):
+        return False
+    for own in sorted((wall, *model.walls), key=lambda own: own.lowest(values)):
+        spans[own.normal + padding] = (own.lowest(values), math.inf)
+    for node, residue in residues.items():
+        spans[tuple(int(name == residue) for name in names)] = (0, abs(int(node.args[1])) - 1)
+    direction = tuple(map(int, form[0]))
+    low, high = spans.get(direction, (-math.inf, math.inf))
+    return not is_feasible({**spans, direction: (low, min(high, wall.lowest(values) - 1 - int(form[1])))})

@@ -41,13 +41,13 @@ def read_model(path: Path, kind: type[M]) -> M:
 def _refuse_misplaced_keys(content: dict[str, Any]) -> None:
     """TOML gives each key to the last table header above it, which is easy to overlook."""
     jumps = content.get("jumps")
-    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start")]
+    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start", "define")]
     tables += [("[[jumps]]", jump) for jump in (jumps if isinstance(jumps, list) else [jumps])]
     for header, table in tables:
         if not isinstance(table, dict):
             continue
-        if header != "[[jumps]]" and isinstance(table.get("step"), dict):
-            raise InputError(f"'step' stands below {header}. Start each jump with a line [[jumps]]")
+        if header != "[[jumps]]" and (keys := [k for k in ("step", "to") if isinstance(table.get(k), dict)]):
+            raise InputError(f"{keys[0]!r} stands below {header}. Start each jump with a line [[jumps]]")
         for key, value in table.items():
             # A parameter or a variable may be called `clock`, and a jump has a `name` of its own.
             if key in _KEYS and (key != "name" if header == "[[jumps]]" else not _is_number(value)):

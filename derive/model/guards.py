@@ -24,7 +24,7 @@ def _as_wall(guard: Any, model: Model) -> Wall | None:
 def _is_implied(need: Wall, jump: Jump, walls: list[Wall]) -> bool:
     """Whether the state and the jump's target, both inside the walls, always meet the need."""
     fixed = (wall for wall in walls if wall.normal == need.normal and wall.level.is_number)
-    return any(wall.lowest({}) - min(wall.height(jump.step), 0) >= need.lowest({}) for wall in fixed)
+    return any(wall.lowest({}) - min(jump.along(wall.normal), 0) >= need.lowest({}) for wall in fixed)
 
 
 @lru_cache(maxsize=64)
@@ -44,16 +44,20 @@ def guards_as_walls(model: Model) -> Model:
 
 def _walls_for(model: Model, guards: list[tuple[Jump, Wall]], given: list[Wall]) -> list[Wall] | None:
     """The walls, with those that say what these parallel guards do. None if no wall can."""
+    if not all(jump.along(guards[0][1].normal).is_Integer for jump in model.jumps):
+        return None
     walls = list(given)
     for jump, need in guards:
         if _is_implied(need, jump, walls):
             continue
-        lowest = need.lowest({}) + need.height(jump.step)
+        lowest = need.lowest({}) + int(jump.along(need.normal))
         # The new wall must stop no jump that was possible before.
-        for other in (other for other in model.jumps if need.height(other.step) < 0):
-            if not any(wall.lowest({}) + need.height(other.step) >= lowest for owner, wall in guards if owner is other):
+        for other in (other for other in model.jumps if other.along(need.normal) < 0):
+            if not any(
+                wall.lowest({}) + other.along(need.normal) >= lowest for owner, wall in guards if owner is other
+            ):
                 return None
-        if need.height(jump.step) >= 0 or need.height(model.start_state) < lowest:
+        if int(jump.along(need.normal)) >= 0 or need.height(model.start_state) < lowest:
             return None
         written = sp.Ge(need.height(model.state), lowest, evaluate=False)
         walls.append(Wall(need.normal, sp.Integer(lowest), False, written))

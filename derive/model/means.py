@@ -73,6 +73,6 @@ def fields_of(quantity: Quantity) -> tuple[Field, ...]:
     return tuple(asked)
 
 
-def change(observable: sp.Expr, variables: Sequence[sp.Symbol], step: Sequence[int]) -> sp.Expr:
-    """What a step adds to a function of the state."""
+def change(observable: sp.Expr, variables: Sequence[sp.Symbol], step: Sequence[Any]) -> sp.Expr:
+    """What a jump's moves add to a function of the state."""
     return observable.xreplace({x: x + move for x, move in zip(variables, step, strict=True)}) - observable

@@ -151,19 +151,36 @@ class Model(Process):
 
     def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
         with located(f"jump {number}"):
-            keys = fields.table(entry, ("name", "step", "rate", "when"), ("step", "rate"))
+            keys = fields.table(entry, ("name", "step", "to", "rate", "when"), ("rate",))
             with located("name"):
                 name = fields.text(keys.get("name", ""))
-            with located("step"):
-                step = self._per_variable(keys["step"], dict.fromkeys(self.variables, 0), input_limits.STEP_SIZE)
-                if not any(step.values()):
-                    raise InputError("no variable moves. Leave the jump out")
+            moves = self._read_moves(keys, names)
             with located("rate"):
                 rate = _expression(keys["rate"], names)
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
                 cases = disjoint_cases(Joined(True, [parse_condition(text, names) for text in texts]))
-        return [Jump(name, tuple(step.values()), rate, tuple(guards), number) for guards in cases]
+        return [Jump(name, moves, rate, tuple(guards), number) for guards in cases if any(move != 0 for move in moves)]
+
+    def _read_moves(self, keys: Mapping[str, Any], names: Names[sp.Expr]) -> tuple[sp.Expr, ...]:
+        if "step" not in keys and "to" not in keys:
+            raise InputError("the key 'step' is missing. Give it, or 'to'")
+        with located("step"):
+            step = self._per_variable(keys.get("step", {}), dict.fromkeys(self.variables, 0), input_limits.STEP_SIZE)
+            if not any(step.values()) and not keys.get("to"):
+                raise InputError("no variable moves. Leave the jump out")
+        moves = {name: sp.Integer(change) for name, change in step.items()}
+        stepped = {step.spelling(name, "variable") for name in keys.get("step", {})}
+        with located("to"):
+            targets = Names(
+                (step.spelling(name, "variable"), to) for name, to in fields.table(keys.get("to", {})).items()
+            )
+            for name, target in targets.items():
+                with located(name):
+                    if name in stepped:
+                        raise InputError("this variable is in 'step' too. Keep one of the two")
+                    moves[name] = _expression(target, names) - names[name]
+        return tuple(moves.values())
 
     def _check(self) -> None:
         values = self.values
@@ -188,10 +205,8 @@ def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
     layer, parts, depth = [expression], 0, 0
     while layer:
         parts, depth = parts + len(layer), depth + 1
-        input_limits.at_most(
-            input_limits.EXPRESSION_PARTS, parts, "the number of parts of the expression, written out,"
-        )
-        input_limits.at_most(input_limits.NESTING, depth // 4, "the nesting of the expression, written out,")
+        input_limits.at_most(input_limits.EXPRESSION_PARTS, parts, "the number of parts of the whole expression")
+        input_limits.at_most(input_limits.NESTING, depth // 4, "the nesting of the whole expression")
         layer = [argument for node in layer for argument in node.args]
     check_expansion(expression)
     return expression

@@ -1,12 +1,15 @@
 """The parsed parts of a jump process on an integer lattice."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
 
 from ..algebra import TIME, symbol
+from ..errors import OtherKindError
 from ..language import Names
 from .walls import Wall
 
@@ -21,16 +24,38 @@ class Jump:
     """One parsed jump. It happens where all its guards hold and its target breaks no constraint."""
 
     name: str  # empty where the user gave none
-    step: State
+    moves: tuple[Any, ...]  # what it adds to each variable, as a function of the state
     rate: sp.Expr
     guards: tuple[Any, ...]  # SymPy relations, on the state before the jump
     number: int  # its place in the model, from 1
     entry: int = 0  # its place as written, where that differs: `or` in a guard makes a jump for each case
 
-    @property
-    def moves(self) -> tuple[sp.Expr, ...]:
-        """What it adds to each variable, as a function of the state."""
-        return tuple(map(sp.Integer, self.step))
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "moves", tuple(sp.sympify(move, strict=True) for move in self.moves))
+
+    @cached_property
+    def is_step(self) -> bool:
+        """Whether it makes the same move from every state, at all parameter values."""
+        return all(move.is_Integer for move in self.moves)
+
+    @cached_property
+    def step(self) -> State:
+        """The fixed move. Whatever rests on there being one is refused here."""
+        if not self.is_step:
+            raise OtherKindError(f"{self} has no fixed step, since it sets a variable with `to`")
+        return tuple(map(int, self.moves))
+
+    def along(self, weights: Sequence[int]) -> sp.Expr:
+        """What it adds to `weights . state`."""
+        return sp.Add(*(weight * move for weight, move in zip(weights, self.moves, strict=True) if weight))
+
+    def may_lower(self, wall: Wall) -> bool:
+        rise = self.along(wall.normal)
+        return not (rise.is_Integer and rise >= 0)
+
+    def target(self, state: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
+        """Each variable after the jump, in the variables before it."""
+        return tuple(name + move for name, move in zip(state, self.moves, strict=True))
 
     def __str__(self) -> str:
         return f"jump {self.entry or self.number}" + (f" ({self.name})" if self.name else "")
@@ -105,14 +130,19 @@ class Process:
 
     @property
     def constant_rates(self) -> bool:
-        """Whether every jump has one rate wherever the constraints let it happen."""
-        return not any(jump.guards or jump.rate.has(*self.state) for jump in self.jumps)
+        """Whether every jump has one rate and one step wherever the constraints let it happen."""
+        return not any(jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.jumps)
 
     def at_values(self) -> Self:
         """The model with numbers in place of its parameters."""
         values = self.values
         jumps = [
-            replace(jump, rate=jump.rate.xreplace(values), guards=tuple(g.xreplace(values) for g in jump.guards))
+            replace(
+                jump,
+                moves=tuple(move.xreplace(values) for move in jump.moves),
+                rate=jump.rate.xreplace(values),
+                guards=tuple(guard.xreplace(values) for guard in jump.guards),
+            )
             for jump in self.jumps
         ]
         walls = (replace(wall, level=wall.level.xreplace(values)) for wall in self.walls)
@@ -121,3 +151,9 @@ class Process:
     def _put(self, **parts: Any) -> None:
         for key, value in parts.items():
             object.__setattr__(self, key, value)
+
+
+def move_directions(jumps: Sequence[Jump]) -> sp.Matrix:
+    """Rows that span every move of these jumps, at any state."""
+    terms = [[sp.expand(move).as_coefficients_dict() for move in jump.moves] for jump in jumps]
+    return sp.Matrix([[part.get(key, 0) for part in own] for own in terms for key in sp.ordered(set().union(*own))])

@@ -1,10 +1,12 @@
 """Checks that a model's rates make a process: real, not negative, and on the discrete clock summing to at most 1."""
 
+from typing import Any
+
 import sympy as sp
 
 from ..algebra import assignments, symbol, to_text
 from ..errors import InputError, located, quoted
-from ..language import checked_sum, digits, evaluated
+from ..language import checked_sum, digits, evaluated, input_limits
 from .process import Jump, Process, State, Values
 
 # Building a model tries about this many rates near the start. The integrator checks every state that it visits.
@@ -12,17 +14,28 @@ _RATES_CHECKED = 800
 
 
 def possible_jumps(model: Process, state: State) -> list[tuple[Jump, sp.Expr]]:
+    return [(jump, rate) for jump, rate, _ in _transitions(model, state)]
+
+
+def _transitions(model: Process, state: State) -> list[tuple[Jump, sp.Expr, State]]:
+    """Each possible jump with its rate and its target. One whose rate is 0 goes nowhere."""
     values = model.values
     point = values | dict(zip(model.state, map(sp.Integer, state), strict=True))
     where = f"at the state {assignments(dict(zip(model.variables, state, strict=True)))}"
     room = [(wall, wall.height(state) - wall.lowest(values)) for wall in model.walls]
-    possible = [
-        (jump, _rate(model, jump, point, where))
-        for jump in model.jumps
-        if all(spare + wall.height(jump.step) >= 0 for wall, spare in room) and _guards_hold(jump, point, where)
-    ]
-    if model.clock == "discrete" and ((total := checked_sum([rate for _, rate in possible])) - 1).is_positive:
-        jumps = ", ".join(str(jump) for jump, rate in possible if rate != 0)
+    possible = []
+    for jump in model.jumps:
+        rises = [(wall, spare, wall.height(jump.step if jump.is_step else jump.moves)) for wall, spare in room]
+        if any(spare + rise < 0 for _, spare, rise in rises if jump.is_step or rise.is_Integer):
+            continue
+        if not _guards_hold(jump, point, where):
+            continue
+        moves = jump.step if jump.is_step else _moves(model, jump, point, where)
+        if all(spare + wall.height(moves) >= 0 for wall, spare in room):
+            rate = _rate(model, jump, point, where)
+            possible.append((jump, rate, _target(model, jump, state, moves, where) if rate != 0 else state))
+    if model.clock == "discrete" and ((total := checked_sum([rate for _, rate, _ in possible])) - 1).is_positive:
+        jumps = ", ".join(str(jump) for jump, rate, _ in possible if rate != 0)
         raise InputError(
             f"on the discrete clock rates are probabilities per tick, but those of {jumps} sum to "
             f"{_short(total)}, more than 1, {where}. Lower them or use the continuous clock"
@@ -33,20 +46,57 @@ def possible_jumps(model: Process, state: State) -> list[tuple[Jump, sp.Expr]]:
 def check_rates(model: Process) -> None:
     """Check each constant rate, and the others at the states nearest to the start."""
     values, variables = model.values, set(model.state)
+    for jump in model.jumps:
+        for name, move in zip(model.state, jump.moves, strict=True):
+            if not move.is_Integer or abs(move) > input_limits.STEP_SIZE:
+                _check_to(jump, name, move, variables, values)
     settled = [jump for jump in model.jumps if not jump.guards and not jump.rate.free_symbols & variables]
     rates = [_rate(model, jump, values, "at every state where it can happen") for jump in settled]
-    if len(settled) == len(model.jumps) and not (model.clock == "discrete" and (checked_sum(rates) - 1).is_positive):
+    if model.constant_rates and not (model.clock == "discrete" and (checked_sum(rates) - 1).is_positive):
         return
     queue, work = [model.start_state], 0.0
     for state in queue:
         work += max(len(model.jumps), 4)
-        for jump, rate in possible_jumps(model, state):
+        for _, rate, target in _transitions(model, state):
             work += digits(rate) // 10  # long numbers cost more
-            target = tuple(n + change for n, change in zip(state, jump.step, strict=True))
             if rate != 0 and target not in queue:
                 queue.append(target)
         if work >= _RATES_CHECKED:
             return
+
+
+def _check_to(jump: Jump, name: sp.Symbol, move: sp.Expr, variables: set[sp.Symbol], values: Values) -> None:
+    """A fixed target or a fixed move is at fault wherever the jump happens, however far from the start."""
+    with located(f"{jump}: to: {name}"):
+        for part in (name + move, move):
+            if not part.free_symbols & variables and not (value := evaluated(part, values)).is_Integer:
+                raise InputError(f"{to_text(name + move)} is not a whole number, since it holds {_short(value)}")
+        if not move.free_symbols & variables:
+            input_limits.at_most(input_limits.STEP_SIZE, abs(evaluated(move, values)), "the size of its step")
+
+
+def _moves(model: Process, jump: Jump, point: Values, where: str) -> tuple[sp.Expr, ...]:
+    moves = []
+    for name, move in zip(model.state, jump.moves, strict=True):
+        try:
+            with located(f"the target of {jump} {where}"):
+                moves.append(evaluated(move, point))
+        except ValueError:  # min or max of something that is not real
+            moves.append(sp.nan)
+        if not moves[-1].is_real:
+            raise InputError(f"{jump} sets {name} to {to_text(name + move)}, which has no value {where}. Add a guard")
+    return tuple(moves)
+
+
+def _target(model: Process, jump: Jump, state: State, moves: tuple[Any, ...], where: str) -> State:
+    for name, n, move in zip(model.state, state, moves, strict=True) if not jump.is_step else ():
+        if not move.is_Integer:
+            raise InputError(
+                f"{jump} sets {name} to {_short(n + move)} {where}, which is not a whole number. "
+                "Round it with floor(...), or add a guard"
+            )
+        input_limits.at_most(input_limits.MOVE_SIZE, abs(move), f"the move of {name} in {jump} {where}")
+    return tuple(n + int(move) for n, move in zip(state, moves, strict=True))
 
 
 def _guards_hold(jump: Jump, point: Values, where: str) -> bool:

@@ -13,7 +13,12 @@ def level_symbols(model: Model) -> set[sp.Symbol]:
 
 
 def guard_symbols(model: Model) -> set[sp.Symbol]:
-    return set().union(*(guard.free_symbols for jump in model.jumps for guard in jump.guards)) - set(model.state)
+    """Those that decide where a jump can happen: in guards, and in whether a `to` lands inside the boundaries."""
+    parts = [guard for jump in model.jumps for guard in jump.guards]
+    moves = [move for jump in model.jumps if not jump.is_step for move in jump.moves]
+    if moves and (model.walls or any(jump.rate.has(*model.state) for jump in model.jumps)):
+        parts += [*moves, *(wall.level for wall in model.walls)]
+    return set().union(*(part.free_symbols for part in parts)) - set(model.state)
 
 
 def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Symbol]:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from hopdrift._derive.algebra import Mod, floor
+from hopdrift._derive.language.input_limits import MOVE_SIZE
 from hopdrift._derive.model import linear_form
 
 from ..lattice.chain import Chain, Integers, StateFunction, constant_value
@@ -38,33 +40,41 @@ class Encoding:
         self._tests: list[tuple[int, int, int]] = []
         self._logic: list[tuple[int, int]] = []
         jumps, constants, reads = [], [], []
-        for jump in chain.jumps:
+        leaps: list[tuple[int, int, int]] = []  # a variable, the formula of its move, and that of any fraction
+        for jump, varying in zip(chain.jumps, chain.varying_moves, strict=True):
             first, requirements = len(self._tests), chain.requirements(jump)
             self._tests += map(self._test, requirements)
             varies = bool(jump.rate.free_symbols)
-            jumps.append((self._formula(jump.rate) if varies else -1, first, len(self._tests)))
+            rate = self._formula(jump.rate) if varies else -1
+            jumps.append((rate, first, len(self._tests), len(leaps), len(leaps) + len(varying)))
+            for place, move, fraction in varying:
+                check = -1 if fraction.expression == 0 else self._formula(fraction.expression)
+                leaps.append((place, self._formula(move.expression), check))
             constants.append(0.0 if varies else constant_value(jump.rate))
-            reads.append(self._reads(jump.rate, *requirements))
+            reads.append(self._reads(jump.rate, *jump.moves, *requirements))
         logic_starts = [0]
         for target in targets:
             self._condition(target)
             logic_starts.append(len(self._logic))
         width = len(self._variables)
-        touches = (chain.steps != 0) @ _matrix(reads, width).T
+        touches = _matrix([[move != 0 for move in jump.moves] for jump in chain.jumps], width) @ _matrix(reads, width).T
         affected = [*(np.flatnonzero(row) for row in touches), np.arange(len(jumps))]
         forms = _matrix(list(self._columns), width).T
         self.start: Integers = chain.start[0] @ forms
         self.reads = _matrix([self._reads(formula.expression) for formula in self.formulas], width)
         self.tables = (
             self.start,
-            np.ascontiguousarray(chain.steps @ forms),
+            np.ascontiguousarray(chain.fixed_moves @ forms),
             np.array(constants, float),
-            _matrix(jumps, 3),
+            _matrix(jumps, 5),
             _matrix(self._tests, 3),
             np.concatenate(affected).astype(np.int64),
             np.array([0, *accumulate(map(len, affected))], np.int64),
             _matrix(self._logic, 2),
             np.array(logic_starts, np.int64),
+            _matrix(leaps, 3),
+            forms.copy(),
+            float(MOVE_SIZE),
         )
         self.programs = (
             _matrix([line[:2] for line in self._lines], 2),
@@ -137,6 +147,16 @@ class Encoding:
                 kernel.DIVIDE if node.exp == -1 else kernel.POWER,
                 (sp.S.One, node.base) if node.exp == -1 else node.args,
             )
+        elif node.func is floor:
+            self._join(kernel.QUOTIENT, node.args[0].as_numer_denom())
+        elif node.func is Mod:
+            common = math.lcm(
+                *(term.as_coeff_Mul(rational=True)[0].q for a in node.args for term in sp.Add.make_args(a))
+            )
+            self._join(kernel.MOD, [argument * common for argument in node.args])
+            if common > 1:
+                self._write(sp.Integer(common))
+                self._emit(kernel.DIVIDE)
         elif node.func in _FUNCTIONS:
             self._write(node.args[0])
             self._emit(_FUNCTIONS[node.func])

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -135,7 +135,7 @@ class Estimator(Observable):
             steady &= not (jump.rate.free_symbols or move.free_symbols or chain.requirements(jump))
             rates = chain.rate(number, states)
             live = rates > 0
-            step = self._values(move, states[live], jump.step)
+            step = self._values(move, states[live], number)
             flow[live] += rates[live] * step
             squares[live] += rates[live] * step**2
             activity[live] += rates[live] * np.abs(step)
@@ -147,11 +147,11 @@ class Estimator(Observable):
             return Estimate(found.value, error, False, found.influence, found.noise)
         return Estimate(found.value, (scale or 1) / count, True)
 
-    def _values(self, expression: sp.Expr, states: Integers, step: Any = 0) -> Floats:
-        """A fault is blamed on the state one `step` on."""
+    def _values(self, expression: sp.Expr, states: Integers, jump: int | None = None) -> Floats:
+        """A fault is blamed on the target of `jump`."""
         values = self._function(expression)(states)
         if not np.isfinite(values).all():
-            self._check(values, states + step)
+            self._check(values, states if jump is None else self._chain.targets(jump, states))
         return values
 
     def _deviations(self, expression: sp.Expr, states: Integers) -> Floats:
@@ -163,7 +163,7 @@ class Estimator(Observable):
 
     def _stride(self, expression: sp.Expr, state: Integers) -> float:
         """The most that one jump from a state would change an expression; 1 if none would."""
-        moves = (change(expression, self._chain.variables, jump.step) for jump in self._chain.jumps)
+        moves = (change(expression, self._chain.variables, jump.moves) for jump in self._chain.jumps)
         sizes = (abs(self._function(move)(state)[0]) for move in moves)
         return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from ..compiling import compiled
 
-NUMBER, COLUMN, ADD, MULTIPLY, DIVIDE, MIN, MAX, POWER, ABS, EXP, LOG, ERF, ERFC = range(13)
-SIN, COS, SINH, COSH, TANH = range(13, 18)
+NUMBER, COLUMN, ADD, MULTIPLY, DIVIDE, MIN, MAX, MOD, QUOTIENT, POWER, ABS, EXP, LOG, ERF, ERFC = range(15)
+SIN, COS, SINH, COSH, TANH = range(15, 20)
 TEST, AND, OR = range(3)
 FINISHED, PAUSED, ASKING, BAD_RATE, BAD_CONDITION, TOO_FAR = range(6)
 PATH, STOP, BEGUN, JUMPS, SUBJECT, SLOT = range(6)  # the entries of `cursor`
@@ -106,6 +106,10 @@ def _interpret(code: Any, numbers: Any, first: int, end: int, state: Any, stack:
                     return math.nan
                 exact = x == 0 and dx == 0
                 y, dy = x / y, 0.0 if exact else 2 * (dx + abs(x / y) * dy) / abs(y) + _UNDERFLOW
+            elif operation in (MOD, QUOTIENT):
+                if dx + dy != 0 or y == 0:  # these leap, so only exact integers will do
+                    return math.nan
+                y = float(np.int64(x) % np.int64(abs(y)) if operation == MOD else np.int64(x) // np.int64(y))
             elif operation == POWER:
                 y, dy = _transcendental(operation, x, dx, y, dy)
             elif abs(x - y) <= 2 * (dx + dy):
@@ -170,7 +174,7 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
 
     It stops only between jumps and before any draw, so stopping never changes a path.
     """
-    start, steps, constants, jumps, tests, affected, spans, logic, logic_starts = tables
+    start, steps, constants, jumps, tests, affected, spans, logic, logic_starts, leaps, forms, longest = tables
     cursor, clock, state, words, key, rates, held, verdicts = walker
     stops, states, hits, until_hit = record
     everything = len(steps)  # the row of `spans` that lists every jump
@@ -221,6 +225,19 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
             if verdict == _UNDECIDED or not 0 <= rate < LARGEST_RATE:
                 return BAD_RATE
             rates[jump] = rate
+            # A `to` gets its step here, since a question for Python must come before any draw.
+            for leap in range(jumps[jump, 3], jumps[jump, 4] if rate > 0 else 0):
+                move, known = _value(leaps[leap, 1], programs, state, memo, cursor)
+                fraction = 0.0
+                if known and leaps[leap, 2] >= 0:
+                    fraction, known = _value(leaps[leap, 2], programs, state, memo, cursor)
+                if not known:
+                    return ASKING
+                if fraction != 0 or not abs(move) <= longest + 0.5:
+                    return BAD_RATE
+                more = np.int64(np.rint(move)) - steps[jump, leaps[leap, 0]]
+                for column in range(len(state)):
+                    steps[jump, column] += more * forms[leaps[leap, 0], column]
 
         total = 0.0
         for jump in range(len(rates) * needed):

@@ -20,12 +20,18 @@ def statements(topics: Sequence[Topic]) -> Iterator[Statement]:
     return (statement for topic in topics for step in topic.steps for statement in step.statements)
 
 
+def _move_cell(variable: sp.Symbol, move: sp.Expr) -> Cell:
+    if not move.is_Integer:
+        return ("to ", variable + move)
+    return f"{int(move):+d}" if move else "0"
+
+
 def jump_grid(model: Model) -> Grid:
     guarded, labels = any(jump.guards for jump in model.jumps), Labels(model)
     rows: list[tuple[Cell, ...]] = []
     for jump in model.jumps:
         name: Cell = (labels.rate(jump),) if labels.rate(jump) != jump.rate else jump.name or str(jump.number)
-        steps = [f"{change:+d}" if change else "0" for change in jump.step]
+        steps = [_move_cell(*pair) for pair in zip(model.state, jump.moves, strict=True)]
         guards = [(sp.And(*jump.guards),) if jump.guards else "always"] if guarded else []
         rows.append((name, *steps, (jump.rate,), *guards))
     header: tuple[Cell, ...] = ("jump", *((name,) for name in model.state), "rate", *["when"] * guarded)

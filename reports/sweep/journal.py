@@ -35,7 +35,14 @@ def identity(plan: Plan) -> dict[str, Any]:
     return {
         "model": {
             "variables": list(model.variables),
-            "jumps": [[list(jump.step), to_text(jump.rate), list(map(to_text, jump.guards))] for jump in model.jumps],
+            "jumps": [
+                [
+                    [int(move) if move.is_Integer else to_text(move) for move in jump.moves],
+                    to_text(jump.rate),
+                    list(map(to_text, jump.guards)),
+                ]
+                for jump in model.jumps
+            ],
             "constraints": [to_text(wall.written) for wall in model.walls],
         },
         "clock": model.clock,

@@ -161,7 +161,7 @@ class EffectiveDiffusion(Diffusion):
 
         def slowed(side: int, factor: float) -> Model:
             share = sp.Rational(f"{factor:.{_DIGITS}g}")
-            jumps = (replace(j, rate=j.rate * share) if side * dot(normal, j.step) > 0 else j for j in plain.jumps)
+            jumps = (replace(j, rate=j.rate * share) if side * _hop(j, normal) > 0 else j for j in plain.jumps)
             return plain.outlined(jumps=tuple(jumps))
 
         def coefficients(model: Model) -> tuple[float, float]:
@@ -170,7 +170,7 @@ class EffectiveDiffusion(Diffusion):
             return run.velocity(steps), run.spreading(steps, steps)
 
         velocity, diffusion = coefficients(plain)
-        stride, moving = max(abs(dot(normal, jump.step)) for jump in plain.jumps), plain
+        stride, moving = max(abs(_hop(jump, normal)) for jump in plain.jumps), plain
         if walls and abs(velocity) > 1e-12 * diffusion:
             from scipy.optimize import brentq
 
@@ -211,3 +211,10 @@ def _in_positions(phases: Phases, wall: Wall) -> Wall:
     if form is None or not all(weight.is_Integer for weight in form[0]) or math.gcd(*form[0]) != 1:
         raise NoAnswerError(f"the wall {to_text(wall.written)} is no wall on the positions alone")
     return replace(wall, normal=tuple(map(int, form[0])), level=wall.level - form[1])
+
+
+def _hop(jump: Jump, normal: Sequence[int]) -> int:
+    """The jump's fixed move along a direction. A `to` may set the internal state, but not this."""
+    if not (move := jump.along(normal)).is_Integer:
+        raise NoAnswerError(f"{jump} moves a position with `to`, so it cannot be scaled")
+    return int(move)

@@ -24,6 +24,8 @@ class Hierarchy:
     def __post_init__(self) -> None:
         model = self.model
         for jump in model.jumps:
+            if not jump.is_step:
+                self._check_to(jump)
             if not jump.rate.is_polynomial(*model.state) or Layout.of(model).curved[jump]:
                 raise NoAnswerError(
                     f"the rate or a guard of {jump} is not polynomial, so the moment equations do not close"
@@ -37,6 +39,16 @@ class Hierarchy:
                         f"a boundary blocks {jump} where its rate is not zero, so the moment equations do not close"
                     )
 
+    def _check_to(self, jump: Jump) -> None:
+        state, values = self.model.state, self.model.values
+        forms = [linear_form(move, state) for move in jump.moves]
+        if not all(form and all(n.xreplace(values).is_Integer for n in (*form[0], form[1])) for form in forms):
+            raise NoAnswerError(
+                f"the `to` of {jump} is not linear with whole coefficients, so the moment equations do not close"
+            )
+        if Layout.of(self.model).curved[jump]:
+            raise NoAnswerError(f"a guard or a constraint may block {jump}, so the moment equations do not close")
+
     def _vanishes(self, jump: Jump, there: Values, conditions: tuple[sp.Basic, ...]) -> bool:
         rate = jump.rate.xreplace(there).xreplace(self.known)
         for name in self.model.state:  # a case of a few sites is tried site by site
@@ -47,7 +59,8 @@ class Hierarchy:
 
     def flow(self, observable: sp.Expr, power: int = 1) -> sp.Expr:
         """The sum of rate * change**power of a polynomial. For the first power that is L."""
-        changes = ((jump.rate, change(observable, self.model.state, jump.step)) for jump in self.model.jumps)
+        moves = ((jump.rate, [move.xreplace(self.known) for move in jump.moves]) for jump in self.model.jumps)
+        changes = ((rate, change(observable, self.model.state, own)) for rate, own in moves)
         return sp.expand(sp.Add(*(rate.xreplace(self.known) * sp.expand(move) ** power for rate, move in changes)))
 
     def terms(self, polynomial: sp.Expr) -> dict[sp.Expr, sp.Expr]:

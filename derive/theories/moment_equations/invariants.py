@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from ...errors import InputError, NoAnswerError
-from ...model import Model, Wall, half_spaces, is_feasible, linear_form
+from ...model import Model, Wall, half_spaces, is_feasible, lands_inside, linear_form, move_directions
 
 
 def _where_not_negative(rate: sp.Expr, model: Model) -> Wall | None:
@@ -24,7 +24,11 @@ def natural_walls(model: Model) -> list[Wall]:
     zeros = [_where_not_negative(jump.rate, model) for jump in jumps]
     found = {}
     for wall in filter(None, zeros):
-        heights, room = [wall.height(jump.step) for jump in jumps], wall.height(model.start_state) - wall.level
+        heights, room = [jump.along(wall.normal) for jump in jumps], wall.height(model.start_state) - wall.level
+        leaps = (jump for jump, height in zip(jumps, heights, strict=True) if not height.is_Integer)
+        if not room.is_Integer or not all(lands_inside(model, jump, wall) for jump in leaps):
+            continue
+        heights = [height if height.is_Integer else 1 for height in heights]  # a `to` may reach any site inside
         lowering = [(zero, -height) for zero, height in zip(zeros, heights, strict=True) if height < 0]
         stops = all(
             zero
@@ -34,7 +38,6 @@ def natural_walls(model: Model) -> list[Wall]:
         )
         if (
             stops
-            and room.is_Integer
             and room >= 0
             and all(wall.normal != own.normal or own.lowest(model.values) < wall.level for own in model.walls)
         ):
@@ -47,7 +50,7 @@ def check_never_negative(model: Model) -> None:
     spans: dict[tuple[int, ...], tuple[float, float]] = {}
     for wall in (*model.walls, *natural_walls(model)):
         spans[wall.normal] = (max(wall.lowest(model.values), spans.get(wall.normal, (-math.inf,))[0]), math.inf)
-    for conserved in sp.Matrix([jump.step for jump in model.jumps]).nullspace():
+    for conserved in move_directions(model.jumps).nullspace():
         weights = conserved * math.lcm(*(weight.q for weight in conserved))
         spans[tuple(map(int, weights))] = (int(weights.dot(model.start_state)),) * 2
     rates = {str(jump): jump.rate for jump in model.at_values().jumps}

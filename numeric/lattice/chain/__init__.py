@@ -6,6 +6,7 @@ from .budget import STEP_OVERHEAD, WINDOW_ENTRIES, WORK, Budget, finite_times
 from .chain import Chain
 from .envelopes import Envelopes, envelope_product, envelope_sum
 from .generator import generator_matrix
+from .reach import boxed_sizes, reach_of
 from .scalars import constant_value
 from .space import Space
 from .state_functions import Condition, StateFunction

@@ -48,11 +48,15 @@ def field_values(field: Field, space: Space, places: Sequence[int]) -> list[Ball
     factors = list(map(ball_function(field.factor, chain.variables), states))
     if not field.power:
         return factors
-    value, steps = ball_function(field.moved, chain.variables), chain.steps.tolist()
+    value, steps = ball_function(field.moved, chain.variables), chain.fixed_moves.tolist()
     rates = [ball_function(jump.rate, chain.variables) for jump in chain.jumps]
 
     def term(state: Sequence[int], jump: int) -> Ball:
-        move = value([n + step for n, step in zip(state, steps[jump], strict=True)]) - value(state)
+        if chain.varying_moves[jump]:
+            target = chain.targets(jump, np.array([state], np.int64))[0].tolist()
+        else:
+            target = [n + step for n, step in zip(state, steps[jump], strict=True)]
+        move = value(target) - value(state)
         return rates[jump](state) * integer_power(move, field.power)
 
     flows = (sum((term(space.states[place], jump) for jump, _, _ in space.moves[place]), arb(0)) for place in places)

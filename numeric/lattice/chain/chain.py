@@ -6,8 +6,9 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.algebra import assignments, to_text
+from hopdrift._derive.algebra import Mod, assignments, is_whole, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
+from hopdrift._derive.language.input_limits import MOVE_SIZE
 from hopdrift._derive.model import Jump, Model
 
 from .arrays import Flags, Floats, Integers
@@ -24,14 +25,42 @@ class Chain:
         self.discrete = model.clock == "discrete"
         self.variables = model.state
         self.start = np.array([model.start_state], np.int64)
-        self.jumps = tuple(jump for jump in model.at_values().jumps if jump.rate != 0)
-        self.steps = np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
+        self.jumps = tuple(
+            jump for jump in model.at_values().jumps if jump.rate != 0 and any(m != 0 for m in jump.moves)
+        )
+        self.has_steps = all(jump.is_step for jump in self.jumps)
+        moves = [[int(move) if move.is_Integer else 0 for move in jump.moves] for jump in self.jumps]
+        self.fixed_moves = np.array(moves, np.int64).reshape(-1, len(self.variables))
+        # For each jump: the place of each move that varies, its value, and its fractional part if it can have one.
+        self.varying_moves = [
+            [(place, *self._move_functions(move)) for place, move in enumerate(jump.moves) if not move.is_Integer]
+            for jump in self.jumps
+        ]
         self.absorbing = absorbing
         self.absorbs = absorbing is not sp.false
         self._absorbing = Condition(absorbing, self.variables)
         self._rates = [StateFunction(jump.rate, self.variables) for jump in self.jumps]
         self._tests = [[Condition(test, self.variables) for test in self.requirements(jump)] for jump in self.jumps]
         self._totals: dict[bytes, StateFunction] = {}
+
+    def _move_functions(self, move: sp.Expr) -> tuple[StateFunction, StateFunction]:
+        fraction = sp.S.Zero if is_whole(move, self.variables) else Mod(move, 1)
+        return StateFunction(move, self.variables), StateFunction(fraction, self.variables)
+
+    @cached_property
+    def steps(self) -> Integers:
+        """The step of each jump. Only a chain that `has_steps` has them."""
+        return np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
+
+    def targets(self, number: int, states: Integers) -> Integers:
+        """Where a jump leads from reachable states at which it can happen. Refuses a target that is no state."""
+        targets: Integers = states + self.fixed_moves[number]
+        for place, value, fraction in self.varying_moves[number]:
+            moves = value(states)
+            for state in states[~(np.abs(moves) <= MOVE_SIZE) | (fraction(states) != 0)][:1]:
+                self.refuse(state)
+            targets[:, place] += np.rint(moves).astype(np.int64)
+        return targets
 
     @cached_property
     def top_rate(self) -> float:
@@ -98,13 +127,15 @@ class Chain:
         return f"at the state {assignments(dict(zip(self.model.variables, state.tolist(), strict=True)))}"
 
     def requirements(self, jump: Jump) -> list[Any]:
-        """Walls first and then guards in order, since a later test may have no value where an earlier one fails."""
-        walls = [
-            sp.Ge(wall.height(self.variables), wall.lowest(self.model.values) - wall.height(jump.step), evaluate=False)
-            for wall in self.model.walls
-            if wall.height(jump.step) < 0
-        ]
-        return [*walls, *jump.guards]
+        """Walls, guards, and the walls that a `to` may cross: a later test may have no value if an earlier fails."""
+        first, last = [], []
+        for wall in filter(jump.may_lower, self.model.walls):
+            height, lowest, rise = wall.height(self.variables), wall.lowest(self.model.values), jump.along(wall.normal)
+            if rise.is_Integer:
+                first.append(sp.Ge(height, lowest - rise, evaluate=False))
+            else:
+                last.append(sp.Ge(height + rise, lowest, evaluate=False))
+        return [*first, *jump.guards, *last]
 
     def _total(self, possible: Flags) -> StateFunction:
         key = possible.tobytes()

@@ -13,11 +13,13 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import polynomial
 
+from hopdrift._derive.algebra import Mod, floor
 from hopdrift._derive.errors import HopdriftError
 from hopdrift._derive.model import Jump
 
 from .arrays import SLACK, Floats, Integers
 from .chain import Chain
+from .reach import boxed_sizes, reach_of
 from .scalars import constant_value
 from .state_functions import StateFunction
 from .window import Window
@@ -49,15 +51,28 @@ class Envelopes:
         self._sizes: dict[sp.Symbol, Floats] = {}
         self._signs: dict[sp.Symbol, sp.Expr] = {}
         outward = np.zeros(len(chain.jumps), bool)
+        boxed, tied, is_bounded = boxed_sizes(chain.model), [], True
         for place, variable in enumerate(chain.variables):
             fences = {side: fence for side in (1, -1) if (fence := self._fence(place, side)) is not None}
-            moves = chain.steps[:, place]
+            moves = chain.fixed_moves[:, place]
             free = np.array([move != 0 and -np.sign(move) not in fences for move in moves], bool)
             outward |= free
             size = max(map(abs, [int(chain.start[0, place]), *fences.values()]))
-            self._sizes[variable] = envelope_sum(np.array([size, np.abs(moves[free]).max(initial=0)]), np.zeros(1))
+            stride = int(np.abs(moves[free]).max(initial=0))
+            for number, jump in enumerate(chain.jumps):
+                if jump.moves[place].is_Integer:
+                    continue
+                if reach := reach_of(variable, jump.moves[place], boxed):
+                    size, stride = max(size, reach.ceiling), max(stride, reach.stride)
+                    outward[number] |= reach.stride > 0
+                is_bounded &= reach is not None
+                tied += [] if reach and reach.forgets else [variable]
+            self._sizes[variable] = envelope_sum(np.array([size, stride], float), np.zeros(1))
             for side, fence in fences.items():
                 self._signs.setdefault(variable, fence + side * sp.Dummy(nonnegative=True))
+        # A `to` may copy any variable, so what it sets gets the envelope of the largest.
+        largest = np.max([np.append(size, 0)[:2] for size in self._sizes.values()], axis=0)
+        self._sizes |= dict.fromkeys(tied, envelope_sum(largest, np.zeros(1)) if is_bounded else UNBOUNDED)
         rates = [self._polynomial(jump.rate) for jump, counts in zip(chain.jumps, outward, strict=True) if counts]
         total = SLACK * reduce(envelope_sum, rates, np.zeros(1))
         self._base_rate, self._growth = float(total[0]), float(total[1:].sum())
@@ -94,13 +109,16 @@ class Envelopes:
             if wall.normal[place] == side and sum(map(abs, wall.normal)) == 1:
                 return side * wall.lowest(model.values)
         # Counts of molecules seldom have a written constraint: their rates or guards stop them at 0.
-        falling = [jump for jump in self._chain.jumps if jump.step[place] < 0]
+        falling = [jump for jump in self._chain.jumps if not (jump.moves[place].is_Integer and jump.moves[place] >= 0)]
         if side == 1 and model.start_state[place] >= 0 and all(self._stops_at_zero(jump, place) for jump in falling):
             return 0
         return None
 
     def _stops_at_zero(self, jump: Jump, place: int) -> bool:
-        fall = -jump.step[place]
+        if not jump.moves[place].is_Integer:
+            variable = self._chain.variables[place]
+            return bool((variable + jump.moves[place]).xreplace({variable: sp.Dummy(nonnegative=True)}).is_nonnegative)
+        fall = -int(jump.moves[place])
         points = ({self._chain.variables[place]: sp.Integer(value)} for value in range(fall))
         try:
             return fall <= _LONGEST_FENCED_STEP and all(
@@ -119,12 +137,18 @@ class Envelopes:
             return reduce(envelope_sum, map(self._polynomial, node.args))
         if node.is_Mul:
             return reduce(envelope_product, map(self._polynomial, node.args))
+        if node.func is Mod:
+            return self._polynomial(node.args[1])
+        if node.func is floor:
+            return envelope_sum(self._polynomial(node.args[0]), np.ones(1))
         if node.func in (sp.erf, sp.erfc):
             return np.array([2.0])
         if node.func in (sp.sin, sp.cos, sp.tanh):
             return np.ones(1)
         if node.func is sp.exp and self._never_negative(-node.args[0]):
             return np.ones(1)
+        if node.func is sp.exp and len(exponent := self._polynomial(node.args[0])) == 1 and exponent[0] < 100:
+            return np.asarray(SLACK * np.exp(exponent))
         if node.func is sp.log and self._never_negative(node.args[0] - 1):
             return self._polynomial(node.args[0])
         if node.is_Pow and node.exp.is_number and node.exp.is_positive:

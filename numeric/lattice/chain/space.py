@@ -39,7 +39,10 @@ class Space:
         states = np.array([self.states[place] for place in places], np.int64).reshape(len(places), -1)
         rates = self._rates(states)
         rows, jumps = np.nonzero(rates)
-        targets = self._locate(states[rows] + self.chain.steps[jumps])
+        ends = states[rows] + self.chain.fixed_moves[jumps]
+        for number in (number for number, varying in enumerate(self.chain.varying_moves) if varying):
+            ends[jumps == number] = self.chain.targets(number, states[rows[jumps == number]])
+        targets = self._locate(ends)
         self.moves |= {place: [] for place in places}
         for row, jump, target, rate in zip(
             rows.tolist(), jumps.tolist(), targets, rates[rows, jumps].tolist(), strict=True
@@ -72,7 +75,7 @@ class Space:
         keys = list(map(tuple, states.tolist()))
         if len(self.moves) >= self._next_look and not all(key in self._ahead for key in keys):
             self._next_look = len(self.moves) + _LOOK_AHEAD // 2
-            lines = np.multiply.outer(np.arange(_LOOK_AHEAD), self.chain.steps).reshape(-1, states.shape[1])
+            lines = np.multiply.outer(np.arange(_LOOK_AHEAD), self.chain.fixed_moves).reshape(-1, states.shape[1])
             guesses, model = (states[:, None] + lines).reshape(-1, states.shape[1]), self.chain.model
             for wall in model.walls:
                 guesses = guesses[guesses @ wall.normal >= wall.lowest(model.values)]

@@ -24,8 +24,8 @@ class Window:
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        jumps, variables = chain.steps.shape
-        self._is_line = bool(jumps) and np.linalg.matrix_rank(chain.steps) == 1
+        jumps, variables = chain.fixed_moves.shape
+        self._is_line = bool(jumps) and np.linalg.matrix_rank(chain.fixed_moves) == 1
         self._places: dict[bytes, int] = {}
         # These arrays have spare rows past len(self).
         self.states: Integers = np.zeros((0, variables), np.int64)
@@ -90,8 +90,11 @@ class Window:
 
     def _rays(self, origins: Integers, length: int) -> Integers:
         """The states reached from `origins` by up to `length` repeats of one jump."""
-        found = []
-        for number, step in enumerate(self.chain.steps):
+        found = [origins[:0]]
+        for number, jump in enumerate(self.chain.jumps):
+            if not jump.is_step:
+                continue
+            step = self.chain.fixed_moves[number]
             path = origins[:, None] + np.arange(length)[:, None] * step
             rates = self.chain.rate(number, path.reshape(-1, len(step))).reshape(path.shape[:2])
             passable = (rates > 0) & ~self.chain.may_absorb(path.reshape(-1, len(step))).reshape(rates.shape)
@@ -103,9 +106,9 @@ class Window:
         rates, diagonal = self.chain.rows(self.states[places])
         self.rates[places], self.diagonal[places], self.explored[places] = rates, diagonal, True
         found = [np.zeros(0, np.int64)]
-        for number, step in enumerate(self.chain.steps):
+        for number in range(len(self.chain.jumps)):
             sources = places[rates[:, number] > 0]
-            found.append(self._locate(self.states[sources] + step))
+            found.append(self._locate(self.chain.targets(number, self.states[sources])))
             self._targets[sources, number] = found[-1]
         return np.concatenate(found)
 
@@ -113,7 +116,7 @@ class Window:
         """The places of states, after adding the new ones to the frontier."""
         known = self._places
         places = np.array([known.setdefault(key, len(known)) for key in _keys(states)], np.int64)
-        check_window(len(known), sum(self.chain.steps.shape))
+        check_window(len(known), sum(self.chain.fixed_moves.shape))
         if len(known) > len(self.states):
             rows = len(known) * 3 // 2
             self.states, self.explored = padded(self.states, rows), padded(self.explored, rows)

@@ -61,7 +61,7 @@ class Observable:
         self._condition = Condition(self._quantity.counted, chain.variables) if self.kind in ("prob", "hit") else None
         self._changes: list[sp.Expr] = []  # by jump, for a rate of change
         if any(field.power for field in fields_of(self._quantity)):
-            self._changes = [change(self._arguments[0], chain.variables, jump.step) for jump in chain.jumps]
+            self._changes = [change(self._arguments[0], chain.variables, jump.moves) for jump in chain.jumps]
         self._constant = [not argument.free_symbols for argument in self._arguments]
 
     @property
@@ -100,9 +100,9 @@ class Observable:
             self._check(self._function(argument)(chain.start), chain.start)
         rates = {jump.number: rate for jump, rate in chain.model.rates_at(chain.model.start_state) if rate != 0}
         moves = []
-        for jump, move in zip(chain.jumps, self._changes, strict=False):
+        for number, (jump, move) in enumerate(zip(chain.jumps, self._changes, strict=False)):
             if jump.number in rates:
-                self._check(self._function(move)(chain.start), chain.start + jump.step)
+                self._check(self._function(move)(chain.start), chain.targets(number, chain.start))
                 moves.append((rates[jump.number], self._at_start(move)))
 
         def first(field: Field) -> sp.Expr:
@@ -130,10 +130,11 @@ class Observable:
             return Figure(min(chance.value, 1.0), chance.rounding, chance.truncation, chance.scale)
         # For each power, the terms of the sum over the jumps of rate * change**power.
         terms: dict[int, list[Profile]] = {1: [], 2: []}
-        for jump, move, rates in zip(self._chain.jumps, self._changes, snapshot.rates.T, strict=False):
+        columns = zip(self._chain.jumps, self._changes, snapshot.rates.T, strict=False)
+        for number, (jump, move, rates) in enumerate(columns):
             if move != 0:
                 errors = UNIT_ROUNDOFF * rates + SMALLEST_FLOAT * (rates > 0)
-                step = self._profile(move, snapshot, rates > 0, jump.step)
+                step = self._profile(move, snapshot, rates > 0, number)
                 terms[1].append(Profile(rates, errors, self._envelope(jump.rate)) * step)
                 terms[2].append(terms[1][-1] * step)
 
@@ -152,14 +153,17 @@ class Observable:
         figure: Figure = Means(average, Figure.root, self._chain.discrete, centred).of(self._quantity)
         return figure
 
-    def _profile(self, expression: sp.Expr, snapshot: Snapshot, where: Flags | None = None, step: Any = 0) -> Profile:
-        """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the state one `step` on."""
+    def _profile(
+        self, expression: sp.Expr, snapshot: Snapshot, where: Flags | None = None, jump: int | None = None
+    ) -> Profile:
+        """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the target of `jump`."""
         formula, envelope = self._function(expression), self._envelope(expression)
         places = slice(None) if where is None else where
         values, errors = np.zeros((2, len(snapshot.states)))
         values[places], errors[places] = formula.with_error(snapshot.states[places])
         if not np.isfinite(values).all():
-            self._check(values, snapshot.states + step)
+            states = snapshot.states[places]
+            self._check(values[places], states if jump is None else self._chain.targets(jump, states))
         return Profile(values, errors, envelope)
 
     def _check(self, values: Any, states: Any) -> None:
@@ -180,5 +184,5 @@ class Observable:
             return node.func(self._settled(node.lhs - node.rhs), 0)
         if not isinstance(node, sp.Expr):
             return node.func(*map(self._settled, node.args)) if node.args else node
-        conserved = all(change(node, self._chain.variables, jump.step) == 0 for jump in self._chain.jumps)
+        conserved = all(change(node, self._chain.variables, jump.moves) == 0 for jump in self._chain.jumps)
         return self._at_start(node) if conserved else node

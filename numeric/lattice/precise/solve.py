@@ -75,7 +75,7 @@ class _Walk:
         held, after = np.flatnonzero(self.mass), np.zeros(len(self.mass), object)
         for targets, chances in zip(self._targets[:, held], self._chances[:, held], strict=True):
             moving = np.flatnonzero(chances)
-            after[targets[moving]] += self.mass[held[moving]] * chances[moving]
+            np.add.at(after, targets[moving], self.mass[held[moving]] * chances[moving])  # a `to` repeats targets
         self.mass = after >> self.bits
         return len(held) * len(self._targets)
 

@@ -1,32 +1,41 @@
 """Bounds what the mass that a run lost can add to a mean."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import sympy as sp
 from flint import arb
 
-from hopdrift._derive.algebra import Ball, enclose, to_text
+from hopdrift._derive.algebra import Ball, Mod, enclose, floor, to_text
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field
 
-from ..chain import Chain, Space, field_values
+from ..chain import Chain, Space, boxed_sizes, field_values, reach_of
 
 _MOST_FINITE_STATES = 20_000
 Majorant = tuple[Ball, int]  # (C, d) such that |f| <= C r**d wherever r >= 1 bounds every variable's size
 
 
-def majorant(node: sp.Expr) -> Majorant | None:
+def majorant(node: sp.Expr, boxed: Mapping[sp.Symbol, int]) -> Majorant | None:
     if not node.free_symbols:
         return abs(enclose(node)), 0
+    if node in boxed:
+        return arb(boxed[node]), 0
+    if node.func is Mod:
+        return majorant(node.args[1], boxed)
     if node.is_Symbol or isinstance(node, sp.erf | sp.erfc | sp.sin | sp.cos | sp.tanh):
         return (arb(1), 1) if node.is_Symbol else (arb(2), 0)
-    parts = [majorant(part) for part in node.args]
+    parts = [majorant(part, boxed) for part in node.args]
     sizes, degrees = zip(*(part or (arb(0), 0) for part in parts), strict=True)
     if None in parts:
         return None
     if node.is_Add or isinstance(node, sp.Abs | sp.Min | sp.Max):
         return sum(sizes, arb(0)), max(degrees)
+    if node.func is floor:
+        return sizes[0] + 1, degrees[0]
+    if node.func is sp.exp and degrees[0] == 0 and sizes[0] < 100:
+        return sizes[0].exp(), 0
     if node.is_Mul:
         return math.prod(sizes), sum(degrees)
     if node.is_Pow and node.exp.is_Rational and node.exp > 0:
@@ -39,9 +48,13 @@ class Tails:
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self.stride = int(abs(chain.steps).max(initial=1))
-        self.origin = int(abs(chain.start).max()) + 1 + self.stride
-        self.rates = majorant(sp.Add(*(sp.Abs(jump.rate, evaluate=False) for jump in chain.jumps), evaluate=False))
+        self._boxed = boxed = boxed_sizes(chain.model)
+        moves = (pair for jump in chain.jumps for pair in zip(chain.variables, jump.moves, strict=True))
+        reaches = [reach_of(name, move, boxed) for name, move in moves if not move.is_Integer]
+        self._has_stride = all(reaches)
+        self.stride = max([int(abs(chain.fixed_moves).max(initial=1)), *(own.stride for own in reaches if own)])
+        self.origin = max([int(abs(chain.start).max()), *(own.ceiling for own in reaches if own)]) + 1 + self.stride
+        self.rates = majorant(sp.Add(*(sp.Abs(j.rate, evaluate=False) for j in chain.jumps), evaluate=False), boxed)
 
     @cached_property
     def _whole_space(self) -> Space | None:
@@ -52,9 +65,11 @@ class Tails:
         """At least the integral of |field| over any part of the law at time t that has mass `lost`."""
         if field.is_condition or lost.is_zero():
             return lost
-        growth = majorant(sp.Mul(field.factor, *[2, field.moved] * field.power, evaluate=False))
+        growth = majorant(sp.Mul(field.factor, *[2, field.moved] * field.power, evaluate=False), self._boxed)
         if growth and field.power:
             growth = self.rates and (growth[0] * self.rates[0], growth[1] + self.rates[1])
+        if growth and growth[1] and not self._has_stride:
+            growth = None
         if growth and (growth[1] == 0 or self.chain.discrete):
             return lost * growth[0] * (self.origin + self.stride * t) ** growth[1]
         if growth and self.rates and self.rates[1] <= 1 and (self.rates[1] == 0 or self.rates[0] * t < 200):
@@ -64,7 +79,8 @@ class Tails:
         raise NoAnswerError(
             f"no bound is known for {to_text(field.moved if field.power else field.factor)} far from the start, "
             "so its digits cannot be proved. "
-            "That needs a polynomial with rates that grow at most linearly, or few states. Leave out --digits"
+            "That needs a polynomial with rates that grow at most linearly and no `to` that outruns a step, "
+            "or few states. Leave out --digits"
         )
 
     def _polynomial_bound(self, degree: int, t: Ball, lost: Ball, rate: Ball, rate_degree: int) -> Ball:

@@ -70,7 +70,7 @@ class Gap:
         jumps = [
             replace(
                 jump,
-                step=(self.height(jump.step),),
+                moves=(self.height(jump.step),),
                 rate=self.rewritten(jump.rate, gap),
                 guards=tuple(self.rewritten(guard, gap) for guard in jump.guards),
             )
@@ -86,6 +86,8 @@ class Gap:
 
 def find_gap(model: Model) -> Gap | None:
     """The gap of a model that has one, and more freedom than that."""
+    if not all(jump.is_step for jump in model.at_values().jumps):
+        return None
     plain = Gap(model, (0,) * len(model.variables))
     parts = [part for jump in plain.jumps for part in (jump.rate, *jump.guards) if part.has(*model.state)]
     if not parts and not plain.walls:

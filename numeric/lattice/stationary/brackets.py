@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq
 
+from hopdrift._derive.algebra import Mod, floor
+
 from ..chain import ball_function
 
 Polynomial = Any  # FLINT's, over the rationals, in variables that are all at least 0
@@ -164,6 +166,11 @@ class Brackets:
         low, high = parts[0]
         if node.func in (sp.sin, sp.cos, sp.tanh):
             return Bracket(self._zero - 1, self._zero + 1)
+        if node.func is Mod and node.args[1].is_number:
+            return Bracket(self._zero, self.of(abs(node.args[1])).high)
+        if node.func is floor:
+            is_rising = at_corner(low) < 1 and never_negative(low - at_corner(low))
+            return Bracket(self._zero + at_corner(low).floor() if is_rising else low - 1, high)
         if node.func is sp.exp and never_negative(at_corner(high) - high):
             return Bracket(self._zero, self.of(sp.exp(_rational(high))).high)
         if node.func is sp.log and never_negative(low - 1):

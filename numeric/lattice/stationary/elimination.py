@@ -18,6 +18,7 @@ from hopdrift._derive.errors import NoAnswerError
 from ...watch import Progress, require_memory
 
 Rates = Mapping[int, Mapping[int, Ball]]  # source -> target -> rate
+_WIDE_BAND = 200  # past this it pays to skip the zeros, which a reset leaves in most of the band
 
 
 def _pairwise_sum(terms: Any) -> Any:
@@ -54,9 +55,10 @@ class Elimination:
             for k in range(size - 1, -1, -1):
                 near = self._near(k)
                 totals[k] = _pairwise_sum(matrix[k, near]) + exits[k] if near.start < k else exits[k]
-                shares = matrix[near, k] / totals[k]
-                matrix[near, near] += np.multiply.outer(shares, matrix[k, near])
-                exits[near] += shares * exits[k : k + 1]
+                rows, columns, block = self._filled(matrix, k)
+                shares = matrix[rows, k] / totals[k]
+                matrix[block] += np.multiply.outer(shares, matrix[k, columns])
+                exits[rows] += shares * exits[k : k + 1]
                 self._roundings += (2 * len(shares) + 3) * (band.bit_length() + 5)
                 progress(1 - k / size)
         self._matrix, self._totals = matrix, totals
@@ -87,6 +89,15 @@ class Elimination:
             raise NoAnswerError("the rates cannot be evaluated accurately enough for the stationary law")
         spread = arb(1, (drift * 1.01).upper())
         return {place: self._ball(value) * spread for place, value in zip(self._index, values, strict=True)}
+
+    def _filled(self, matrix: Any, k: int) -> tuple[Any, Any, Any]:
+        """The rows and the columns that removing state k can change, and the index of their block."""
+        near = self._near(k)
+        if self._band > _WIDE_BAND:
+            rows, columns = (near.start + np.flatnonzero(line != 0) for line in (matrix[near, k], matrix[k, near]))
+            if 4 * len(rows) * len(columns) < (k - near.start) ** 2:
+                return rows, columns, np.ix_(rows, columns)
+        return near, near, (near, near)
 
     def _near(self, k: int) -> slice:
         return slice(max(k - self._band, 0), k)

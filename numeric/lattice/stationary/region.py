@@ -9,10 +9,10 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from hopdrift._derive.model import Field, change
+from hopdrift._derive.model import Field, change, dot
 
 from ..chain import Chain, Integers
-from .brackets import Bracket, Brackets, NoBracketError, Polynomial
+from .brackets import Bracket, Brackets, NoBracketError, Polynomial, at_corner, never_negative
 
 Point = tuple[int, ...]
 _MOST_CELLS = 2_000
@@ -22,7 +22,7 @@ class Cell(NamedTuple):
     """The points `corner + signs * t`, for all vectors t of whole numbers that are at least 0."""
 
     corner: Point
-    signs: Point
+    signs: tuple[Any, ...]
 
     @property
     def rays(self) -> list[int]:
@@ -58,13 +58,15 @@ class Region:
 
     def __init__(self, chain: Chain, projection: Integers, shape: Shape, margin: int) -> None:
         self.chain, self.shape, self._projection = chain, shape, projection
-        self.steps: list[Point] = list(map(tuple, (chain.steps @ projection.T).tolist()))
+        self._moves = [[sp.expand(jump.along(row)) for row in projection.tolist()] for jump in chain.jumps]
+        # A move that varies may reach any site, as a step of 1 does.
+        self._steps = [[int(move) if move.is_Integer else 1 for move in moves] for moves in self._moves]
         self.axes = [axis for axis, ways in enumerate(shape.ways) if ways]
         self.ring = fmpq_mpoly_ctx.get(("t", len(projection)))
         self._start = (chain.start @ projection.T)[0].tolist()
-        self._strides = [math.gcd(*column) or 1 for column in zip(*self.steps, strict=True)]
+        self._strides = [math.gcd(*column) or 1 for column in zip(*self._steps, strict=True)]
         self._tests = [chain.requirements(jump) for jump in chain.jumps]
-        walls = (w for w in chain.model.walls if any(w.height(jump.step) < 0 for jump in chain.jumps))
+        walls = (w for w in chain.model.walls if any(jump.may_lower(w) for jump in chain.jumps))
         self._walls = [sp.Ge(w.height(chain.variables), w.lowest(chain.model.values)) for w in walls]
         pieces = [list(self._pieces(axis, margin)) for axis in range(len(projection))]
         if len(shape.phases) * math.prod(map(len, pieces)) > _MOST_CELLS:
@@ -78,7 +80,7 @@ class Region:
 
     def _pieces(self, axis: int, margin: int) -> Iterator[tuple[int, int]]:
         """A ray starts so far out that no step from it passes the origin."""
-        origin, width = self.shape.origin[axis], max(margin, *(abs(step[axis]) for step in self.steps))
+        origin, width = self.shape.origin[axis], max(margin, *(abs(step[axis]) for step in self._steps))
         yield (origin if self.shape.ways[axis] else 0), 0
         for way in self.shape.ways[axis]:
             yield from ((origin + way * n, way * (n == width)) for n in range(1, width + 1))
@@ -109,15 +111,37 @@ class Region:
     def moves(self, cell: Cell) -> Iterator[tuple[int, Cell, Bracket]]:
         """Each jump that may happen somewhere in the cell, with the cell's image and bounds on the rate."""
         brackets = self._brackets(cell)
-        for number, (jump, step) in enumerate(zip(self.chain.jumps, self.steps, strict=True)):
+        for number, jump in enumerate(self.chain.jumps):
             verdicts = [brackets.holds(test) for test in self._tests[number]]
             stopped = brackets.holds(self.chain.absorbing)
             if False in verdicts or stopped:
                 continue
             rate = brackets.open_above(jump.rate)
             if rate.high is None or not (rate.low.is_zero() and rate.high.is_zero()):
-                image = Cell(tuple(c + s for c, s in zip(cell.corner, step, strict=True)), cell.signs)
+                ends = [self._image(cell, axis, move, brackets) for axis, move in enumerate(self._moves[number])]
+                image = Cell(*map(tuple, zip(*ends, strict=True)))
                 yield number, image, rate.or_zero() if None in (*verdicts, stopped) else rate
+
+    def _image(self, cell: Cell, axis: int, move: sp.Expr, brackets: Brackets) -> tuple[int, Any]:
+        """The corner and the sign of one coordinate after a move.
+
+        After a `to` they may only bound its distance from the origin, with a sign of any size up to 1. That is enough,
+        since a Lyapunov function never falls with the distance.
+        """
+        if move.is_Integer:
+            return cell.corner[axis] + int(move), cell.signs[axis]
+        t, origin = self.ring.gens()[axis], self.shape.origin[axis]
+        low, high = brackets.of(move + dot(self._projection[axis].tolist(), self.chain.variables))
+        if low == high and low.is_constant() and at_corner(low).q == 1:
+            return int(at_corner(low).p), 0
+        ways = self.shape.ways[axis]
+        for way in ways:
+            near, far = (low - origin, high - origin) if way > 0 else (origin - high, origin - low)
+            slope = far.derivative(axis)
+            is_line = slope.is_constant() and far == at_corner(far) + slope * t and 0 <= at_corner(slope) <= 1
+            if is_line and never_negative(near if len(ways) == 1 else near + far):
+                return origin + way * int(at_corner(far).ceil()), way * at_corner(slope)
+        raise NoBracketError
 
     def is_closed(self) -> bool:
         """Whether no jump leaves the region."""
@@ -138,7 +162,7 @@ class Region:
             expression = field.factor
             if field.power:
                 jumps = [chain.jumps[number] for number, _, _ in self.moves(cell)]
-                changes = [(j.rate, sp.expand(change(field.moved, chain.variables, j.step))) for j in jumps]
+                changes = [(j.rate, sp.expand(change(field.moved, chain.variables, j.moves))) for j in jumps]
                 expression *= sp.Add(*(sp.Abs(rate * move**field.power, evaluate=False) for rate, move in changes))
             bound, own = self._brackets(cell).envelope(expression)
             size, degree, base = max(size, sum(bound.coeffs())), max(degree, int(bound.total_degree())), max(base, own)

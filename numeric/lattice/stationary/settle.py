@@ -15,6 +15,7 @@ from hopdrift._derive.model import Field, Model
 from ..chain import Chain, Integers, Space
 from .lyapunov import find_lyapunov
 from .region import Shape
+from .residues import with_residues
 from .states import projection_for, wanders
 from .window_law import LateLaw, WindowLaw
 
@@ -26,6 +27,7 @@ def late_means(
     model: Model, fields: Sequence[Field], absorbing: Any, bits: int, working_bits: int, wants_digits: bool
 ) -> tuple[list[Ball], bool]:
     """Proved means, with what lies outside below 2^-bits of each if it can be; and whether more bits would help."""
+    model, fields, absorbing = with_residues(model, fields, absorbing)
     with precision(working_bits):
         law, means = _settle(Chain(model, absorbing), fields, fields, bits, wants_digits)
         return means, law.precise

@@ -28,36 +28,50 @@ def _directions(expression: Any, variables: Sequence[sp.Symbol]) -> list[list[sp
     return rows if all(entry.is_Rational for row in rows for entry in row) else units
 
 
+def _closed(chain: Chain, rows: list[list[sp.Expr]]) -> list[list[sp.Expr]]:
+    """The coordinates, with all those on which their moves depend."""
+    leaps = [jump for jump in chain.jumps if not jump.is_step]
+    while leaps and rows:
+        moves = (sp.expand(jump.along(row)) for jump in leaps for row in rows)
+        wider = sp.Matrix(rows + [row for move in moves for row in _directions(move, chain.variables)]).rowspace()
+        if len(wider) == sp.Matrix(rows).rank():
+            break
+        rows = [list(row) for row in wider]
+    return rows
+
+
 def projection_for(chain: Chain, fields: Sequence[Field], absorbing: Any) -> tuple[Integers, list[sp.Expr]]:
     """The coordinates that the chain's rates and the fields depend on, and the fields' expressions that add to them.
 
     The rest, such as the position of a group of particles, may wander for ever without harm.
     """
     variables, model = chain.variables, chain.model
-    rows = [
-        list(map(sp.Integer, wall.normal)) for wall in model.walls if any(wall.height(j.step) < 0 for j in chain.jumps)
-    ]
+    rows = [list(map(sp.Integer, wall.normal)) for wall in model.walls if any(j.may_lower(wall) for j in chain.jumps)]
     rows += [row for jump in chain.jumps for part in (jump.rate, *jump.guards) for row in _directions(part, variables)]
+    rows = _closed(chain, rows)
     own_rank, outside = sp.Matrix(rows).rank(), []
     extra = _directions(absorbing, variables)
     for field in fields:
-        parts = [field.factor, *(sp.expand(change(field.moved, variables, jump.step)) for jump in chain.jumps)]
+        parts = [field.factor, *(sp.expand(change(field.moved, variables, jump.moves)) for jump in chain.jumps)]
         needs = [row for part in parts for row in _directions(part, variables)]
         outside += [field.moved if field.power else field.factor] if sp.Matrix(rows + needs).rank() > own_rank else []
         extra += needs
-    spanning = sp.Matrix(rows + extra).rref()[0].rowspace() if rows + extra else []
+    spanning = sp.Matrix(_closed(chain, rows + extra)).rref()[0].rowspace() if rows + extra else []
     basis = [row * math.lcm(*(entry.q for entry in row)) for row in spanning]
     return np.array([list(row) for row in basis], np.int64).reshape(len(basis), len(variables)), outside
 
 
 def wanders(bare: Space, projection: Integers) -> bool:
     """Whether a round trip in the coordinates that the rates depend on can change the others, for ever."""
+    if not all(jump.along(row).is_Integer for jump in bare.chain.jumps for row in projection.tolist()):
+        return False  # a `to` may bring them back
     graph = bare.rate_matrix()
     labels = csgraph.connected_components(graph, connection="strong")[1]
     if any(labels[s] != labels[t] for s, moves in bare.moves.items() for _, t, _ in moves if t in bare.moves):
         return False
     states = np.array(bare.states, np.int64)
-    gaps = (states[s] + bare.chain.steps[j] - states[t] for s, moves in bare.moves.items() for j, t, _ in moves)
+    moves = ((s, j, t) for s, own in bare.moves.items() for j, t, _ in own)
+    gaps = (bare.chain.targets(j, states[s : s + 1])[0] - states[t] for s, j, t in moves)
     return any((projection @ gap).any() for gap in gaps)
 
 

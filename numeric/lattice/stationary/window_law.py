@@ -45,6 +45,11 @@ class WindowLaw:
         self.space, self._projection, self.classes = space, projection, Classes(space)
         band = max((abs(s - t) for s, moves in space.moves.items() for _, t, _ in moves), default=0)
         self._work = len(space.moves) * (band + 3) ** 2
+        if not space.chain.has_steps:  # resets fill a few columns of the band, and the rest stays empty
+            moves = [(s, t, space.chain.jumps[j].is_step) for s, own in space.moves.items() for j, t, _ in own]
+            hubs = {t for _, t, is_step in moves if not is_step}
+            near = max((abs(s - t) for s, t, _ in moves if t not in hubs), default=0)
+            self._work = min(self._work, len(space.moves) * ((near + len(hubs) + 3) ** 2 + band * (hubs != {0})))
         self._precise = self._work <= (_MOST_PRECISE_WORK if wants_digits else _QUICK_WORK)
 
     @cached_property

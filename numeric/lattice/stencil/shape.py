@@ -81,7 +81,7 @@ class Stencil:
 def as_stencil(chain: Chain) -> Stencil | None:
     """The stencil of a chain whose jumps are stopped by walls alone, if it has a compact one."""
     model = chain.model
-    if not 0 < len(chain.jumps) <= _MOST_JUMPS or chain.absorbs:
+    if not 0 < len(chain.jumps) <= _MOST_JUMPS or chain.absorbs or not chain.has_steps:
         return None
     if any(jump.guards or jump.rate.free_symbols for jump in chain.jumps):
         return None

@@ -1,0 +1,59 @@
+"""A position on a periodic track wanders for ever, but its place in the period settles, and becomes a variable."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import Mod, symbol, to_text
+from hopdrift._derive.language import Names
+from hopdrift._derive.model import Field, Model, dot, half_spaces, linear_form
+
+
+def with_residues(model: Model, fields: Sequence[Field], absorbing: Any) -> tuple[Model, list[Field], Any]:
+    """The same problem, with a bounded variable for each mod(...) of a coordinate that moves by steps."""
+    plain = model.at_values()
+    parts = [absorbing, *(part for field in fields for part in (field.factor, field.moved))]
+    parts += [part for jump in plain.jumps for part in (jump.rate, *jump.guards, *jump.moves)]
+    residues: dict[tuple[tuple[int, ...], int], sp.Symbol] = {}
+    meanings = {}
+    for node in sp.ordered(sp.Tuple(*parts).atoms(Mod)):
+        form = linear_form(node.args[0], model.state)
+        if form is None or not all(number.is_Integer for number in (*form[0], node.args[1])):
+            continue
+        weights, period = tuple(map(int, form[0])), abs(int(node.args[1]))
+        if all(jump.along(weights).is_Integer for jump in plain.jumps):
+            name = symbol(to_text(Mod(dot(weights, model.state), period)))
+            meanings[node] = Mod(residues.setdefault((weights, period), name) + form[1], period)
+    if not residues:
+        return model, list(fields), absorbing
+    jumps = [
+        replace(
+            jump,
+            moves=(
+                *(move.xreplace(meanings) for move in jump.moves),
+                *(
+                    Mod(name + jump.along(weights), period) - name if jump.along(weights) % period else 0
+                    for (weights, period), name in residues.items()
+                ),
+            ),
+            rate=jump.rate.xreplace(meanings),
+            guards=tuple(guard.xreplace(meanings) for guard in jump.guards),
+        )
+        for jump in plain.jumps
+    ]
+    state = (*model.state, *residues.values())
+    ends = (end for (_, period), name in residues.items() for end in (sp.Ge(name, 0), sp.Lt(name, period)))
+    walls = [replace(wall, normal=wall.normal + (0,) * len(residues)) for wall in plain.walls]
+    starts = ((name.name, dot(weights, model.start_state) % period) for (weights, period), name in residues.items())
+    wider = plain.outlined(
+        variables=tuple(name.name for name in state),
+        start=Names([*model.start.items(), *starts]),
+        jumps=tuple(jumps),
+        walls=(*walls, *(wall for end in ends for wall in half_spaces(end, state))),
+    )
+    own = [
+        field._replace(factor=field.factor.xreplace(meanings), moved=field.moved.xreplace(meanings)) for field in fields
+    ]
+    return wider, own, absorbing.xreplace(meanings)
