@@ -106,7 +106,7 @@ def test_resetting_has_its_moments_derived_and_proved():
     assert float(hopdrift.evaluate(RESET, "var(x)", t=2).rows[0].value) == pytest.approx(4 * (1 - math.exp(-1)))
     assert "\\sum" in str(hopdrift.derive(RESET).to_json())
     claims = [{"id": text, "quantity": "lattice(var(x))", "equals": text} for text in ("2*k/r", "k/r")]
-    assert [verdict.status for verdict in hopdrift.verify(claims, model=RESET)] == ["proved", "refuted"]
+    assert [verdict.verdict for verdict in hopdrift.verify(claims, model=RESET)] == ["proved", "refuted"]
 
 
 def test_a_catastrophe_closes_the_moments_of_a_population():

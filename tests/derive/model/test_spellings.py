@@ -77,7 +77,7 @@ def test_definitions_follow_the_parameters_everywhere():
 
 
 def test_faulty_definitions_are_refused():
-    with pytest.raises(InputError, match="define: a: .*unknown name 'b'"):
+    with pytest.raises(InputError, match=r"define: a: .*unknown name 'b'"):
         walk(define={"a": "b", "b": "1"})
     with pytest.raises(InputError, match="given twice"):
         walk(define={"x": "1"})
