@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 
 class TextPrinter(StrPrinter):  # type: ignore[misc]
     def _call(self, name: str, expression: Any) -> str:
-        return f"{name}({self.stringify(expression.args, ', ')})"
+        return f"{name}({', '.join(map(self._print, expression.args))})"
 
     def _print_Abs(self, expression: Any) -> str:
         return self._call("abs", expression)

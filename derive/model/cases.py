@@ -64,7 +64,8 @@ class Layout:
             return Requirement(direction, (edge, math.inf) if sign > 0 else (-math.inf, edge))
 
         walls = tuple(map(requirement, model.walls))
-        guards, curved = {}, {}
+        guards: dict[Jump, tuple[Requirement, ...]] = {}
+        curved = {}
         for jump in model.jumps:
             if not jump.is_step:  # its sources lie in any case, so all that it needs stays a factor
                 target = jump.target(model.state)
