@@ -142,7 +142,7 @@ class Sites:
         shifted = dict(zip(self.model.state, after, strict=True))
         for residue, value in zip(self.residues, phase[len(self.fenced) :], strict=True):
             argument, period = (part.xreplace(self.values) for part in residue.args)
-            then.append(sp.Mod(value + sp.expand(argument.xreplace(shifted) - argument), period))
+            then.append(sp.Mod(value + sp.expand(argument.xreplace(shifted) - argument), abs(period)))
         if not (level.is_Integer or (level - LEVEL).is_Integer) or sp.Tuple(*then).has(LEVEL):
             raise OtherKindError(f"{jump} neither shifts the gap nor resets it")
         return Rule(allowed, self.local(self.rates[jump], phase), level, sp.Tuple(*then))

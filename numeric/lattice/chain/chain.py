@@ -20,8 +20,9 @@ _LARGEST_RATE = 1e150  # leaves room for products of rates, times and observable
 class Chain:
     """The process at the model's parameter values. It stops for good in states where `absorbing` holds."""
 
-    def __init__(self, model: Model, absorbing: Any = sp.false) -> None:
+    def __init__(self, model: Model, absorbing: Any = sp.false, facts: tuple[Any, ...] = ()) -> None:
         self.model = model
+        self.facts = facts  # conditions that are known to hold at every reachable state
         self.discrete = model.clock == "discrete"
         self.variables = model.state
         self.start = np.array([model.start_state], np.int64)

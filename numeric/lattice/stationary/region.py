@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from hopdrift._derive.model import Field, change, dot
+from hopdrift._derive.model import Field, change, directions, dot
 
 from ..chain import Chain, Integers
 from .brackets import Bracket, Brackets, NoBracketError, Polynomial, at_corner, never_negative
@@ -68,6 +68,9 @@ class Region:
         self._tests = [chain.requirements(jump) for jump in chain.jumps]
         walls = (w for w in chain.model.walls if any(jump.may_lower(w) for jump in chain.jumps))
         self._walls = [sp.Ge(w.height(chain.variables), w.lowest(chain.model.values)) for w in walls]
+        for fact in chain.facts:  # a cell can be held to those that its coordinates decide
+            if sp.Matrix([*projection.tolist(), *directions(fact, chain.variables)]).rank() == len(projection):
+                self._walls.append(fact)
         pieces = [list(self._pieces(axis, margin)) for axis in range(len(projection))]
         if len(shape.phases) * math.prod(map(len, pieces)) > _MOST_CELLS:
             raise NoBracketError

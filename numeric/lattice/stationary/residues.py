@@ -10,8 +10,10 @@ from hopdrift._derive.algebra import Mod, symbol, to_text
 from hopdrift._derive.language import Names
 from hopdrift._derive.model import Field, Model, dot, half_spaces, linear_form
 
+from ..chain import Chain
 
-def with_residues(model: Model, fields: Sequence[Field], absorbing: Any) -> tuple[Model, list[Field], Any]:
+
+def with_residues(model: Model, fields: Sequence[Field], absorbing: Any) -> tuple[Chain, list[Field]]:
     """The same problem, with a bounded variable for each mod(...) of a coordinate that moves by steps."""
     plain = model.at_values()
     parts = [absorbing, *(part for field in fields for part in (field.factor, field.moved))]
@@ -27,7 +29,7 @@ def with_residues(model: Model, fields: Sequence[Field], absorbing: Any) -> tupl
             name = symbol(to_text(Mod(dot(weights, model.state), period)))
             meanings[node] = Mod(residues.setdefault((weights, period), name) + form[1], period)
     if not residues:
-        return model, list(fields), absorbing
+        return Chain(model, absorbing), list(fields)
     jumps = [
         replace(
             jump,
@@ -56,4 +58,5 @@ def with_residues(model: Model, fields: Sequence[Field], absorbing: Any) -> tupl
     own = [
         field._replace(factor=field.factor.xreplace(meanings), moved=field.moved.xreplace(meanings)) for field in fields
     ]
-    return wider, own, absorbing.xreplace(meanings)
+    facts = (sp.Eq(Mod(dot(weights, model.state), period), name) for (weights, period), name in residues.items())
+    return Chain(wider, absorbing.xreplace(meanings), tuple(facts)), own

@@ -27,9 +27,9 @@ def late_means(
     model: Model, fields: Sequence[Field], absorbing: Any, bits: int, working_bits: int, wants_digits: bool
 ) -> tuple[list[Ball], bool]:
     """Proved means, with what lies outside below 2^-bits of each if it can be; and whether more bits would help."""
-    model, fields, absorbing = with_residues(model, fields, absorbing)
     with precision(working_bits):
-        law, means = _settle(Chain(model, absorbing), fields, fields, bits, wants_digits)
+        chain, fields = with_residues(model, fields, absorbing)
+        law, means = _settle(chain, fields, fields, bits, wants_digits)
         return means, law.precise
 
 
