@@ -147,12 +147,12 @@ class LevelLaw:
 
     def _gains(self, observable: sp.Expr) -> dict[Jump, Any]:
         sites = self.ladder.sites
-        if sites.resetting:
-            self.mean(observable)  # it settles, so nothing of it accumulates
-            return dict.fromkeys(sites.rates, self.algebra.zero)
-        if (form := linear_form(observable, self.ladder.model.state)) is None:
-            raise NoAnswerError(f"{to_text(observable)} is not linear in the variables")
-        return {jump: self.numbers.of(dot(form[0], jump.step)) for jump in sites.rates}
+        form = linear_form(observable, self.ladder.model.state)
+        gains = {jump: sp.sympify(dot(form[0], jump.moves)) for jump in sites.rates} if form else {}
+        if form and not sp.Tuple(*gains.values()).has(*self.ladder.model.state):
+            return {jump: self.numbers.of(gain.xreplace(sites.values)) for jump, gain in gains.items()}
+        self.mean(observable)  # refuses unless it settles, and then nothing of it accumulates
+        return dict.fromkeys(sites.rates, self.algebra.zero)
 
     def _drift(self, moves: list[Move], gains: dict[Jump, Any]) -> Any:
         return self.algebra.total(self.rates[move.rate] * gains[move.jump] for move in moves)
@@ -168,6 +168,7 @@ class LevelLaw:
         """Half the growth rate of the variance, from the f that makes observable + f - speed t a martingale."""
         algebra, ladder, gains = self.algebra, self.ladder, self._gains(observable)
         if ladder.sites.resetting:
+            self.mean(observable)  # the trips below know nothing of resets, so only what settles is answered
             return algebra.zero
         speed = self._flow(gains)
         excess = [self._drift(ladder.core[site], gains) - speed for site in self.place]
