@@ -62,7 +62,8 @@ class Observable:
         self._changes: list[sp.Expr] = []  # by jump, for a rate of change
         if any(field.power for field in fields_of(self._quantity)):
             self._changes = [change(self._arguments[0], chain.variables, jump.moves) for jump in chain.jumps]
-        self._constant = [not argument.free_symbols for argument in self._arguments]
+        watched = self._arguments if self._condition is None else self._arguments[:1]  # B of hit(A, B) may be false
+        self._constant = [not argument.free_symbols for argument in watched]
 
     @property
     def absorbing(self) -> Any:
