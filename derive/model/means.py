@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..errors import InputError, quoted
+from ..errors import InputError, OtherKindError, quoted
 from .quantity import Quantity
 
 
@@ -49,6 +49,8 @@ class Means:
             return self.root(covariance) if kind == "std" else covariance
         if kind == "velocity":
             return self.mean(Field(sp.S.One, a, 1))
+        if kind == "passage":
+            raise OtherKindError(f"{quoted(quantity.text or kind)} is no mean at one time: get it with `solve`")
         if kind != "diffusivity":
             raise InputError(f"{quoted(quantity.text or kind)} belongs to the continuum: get it with `eval`")
         spreading = (self.spreading or self._spreading)(a)

@@ -73,7 +73,7 @@ class Quantity:
     @property
     def counted(self) -> Any:
         """For `prob` and `hit`, the states whose mass is asked for. Where A and B both hold, A has not come first."""
-        return sp.And(self.arguments[0], *map(sp.Not, self.arguments[1:]))
+        return sp.And(self.arguments[0], *(sp.to_nnf(sp.Not(b), simplify=False) for b in self.arguments[1:]))
 
 
 def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:

@@ -84,19 +84,36 @@ class Estimator(Observable):
         figure = self.at_start()
         return Estimate(figure.value, figure.error)
 
-    def estimate(self, states: Integers, hit: Flags | None) -> Estimate:
-        """From the state of each path at one time, and for `hit` whether each has hit by then."""
+    def from_hits(self, times: Floats, states: Integers, t: float) -> Estimate:
+        """`hit` or `passage`, from when and where each path was stopped."""
+        if self._condition is None:
+            return self._passage_estimate(np.minimum(times, t))
+        if self.is_constant or not t or not times.any():
+            return self.exactly_at_start()
+        counted = times <= t
+        counted[counted] = self._chain.decided(self._condition, states[counted])
+        return _share(counted)
+
+    def _passage_estimate(self, times: Floats) -> Estimate:
+        order, longest = int(self._arguments[1]), float(times.max())
+        if not order or not longest:
+            return Estimate(float(not order), 0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            powers = times**order
+            value, deviations = float(powers.mean()), _centred(powers)
+            error = _standard_error(deviations)
+        if not _SMALLEST_ERROR < value + error < math.inf:
+            raise NoAnswerError(f"{quoted(self.text)} is past the range of float64. Rescale the rates and the time")
+        if not error:
+            return Estimate(value, value / len(times), True)
+        return Estimate(value, max(error, _ROUNDINGS * value), False, deviations)
+
+    def estimate(self, states: Integers) -> Estimate:
+        """From the state of each path at one time."""
         if self.is_constant:
             return self.exactly_at_start()
         if self._condition is not None:
-            holds = self._chain.decided(self._condition, states) if hit is None else hit
-            chance = float(holds.mean())
-            error = math.sqrt(chance * (1 - chance) / (len(states) - 1))
-            return (
-                Estimate(chance, error, False, _centred(holds.astype(float)))
-                if error
-                else Estimate(chance, 1 / len(states), True)
-            )
+            return _share(self._chain.decided(self._condition, states))
         with np.errstate(over="ignore", invalid="ignore"):
             found = self._rate_estimate(states) if self._changes else self._moment_estimate(states)
         if not math.isfinite(found.value + found.error):
@@ -166,6 +183,13 @@ class Estimator(Observable):
         moves = (change(expression, self._chain.variables, jump.moves) for jump in self._chain.jumps)
         sizes = (abs(self._function(move)(state)[0]) for move in moves)
         return float(max(filter(math.isfinite, sizes), default=0)) or 1.0
+
+
+def _share(holds: Flags) -> Estimate:
+    chance = float(holds.mean())
+    if error := math.sqrt(chance * (1 - chance) / (len(holds) - 1)):
+        return Estimate(chance, error, False, _centred(holds.astype(float)))
+    return Estimate(chance, 1 / len(holds), True)
 
 
 def combined(expression: sp.Expr, parts: Mapping[sp.Symbol, Estimate]) -> Estimate:

@@ -176,7 +176,7 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
     """
     start, steps, constants, jumps, tests, affected, spans, logic, logic_starts, leaps, forms, longest = tables
     cursor, clock, state, words, key, rates, held, verdicts = walker
-    stops, states, hits, until_hit = record
+    stops, states, hit_times, hit_states, until_hit = record
     everything = len(steps)  # the row of `spans` that lists every jump
     last, variables = everything, states.shape[2]
     while cursor[PATH] < len(states):
@@ -210,6 +210,10 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
                 return BAD_CONDITION
             held[target] = verdicts[0] == _TRUE
             needed |= not held[target]
+            if held[target]:
+                hit_times[path, target] = clock[0]
+                for variable in range(variables):
+                    hit_states[path, target, variable] = state[variable]
 
         for place in range(spans[last], spans[last + needed]):
             jump, verdict = affected[place], _TRUE
@@ -255,8 +259,6 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
         while cursor[STOP] < len(stops) and stops[cursor[STOP]] < clock[0]:
             for variable in range(variables):
                 states[path, cursor[STOP], variable] = state[variable]
-            for target in range(len(held)):
-                hits[path, cursor[STOP], target] = held[target]
             cursor[STOP] += 1
 
         if cursor[STOP] == len(stops):

@@ -9,7 +9,7 @@ import numpy as np
 
 from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 
-from ..lattice.chain import Chain, Condition, Flags, Floats, Integers
+from ..lattice.chain import Chain, Condition, Floats, Integers
 from ..times import Time, require_whole_ticks
 from ..watch import Progress, require_memory
 from . import kernel
@@ -28,7 +28,8 @@ class Sample(NamedTuple):
     """Paths at the distinct times in rising order. `places` finds there each time that was asked for."""
 
     states: Integers  # path, time, variable
-    hits: Flags  # path, time, target
+    hit_times: Floats  # path, target: when it first held, or inf if it had not by the last time
+    hit_states: Integers  # path, target, variable: where that was
     places: list[int]
     jumps: int
 
@@ -42,14 +43,16 @@ def draw_paths(
     """Path k depends on the chain, the seed and k alone. With `until_hit` it halts once it has hit every target."""
     stops, places = np.unique([_stop(time, chain.model.clock) for time in times], return_inverse=True)
     width = len(chain.variables)
-    require_room(paths * (len(stops) * (8 * width + len(targets)) + 8 * (_WORKING_ARRAYS + len(chain.jumps) + width)))
+    recorded = len(stops) * width + len(targets) * (width + 1)
+    require_room(8 * paths * (recorded + _WORKING_ARRAYS + len(chain.jumps) + width))
     encoding = Encoding(chain, targets)
-    states, hits = np.empty((paths, len(stops), width), np.int64), np.empty((paths, len(stops), len(targets)), bool)
+    states = np.empty((paths, len(stops), width), np.int64)
+    hits = np.full((paths, len(targets)), np.inf), np.zeros((paths, len(targets), width), np.int64)
     cursor, clock, state = np.zeros(6, np.int64), np.zeros(1), encoding.start.copy()
     key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
     scratch = np.zeros(len(chain.jumps)), np.zeros(len(targets), bool), np.zeros(encoding.logic_depth, np.int64)
     walker = (cursor, clock, state, np.zeros(4, np.uint64), key, *scratch)
-    memo, record = _Memo(encoding), (stops, states, hits, until_hit)
+    memo, record = _Memo(encoding), (stops, states, *hits, until_hit)
     burst = max(_WORK_PER_CALL // (len(chain.jumps) + 2), 1)
     arguments = (encoding.tables, encoding.programs, memo.arrays, walker, record, chain.discrete, burst)
     kernel.run.compile(tuple(map(numba.typeof, arguments)))  # before the clock that predicts the time left
@@ -66,7 +69,7 @@ def draw_paths(
         elif reason == kernel.TOO_FAR:
             raise LimitError(f"a path went past the limit of 2**53, {chain.at(here[0])}. Ask for an earlier time")
         pace.note(int(cursor[kernel.PATH]), float(clock[0]), int(cursor[kernel.JUMPS]), here[0])
-    return Sample(states, hits, places.tolist(), int(cursor[kernel.JUMPS]))
+    return Sample(states, *hits, places.tolist(), int(cursor[kernel.JUMPS]))
 
 
 def _stop(time: Time, clock: str) -> float:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import located
-from hopdrift._derive.model import Model, Quantity
+from hopdrift._derive.model import STOPPED_KINDS, Model, Quantity
 
 from ..expressions import at_values
 from ..lattice.chain import Chain
@@ -38,8 +38,8 @@ class Simulation:
 
     def sample(self, quantities: Sequence[Quantity], times: Sequence[Time]) -> Sample:
         estimators = [Estimator(leaf, self._chain) for quantity in quantities for leaf in quantity.leaves]
-        targets = list(dict.fromkeys(estimator.absorbing for estimator in estimators if estimator.kind == "hit"))
-        until_hit = not self._whole_paths and all(estimator.kind == "hit" for estimator in estimators)
+        stopped = [estimator.absorbing for estimator in estimators if estimator.kind in STOPPED_KINDS]
+        targets, until_hit = list(dict.fromkeys(stopped)), not self._whole_paths and len(stopped) == len(estimators)
         covered = self._places.keys() >= {*times} and {*self._targets} >= {*targets} and until_hit >= self._until_hit
         if self._sample is None or not covered:
             self._sample = None  # its memory is needed
@@ -49,9 +49,10 @@ class Simulation:
         return self._sample
 
     def _estimate(self, estimator: Estimator, sample: Sample, time: Time) -> Estimate:
-        place = self._places[time]
-        hit = sample.hits[:, place, self._targets.index(estimator.absorbing)] if estimator.kind == "hit" else None
-        return estimator.estimate(sample.states[:, place], hit) if time.value else estimator.exactly_at_start()
+        if estimator.kind in STOPPED_KINDS:
+            target = self._targets.index(estimator.absorbing)
+            return estimator.from_hits(sample.hit_times[:, target], sample.hit_states[:, target], float(time.value))
+        return estimator.estimate(sample.states[:, self._places[time]]) if time.value else estimator.exactly_at_start()
 
     def _combined(self, quantity: Quantity, parts: Sequence[Estimate], time: Time) -> Estimate:
         with located(f"{quantity.text} at t = {time.text}"):

@@ -8,14 +8,21 @@ from hopdrift._derive.model import Model, Quantity, guards_as_walls
 
 from ..expressions import Aim, with_expressions
 from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
+from ..lattice.passage import is_passage_problem, solve_passage
 from ..lattice.precise import solve_precisely
 from ..lattice.reduced import solve_reduced
-from ..table import Table
+from ..table import Table, merged_details
 from ..times import Time
 from .long_time import solve_at_infinity
 
 # Each takes (model, quantities, times, tol, digits), with all times finite or all infinite. None passes the request on.
-SOLVERS: tuple[Callable[..., Table | None], ...] = (solve_at_infinity, solve_precisely, solve_reduced, solve_lattice)
+SOLVERS: tuple[Callable[..., Table | None], ...] = (
+    solve_passage,
+    solve_at_infinity,
+    solve_precisely,
+    solve_reduced,
+    solve_lattice,
+)
 
 
 def solve_quantities(
@@ -39,15 +46,18 @@ def _solved(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
     plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
-    for finite in sorted({time.finite for time in times}):
+    cells = [(time.finite, is_passage_problem(quantity, time)) for time in times for quantity in quantities]
+    for finite, passage in sorted(set(cells)):
         own = [time for time in times if time.finite == finite]
-        answers = (solver(plain, quantities, own, tol, digits) for solver in SOLVERS)
-        tables[finite] = next(table for table in answers if table is not None)
-    rows, parts = {finite: iter(table) for finite, table in tables.items()}, list(tables.values())[::-1]
+        asked = [quantity for quantity in quantities if is_passage_problem(quantity, own[0]) == passage]
+        answers = (solver(plain, asked, own, tol, digits) for solver in SOLVERS)
+        tables[finite, passage] = next(table for table in answers if table is not None)
+    rows, parts = {group: iter(table) for group, table in tables.items()}, list(tables.values())[::-1]
     return replace(
         parts[0],
         model=model,
         method="; ".join(part.method for part in parts),
-        rows=tuple(next(rows[time.finite]) for time in times for _ in quantities),
+        rows=tuple(next(rows[group]) for group in cells),
         notes=tuple(note for part in parts for note in part.notes),
+        details=merged_details(parts),
     )

@@ -60,7 +60,7 @@ class Observable:
         self._quantity = Quantity(self.kind, tuple(self._arguments))
         self._condition = Condition(self._quantity.counted, chain.variables) if self.kind in ("prob", "hit") else None
         self._changes: list[sp.Expr] = []  # by jump, for a rate of change
-        if any(field.power for field in fields_of(self._quantity)):
+        if self.kind != "passage" and any(field.power for field in fields_of(self._quantity)):
             self._changes = [change(self._arguments[0], chain.variables, jump.moves) for jump in chain.jumps]
         watched = self._arguments if self._condition is None else self._arguments[:1]  # B of hit(A, B) may be false
         self._constant = [not argument.free_symbols for argument in watched]

@@ -29,11 +29,11 @@ _ATTEMPTS = 4
 Masses = Any  # an array of Python ints
 
 
-class _TooFastError(Exception):
+class TooFastError(Exception):
     """A state holds mass whose total rate passes the clock's."""
 
 
-class _Walk:
+class Walk:
     """The chain seen at the ticks of a clock that runs at `rate`."""
 
     def __init__(self, chain: Chain, rate: Fraction, bits: int) -> None:
@@ -63,7 +63,7 @@ class _Walk:
             moves, stay = self.space.moves[place], arb(1)
             total = math.fsum(rate for _, _, rate in moves)
             if total * (1 + 1e-9) > self.rate and not self.space.chain.discrete:
-                raise _TooFastError(total)
+                raise TooFastError(total)
             for jump, target, _ in moves:
                 chance = self._rates[jump](self.space.states[place]) / clock
                 self._targets[jump, place], self._chances[jump, place] = target, self._floor(chance)
@@ -132,7 +132,7 @@ def _run(
     top = chain.top_rate if math.isfinite(chain.top_rate) else float(chain.rows(chain.start)[1][0])
     rate, tails = Fraction(1) if chain.discrete else Fraction(1.001 * top or 1), Tails(chain)
     while True:
-        walk, most_lost = _Walk(chain, rate, bits), arb(0)
+        walk, most_lost = Walk(chain, rate, bits), arb(0)
         found: dict[tuple[Fraction, int], Ball] = {}
         try:
             for t, masses in walk.laws(times):
@@ -145,8 +145,13 @@ def _run(
                     means[field] = sum((value * mass for mass, value in terms), arb(0)) * unit + spread
                 found |= {(t, i): from_means(own, means.__getitem__, chain.model) for i, own in quantities.items()}
             return found, most_lost
-        except _TooFastError as fast:
+        except TooFastError as fast:
             rate = Fraction(1.6 * fast.args[0])
+
+
+def require_few_digits(digits: int) -> None:
+    if digits > MOST_DIGITS:
+        raise NoAnswerError(f"on the lattice the limit is {MOST_DIGITS:,} digits. Ask for fewer")
 
 
 def solve_precisely(
@@ -155,8 +160,7 @@ def solve_precisely(
     """Each quantity to `digits` proved digits. One that cannot be told from zero is 0, with a bound."""
     if digits is None:
         return None
-    if digits > MOST_DIGITS:
-        raise NoAnswerError(f"on the lattice the limit is {MOST_DIGITS:,} digits. Ask for fewer")
+    require_few_digits(digits)
     asked, wanted = [quantity.at(model.values) for quantity in quantities], bits_for(digits)
     values = finite_times(times, model.clock == "discrete")
     balls: dict[tuple[Fraction, int], Ball] = {}

@@ -1,3 +1,10 @@
 """The solver for t = inf: finding the states, eliminating them, and bounding what lies outside."""
 
-from .settle import late_law, late_means
+from .brackets import Bracket, NoBracketError, always_positive, never_negative
+from .elimination import Elimination
+from .lyapunov import Lyapunov, lyapunov_on
+from .region import Cell, Point, Region, Shape
+from .residues import with_residues
+from .settle import LOOSEST, MOST_STATES, first_window, late_law, late_means
+from .states import projection_for
+from .window_law import WindowRates

@@ -59,7 +59,7 @@ def at_corner(polynomial: Polynomial) -> Any:
     return polynomial(*[0] * polynomial.context().nvars())
 
 
-def _always_positive(polynomial: Polynomial) -> bool:
+def always_positive(polynomial: Polynomial) -> bool:
     return never_negative(polynomial) and at_corner(polynomial) > 0
 
 
@@ -157,8 +157,8 @@ class Brackets:
             low, high = self.of(condition.lhs - condition.rhs)
         except NoBracketError:
             return None
-        signs = {-1, 0, 1} - ({-1, 0} if _always_positive(low) else {-1} if never_negative(low) else set())
-        signs -= {0, 1} if _always_positive(-high) else {1} if never_negative(-high) else set()
+        signs = {-1, 0, 1} - ({-1, 0} if always_positive(low) else {-1} if never_negative(low) else set())
+        signs -= {0, 1} if always_positive(-high) else {1} if never_negative(-high) else set()
         answers = {bool(condition.func(sign, 0)) for sign in signs}
         return answers.pop() if len(answers) == 1 else None
 
@@ -187,7 +187,7 @@ class Brackets:
 
     def _quotient(self, top: Bracket, bottom: sp.Expr) -> Bracket:
         least, most = self.open_above(bottom)
-        if not _always_positive(least):
+        if not always_positive(least):
             raise NoBracketError
 
         def above(numerator: Polynomial) -> Polynomial:

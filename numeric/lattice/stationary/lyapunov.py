@@ -77,18 +77,23 @@ def find_lyapunov(chain: Chain, projection: Integers, shape: Shape, fields: Sequ
             growths = [region.growth(field) for field in fields]
             degree = max(m for _, m, _ in growths)
             z = max(base for _, _, base in growths)
-            for order in (1, 2):
-                if (proposal := _proposal(region, order, z)) is None:
-                    continue
-                weights, pull = proposal
-                least = min(
-                    weight for (phase, axes), weight in weights.items() if phase is None and len(set(axes)) == 1
-                )
-                for power in sorted({max(-(-(degree + extra) // order), 1) for extra in (0, 1)}):
-                    scale = _SPARE * len(region.axes) ** degree / (pull * least ** (power - 1))
-                    drift = Drift(region, weights, power, scale, z)
-                    if (exceptions := _exceptions(drift, degree)) is not None:
-                        return Lyapunov(drift, exceptions, [size for size, _, _ in growths])
+            if proof := lyapunov_on(region, degree, z, [size for size, _, _ in growths]):
+                return proof
+    return None
+
+
+def lyapunov_on(region: Region, degree: int, z: Any, sizes: list[Any]) -> Lyapunov | None:
+    """A proved function for F = (1 + u)^degree z^u, on a closed region."""
+    for order in (1, 2):
+        if (proposal := _proposal(region, order, z)) is None:
+            continue
+        weights, pull = proposal
+        least = min(weight for (phase, axes), weight in weights.items() if phase is None and len(set(axes)) == 1)
+        for power in sorted({max(-(-(degree + extra) // order), 1) for extra in (0, 1)}):
+            scale = _SPARE * len(region.axes) ** degree / (pull * least ** (power - 1))
+            drift = Drift(region, weights, power, scale, z)
+            if (exceptions := _exceptions(drift, degree)) is not None:
+                return Lyapunov(drift, exceptions, sizes)
     return None
 
 

@@ -19,8 +19,8 @@ from .residues import with_residues
 from .states import projection_for, wanders
 from .window_law import LateLaw, WindowLaw
 
-_FIRST_WINDOW, _MOST_STATES, _MOST_BETWEEN_WALLS = 1_000, 64_000, 512_000
-_LOOSEST = 1e-10  # the relative bound that is still reported from the largest window
+_FIRST_WINDOW, MOST_STATES, _MOST_BETWEEN_WALLS = 1_000, 64_000, 512_000
+LOOSEST = 1e-10  # the relative bound that is still reported from the largest window
 
 
 def late_means(
@@ -53,7 +53,7 @@ def _settle(
         pairs = list(zip(parts, floors, strict=True))
         if all(error <= abs(mean.mid()) * arb(2) ** -bits + floor for (mean, error), floor in pairs):
             return answer
-        if all(error <= abs(mean.mid()) * _LOOSEST + floor for (mean, error), floor in pairs):
+        if all(error <= abs(mean.mid()) * LOOSEST + floor for (mean, error), floor in pairs):
             best = answer
     if best is None:
         raise NoAnswerError(
@@ -69,7 +69,7 @@ def _laws(
 ) -> Iterator[tuple[LateLaw, list[Ball]]]:
     """The law on ever larger windows, each with the sizes that the fields can have on the mass that it misses."""
     proof_for = cache(lambda shape: find_lyapunov(space.chain, projection, shape, fields))
-    size = _MOST_BETWEEN_WALLS if _is_walled_in(space.chain, projection) else _FIRST_WINDOW
+    size = first_window(space.chain, projection)
     while True:
         complete = space.spread(size)
         window = WindowLaw(space, projection, wants_digits or complete)
@@ -83,9 +83,13 @@ def _laws(
             if law := window.law(proof, infinite):
                 sizes = [[int(field.is_condition) for field in fields], *(own.sizes for _, own in infinite)]
                 yield law, [arb(max(column)) for column in zip(*sizes, strict=True)]
-        if complete or size >= _MOST_STATES:
+        if complete or size >= MOST_STATES:
             return
         size *= 2
+
+
+def first_window(chain: Chain, projection: Integers) -> int:
+    return _MOST_BETWEEN_WALLS if _is_walled_in(chain, projection) else _FIRST_WINDOW
 
 
 def _is_walled_in(chain: Chain, projection: Integers) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import TypeVar
 
 from flint import arb
 
@@ -17,6 +18,7 @@ from .region import Cell
 from .states import Classes
 
 _QUICK_WORK, _MOST_PRECISE_WORK, _MOST_WORK = 1e6, 3e7, 2e10
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class LateLaw:
         return mean, (self.outside * (size + largest)).abs_upper()
 
 
-class WindowLaw:
-    """What can be proved from the explored states of a space."""
+class WindowRates:
+    """The rates among the explored states of a space, and the precision at which they can be eliminated."""
 
     def __init__(self, space: Space, projection: Integers, wants_digits: bool) -> None:
         self.space, self._projection, self.classes = space, projection, Classes(space)
@@ -65,6 +67,21 @@ class WindowLaw:
                     row[target] = row.get(target, 0) + functions[jump](state)
         return rates
 
+    def _with_range(self, solve: Callable[[], Result]) -> Result:
+        if self._work > _MOST_WORK:
+            raise NoAnswerError("the limit needs too many states. Ask for a late, finite time instead")
+        try:
+            return solve()
+        except FloatingPointError:
+            if self._work > 10 * _MOST_PRECISE_WORK:
+                raise NoAnswerError("the limit spans too many orders of size. Ask for a finite time") from None
+            self._precise = True
+            return solve()
+
+
+class WindowLaw(WindowRates):
+    """What can be proved of the law from them."""
+
     def law(self, proof: Lyapunov | None, infinite: Sequence[tuple[list[int], Lyapunov]]) -> LateLaw | None:
         """The law on the closed classes and on these infinite ones, each with a proof of its own.
 
@@ -82,17 +99,6 @@ class WindowLaw:
     @property
     def _complete(self) -> bool:
         return len(self.space.moves) == len(self.space.states)
-
-    def _with_range(self, solve: Callable[[], LateLaw]) -> LateLaw:
-        if self._work > _MOST_WORK:
-            raise NoAnswerError("the stationary law needs too many states. Ask for a late, finite time instead")
-        try:
-            return solve()
-        except FloatingPointError:
-            if self._work > 10 * _MOST_PRECISE_WORK:
-                raise NoAnswerError("the stationary law spans too many orders of size. Ask for a finite time") from None
-            self._precise = True
-            return solve()
 
     def _exceptions(self, proof: Lyapunov, homes: list[int]) -> dict[int, Ball] | None:
         """The proof's b by place, if each state that has one is in the window and leads to a home."""

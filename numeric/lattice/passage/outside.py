@@ -1,0 +1,244 @@
+"""What the process does once it has left a window, proved from the drift of a function on every cell of states."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, fmpq
+
+from hopdrift._derive.algebra import Ball
+
+from ..chain import Chain, Integers
+from ..stationary import (
+    Bracket,
+    Cell,
+    Lyapunov,
+    NoBracketError,
+    Point,
+    Region,
+    Shape,
+    always_positive,
+    lyapunov_on,
+    never_negative,
+)
+
+_DECAYS = (fmpq(1, 16), *(1 - fmpq(1, 2**n) for n in range(1, 13)))
+_MOST_NEAR_POINTS, _MOST_PHASES = 20_000, 200
+_Move = tuple[Point, int, Bracket]  # the phase that it leads to, what it adds to a height, and its rate
+
+
+class _LiveRegion(Region):
+    """The cells in which the process may still be under way, with the moves that it would make if it never stopped."""
+
+    def __init__(self, chain: Chain, projection: Integers, shape: Shape, margin: int) -> None:
+        self._absorbing, self.stopped_cells = chain.absorbing, set[Cell]()
+        super().__init__(Chain(chain.model, facts=chain.facts), projection, shape, margin)
+        self.every_cell = [*self.cells, *self.stopped_cells]
+
+    def holds(self, condition: Any, cell: Cell) -> bool | None:
+        return self._brackets(cell).holds(condition)
+
+    def may_occur(self, cell: Cell) -> bool:
+        if not super().may_occur(cell):
+            return False
+        if stopped := self.holds(self._absorbing, cell):
+            self.stopped_cells.add(cell)
+        return not stopped
+
+
+class _EndingRegion(_LiveRegion):
+    """A step that stops the process counts as one to the origin, since a Lyapunov function may be 0 after it."""
+
+    def moves(self, cell: Cell) -> Iterator[tuple[int, Cell, Bracket]]:
+        home = Cell(tuple(np.where(self._is_axis, self.shape.origin, cell.corner).tolist()), (0,) * len(cell.corner))
+        for number, image, rate in super().moves(cell):
+            is_step = all(move.is_Integer for move in self.chain.jumps[number].moves)
+            yield number, home if is_step and self.holds(self._absorbing, image) else image, rate
+
+    @cached_property
+    def _is_axis(self) -> list[bool]:
+        return list(map(bool, self.shape.ways))
+
+
+@dataclass(frozen=True)
+class _HalfSpace:
+    """The states whose height, `normal . point`, is at least `level`, with the moves of the cells that cover them."""
+
+    normal: Point
+    level: int
+    moves: list[tuple[Point, list[_Move]]]  # for each cell, with its phase
+
+    def depth(self, point: Point) -> int:
+        return int(np.dot(self.normal, point)) - self.level
+
+    def never_rises(self, change: Callable[[Point, Point, int], Any]) -> bool:
+        """Whether a function has no upward drift, given its change from a phase to a phase, with a rise in height."""
+        return all(
+            _never_positive([(rate, change(phase, to, rise)) for to, rise, rate in moves])
+            for phase, moves in self.moves
+        )
+
+
+def _never_positive(terms: Sequence[tuple[Bracket, Any]]) -> bool:
+    """Of the sum of rate * change."""
+    try:
+        highs = [rate.times(Bracket(*[rate.low * 0 + change] * 2)).high for rate, change in terms]
+    except NoBracketError:
+        return False
+    return not highs or never_negative(-sum(highs))
+
+
+class Outside:
+    """Proofs for one guess at the shape of the states. Each may fail, and then claims nothing."""
+
+    def __init__(self, chain: Chain, projection: Integers, shape: Shape) -> None:
+        self._chain, self._projection, self._shape = chain, projection, shape
+        self.lyapunov = cache(self._lyapunov)
+
+    def _regions(self, kind: type[_LiveRegion]) -> list[_LiveRegion]:
+        found = []
+        for margin in (1, 12) if any(self._shape.ways) else ():
+            with suppress(NoBracketError):
+                region = kind(self._chain, self._projection, self._shape, margin)
+                found += [region] * region.is_closed()
+        return found
+
+    @cached_property
+    def _live(self) -> list[_LiveRegion]:
+        return self._regions(_LiveRegion)
+
+    @cached_property
+    def _ending(self) -> list[_LiveRegion]:
+        return self._regions(_EndingRegion)
+
+    def distance(self, point: Point) -> int:
+        return sum(abs(x - origin) for x, origin, ways in zip(point, *self._shape[1:], strict=True) if ways)
+
+    def _lyapunov(self, degree: int) -> Lyapunov | None:
+        """V with Q V <= b - (1 + distance)^degree until the process stops."""
+        for region in self._ending:
+            with suppress(NoBracketError):
+                if proof := lyapunov_on(region, degree, fmpq(1), []):
+                    return proof
+        return None
+
+    def recurrent_cores(self) -> Iterator[list[Point]]:
+        """Finite sets to which the process surely comes back, unless it stops.
+
+        Outside one the distance has no upward drift, so it stays bounded, and some jump can always lower it.
+        """
+        for region, length in itertools.product(self._ending, (1, 16, 256)):
+            boxes = [(cell, [length if sign else 1 for sign in cell.signs]) for cell in region.cells]
+            far = (cell.beyond([axis], length) for cell in region.cells for axis in cell.rays)
+            with suppress(NoBracketError):
+                if sum(math.prod(box) for _, box in boxes) <= _MOST_NEAR_POINTS and all(
+                    _leads_inwards(region, cell) for cell in far
+                ):
+                    points = (cell.point(t) for cell, box in boxes for t in itertools.product(*map(range, box)))
+                    yield [point for point in points if region.may_occur(Cell(point, (0,) * len(point)))]
+
+    def chances(self, points: Sequence[Point], counted: Any) -> list[Ball]:
+        """From each of these far points, an upper bound on the chance of ever meeting `counted`.
+
+        Where c(phase) z^height has no upward drift, it bounds the chance of leaving a half-space.
+        """
+        bounds = [arb(1)] * len(points)
+        for half in self._half_spaces(points, counted):
+            for z in _DECAYS:
+                if (ratio := _supermartingale(half, z)) is not None:
+                    own = (ratio * arb(z) ** (half.depth(point) + 1) for point in points)
+                    bounds = [min(bound, new.upper()) for bound, new in zip(bounds, own, strict=True)]
+                    break
+        return bounds
+
+    def lingers(self, points: Sequence[Point]) -> bool:
+        """Whether the mean time to stop is infinite from one of these far points.
+
+        If the height has no downward drift and moves at a bounded rate, a finite mean time to leave a half-space would
+        leave the mean height inside it.
+        """
+        return any(
+            all(
+                not rise or (rate.high is not None and rate.high.is_constant())
+                for _, moves in half.moves
+                for _, rise, rate in moves
+            )
+            and half.never_rises(lambda phase, to, rise: -rise)
+            for half in self._half_spaces(points, self._chain.absorbing)
+        )
+
+    def _half_spaces(self, points: Sequence[Point], avoided: Any) -> Iterator[_HalfSpace]:
+        """Those that begin halfway to the furthest of the points, and in which `avoided` never holds."""
+        ways, chain = self._shape.ways, self._chain
+        normals = [tuple(way * (i == axis) for i in range(len(ways))) for axis, own in enumerate(ways) for way in own]
+        normals += itertools.product(*(own or (0,) for own in ways))
+        for normal in dict.fromkeys(normals):
+            weights = (np.array(normal) @ self._projection).tolist()
+            rises = [sp.Add(*(w * move for w, move in zip(weights, jump.moves, strict=True))) for jump in chain.jumps]
+            near, far = int(np.dot(normal, self._shape.origin)), int((np.array(points) @ normal).max())
+            if far <= near or not all(rise.is_Integer for rise in rises):
+                continue
+            level = (near + far + 1) // 2
+            for region in self._live:
+                with suppress(NoBracketError):
+                    if all(region.holds(avoided, c) is False for c in _cover(region.every_cell, normal, level)):
+                        moves = [
+                            (
+                                region.phase(cell.corner),
+                                [(region.phase(to.corner), int(rises[n]), rate) for n, to, rate in region.moves(cell)],
+                            )
+                            for cell in _cover(region.cells, normal, level)
+                        ]
+                        yield _HalfSpace(normal, level, moves)
+                        break
+
+
+def _cover(cells: Sequence[Cell], normal: Point, level: int) -> Iterator[Cell]:
+    """Cells that hold every point of these at which the height is at least `level`."""
+    for cell in cells:
+        rising = [axis for axis in cell.rays if cell.signs[axis] * normal[axis] > 0]
+        if (short := level - int(np.dot(normal, cell.corner))) <= 0:
+            yield cell
+        else:
+            yield from (cell.beyond([axis], -(-short // len(rising))) for axis in rising)
+
+
+def _leads_inwards(region: Region, cell: Cell) -> bool:
+    here = sum(region.distances(cell))
+    terms = [(rate, sum(region.distances(image)) - here) for _, image, rate in region.moves(cell)]
+    return _never_positive(terms) and any(always_positive(r.low) and always_positive(-change) for r, change in terms)
+
+
+def _supermartingale(half: _HalfSpace, z: Any) -> Ball | None:
+    """The largest c over the least, where c(phase) z^height is proved to have no upward drift."""
+    phases = list({phase for own, moves in half.moves for phase in (own, *(to for to, _, _ in moves))})
+    if half.never_rises(lambda phase, to, rise: z**rise - 1):
+        return arb(1)
+    if not 1 < len(phases) <= _MOST_PHASES or (c := _phase_weights(half, phases, z)) is None:
+        return None
+    proved = half.never_rises(lambda phase, to, rise: c[to] * z**rise - c[phase])
+    return arb(max(c.values()) / min(c.values())) if proved else None
+
+
+def _phase_weights(half: _HalfSpace, phases: list[Point], z: Any) -> dict[Point, Any] | None:
+    """A proposal, from a linear program that makes each term of each drift negative."""
+    from scipy.optimize import linprog
+
+    rows = []
+    for phase, moves in half.moves:
+        terms: dict[Any, Any] = {}
+        for to, rise, rate in moves:
+            for key, size in rate.low.to_dict().items():
+                row = terms.setdefault(key, np.zeros(len(phases)))
+                row[phases.index(to)] += float(size) * math.exp(min(rise * math.log(float(z)), 200))
+                row[phases.index(phase)] -= float(size)
+        rows += [row / np.abs(row).max() for row in terms.values() if row.any()]
+    if not rows or not (found := linprog(np.ones(len(phases)), rows, [-1] * len(rows), bounds=(1, None))).success:
+        return None
+    return {phase: fmpq(*c.as_integer_ratio()) for phase, c in zip(phases, found.x.tolist(), strict=True)}

@@ -1,0 +1,121 @@
+"""Tables of `passage` at any time, and of `hit` at t = inf."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+from flint import arb
+
+from hopdrift._derive.algebra import Ball, precision
+from hopdrift._derive.errors import NoAnswerError, located
+from hopdrift._derive.model import Model, Quantity
+
+from ...arithmetic import bits_for
+from ...table import Row, Table
+from ...times import Time
+from ..chain import Chain, Condition, as_result, finite_times
+from ..integrator import checked_tolerance
+from ..precise import require_few_digits
+from .limits import Endless, Limits
+from .survival import Moment, truncated_moments
+
+_SPARE_BITS = 96
+
+
+def is_passage_problem(quantity: Quantity, time: Time) -> bool:
+    """At a finite time `hit` is a mean like any other."""
+    return quantity.kind == "passage" or (quantity.kind == "hit" and not time.finite)
+
+
+def solve_passage(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table | None:
+    if not all(is_passage_problem(quantity, time) for quantity in quantities for time in times):
+        return None
+    tol, bits, asked = checked_tolerance(tol), bits_for(digits or 17), [one.at(model.values) for one in quantities]
+    finite, notes = times[0].finite, list[str]()
+    values: list[Any] = finite_times(times, model.clock == "discrete") if finite else [math.inf] * len(times)
+    if finite:
+        require_few_digits(digits or 0)
+        balls = _at_finite_times(model, asked, values, bits, digits is not None)
+    else:
+        balls = {(math.inf, one): _at_infinity(model, one, bits, digits is not None, notes) for one in asked}
+    rows = []
+    for time, t in zip(times, values, strict=True):
+        for one in asked:
+            with located(f"{one.text} at t = {time.text}"), precision(bits + _SPARE_BITS):
+                rows.append(Row(t, one.text, *_reported(balls[t, one], tol, digits), "bound", time.text))
+    method = "integral of the survival on the lattice" if finite else "backward equation of the lattice"
+    return Table(model, method, tuple(rows), digits, tuple(dict.fromkeys(notes)))
+
+
+def _holds_at_start(chain: Chain, condition: Any) -> bool:
+    return bool(chain.decided(Condition(condition, chain.variables), chain.start)[0])
+
+
+def _at_finite_times(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Fraction], bits: int, precise: bool
+) -> dict[tuple[Any, Quantity], Ball]:
+    balls = {}
+    for target in dict.fromkeys(one.absorbing for one in quantities):
+        chain = Chain(model, target)
+        cells = {(t, one): (t, int(one.arguments[1])) for t in times for one in quantities if one.absorbing == target}
+        moments = [] if _holds_at_start(chain, target) else list(filter(all, dict.fromkeys(cells.values())))
+        found: dict[Moment, Ball] = truncated_moments(chain, moments, bits + 8, precise) if moments else {}
+        balls |= {cell: found.get((t, order), arb(int(order == 0))) for cell, (t, order) in cells.items()}
+    return balls
+
+
+def _at_infinity(model: Model, quantity: Quantity, bits: int, wants_digits: bool, notes: list[str]) -> Ball:
+    chain, is_hit, order = Chain(model), quantity.kind == "hit", quantity.arguments[1]
+    counted = quantity.counted if is_hit else quantity.absorbing
+    with located(f"{quantity.text} at t = inf"), precision(bits + _SPARE_BITS):
+        if not is_hit and order == 0:
+            return arb(1)
+        if _holds_at_start(chain, quantity.absorbing):
+            return arb(int(is_hit and _holds_at_start(chain, counted)))
+        if not quantity.arguments[0].free_symbols:
+            found = arb(0) if is_hit else Endless(arb(0), True)
+        else:
+            limits = Limits(model, quantity.absorbing, counted, bits + 8, wants_digits)
+            found = limits.chance() if is_hit else limits.moment(int(order))
+        if not isinstance(found, Endless):
+            return found
+        notes.append(f"{quantity.text} is infinite at t = inf: {_why_endless(found)}.")
+        return arb("inf")
+
+
+def _why_endless(endless: Endless) -> str:
+    chance = endless.chance
+    if chance == 1:
+        return "the target is reached with chance 1, but after a time whose mean is infinite"
+    if chance.is_zero():
+        return "the target is never reached, so its chance is 0"
+    if chance.rel_accuracy_bits() < 24:
+        known = f"below {(1.1 * chance.upper()).str(2, radius=False)}" if chance < 0.1 else "that was not found"
+    elif chance < 1 - 1e-6:
+        known = f"of {mpmath.nstr(as_result(chance)[0], 6)}"
+    elif (1 - chance).rel_accuracy_bits() >= 12:
+        known = f"of 1 - {mpmath.nstr(as_result(1 - chance)[0], 3)}"
+    else:
+        known = f"within {(1.1 * (1 - chance).abs_upper()).str(2, radius=False)} of 1"
+    cause = "the target may never be reached" if endless.may_miss else "the process strays far for too long"
+    return f"{cause}. It arrives with a chance {known}"
+
+
+def _reported(ball: Ball, tol: float | None, digits: int | None) -> tuple[Any, Any]:
+    if ball == arb("inf"):
+        return (math.inf, 0.0) if digits is None else (mpmath.inf, mpmath.mpf(0))
+    value, error = as_result(ball)
+    if digits is not None:
+        if not (ball.contains(0) or ball.rel_accuracy_bits() >= bits_for(digits)):
+            raise NoAnswerError("its digits cannot be proved, since the model has too many states. Leave out --digits")
+        return value, error
+    if math.isinf(value := float(value)):
+        raise NoAnswerError("its value is finite, but too large for float64. Use --digits")
+    error = 0.0 if ball == value else math.nextafter(float((ball - value).abs_upper()), math.inf)
+    if tol is not None and value and error > tol * value:
+        raise NoAnswerError(f"its error of {error:.1e} misses the tolerance {tol:g}. Use a larger --tol, or --digits")
+    return value, error
