@@ -58,7 +58,7 @@ def _holds_at_start(chain: Chain, condition: Any) -> bool:
 def _at_finite_times(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Fraction], bits: int, precise: bool
 ) -> dict[tuple[Any, Quantity], Ball]:
-    balls = {}
+    balls: dict[tuple[Any, Quantity], Ball] = {}
     for target in dict.fromkeys(one.absorbing for one in quantities):
         chain = Chain(model, target)
         cells = {(t, one): (t, int(one.arguments[1])) for t in times for one in quantities if one.absorbing == target}

@@ -56,17 +56,22 @@ class _Sum:
     def __init__(self, t: Fraction, order: int, rate: Fraction, discrete: bool) -> None:
         self.ticks = t * rate
         self.total, self.lost = arb(0), arb(0)
-        self.weight_left = rational(*t.as_integer_ratio()) ** order
+        self.weight_left = _ball(t) ** order
+        self._weights: Iterator[Ball]
         if discrete:
             self._weights = (arb((n + 1) ** order - n**order if n < t else 0) for n in itertools.count())
         else:
-            self._weights = _poisson_weights(*(rational(*x.as_integer_ratio()) for x in (rate, self.ticks)), order)
+            self._weights = _poisson_weights(_ball(rate), _ball(self.ticks), order)
 
     def add(self, alive: Ball, lost: Ball) -> None:
         weight = next(self._weights)
         self.total += alive * weight
         self.lost += lost * weight
         self.weight_left -= weight
+
+
+def _ball(number: Fraction) -> Ball:
+    return rational(*number.as_integer_ratio())
 
 
 def _poisson_weights(rate: Ball, mean: Ball, order: int) -> Iterator[Ball]:
@@ -94,8 +99,8 @@ def _summed(survival: Survival, sums: dict[Moment, _Sum], bits: int) -> dict[Mom
                 del sums[moment]
         if not sums:
             break
-        share = min(tick / max(own.ticks for own in sums.values()), 1)
-        progress(float(share))
+        share = tick / max(tick, *(float(own.ticks) for own in sums.values()))
+        progress(share)
         # At the pace at which it has fallen so far, the survival may become negligible before t.
         ending = max(share, -float(alive.mid().log()) / bits if alive > 0 else 1)
         if work > 1 or work > max(ending, _GRACE):

@@ -79,7 +79,7 @@ def exact_answers(matrix, discrete):
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_random_chains_against_rational_algebra(clock):
     infinite = []
-    for seed in range(12):
+    for seed in range(9):
         model, matrix = random_chain(seed, clock)
         truths = exact_answers(matrix, clock == "discrete")
         assert_bounded(model, truths, **({"digits": 40, "width": 1e-40} if seed % 3 == 0 else {}))

@@ -61,7 +61,7 @@ TWO_STAGE = network({"m": 0, "p": 0}, ((1, 0), 1), ((-1, 0), "2*m"), ((0, 1), "m
 
 @pytest.fixture
 def small_windows(monkeypatch):
-    monkeypatch.setattr(settle, "_MOST_STATES", 4_000)
+    monkeypatch.setattr(settle, "MOST_STATES", 4_000)
 
 
 @pytest.mark.parametrize("constraint", ["0 <= n <= 8000", "n >= 0"])
