@@ -20,6 +20,7 @@ from hopdrift._derive.errors import LimitError
 from ...watch import Progress
 from ..chain import FLUSHED, SLACK, UNIT_ROUNDOFF, WORK, Chain, Flags, Integers, Window, padded, tree_sum
 from ..precise import MOST_WORK, TooFastError, Walk
+from .squaring import by_squaring
 
 Moment = tuple[Fraction, int]  # a time above 0, and an order above 0
 # After each tick: the chance to be under way and in the window, the mass lost, and the share of the work allowed.
@@ -30,6 +31,7 @@ _TICK_OVERHEAD = 4e4
 _FORESIGHT = 1e-6
 _GRACE = 0.01  # of the work allowed. Until then the forecast does not count, since the target may be reached early
 _TICKS_PER_LOOK = 16
+_PATIENCE = 256 * _TICKS_PER_LOOK  # then a small chain may leap to the end
 _DEEPEST_GROWTH = 2**20
 
 
@@ -47,7 +49,8 @@ def truncated_moments(chain: Chain, moments: Sequence[Moment], bits: int, precis
                 _in_fixed_point(chain, rate, fine + 64) if precise else _in_floats(chain, float(rate), fine, last)
             )
             try:
-                return _summed(survival, {moment: _Sum(*moment, rate, chain.discrete) for moment in moments}, bits)
+                sums = {moment: _Sum(*moment, rate, chain.discrete) for moment in moments}
+                return _summed(chain, survival, sums, bits)
             except TooFastError as fast:
                 rate = Fraction(_HEADROOM * fast.args[0])
 
@@ -84,7 +87,7 @@ def _poisson_weights(rate: Ball, mean: Ball, order: int) -> Iterator[Ball]:
             factor = factor * count / (count - order + 1)
 
 
-def _summed(survival: Survival, sums: dict[Moment, _Sum], bits: int) -> dict[Moment, Ball]:
+def _summed(chain: Chain, survival: Survival, sums: dict[Moment, _Sum], bits: int) -> dict[Moment, Ball]:
     found, progress, aim = {}, Progress("First passage"), arb(2) ** -bits
     ends = {own.ticks for own in sums.values()}
     for tick in itertools.count(1):
@@ -93,17 +96,18 @@ def _summed(survival: Survival, sums: dict[Moment, _Sum], bits: int) -> dict[Mom
             own.add(alive, lost)
         if tick % _TICKS_PER_LOOK and tick not in ends:
             continue
-        for moment, own in list(sums.items()):
+        # At the pace at which it has fallen so far, the survival may become negligible before t.
+        fallen = max(-float(alive.mid().log()) / math.log(2), 1e-30) if alive > 0 else math.inf
+        needed = {moment: max(min(float(own.ticks), tick * bits / fallen), tick) for moment, own in sums.items()}
+        for moment, own in sums.items():
             if alive * own.weight_left <= aim * own.total + own.lost + lost * own.weight_left:
                 found[moment] = own.total.union(own.total + own.lost + (alive + lost) * own.weight_left)
-                del sums[moment]
-        if not sums:
+            elif tick == _PATIENCE and (ball := by_squaring(chain, *moment, bits, needed[moment])) is not None:
+                found[moment] = ball
+        if not (sums := {moment: own for moment, own in sums.items() if moment not in found}):
             break
-        share = tick / max(tick, *(float(own.ticks) for own in sums.values()))
-        progress(share)
-        # At the pace at which it has fallen so far, the survival may become negligible before t.
-        ending = max(share, -float(alive.mid().log()) / bits if alive > 0 else 1)
-        if work > 1 or work > max(ending, _GRACE):
+        progress(share := tick / max(needed[moment] for moment in sums))
+        if work > max(share, _GRACE):
             raise LimitError(
                 f"the run is too long: after {tick:,} steps the target is still to be reached. "
                 "Ask for an earlier time, or for t = inf"

@@ -116,6 +116,19 @@ def test_an_exponential_wait_at_any_scale(t):
     assert_bounded(walk(2, 0), truths, t, 1e-50, digits=50)
 
 
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_slow_escape_from_fast_states_at_a_late_time(clock):
+    jumps = ((1, 0), "1/3"), ((-1, 0), "1/2"), ((0, 1), "1e-15")
+    model = network({"s": 0, "n": 0}, *jumps, constraints=["0 <= s <= 1"], clock=clock)
+    with mpmath.workdps(400):
+        t, p = 2 * 10**15, mpmath.mpf(10) ** -15
+        truths = [k * mpmath.gammainc(k, 0, p * t) / p**k for k in (1, 2)]
+        if clock == "discrete":
+            left = (1 - p) ** t
+            truths = [(1 - left) / p, (1 - left) * (2 - p) / p**2 - 2 * t * left / p]
+    assert_bounded(model, dict(zip(("passage(n == 1)", "passage(n == 1, 2)"), truths, strict=True)), t, 1e-15)
+
+
 def test_a_window_and_a_clock_that_must_grow():
     # A line of descent with equal rates of birth and death survives to t with chance 1/(1 + t).
     with mpmath.workdps(400):

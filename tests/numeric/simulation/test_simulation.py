@@ -86,7 +86,7 @@ def test_idle_ticks_are_skipped_and_certain_ones_are_not():
 
 
 def test_only_what_is_certain_has_no_error():
-    wanted = ["prob(n > 0)", "hit(n == 0)", "mean(n)", "var(n)", "std(n)", "velocity(n**2)", "diffusivity(n**2)"]
+    wanted = ["prob(n > 0)", "hit(n == 1)", "mean(n)", "var(n)", "std(n)", "velocity(n**2)", "diffusivity(n**2)"]
     table = hopdrift.simulate(chain((1, "1e-9")), wanted, [1, 0], 1000)
     assert [row.error for row in table.rows[:4]] == [0.001] * 4
     assert all(row.error > 0 for row in table.rows[:7])
