@@ -6,7 +6,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from ..algebra import Definition
-from ..model import BULK_KINDS, SIGNATURES, Model, Quantity
+from ..model import BULK_KINDS, SIGNATURES, Model
 from ..theories import DIFFUSION, EXACT, Setting, Walls, theory_name
 from .language import Pending
 
@@ -70,7 +70,7 @@ class Claim:
         setting, kinds = Setting(self.model, self.walls, theory=self.theory), {call.kind for call in self.calls}
         if self.kind == "density" or kinds & {*BULK_KINDS}:
             return DIFFUSION
-        names = {theory_name(setting, Quantity(kind, ())) for kind in kinds & SIGNATURES.keys()}
+        names = {theory_name(setting, call.outline) for call in self.calls if call.kind in SIGNATURES}
         return min(names - {EXACT}, default=EXACT)
 
 

@@ -29,11 +29,8 @@ def theory_shaping(claim: Claim) -> set[sp.Symbol]:
     setting = Setting(
         claim.model, claim.walls, tuple(pair for pair in claim.given if pair[1].is_number), theory=claim.theory
     )
-    kinds = {(call.kind.removeprefix(LATTICE), call.kind.startswith(LATTICE)) for call in claim.calls}
-    kinds |= {("density", False)} if claim.kind == "density" else set()
-    return set().union(
-        *(shaping_of(setting, Quantity(kind, (), late=late)) for kind, late in kinds if kind in SIGNATURES)
-    )
+    asked = [call.outline for call in claim.calls] + [Quantity("density", ())] * (claim.kind == "density")
+    return set().union(*(shaping_of(setting, one) for one in asked if one.kind in SIGNATURES))
 
 
 def with_own_start(claim: Claim) -> Claim:

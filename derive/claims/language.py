@@ -9,7 +9,7 @@ from sympy.core.symbol import Str
 
 from ..algebra import MOST_DEGREE, precision, real_roots, root_in, substitute, symbol
 from ..language import Call, Names, Parser, Partial
-from ..model import SIGNATURES, Model, read_arguments
+from ..model import SIGNATURES, Model, Quantity, read_arguments
 
 LATTICE = "lattice "
 
@@ -23,6 +23,13 @@ class Pending(sp.Expr):  # type: ignore[misc]
     @property
     def kind(self) -> str:
         return str(self.args[0].name)
+
+    @property
+    def outline(self) -> Quantity:
+        """The quantity that it asks for, with a constant for each call inside: enough to choose its theory."""
+        inner = {call: sp.Dummy(real=True) for call in self.atoms(Pending) - {self}}
+        arguments = tuple(argument.xreplace(inner) for argument in self.args[1:])
+        return Quantity(self.kind.removeprefix(LATTICE), arguments, late=self.kind.startswith(LATTICE))
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"{self.kind}({printer.stringify(self.args[1:], ', ')})"

@@ -15,14 +15,17 @@ from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
 from .interface import DIFFUSION, EXACT, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
+from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
 from .moment_equations import MomentEquations
 
 THEORIES: tuple[type[Theory], ...] = (
     Diffusion,
+    Interval,
     LateInternalStates,
     MomentEquations,
     InternalStates,
+    GuardedInterval,
     EffectiveDiffusion,
     GapTheory,
     LevelTheory,
@@ -42,13 +45,15 @@ def checked_theory(name: str | None) -> str | None:
     return name
 
 
-def applicable(setting: Setting, kind: str = "mean", late: bool = False) -> Iterator[Theory]:
+def applicable(
+    setting: Setting, kind: str = "mean", late: bool = False, of: Quantity | None = None
+) -> Iterator[Theory]:
     """The theories that apply, in order. If none does, the most telling refusal is raised."""
     asked, refusals = None if late else checked_theory(setting.theory), []
     theories = [one for one in theories_of(setting) if one.late == late and asked in (None, one.name)]
     for theory in theories:
         try:
-            theory.check(kind)
+            theory.check_quantity(of) if of is not None and of.arguments else theory.check(kind)
         except NoAnswerError as error:
             refusals.append(error)
         else:
@@ -66,14 +71,14 @@ def theory_name(setting: Setting, quantity: Quantity) -> str:
     if quantity.parts:
         return least_exact(theory_name(setting, part) for part in quantity.leaves)
     with suppress(NoAnswerError):
-        return EXACT if quantity.late else theory_for(setting, quantity.kind).name
+        return EXACT if quantity.late else answering(setting, quantity).name
     return setting.theory or (DIFFUSION if guards_as_walls(setting.model).constant_rates else EXACT)
 
 
 def answering(setting: Setting, quantity: Quantity) -> Theory:
     """The theory of a quantity. That of lattice(Q) speaks of t = inf alone, or else is exact at every time."""
     if not quantity.late:
-        return theory_for(setting, quantity.kind)
+        return next(applicable(setting, quantity.kind, of=quantity))
     try:
         return theory_for(setting, quantity.kind, late=True)
     except NoAnswerError as first:
@@ -158,7 +163,8 @@ def zero_flux_notes(setting: Setting) -> tuple[str, ...]:
 
 def _continuum(setting: Setting) -> Continuum:
     theory = theory_for(replace(setting, theory=DIFFUSION))
-    assert isinstance(theory, Diffusion)
+    if not isinstance(theory, Diffusion):
+        raise NoAnswerError("a density is put to its equation on a whole line, or beside one wall that reflects")
     return theory.solution
 
 

@@ -91,6 +91,10 @@ class Theory(ABC):
     def check(self, kind: str) -> None:
         """Does it apply to this kind of quantity of this model? If not, NoAnswerError says why."""
 
+    def check_quantity(self, quantity: Quantity) -> None:
+        """The same for one quantity, where a theory serves only some of a model's variables."""
+        self.check(quantity.kind)
+
     @abstractmethod
     def formula(self, quantity: Quantity) -> Formula:
         """What is the quantity, as a function of t and of the symbols that are not fixed?"""
@@ -121,6 +125,10 @@ class Theory(ABC):
     def shaping(self) -> frozenset[sp.Symbol]:
         """The symbols whose values gave its formulas their form, beyond those that shape the boundary."""
         return frozenset()
+
+    def vital(self, quantity: Quantity) -> list[sp.Expr]:
+        """What its formula takes to be above 0, beyond the half-line's totals. Elsewhere it has another form."""
+        return []
 
     def implicit(self, quantity: Quantity) -> tuple[Any, ...] | None:
         """Where `formula` refuses: a problem that an evaluator can solve for the quantity, or None."""

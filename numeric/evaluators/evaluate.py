@@ -30,6 +30,7 @@ from hopdrift._derive.theories import (
 from hopdrift._derive.theories.diffusion import SumOfParts
 from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
+from hopdrift._derive.theories.interval import Series
 from hopdrift._derive.theories.levels import LevelProblem, level_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
 
@@ -39,6 +40,7 @@ from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution
 from .exponential import ExponentialEvaluator
+from .two_walls import between_walls
 
 METHODS = ("certified", "mpmath", "numpy")
 _FLOAT64_ERROR = 1e-12
@@ -54,6 +56,7 @@ def _late(ball_at: Callable[[int], Ball], times: Sequence[Fraction | float], dig
 
 _IMPLICIT: dict[type, Any] = {
     SumOfParts: Convolution,
+    Series: lambda *problem: partial(between_walls, Series(*problem)),
     MomentSystem: ExponentialEvaluator,
     GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
     LevelProblem: lambda *problem: partial(_late, partial(level_ball, *problem)),
@@ -148,7 +151,7 @@ def _column(
 
 def _has_own_limit(setting: Setting, quantity: Quantity) -> bool:
     with suppress(NoAnswerError):
-        return theory_for(setting, quantity.kind).gives_limits
+        return answering(setting, quantity).gives_limits
     return True
 
 
@@ -164,7 +167,7 @@ def _notes(setting: Setting, answered: Sequence[Quantity]) -> tuple[str, ...]:
         if quantity.late:
             notes.append(_LATE_NOTE)
         elif quantity.kind not in BULK_KINDS:
-            notes += theory_for(setting, quantity.kind).notes
+            notes += answering(setting, quantity).notes
     return tuple(dict.fromkeys(notes))
 
 

@@ -22,11 +22,11 @@ from hopdrift._derive.model import (
 from hopdrift._derive.theories import (
     EXACT,
     Setting,
+    answering,
     closed_form,
     reflected_axes,
     settled,
     shaping_of,
-    theory_for,
     theory_name,
 )
 
@@ -48,6 +48,9 @@ def vital_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
         return list(dict.fromkeys(total for part in quantity.leaves for total in vital_totals(setting, part)))
     if quantity.late:
         return [total for total in setting.region.positive if not total.has(TIME, *setting.model.start_symbols)]
+    with suppress(NoAnswerError):
+        if own := answering(setting, quantity).vital(quantity):
+            return [total for total in own if total.free_symbols]
     if (
         quantity.kind in BULK_KINDS
         or theory_name(setting, quantity) == EXACT
@@ -119,7 +122,7 @@ def description(own: Setting, quantity: Quantity) -> list[str]:
         return [line for lines, texts in about.items() for line in (f"Of {', '.join(texts)}:", *lines)]
     if quantity.late:
         return [f"Exact for the lattice in the limit of long times, whatever t is given; {model.clock} clock."]
-    if (theory := theory_for(own, quantity.kind)).name == EXACT or quantity.kind in BULK_KINDS:
+    if (theory := answering(own, quantity)).name == EXACT or quantity.kind in BULK_KINDS:
         return [f"Exact for the lattice{' away from its walls' * (quantity.kind in BULK_KINDS)}; {model.clock} clock."]
     reflection = "zero-flux" if walls.is_zero_flux(model) else "lattice"
     try:

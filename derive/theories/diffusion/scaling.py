@@ -32,10 +32,10 @@ def scaled_model(continuum: Continuum, n: int) -> tuple[Model, Fraction]:
     unit = _unit_start(len(model.variables), jumps, [wall.normal for wall in walls])
     start = Names(zip(model.variables, (n * entry for entry in unit), strict=True))
     scaled = model.altered(
-        jumps=tuple(_tilted(jumps, walls, Fraction(1, n)) or model.jumps), walls=tuple(walls), start=start
+        jumps=tuple(tilted(jumps, walls, Fraction(1, n)) or model.jumps), walls=tuple(walls), start=start
     )
     # Long enough for the slowest gap to spread over a few times its starting distance.
-    balanced = _tilted(jumps, walls, Fraction(0))
+    balanced = tilted(jumps, walls, Fraction(0))
     spans = [wall.height(unit) ** 2 / _diffusion(wall.normal, balanced) for wall in walls]
     fastest = max(_diffusion(row, jumps) for row in sp.eye(len(unit)).tolist())
     span = Fraction(f"{3 * max(spans, default=1 / (fastest or 1)):.2g}")
@@ -57,9 +57,9 @@ def _short(number: sp.Expr) -> sp.Expr:
     return number if number.is_Rational else sp.Rational(str(number.evalf(_DIGITS)))
 
 
-def _tilted(jumps: Sequence[Jump], walls: Sequence[Wall], share: Fraction) -> list[Jump]:
+def tilted(jumps: Sequence[Jump], walls: Sequence[Wall], share: Fraction) -> list[Jump]:
     """The jumps with this share of each wall's bias left. Blocked jumps keep their ratios, and no rate grows."""
-    tilted, wanted = list(jumps), {}
+    slowed, wanted = list(jumps), {}
     for wall in walls:
         falling, rising = _fluxes(wall, jumps)
         if rising == 0:
@@ -69,16 +69,16 @@ def _tilted(jumps: Sequence[Jump], walls: Sequence[Wall], share: Fraction) -> li
             )
         bias = sp.S.Zero if is_zero(falling - rising) else _short(2 * (falling - rising) / (falling + rising))
         wanted[wall] = (1 + abs(bias) * sp.Rational(share)) ** (1 if bias > 0 else -1)
-        falling, rising = _fluxes(wall, tilted)
+        falling, rising = _fluxes(wall, slowed)
         if not is_zero(falling - wanted[wall] * rising):
             ratio = _short(wanted[wall] * rising / falling)
             side, factor = (-1, ratio) if ratio < 1 else (1, 1 / ratio)
-            tilted = [replace(j, rate=j.rate * factor) if side * wall.height(j.step) > 0 else j for j in tilted]
+            slowed = [replace(j, rate=j.rate * factor) if side * wall.height(j.step) > 0 else j for j in slowed]
     for wall, ratio in wanted.items():
-        falling, rising = _fluxes(wall, tilted)
+        falling, rising = _fluxes(wall, slowed)
         if not math.isclose(falling / rising, ratio, rel_tol=1e-9):
             raise NoAnswerError("the walls share jumps, so the drift towards one cannot be shrunk apart from another's")
-    return tilted
+    return slowed
 
 
 def _unit_start(size: int, jumps: Sequence[Jump], normals: Sequence[tuple[int, ...]]) -> list[int]:

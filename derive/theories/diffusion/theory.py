@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...algebra import Formula, Region
 from ...equations import coefficients
-from ...errors import InputError, NoAnswerError, OtherKindError
+from ...errors import InputError, OtherKindError
 from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Model, Quantity, guards_as_walls
 from ...telling import Topic
 from ..interface import Residual, Theory
@@ -23,6 +23,8 @@ class Diffusion(Theory):
     name = "diffusion"
 
     def check(self, kind: str) -> None:
+        if kind in STOPPED_KINDS:
+            raise OtherKindError("the continuum has first passage for one coordinate that moves on its own")
         if kind not in BULK_KINDS and not guards_as_walls(self.model).constant_rates:
             raise OtherKindError("the rates depend on the state")
         if kind not in BULK_KINDS:
@@ -43,8 +45,6 @@ class Diffusion(Theory):
         kind, first, second, *_ = quantity.kind, *quantity.arguments, None
         if kind in BULK_KINDS:
             return Formula(coefficients(self.model).along(first, second, self.model.state).xreplace(self.known))
-        if kind in STOPPED_KINDS:
-            raise NoAnswerError("first passage is computed on the lattice only")
         if kind == "density":
             if second is None or second.has(*self.model.state):
                 raise InputError("the second argument of density is a value, and cannot hold a variable")

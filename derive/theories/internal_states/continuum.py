@@ -14,7 +14,20 @@ from ...algebra import Formula, collected, is_zero, to_text
 from ...equations import ZERO_FLUX_WARNING
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Names
-from ...model import BULK_KINDS, Field, Jump, Model, Phases, Quantity, Wall, blocking_walls, dot, linear_form, phases_of
+from ...model import (
+    BULK_KINDS,
+    STOPPED_KINDS,
+    Field,
+    Jump,
+    Model,
+    Phases,
+    Quantity,
+    Wall,
+    blocking_walls,
+    dot,
+    linear_form,
+    phases_of,
+)
 from ...telling import Topic
 from ..diffusion import Continuum, Diffusion, Motion, separate
 from ..interface import Residual, Walls
@@ -38,7 +51,21 @@ class EffectiveDiffusion(Diffusion):
     def check(self, kind: str) -> None:
         if kind in BULK_KINDS:
             raise OtherKindError(f"{kind} is a coefficient of the bulk equation")
+        if kind in STOPPED_KINDS:
+            raise OtherKindError("with internal states, the continuum has no first passage")
         _ = self.solution
+
+    def check_quantity(self, quantity: Quantity) -> None:
+        self.check(quantity.kind)
+        if self._is_internal(quantity):
+            raise NoAnswerError(
+                "it concerns the internal state alone, which the continuum holds at its stationary law at all times"
+            )
+
+    def _is_internal(self, quantity: Quantity) -> bool:
+        arguments, phases = sp.Tuple(*quantity.arguments), self.phases
+        local = (phases.local(one, phase) for one in arguments for phase in range(len(phases.states)))
+        return arguments.has(*self.model.state) and not any(sp.sympify(one).has(*phases.positions) for one in local)
 
     @property
     def shaping(self) -> frozenset[sp.Symbol]:

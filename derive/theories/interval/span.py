@@ -1,0 +1,118 @@
+"""The stretch of a coordinate in which the process moves: between its walls, or between the nearest targets."""
+
+from dataclasses import dataclass
+from functools import cmp_to_key
+from typing import Any
+
+import sympy as sp
+
+from ...algebra import Definition, Region, collected, is_zero, sign_of, to_text
+from ...errors import NoAnswerError
+from ...model import linear_form
+from ..diffusion import DIFFUSION, DRIFT, START
+from .backward import LENGTH, Shape
+from .line import ABSORBS, End, Line
+
+
+@dataclass(frozen=True)
+class Span:
+    """The distance X = `side` * (coordinate - ends[0].level) from the first wall, which absorbs if any does."""
+
+    ends: tuple[End, ...]
+    side: int
+    start: sp.Expr  # of X, and so is the drift
+    drift: sp.Expr
+    diffusion: sp.Expr
+
+    @staticmethod
+    def of(line: Line, ends: dict[int, End]) -> "Span":
+        sides = sorted(ends, key=lambda side: (ends[side].kind != ABSORBS, side))
+        (drift, diffusion), side = line.motion, -sides[0]
+        start = side * (line.start - ends[sides[0]].level)
+        return Span(tuple(ends[one] for one in sides), side, start, side * drift, diffusion)
+
+    def distance(self, level: sp.Expr) -> sp.Expr:
+        return self.side * (level - self.ends[0].level)
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(tuple(end.kind for end in self.ends), not is_zero(self.drift))
+
+    @property
+    def values(self) -> tuple[Definition, ...]:
+        length = [(LENGTH, self.distance(end.level)) for end in self.ends[1:]]
+        return ((START, self.start), (DRIFT, self.drift), (DIFFUSION, self.diffusion), *length)
+
+
+def order(a: sp.Expr, b: sp.Expr, region: Region) -> int:
+    """The sign of a - b."""
+    gap = collected(sp.sympify(a - b), region)
+    if (sign := sign_of(gap) if gap.is_number else region.sign(gap)) is None:
+        raise NoAnswerError(f"it is not known whether {to_text(a)} lies above or below {to_text(b)}")
+    return sign
+
+
+class Condition:
+    """A condition on the coordinate alone. A `target` has < and > moved to the first site at which they hold."""
+
+    def __init__(self, condition: Any, line: Line, region: Region, target: bool = False) -> None:
+        self.condition, self.region = sp.to_nnf(condition, simplify=False), region
+        # For each comparison: where it changes, and on which side of that it holds (0 is the place itself).
+        self.parts: dict[Any, list[tuple[sp.Expr, set[int]]]] = {}
+        for relation in self.condition.atoms(sp.Rel):
+            margin = line.projected(relation.lhs - relation.rhs)
+            form = None if margin is None else linear_form(margin.xreplace(line.setting.known), [line.y])
+            if form is None or not (slope := order(form[0][0], sp.S.Zero, region)):
+                raise NoAnswerError(f"each comparison must be linear in {to_text(line.height)}")
+            edge = collected(-form[1] / form[0][0], region)
+            sides = {side for side in (-1, 0, 1) if relation.func(side * slope, 0)}
+            if target and ((0 not in sides and not edge.is_number) or (sides == {0} and edge.is_integer is False)):
+                raise NoAnswerError(f"write the target {to_text(relation)} with <= or >=")
+            moved = target and 0 not in sides
+            self.parts[relation] = (
+                [(side * (sp.floor(side * edge) + 1), {0, side}) for side in sides] if moved else [(edge, sides)]
+            )
+
+    @property
+    def edges(self) -> set[sp.Expr]:
+        return {edge for parts in self.parts.values() for edge, _ in parts}
+
+    @property
+    def sites(self) -> set[sp.Expr]:
+        """The places that == or != single out."""
+        return {edge for parts in self.parts.values() for edge, sides in parts if sides in ({0}, {-1, 1})}
+
+    def holds(self, place: sp.Expr, side: int = 0) -> bool:
+        """At the place, or just to one side of it."""
+        truths = {
+            relation: sp.sympify(any((order(place, edge, self.region) or side) in sides for edge, sides in parts))
+            for relation, parts in self.parts.items()
+        }
+        return bool(self.condition.xreplace(truths))
+
+
+def in_order(places: set[sp.Expr], side: int, region: Region) -> list[sp.Expr]:
+    return sorted(places, key=cmp_to_key(lambda a, b: side * order(a, b, region)))
+
+
+def resting(line: Line, region: Region) -> bool:
+    """Whether the start is already absorbed."""
+    absorbing = ((side, end) for side, end in line.ends.items() if end.kind == ABSORBS)
+    return any(side * order(line.start, end.level, region) >= 0 for side, end in absorbing)
+
+
+def stopped_ends(line: Line, goal: Condition, rival: Condition, region: Region) -> dict[int, End]:
+    """The line's walls, with an absorbing one in place of each that a target comes before."""
+    ends = dict(line.ends)
+    for side in (-1, 1):
+        wall = ends.get(side)
+        ahead = {edge for edge in goal.edges | rival.edges if order(edge, line.start, region) == side}
+        within = {e for e in ahead if wall is None or side * order(wall.level, e, region) >= int(wall.is_open)}
+        for edge in in_order(within, side, region):
+            if any(there := (goal.holds(edge), rival.holds(edge))):
+                beyond = goal.holds(edge, side), rival.holds(edge, side)
+                if there != beyond and max(side * hop for hop in line.hops) > 1:
+                    raise NoAnswerError(f"a jump can pass over {to_text(edge)}. Write the target with <= or >=")
+                ends[side] = End(edge, ABSORBS)
+                break
+    return ends
