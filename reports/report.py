@@ -11,7 +11,7 @@ from typing import Any
 from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims_file
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
-from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories import Walls, averaged_out
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
@@ -78,7 +78,8 @@ def _derivation(draft: Draft) -> None:
 
 def _values(draft: Draft) -> None:
     model, times = draft.model, [*(time for time in draft.times if time.finite), INFINITY]
-    texts = [*standard_quantities(model), *(f"velocity({name})" for name in model.variables)]
+    internal = averaged_out(model)
+    texts = [*standard_quantities(model, internal), *(f"velocity({x})" for x in model.variables if x not in internal)]
     has_cases = len(model.variables) == 2 and origin_wall_of(live_walls(model)) is not None
     cases = {"case A": "none", "case B": "separable"} if has_cases else {"value": "none"}
     tables, refusals = {}, []

@@ -3,6 +3,7 @@
 from .catalogue import (
     Marginal,
     answering,
+    averaged_out,
     checked_theory,
     closed_form,
     formula_in_time,

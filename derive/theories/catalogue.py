@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra import TIME, Formula, limit, substitute, to_text
 from ..equations import ZERO_FLUX_WARNING
 from ..errors import NoAnswerError, OtherKindError, one_of
-from ..model import THEORY_NAMES, Quantity, allowed_region, guards_as_walls, least_exact
+from ..model import THEORY_NAMES, Model, Quantity, allowed_region, guards_as_walls, least_exact
 from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .gap import GapTheory, settling_region
 from .interface import DIFFUSION, EXACT, Setting, Theory
@@ -173,6 +173,14 @@ def marginal(setting: Setting, observable: sp.Expr) -> Marginal:
     if observable.free_symbols & set(setting.model.state) - set((continuum := _continuum(setting)).model.state):
         raise NoAnswerError(f"{to_text(observable)} depends on the internal state, so it has no density")
     return single_part(continuum, observable)
+
+
+def averaged_out(model: Model) -> set[str]:
+    """The internal variables, if the model's theory is the effective continuum, which has no law in time for them."""
+    with suppress(NoAnswerError):
+        if isinstance(theory := theory_for(Setting.at_values(model)), EffectiveDiffusion):
+            return {x.name for x in model.state if x not in theory.phases.positions}
+    return set()
 
 
 def reflected_axes(setting: Setting) -> list[Axis]:

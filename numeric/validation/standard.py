@@ -1,11 +1,12 @@
 """The quantities and times that are looked at unless the user names others."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from fractions import Fraction
 from itertools import combinations
 
 from hopdrift._derive.model import Model, Wall, guards_as_walls, live_walls, move_directions
+from hopdrift._derive.theories import averaged_out
 
 from ..times import Time, read_times
 
@@ -35,11 +36,14 @@ def tested_moments(model: Model) -> dict[str, tuple[str, tuple[str, ...], int]]:
     for name in (*gaps, *model.variables):
         found |= {f"mean({name})": ("mean", (name,), 1), f"var({name})": ("var", (name,), 2)}
     found |= {f"cov({a}, {b})": ("cov", (a, b), 1) for a, b in combinations(model.variables, 2)}
-    return found | {f"moment({name}, {k})": ("moment", (name,), k) for name in bounded for k in (2, 3)}
+    found |= {f"moment({name}, {k})": ("moment", (name,), k) for name in bounded for k in (2, 3)}
+    internal = averaged_out(model)
+    return {text: moment for text, moment in found.items() if internal.isdisjoint(moment[1])}
 
 
-def standard_quantities(model: Model) -> list[str]:
-    return [f"{kind}({name})" for name in (*model.variables, *gap_texts(model)) for kind in ("mean", "var")]
+def standard_quantities(model: Model, without: Container[str] = ()) -> list[str]:
+    names = (name for name in (*model.variables, *gap_texts(model)) if name not in without)
+    return [f"{kind}({name})" for name in names for kind in ("mean", "var")]
 
 
 def standard_times(model: Model) -> list[Time]:

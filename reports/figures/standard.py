@@ -6,7 +6,7 @@ from typing import Any
 
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
-from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories import Walls, averaged_out
 from hopdrift._numeric.times import Time
 from hopdrift._numeric.validation import Validation, gap_texts
 
@@ -23,7 +23,8 @@ def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure 
     None if the lattice is too large to follow.
     """
     last = max(time.value for time in times if time.finite) or 1
-    names = [*model.variables, *gap_texts(model)][:_MOST_CURVES]
+    internal = averaged_out(model)
+    names = [name for name in (*model.variables, *gap_texts(model)) if name not in internal][:_MOST_CURVES]
     quantities = [f"{kind}({name})" for name in names for kind in ("mean", "var")]
     try:
         points = lattice_series(model, quantities, plot_times(model, last / 1000, last, 19))

@@ -57,7 +57,7 @@ class EffectiveDiffusion(Diffusion):
 
     def check_quantity(self, quantity: Quantity) -> None:
         self.check(quantity.kind)
-        if self._is_internal(quantity):
+        if not self.setting.long_times and self._is_internal(quantity):
             raise NoAnswerError(
                 "it concerns the internal state alone, which the continuum holds at its stationary law at all times"
             )
