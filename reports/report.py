@@ -16,7 +16,7 @@ from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.times import INFINITY, Time
-from hopdrift._numeric.validation import standard_quantities, standard_times, validate_model
+from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
 from .document import Block, Bullets, Code, Document, Grid, Paragraph, Section
@@ -29,6 +29,7 @@ from .render.html import html_page
 from .render.latex import latex_files
 from .results.derivation import derivation_json, topic_sections
 from .results.digits import for_people
+from .results.long_run import long_run_findings, long_run_json, long_run_section
 from .results.tables import model_json, table_blocks, table_json, typeset_setting
 from .results.validation import summary_blocks, validation_json, validation_sections
 
@@ -130,6 +131,17 @@ def _validation(draft: Draft) -> None:
     draft.findings += draft.results["validation"]["summary"]
 
 
+def _side_by_side(draft: Draft) -> None:
+    try:
+        found = compare_long_run(draft.model)
+    except NoAnswerError:  # most models do not keep to one line
+        return
+    draft.sections.append(long_run_section(found))
+    draft.results["long_run"] = long_run_json(found)
+    draft.passed &= found.passed
+    draft.findings += long_run_findings(found)
+
+
 def _paper(draft: Draft) -> None:
     if draft.verdicts is None:
         return
@@ -144,6 +156,7 @@ CHAPTERS: tuple[tuple[str, Callable[[Draft], None]], ...] = (
     ("Derivation", _derivation),
     ("Values", _values),
     ("Validation", _validation),
+    ("Exact and continuum", _side_by_side),
     ("The paper", _paper),
 )
 

@@ -3,6 +3,7 @@
 from .bounded_arithmetic import checked_sum, digits, evaluated
 from .conditions import Joined, disjoint_cases
 from .exact_numbers import Number, exact, fraction, integer
+from .input_limits import MOVE_SIZE
 from .names import Names, checked_name, folded
 from .names_latex import character_tex, name_tex, text_from_tex, text_tex
 from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total

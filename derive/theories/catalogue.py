@@ -18,6 +18,7 @@ from .internal_states import EffectiveDiffusion, InternalStates, LateInternalSta
 from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
 from .moment_equations import MomentEquations
+from .potential import Potential
 
 THEORIES: tuple[type[Theory], ...] = (
     Diffusion,
@@ -27,6 +28,7 @@ THEORIES: tuple[type[Theory], ...] = (
     InternalStates,
     GuardedInterval,
     EffectiveDiffusion,
+    Potential,
     GapTheory,
     LevelTheory,
 )

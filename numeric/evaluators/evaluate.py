@@ -33,13 +33,15 @@ from hopdrift._derive.theories.internal_states import LateProblem, certified_pha
 from hopdrift._derive.theories.interval import Series
 from hopdrift._derive.theories.levels import LevelProblem, level_ball
 from hopdrift._derive.theories.moment_equations import MomentSystem
+from hopdrift._derive.theories.potential import ScaleProblem
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, certify, enclosed
-from ..expressions import Aim, with_expressions
+from ..expressions.tables import Aim, with_expressions
 from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution
 from .exponential import ExponentialEvaluator
+from .scale_integrals import scale_evaluator
 from .two_walls import between_walls
 
 METHODS = ("certified", "mpmath", "numpy")
@@ -57,6 +59,7 @@ def _late(ball_at: Callable[[int], Ball], times: Sequence[Fraction | float], dig
 _IMPLICIT: dict[type, Any] = {
     SumOfParts: Convolution,
     Series: lambda *problem: partial(between_walls, Series(*problem)),
+    ScaleProblem: scale_evaluator,
     MomentSystem: ExponentialEvaluator,
     GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
     LevelProblem: lambda *problem: partial(_late, partial(level_ball, *problem)),

@@ -1,0 +1,194 @@
+"""A process on one line: its coefficients, and what happens at the two ends of its range."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import sympy as sp
+
+from ...algebra import Region, is_zero, sign_of, to_text
+from ...equations import bulk_rates, coefficients
+from ...errors import InputError, NoAnswerError, OtherKindError
+from ...language import Indicator
+from ...model import Model, Quantity, linear_form, live_rates
+from ..interface import Setting
+
+SIDES = (-1, 1)
+
+
+class End(NamedTuple):
+    place: sp.Expr
+    kind: Literal["reflects", "absorbs", "open"]
+    stops: bool = False  # whether it is where a hit or a passage ends
+    counts: bool = False  # and whether as a success
+
+
+@dataclass(frozen=True)
+class Line:
+    model: Model
+    setting: Setting
+    x: sp.Symbol
+    others: Mapping[sp.Symbol, sp.Expr]  # the variables that conservation laws tie to x
+    start: sp.Expr
+    drift: sp.Expr
+    diffusion: sp.Expr
+    moves: tuple[tuple[int, sp.Expr], ...]  # each jump's step and bulk rate
+    ends: Mapping[int, End]  # by side
+
+    @property
+    def force(self) -> sp.Expr:
+        """Minus the slope of the potential."""
+        return sp.factor(self.drift / self.diffusion)
+
+    @property
+    def inside(self) -> Region:
+        gaps = (side * (end.place - self.x) for side, end in self.ends.items() if end.kind != "open")
+        return self.setting.region.narrowed(*gaps)
+
+    def local(self, expression: Any) -> Any:
+        """An expression or a condition in x alone."""
+        return expression.xreplace(self.setting.known).xreplace(self.others)
+
+    def number(self, expression: Any) -> Any:
+        """With the model's own values for what the setting leaves as symbols."""
+        first = zip(self.model.start_symbols, map(sp.Integer, self.model.start_state), strict=True)
+        return expression.xreplace(self.model.values | dict(first))
+
+    def escapes(self, side: int) -> bool:
+        """Whether the drift far out on an open side leads further out."""
+        if not self.force.is_rational_function(self.x):
+            raise NoAnswerError("on a range without end, the rates must be rational functions of the variable")
+        top, bottom = (sp.Poly(part, self.x) for part in sp.fraction(sp.together(self.force)))
+        lead = top.LC() / bottom.LC() if top.degree() == bottom.degree() else sp.S.Zero
+        if not (sign := self.setting.region.strict_sign(sp.factor(lead))):
+            raise NoAnswerError(f"far out, the drift of {self.x} vanishes beside its diffusion, or has no known sign")
+        return sign == side
+
+    def stopped(self, quantity: Quantity) -> "Line":
+        """The line cut at the nearest sites at which the quantity stops the process. The start is not one."""
+        target, ends = self.local(quantity.absorbing), dict(self.ends)
+        counted = self.local(quantity.counted) if quantity.kind == "hit" else target
+        for side, end in self.ends.items():
+            sites = self._outwards(side, self._sites_beside(target.atoms(sp.Rel)))
+            place = next((site for site in sites if self.holds(target, site)), None)
+            if place is None or side * self.number(end.place - place) < 0:
+                self._require_order([(side, end.place, site) for site in [place] if site is not None])
+                continue
+            self._require_order([(side, self.start, place), (side, place, end.place)])
+            beyond = (place + side * i for i in range(1, max(side * step for step, _ in self.moves)))
+            for site in (site for site in beyond if side * self.number(end.place - site) >= 0):
+                if not self.holds(target, site) or self.holds(counted, site) != self.holds(counted, place):
+                    raise NoAnswerError(f"a jump can pass over {self.x} = {to_text(place)}, which a diffusion cannot")
+            ends[side] = End(place, "absorbs", True, self.holds(counted, place))
+        return replace(self, ends=ends)
+
+    def holds(self, condition: Any, site: sp.Expr) -> bool:
+        return bool(self.number(condition.xreplace({self.x: site})))
+
+    def _sites_beside(self, relations: Iterable[Any]) -> list[sp.Expr]:
+        sites = []
+        for relation in relations:
+            if (form := linear_form(relation.lhs - relation.rhs, [self.x])) is None or form[0][0].free_symbols:
+                raise NoAnswerError(f"{to_text(relation)} must compare {self.x} with a value")
+            if form[0][0] == 0:
+                raise NoAnswerError(f"{to_text(relation)} does not depend on the state")
+            sites += self._around(-form[1] / form[0][0])
+        return sites
+
+    def _around(self, edge: sp.Expr) -> list[sp.Expr]:
+        if edge.free_symbols and not self.number(edge).is_Integer:
+            raise NoAnswerError(f"{to_text(edge)} is not a whole number. Give its parameters values")
+        return [(edge if edge.free_symbols else sp.floor(edge)) + shift for shift in (-1, 0, 1)]
+
+    def _outwards(self, side: int, sites: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """The sites from the start on, nearest first."""
+        ahead = (site for site in sp.ordered(set(sites)) if side * self.number(site - self.start) >= 0)
+        return sorted(ahead, key=lambda site: side * self.number(site))
+
+    def _require_order(self, pairs: Iterable[tuple[int, sp.Expr, sp.Expr]]) -> None:
+        """The order was read at the model's values. In symbols it must hold for all."""
+        for side, near, far in pairs:
+            if (
+                not (far - near).is_number
+                and not far.is_infinite
+                and self.setting.region.sign(side * (far - near)) != 1
+            ):
+                raise NoAnswerError(f"it is not known whether {to_text(near)} or {to_text(far)} is the larger")
+
+    def _with_ends(self) -> "Line":
+        model = self.model
+        relations = [self.local(guard) for jump in model.jumps for guard in jump.guards]
+        switches = self._sites_beside({r for guard in relations for r in guard.atoms(sp.Rel)})
+        walls = (self.local(wall.height(model.state) - wall.level) for wall in model.walls)
+        factors = (f.as_base_exp()[0] for _, rate in self.moves for f in sp.Mul.make_args(sp.factor(rate)))
+        forms = (linear_form(zero, [self.x]) for zero in (*walls, *factors) if zero.has(self.x))
+        edges = [-form[1] / form[0][0] for form in forms if form]
+        whole = (edge for edge in edges if not edge.free_symbols or self.number(edge).is_Integer)
+        sites = [*switches, *(site for edge in whole for site in self._around(edge))]
+        ends = {side: self._end(side, self._outwards(side, sites)) for side in SIDES}
+        stride = max(abs(step) for step, _ in self.moves)
+        for site in switches:
+            if all(side * self.number(end.place - site) > stride + 1 for side, end in ends.items()):
+                raise NoAnswerError("a guard switches the rates inside the range")
+        self._require_order((side, self.start, end.place) for side, end in ends.items())
+        return replace(self, ends=ends)
+
+    def _end(self, side: int, sites: Iterable[sp.Expr]) -> End:
+        """The first of the sites that no jump carries the process past."""
+        index, stride = self.model.state.index(self.x), max(abs(step) for step, _ in self.moves)
+        for site in sites:
+            steps = [self._steps_at(site - side * back, index) for back in range(stride)]
+            if steps[0] is not None and all(side * s <= back for back, own in enumerate(steps) for s in own or ()):
+                return End(site, "reflects" if steps[0] else "absorbs")
+        return End(side * sp.oo, "open")
+
+    def _steps_at(self, site: sp.Expr, index: int) -> list[int] | None:
+        """The steps that the lattice can take from a site. None where it is no state."""
+        state = [self.number(self.local(name).xreplace({self.x: site})) for name in self.model.state]
+        if not all(value.is_Integer for value in state):
+            return None
+        if any(wall.height(state) < wall.lowest(self.model.values) for wall in self.model.walls):
+            return None
+        try:
+            return [jump.step[index] for jump, rate in self.model.rates_at(tuple(map(int, state))) if rate != 0]
+        except InputError:
+            return None
+
+
+def line_of(setting: Setting) -> Line:
+    model, known = setting.model, setting.known
+    live = live_rates(model, known)
+    if any(move.free_symbols for jump in live for move in jump.moves) or sp.Matrix([j.step for j in live]).rank() != 1:
+        raise OtherKindError("the rates depend on the state, and the jumps do not keep to one line")
+    direction = next(jump.step for jump in live if any(jump.step))
+    index = min((i for i, move in enumerate(direction) if move), key=lambda i: abs(direction[i]))
+    if math.gcd(*(jump.step[index] for jump in live)) != 1:
+        raise NoAnswerError("the jumps reach only every few sites. Count in those")
+    x, first = model.state[index], [name.xreplace(known) for name in model.start_symbols]
+    others = {
+        name: sp.expand(start + sp.Rational(move, direction[index]) * (x - first[index]))
+        for name, start, move in zip(model.state, first, direction, strict=True)
+        if name != x
+    }
+    bulk = coefficients(model)
+    drift, diffusion, *rates = (
+        sp.factor(part.xreplace(known).xreplace(others))
+        for part in (bulk.drift[index], bulk.diffusion[index, index], *bulk_rates(model))
+    )
+    if any(rate.has(Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs) and rate.has(x) for rate in rates):
+        raise NoAnswerError("the rates are not smooth in the variable")
+    if is_zero(diffusion):
+        raise NoAnswerError(f"{x} does not diffuse")
+    moves = tuple((jump.step[index], rate) for jump, rate in zip(model.jumps, rates, strict=True) if jump in live)
+    line = Line(model, setting, x, others, first[index], drift, diffusion, moves, {})._with_ends()
+    if setting.walls.shift == "half":
+        moved = {s: e._replace(place=e.place + sp.Rational(s, 2)) for s, e in line.ends.items() if e.kind == "reflects"}
+        line = replace(line, ends={**line.ends, **moved})
+    if sign_of(line.number(line.ends[1].place - line.ends[-1].place) if "open" not in _kinds(line) else sp.S.One) == 0:
+        raise NoAnswerError("the process never leaves its start")
+    return line
+
+
+def _kinds(line: Line) -> set[str]:
+    return {end.kind for end in line.ends.values()}

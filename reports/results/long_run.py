@@ -1,0 +1,70 @@
+"""The lattice beside its continuum at t = inf, as a section and as JSON."""
+
+import math
+from typing import Any
+
+from hopdrift._numeric.validation import Barrier, LongRun
+
+from ..document import Block, Code, Grid, Paragraph, Section
+
+
+def warning(barrier: Barrier) -> str:
+    return (
+        f"Reaching {barrier.place} is a rare event, and the diffusion limit gets it wrong by an exponential factor: "
+        f"its barrier is {barrier.lattice:.4g} on the lattice and {barrier.continuum:.4g} in the continuum. Times and "
+        f"chances go as the exponential of the barrier, which grows with the size of the system. Quote the exact value."
+    )
+
+
+def long_run_findings(found: LongRun) -> list[str]:
+    worst = max(found.comparisons, key=lambda row: row.distance)
+    distance = (
+        f"At t = inf the continuum is within {100 * worst.distance:.2g}% of the lattice."
+        if math.isfinite(worst.distance)
+        else f"At t = inf the continuum and the lattice differ in kind for {worst.quantity}."
+    )
+    limit = (
+        "Whether finer lattices tend to it could not be tested."
+        if not found.convergence
+        else "Finer lattices tend to it."
+        if found.passed
+        else "FAILED: finer lattices do not tend to it."
+    )
+    return [f"{distance} {limit}", *map(warning, found.barriers)]
+
+
+def long_run_section(found: LongRun) -> Section:
+    rows = tuple(
+        (
+            Code(row.quantity),
+            f"{row.lattice:.8g}",
+            f"{row.continuum:.8g}",
+            "" if row.relative is None or not math.isfinite(row.relative) else f"{row.relative:+.2g}",
+        )
+        for row in found.comparisons
+    )
+    blocks: list[Block] = [
+        Grid(("quantity", "exact", "continuum", "relative error"), rows, "lrrr", ("The two answers at t = inf.",))
+    ]
+    if found.convergence:
+        caption = "The continuum's relative error on lattices with steps of 1/n and the same drift and diffusion."
+        header = ("quantity", *(f"n = {n}" for n in found.convergence[0].scales), "limit")
+        errors = tuple((Code(s.quantity), *(f"{e:.1e}" for e in (*s.errors, s.limit))) for s in found.convergence)
+        blocks.append(Grid(header, errors, "l" + "r" * (len(header) - 1), (caption,)))
+    return Section("Exact and continuum, side by side", (*map(Paragraph, long_run_findings(found)), *blocks))
+
+
+def long_run_json(found: LongRun) -> dict[str, Any]:
+    return {
+        "passed": found.passed,
+        "summary": long_run_findings(found),
+        "comparisons": [
+            {"quantity": row.quantity, "lattice": repr(float(row.lattice)), "continuum": repr(row.continuum)}
+            for row in found.comparisons
+        ],
+        "convergence": [
+            {"quantity": s.quantity, "scales": s.scales, "errors": s.errors, "passed": s.passed}
+            for s in found.convergence
+        ],
+        "barriers": [barrier._asdict() for barrier in found.barriers],
+    }
