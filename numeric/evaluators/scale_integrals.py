@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import arb, arb_poly, arb_series, ctx
 
-from hopdrift._derive.algebra import Ball, Region, enclose, is_zero, nonnegative_root, to_text
+from hopdrift._derive.algebra import Ball, Region, enclose, is_zero, nonnegative_root, precision, to_text
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Quantity
 from hopdrift._derive.theories.potential import ONLY_LATE, Line, late_value
 
-from ..arithmetic import Enclosed, bits_for, certify, enclosed, tighten
+from ..arithmetic import Enclosed, bits_for, certify, enclosed
 
 MOST_DIGITS = 200
+_GUARD_BITS = 36  # between a cell's remainder and the rounding
 _MOST_CELLS = 20_000
 _MOST_DOUBLINGS = 40
 _MOST_CANCELLED = 2**16  # in the series of one cell
@@ -34,7 +35,11 @@ def scale_evaluator(line: Line, quantity: Quantity, closed: sp.Expr | None) -> C
             return [certify(sp.S.Zero if closed.is_finite and is_zero(closed) else closed, bits)] * len(times)
         if digits > MOST_DIGITS:
             raise NoAnswerError(f"it is an integral, for which the limit is {MOST_DIGITS} digits. Ask for fewer")
-        return [enclosed(tighten(lambda: late_value(line, quantity, BallIntegrals), bits, most=700))] * len(times)
+        for extra in (2 * _GUARD_BITS, 256):
+            with precision(bits + extra):
+                if (ball := late_value(line, quantity, BallIntegrals)).rel_accuracy_bits() >= bits and ball.is_finite():
+                    return [enclosed(ball)] * len(times)
+        raise NoAnswerError("the integrals could not be proved to these digits. The value may be zero")
 
     return values
 
@@ -209,7 +214,7 @@ def _series_of_length(terms: int) -> Iterator[None]:
 
 
 def _tolerance() -> Ball:
-    return arb(2) ** (12 - ctx.prec)
+    return arb(2) ** (_GUARD_BITS - ctx.prec)
 
 
 def _short(value: sp.Expr) -> sp.Rational:

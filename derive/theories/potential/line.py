@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 
-from ...algebra import Region, is_zero, sign_of, to_text
+from ...algebra import Region, is_zero, to_text
 from ...equations import bulk_rates, coefficients
 from ...errors import InputError, NoAnswerError, OtherKindError
 from ...language import Indicator
@@ -36,7 +37,7 @@ class Line:
     moves: tuple[tuple[int, sp.Expr], ...]  # each jump's step and bulk rate
     ends: Mapping[int, End]  # by side
 
-    @property
+    @cached_property
     def force(self) -> sp.Expr:
         """Minus the slope of the potential."""
         return sp.factor(self.drift / self.diffusion)
@@ -185,10 +186,6 @@ def line_of(setting: Setting) -> Line:
     if setting.walls.shift == "half":
         moved = {s: e._replace(place=e.place + sp.Rational(s, 2)) for s, e in line.ends.items() if e.kind == "reflects"}
         line = replace(line, ends={**line.ends, **moved})
-    if sign_of(line.number(line.ends[1].place - line.ends[-1].place) if "open" not in _kinds(line) else sp.S.One) == 0:
+    if line.ends[1].place == line.ends[-1].place:
         raise NoAnswerError("the process never leaves its start")
     return line
-
-
-def _kinds(line: Line) -> set[str]:
-    return {end.kind for end in line.ends.values()}
