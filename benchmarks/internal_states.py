@@ -33,8 +33,8 @@ def sympy_cumulants(size: int) -> None:
     z, s, (u, w) = sp.Symbol("z"), sp.Symbol("s"), (sp.symbols(f"{k}0:{size}") for k in "uw")
     matrix = sp.diag(*(-a - b for a, b in zip(u, w, strict=True)))
     for i in range(size):
-        matrix[i, (i + 1) % size] += u[i] * z ** (i == size - 1)
-        matrix[i, i - 1] += w[i] / z ** (i == 0)
+        matrix[i, (i + 1) % size] += u[i] * z ** int(i == size - 1)
+        matrix[i, i - 1] += w[i] / z ** int(i == 0)
     for coefficient in matrix.charpoly(s).all_coeffs()[-3:]:
         [sp.expand(coefficient.diff(z, order).subs(z, 1)) for order in range(3)]
 

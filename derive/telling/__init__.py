@@ -7,6 +7,7 @@ from .display import (
     factored_out,
     key,
     one_root,
+    oriented,
     paper_style,
     probability,
     series,

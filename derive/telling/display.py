@@ -145,3 +145,11 @@ def factored_out(expression: sp.Expr) -> sp.Expr:
     if abs(number) == 1 or not rest.is_Add:
         return expression
     return Factors(number, rest) if bottom == 1 else Ratio(Factors(number, rest), bottom)
+
+
+def oriented(product: sp.Expr, region: Region) -> sp.Expr:
+    """A product whose factors are positive in the region, as n (N - n) for -n (n - N)."""
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
+    turned = [(base, power) for base, power in factors if base.is_Add and power.is_Integer and region.sign(base) == -1]
+    kept = sp.Mul(*(base**power for base, power in factors if (base, power) not in turned))
+    return sp.Mul(*((-1) ** power for _, power in turned), kept, *((-base) ** power for base, power in turned))

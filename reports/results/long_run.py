@@ -5,7 +5,7 @@ from typing import Any
 
 from hopdrift._numeric.validation import Barrier, LongRun
 
-from ..document import Block, Code, Grid, Paragraph, Section
+from ..document import Block, Cell, Code, Grid, Paragraph, Section
 
 
 def warning(barrier: Barrier) -> str:
@@ -49,7 +49,9 @@ def long_run_section(found: LongRun) -> Section:
     if found.convergence:
         caption = "The continuum's relative error on lattices with steps of 1/n and the same drift and diffusion."
         header = ("quantity", *(f"n = {n}" for n in found.convergence[0].scales), "limit")
-        errors = tuple((Code(s.quantity), *(f"{e:.1e}" for e in (*s.errors, s.limit))) for s in found.convergence)
+        errors: tuple[tuple[Cell, ...], ...] = tuple(
+            (Code(s.quantity), *(f"{e:.1e}" for e in (*s.errors, s.limit))) for s in found.convergence
+        )
         blocks.append(Grid(header, errors, "l" + "r" * (len(header) - 1), (caption,)))
     return Section("Exact and continuum, side by side", (*map(Paragraph, long_run_findings(found)), *blocks))
 

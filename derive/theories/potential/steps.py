@@ -10,7 +10,7 @@ from ...algebra import collected
 from ...errors import NoAnswerError
 from ...language import Factors, Named, Ratio, Terms, Total
 from ...model import Quantity, allowed_region
-from ...telling import Labels, Sentence, Statement, Step, Topic, equation
+from ...telling import Labels, Sentence, Statement, Step, Topic, combination, equation, oriented
 from ..interface import Setting
 from .closed import ClosedIntegrals
 from .line import Line, line_of
@@ -38,6 +38,13 @@ class _Teller:
     def _name(self, *letters: str) -> sp.Expr:
         return self.labels.make(self.labels.free_letter(*letters))
 
+    def _shown(self, coefficient: sp.Expr) -> sp.Expr:
+        """As a product where it has factors, and otherwise by powers of the variable."""
+        polynomial = coefficient.as_poly(self.x)
+        if polynomial is None or sum(factor.has(self.x) for factor in sp.Mul.make_args(coefficient)) > 1:
+            return oriented(coefficient, self.line.inside)
+        return combination((sp.factor(weight), self.x**power) for (power,), weight in polynomial.terms()[::-1])
+
     def _ends(self) -> Sentence:
         parts = [
             (f"has no {'upper' if side > 0 else 'lower'} end",)
@@ -59,11 +66,11 @@ class _Teller:
                 Factors(self._name("L", "G"), u),
                 Terms(Factors(drift, Total(u, x)), Factors(diffusion, Total(u, x, x))),
             ),
-            equation("line-drift", drift, line.drift),
-            equation("line-diffusion", diffusion, line.diffusion),
+            equation("line-drift", drift, self._shown(line.drift)),
+            equation("line-diffusion", diffusion, self._shown(line.diffusion)),
         )
         here = Named(self.potential, x)
-        potential = [equation("potential-slope", Total(self.potential, x), -Ratio(drift, diffusion), -line.force)]
+        potential = [equation("potential-slope", Total(self.potential, x), -Ratio(drift, diffusion))]
         with suppress(NoAnswerError):
             if sp.count_ops(closed := ClosedIntegrals(line).potential) < _MOST_OPERATIONS:
                 potential.append(equation("potential", here, closed))

@@ -13,7 +13,7 @@ from hopdrift._derive.claims.decide import decide
 
 HERE = Path(__file__).parent
 # True claims that need a theory of internal states, or of linear noise.
-BEYOND_THE_THEORIES = ("stall", "sis")
+BEYOND_THE_THEORIES = ("sis",)
 
 
 def verdict(model, search=True, **claim):
