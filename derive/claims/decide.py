@@ -91,8 +91,8 @@ def _decided(claim: Claim, search: bool) -> Iterator[Verdict]:
     except NoAnswerError as error:
         yield Verdict(claim, "undecided", str(error))
         return
-    verdict = _verdict(general, first, search)
-    yield verdict
+    for verdict in _verdicts(general, first, search):
+        yield verdict
     if verdict.verdict == "proved" and search and (edges := Edges(general)).may_jump:
         yield replace(verdict, failing_edges=edges.failing())
     if verdict.counterexample:
@@ -105,6 +105,12 @@ def _decided(claim: Claim, search: bool) -> Iterator[Verdict]:
 
 
 def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
+    *_, last = _verdicts(general, first, search)
+    return last
+
+
+def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict]:
+    """The last one counts. Where a time limit ends the search, the reader still learns what stopped the proof."""
     claim, edges = general.claim, Edges(general)
     verdict = Verdict(claim, "undecided", range=edges.range())
 
@@ -116,18 +122,32 @@ def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
 
     # One point refutes most wrong claims, far sooner than their proof would fail.
     if found := counterexample(claim, edges.within([first]) if edges.may_jump else [first]):
-        return refuted(found)
+        yield refuted(found)
+        return
     if (reason := obstacle(general)) is not None:
+        if search:
+            yield replace(verdict, reason=f"{reason}; and the time limit ended the search for a counter-example")
         found = tried(_SEARCHED_POINTS * search) or tried(2 * _TRIAL_POINTS * search, special=True)
         if not found and search and TIME in first and TIME not in general.values and claim.kind == "quantity":
             # Some means have no closed form, but are known at the start.
             starts = (point | {TIME: sp.S.Zero} for point in edges.within(allowed_points(general, _TRIAL_POINTS)))
             found = counterexample(claim, (point for point in starts if is_allowed(general, point)))
-        return refuted(found) if found else replace(verdict, reason=f"{reason}; and no counter-example was found")
+        yield refuted(found) if found else replace(verdict, reason=f"{reason}; and no counter-example was found")
+    else:
+        yield _after_proof(general, edges, verdict, search)
+
+
+def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool) -> Verdict:
+    """The difference vanishes inside the range. The claim must also have a value, and hold on its edges."""
+    claim = general.claim
+
+    def refuted(found: Counterexample) -> Verdict:
+        return replace(verdict, verdict="refuted", counterexample=found)
+
     if not any(is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
         return replace(verdict, reason="the claim has no real, finite value at any point that was tried")
     if edges.may_jump:
-        if found := tried(_EDGE_POINTS, special=True):
+        if found := counterexample(claim, edges.within(allowed_points(general, _EDGE_POINTS, True))):
             return refuted(found)
         for relation, there in edges.written():
             if there is None:
