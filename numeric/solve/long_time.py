@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from hopdrift._derive.algebra import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, located
 from hopdrift._derive.model import Model, Quantity, fields_of
+from hopdrift._derive.theories import Setting
 from hopdrift._derive.theories.gap import NoStationaryGapError, late_ball, without_passed_wall
+from hopdrift._derive.theories.internal_states import LateInternalStates, certified_phase_ball
 from hopdrift._derive.theories.levels import level_ball
 
 from ..arithmetic import bits_for
@@ -16,11 +18,19 @@ from ..table import Row, Table
 from ..times import Time
 
 
+def _phase_ball(model: Model, quantity: Quantity, bits: int) -> Ball:
+    """The spreading of a free position needs a Poisson equation, which no stationary law gives."""
+    if quantity.kind != "diffusivity":
+        raise NoAnswerError("the stationary law gives it")
+    (theory := LateInternalStates(Setting.at_values(model))).check(quantity.kind)
+    return certified_phase_ball(*theory.implicit(quantity.at(model.values)), bits)
+
+
 def _stationary_value(model: Model, quantity: Quantity, bits: int, wants_digits: bool) -> Ball:
     own = quantity.at(model.values)
     fields = fields_of(own)
     if quantity.kind != "hit":
-        for exact in (late_ball, level_ball):
+        for exact in (late_ball, level_ball, _phase_ball):
             try:
                 return exact(model, quantity, bits)
             except NoStationaryGapError:

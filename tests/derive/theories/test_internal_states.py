@@ -188,3 +188,8 @@ def test_the_continuum_at_a_wall_is_the_lattices_limit_and_counts_what_is_blocke
     )
     found = hopdrift.validate(bare, t=10)
     assert (found.solves_problem, found.is_limit) == (True, True)
+
+
+def test_solve_gives_the_motors_randomness():
+    (row,) = hopdrift.solve("motor", "2*diffusivity(n)/velocity(n)", "inf")
+    assert row.value == pytest.approx(2 * 0.3898497951752 * 13 / 11, 1e-12)

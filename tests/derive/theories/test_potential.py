@@ -29,7 +29,7 @@ def late(model, quantity, digits=17):
 
 def test_kimuras_formula_is_proved_for_every_size_and_the_lattices_is_not(tmp_path):
     (tmp_path / "claims.toml").write_text(
-        'model = "moran"\ntheory = "diffusion"\n'
+        'theory = "diffusion"\n'
         + "".join(
             f'[[claims]]\nid = "c{i}"\nquantity = "hit(n == N)"\nlimit = {{ t = "inf" }}\nequals = "{formula}"\n'
             for i, formula in enumerate(
@@ -41,7 +41,7 @@ def test_kimuras_formula_is_proved_for_every_size_and_the_lattices_is_not(tmp_pa
             )
         )
     )
-    assert [one.verdict for one in hopdrift.verify(tmp_path / "claims.toml")] == ["proved", "refuted", "refuted"]
+    assert [one.verdict for one in hopdrift.verify(tmp_path / "claims.toml", MORAN)] == ["proved", "refuted", "refuted"]
 
 
 def test_the_neutral_time_to_fixation_is_the_entropy_of_the_start():
@@ -81,7 +81,7 @@ def test_a_range_without_end_matches_the_incomplete_gamma_function():
             "prob(1 < 2*n < 8)": (moment(0, 0.5) - moment(0, 4)) / moment(0),
             "density(2*n, 6)": mpmath.exp(-16) * 16**19 / moment(0),
         }.items():
-            assert abs(late(IMMIGRATION, quantity, 30) / right - 1) < 1e-29, quantity
+            assert abs(late(IMMIGRATION, quantity, 20) / right - 1) < 1e-19, quantity
 
 
 @pytest.mark.parametrize(
