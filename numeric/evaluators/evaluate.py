@@ -36,7 +36,7 @@ from hopdrift._derive.theories.moment_equations import MomentSystem
 from hopdrift._derive.theories.potential import ScaleProblem
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, bits_for, certify, enclosed
-from ..expressions.tables import Aim, with_expressions
+from ..expressions import Aim, with_expressions
 from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution

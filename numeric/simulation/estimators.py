@@ -16,7 +16,7 @@ from hopdrift._derive.algebra import Ball, precision
 from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.model import Field, Means, Quantity, change
 
-from ..expressions.enclosure import ball_of, sensitive_bases
+from ..expressions import ball_of, sensitive_bases
 from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers
 from ..lattice.integrator import Observable
 

@@ -8,7 +8,7 @@ from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import located
 from hopdrift._derive.model import STOPPED_KINDS, Model, Quantity
 
-from ..expressions.enclosure import at_values
+from ..expressions import at_values
 from ..lattice.chain import Chain
 from ..table import Row, Table
 from ..times import Time

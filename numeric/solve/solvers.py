@@ -6,7 +6,7 @@ from dataclasses import replace
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model, Quantity, guards_as_walls
 
-from ..expressions.tables import Aim, with_expressions
+from ..expressions import Aim, with_expressions
 from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
 from ..lattice.passage import is_passage_problem, solve_passage
 from ..lattice.precise import solve_precisely
