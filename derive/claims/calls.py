@@ -73,13 +73,13 @@ class Calls:
                     if call.kind in _LOCAL_KINDS
                     else self._along_path
                     if call.kind == "integral"
-                    else self._anywhere
+                    else self.anywhere
                 )
                 self._done[call] = scope._call(call.kind, tuple(map(scope.value, call.args[1:])))
         return substitute(expression, self._done)
 
     @cached_property
-    def _anywhere(self) -> "Calls":
+    def anywhere(self) -> "Calls":
         """An average runs over all states, whatever is given or assumed of the variables outside it."""
         positive = tuple(p for p in self.region.positive if not p.has(*self.model.state))
         if positive == self.region.positive:
@@ -102,7 +102,9 @@ class Calls:
             raise NoAnswerError(f"dP(...) is an unknown function, so it cannot stand inside {kind.split()[0]}(...)")
         if kind.startswith(LATTICE):
             quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            if (value := self._late(quantity)).is_infinite:
+            if (value := self._late(quantity)).is_infinite and not (
+                quantity.kind == "passage" and isinstance(self.claim.subject, Pending) and len(self.claim.calls) == 1
+            ):
                 raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
             return value
         if kind in BULK_KINDS:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..algebra import TIME, Region, assignments, collected, is_zero, root, sign_of, to_text
+from ..algebra import TIME, Mod, Region, assignments, collected, is_zero, root, sign_of, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
 from ..model import CLOCKS, Values, linear_form
 from ..theories import EXACT, Setting, zero_flux_notes
@@ -20,6 +20,7 @@ from .evidence import counterexample, explained, is_defined, unfixed, with_own_s
 from .exactly import exact_twin, in_time, prefers_late_law
 from .meaning import Meaning
 from .points import allowed_points, is_allowed
+from .sizes import small_cases
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
@@ -112,7 +113,8 @@ def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
 def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict]:
     """The last one counts. Where a time limit ends the search, the reader still learns what stopped the proof."""
     claim, edges = general.claim, Edges(general)
-    verdict = Verdict(claim, "undecided", range=edges.range())
+    whole = tuple(sp.Eq(Mod(size.name, 1), 0, evaluate=False) for size in general.sizes)
+    verdict = Verdict(claim, "undecided", range=edges.range() + whole)
 
     def refuted(found: Counterexample) -> Verdict:
         return replace(verdict, verdict="refuted", counterexample=found)
@@ -146,6 +148,10 @@ def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool)
 
     if not any(is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
         return replace(verdict, reason="the claim has no real, finite value at any point that was tried")
+    if isinstance(fault := _at_small_sizes(general), Counterexample):
+        return refuted(fault)
+    if fault:
+        return replace(verdict, reason=fault)
     if edges.may_jump:
         if found := counterexample(claim, edges.within(allowed_points(general, _EDGE_POINTS, True))):
             return refuted(found)
@@ -160,6 +166,20 @@ def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool)
             if own.verdict != "proved":
                 return replace(verdict, reason=f"it holds inside, but on the edge {to_text(relation)} {own.reason}")
     return replace(verdict, verdict="proved")
+
+
+def _at_small_sizes(general: Meaning) -> Counterexample | str | None:
+    """A counter-example, or what stood in the way of a proof, at the sizes that the general one leaves out."""
+    try:
+        for case, small in small_cases(general):
+            points = list(Edges(small).within(allowed_points(small, _TRIAL_POINTS)))
+            if points and all(is_defined(small.claim, point) is False for point in points):
+                continue
+            if (reason := obstacle(small)) is not None:
+                return counterexample(small.claim, points) or f"it holds at large sizes, but at {case} {reason}"
+    except NoAnswerError as error:
+        return str(error)
+    return None
 
 
 def _refuse_bad_given(claim: Claim) -> None:

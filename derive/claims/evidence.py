@@ -46,6 +46,8 @@ def _structural_symbols(claim: Claim) -> set[sp.Symbol]:
     model = claim.model
     if claim.kind == "master":
         return level_symbols(model) | guard_symbols(model)
+    if Meaning(claim, dict(claim.given)).follows_states:
+        return theory_shaping(claim)
     calls = sp.Tuple(claim.subject, claim.claimed, *claim.assume).atoms(Pending)
     by_site = claim.walls.shift == "half" or any(call.kind.startswith(LATTICE) for call in calls)
     return structural_symbols(model, dict(claim.given), by_site) | theory_shaping(claim)

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..algebra import TIME
 from ..errors import NoAnswerError
-from ..model import BULK_KINDS, SIGNATURES, guards_as_walls
+from ..model import BULK_KINDS, SIGNATURES, STOPPED_KINDS, guards_as_walls
 from ..theories import EXACT, Setting, Walls, theory_for
 from .claim import Claim
 from .language import LATTICE, Pending, pending
@@ -21,8 +21,14 @@ def in_time(*parts: sp.Basic) -> set[Pending]:
     return {call for call in sp.Tuple(*parts).atoms(Pending) if call.kind in SIGNATURES and call.kind not in BULK_KINDS}
 
 
+def _stopped_kind(claim: Claim) -> str | None:
+    return min((call.kind for call in claim.calls if call.kind in STOPPED_KINDS), default=None)
+
+
 def prefers_late_law(claim: Claim) -> bool:
     """Whether, at t = inf, an exact law comes before the approximation that serves the model at finite times."""
+    if _stopped_kind(claim) and not guards_as_walls(claim.model).constant_rates:
+        return claim.walls == Walls()
     with suppress(NoAnswerError):
         theory = theory_for(Setting(claim.model, claim.walls))
         return theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()
@@ -35,8 +41,9 @@ def exact_twin(claim: Claim) -> Claim | None:
         return None
     twin, setting = replace(claim, theory=EXACT), Setting(claim.model, theory=EXACT)
     with suppress(NoAnswerError):
-        theory_for(setting, late=True)
-        return _at_infinity(twin)
+        late = theory_for(setting, _stopped_kind(claim) or "mean", late=True)
+        if (found := _at_infinity(twin)) or not late.stops:
+            return found
     with suppress(NoAnswerError):
         theory_for(setting)
         return twin

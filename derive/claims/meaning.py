@@ -9,11 +9,11 @@ import sympy as sp
 
 from ..algebra import TIME, Region, collected, is_zero, limit, substitute, taylor, to_text
 from ..errors import InputError, NoAnswerError
-from ..model import Values, allowed_region, rate_walls
-from ..theories import Marginal, marginal
+from ..model import Quantity, Values, allowed_region, rate_walls
+from ..theories import Marginal, Size, is_chain, marginal, size_of
 from .calls import Calls
 from .claim import DENSITY_CHECKS, Claim
-from .language import Pending, density_symbols, pending
+from .language import LATTICE, Pending, density_symbols, pending
 from .master_line import master_pairs, process_of
 
 Pair = tuple[sp.Expr, sp.Expr]  # the right value, and the claimed one
@@ -80,6 +80,23 @@ class Meaning:
     @cached_property
     def _context(self) -> Calls:
         return self._calls(self.region)
+
+    @cached_property
+    def _late_quantities(self) -> list[Quantity]:
+        calls = sp.ordered(call for call in self.claim.formulas.atoms(Pending) if call.kind.startswith(LATTICE))
+        return [Quantity(call.kind.removeprefix(LATTICE), call.args[1:], late=True) for call in calls]
+
+    @cached_property
+    def follows_states(self) -> bool:
+        """Whether every call is to a theory of chains, which itself refuses the symbols that it cannot leave free."""
+        late, setting = self._late_quantities, self._calls(self._model_region).setting
+        return 0 < len(late) == len(self.claim.formulas.atoms(Pending)) and all(is_chain(setting, one) for one in late)
+
+    @cached_property
+    def sizes(self) -> list[Size]:
+        """The symbols that its formulas take to be whole numbers, each with the least value that they cover."""
+        found = (size_of(self._context.anywhere.setting, one) for one in self._late_quantities)
+        return list({size.name: size for size in sorted(filter(None, found), key=lambda size: size.least)}.values())
 
     @cached_property
     def radicands(self) -> list[sp.Expr]:
@@ -159,6 +176,8 @@ class Meaning:
     def _limit(self, expression: sp.Expr, name: sp.Symbol, target: sp.Expr) -> sp.Expr:
         """Each approach that the range allows becomes a limit in time, and all must agree."""
         region, clock = self.final_region, sp.Dummy("t", real=True)
+        if name == TIME and expression == sp.oo:
+            return expression
         if name == TIME and target in (0, sp.oo):
             return limit(expression, region, target)
         low, high = region.box.get(name, (-sp.oo, sp.oo))

@@ -79,11 +79,15 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
     box = {name: general.final_region.box.get(name, (-sp.oo, sp.oo)) for name in names}
     if claim.variable in box and box[claim.variable][0] == -sp.oo and box[claim.variable][1] > 0:
         box[claim.variable] = (sp.S.Zero, box[claim.variable][1])
-    whole = whole_symbols(claim)
+    whole = whole_symbols(claim) | {size.name for size in general.sizes}
+    tame = whole if general.sizes or general.follows_states else set()  # a chain is solved site by site
     starts = list(map(sp.Integer, model.start_state))
     preferred = model.values | dict(zip((*model.start_symbols, *model.state), starts * 2, strict=True)) | dict(claim.at)
     for count in range(_DRAWS):
-        point = {name: _draw(rng, *box[name], name in whole, wild=count > 8 and rng.random() < 0.5) for name in names}
+        point = {
+            name: _draw(rng, *box[name], name in whole, wild=count > 8 and rng.random() < 0.5 and name not in tame)
+            for name in names
+        }
         if count < 3 and not edges:
             point |= {name: preferred[name] for name in names if name in preferred}
         elif edges:

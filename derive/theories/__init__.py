@@ -7,13 +7,17 @@ from .catalogue import (
     checked_theory,
     closed_form,
     formula_in_time,
+    general_form,
+    is_chain,
     late_value,
     marginal,
     reflected_axes,
     settled,
     shaping_of,
+    size_of,
     theory_for,
     theory_name,
     zero_flux_notes,
 )
 from .interface import DIFFUSION, EXACT, Residual, Setting, Theory, Walls
+from .one_step import Size

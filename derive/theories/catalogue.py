@@ -9,15 +9,17 @@ import sympy as sp
 
 from ..algebra import TIME, Formula, limit, substitute, to_text
 from ..equations import ZERO_FLUX_WARNING
-from ..errors import NoAnswerError, OtherKindError, one_of
-from ..model import THEORY_NAMES, Model, Quantity, allowed_region, guards_as_walls, least_exact
+from ..errors import InputError, NoAnswerError, OtherKindError, one_of
+from ..model import STOPPED_KINDS, THEORY_NAMES, Model, Quantity, allowed_region, guards_as_walls, least_exact
 from .diffusion import Axis, Continuum, Diffusion, Part, single_part
+from .finite_chain import FiniteChain, own_values, shaping_names
 from .gap import GapTheory, settling_region
 from .interface import DIFFUSION, EXACT, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
 from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
 from .moment_equations import MomentEquations
+from .one_step import OneStep, Size, settling_line
 from .potential import Potential
 
 THEORIES: tuple[type[Theory], ...] = (
@@ -31,6 +33,8 @@ THEORIES: tuple[type[Theory], ...] = (
     Potential,
     GapTheory,
     LevelTheory,
+    OneStep,
+    FiniteChain,
 )
 Marginal = Part
 
@@ -53,6 +57,8 @@ def applicable(
     """The theories that apply, in order. If none does, the most telling refusal is raised."""
     asked, refusals = None if late else checked_theory(setting.theory), []
     theories = [one for one in theories_of(setting) if one.late == late and asked in (None, one.name)]
+    if late and kind in STOPPED_KINDS:
+        theories = [one for one in theories if one.stops]
     for theory in theories:
         try:
             theory.check_quantity(of) if of is not None and of.arguments else theory.check(kind)
@@ -82,12 +88,19 @@ def answering(setting: Setting, quantity: Quantity) -> Theory:
     if not quantity.late:
         return next(applicable(setting, quantity.kind, of=quantity))
     try:
-        return theory_for(setting, quantity.kind, late=True)
+        theory = theory_for(setting, quantity.kind, late=True)
     except NoAnswerError as first:
         try:
             return theory_for(replace(setting, theory=EXACT), quantity.kind)
         except NoAnswerError as second:
             raise NoAnswerError(f"{first}, and {second}") from None
+    if isinstance(theory, FiniteChain):  # closed moment equations need no sum over the states
+        with suppress(NoAnswerError, InputError):  # a small size may leave no room for the model's own start
+            if isinstance(closed := theory_for(replace(setting, theory=EXACT), quantity.kind), MomentEquations):
+                for argument in quantity.at(setting.known).arguments[:1]:
+                    closed.hierarchy.terms(argument)
+                return closed
+    return theory
 
 
 def _formula(setting: Setting, quantity: Quantity) -> Formula:
@@ -125,6 +138,8 @@ def closed_form(setting: Setting, quantity: Quantity) -> Formula:
     except NoAnswerError as error:
         name, asked = quantity.text or quantity.kind, "" if quantity.late else setting.theory
         lack = f"no closed form in the {asked} theory" if asked else "no closed form"
+        if quantity.kind in STOPPED_KINDS and not quantity.late:
+            error = type(error)(f"{error}. At t = inf, lattice({name}) may have one")
         raise type(error)(f"{name} has {lack}: {error}. `hopdrift solve` integrates the lattice") from None
 
 
@@ -136,7 +151,38 @@ def settled(setting: Setting) -> Setting:
     with suppress(NoAnswerError):
         if isinstance(theory := theory_for(setting, late=True), LevelTheory):
             region = settling_levels(theory.ladder, region)
+    with suppress(NoAnswerError):
+        region = settling_line(setting.model, setting.fixed, region)
     return replace(setting, region=region)
+
+
+def general_form(setting: Setting, quantity: Quantity) -> Formula:
+    """The closed form in symbols. A chain that has none for every size and start takes the model's own."""
+    if not quantity.has_late:
+        return closed_form(setting, quantity)
+    try:
+        return closed_form(settled(setting), quantity)
+    except NoAnswerError:
+        if not any(is_chain(setting, leaf) for leaf in quantity.leaves):
+            raise
+    names = shaping_names(setting.model).union(*(leaf.absorbing.free_symbols for leaf in quantity.leaves))
+    own = {name: value for name, value in own_values(setting.model).items() if name in names}
+    return closed_form(settled(replace(setting, fixed=tuple((own | setting.known).items()))), quantity)
+
+
+def is_chain(setting: Setting, quantity: Quantity) -> bool:
+    """Whether its theory follows the states themselves. Such a one refuses a symbol that it cannot leave free."""
+    with suppress(NoAnswerError):
+        return isinstance(answering(setting, quantity), FiniteChain)
+    return False
+
+
+def size_of(setting: Setting, quantity: Quantity) -> Size | None:
+    """The symbol that the quantity's formula takes to be a whole number, and large enough."""
+    with suppress(NoAnswerError):
+        if isinstance(theory := answering(setting, quantity), OneStep):
+            return theory.size(quantity.at(setting.known))
+    return None
 
 
 def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:

@@ -83,6 +83,7 @@ class Theory(ABC):
     name: ClassVar[str] = EXACT  # what its results are about
     gives_limits: ClassVar[bool] = True  # false: at t = inf, a theory of that time alone is asked first
     late: ClassVar[bool] = False  # whether it speaks of t = inf alone
+    stops: ClassVar[bool] = False  # of those: whether it stops the process at a target, for hit and passage
 
     def __init__(self, setting: Setting) -> None:
         self.setting, self.model, self.known, self.region = setting, setting.model, setting.known, setting.region

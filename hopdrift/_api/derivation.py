@@ -12,7 +12,7 @@ from hopdrift._derive.errors import located, unknown
 from hopdrift._derive.language import integer
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.telling import Topic
-from hopdrift._derive.theories import Setting, Walls, checked_theory, closed_form, settled
+from hopdrift._derive.theories import Setting, Walls, checked_theory, general_form
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._reports.document import Block
 from hopdrift._reports.render.latex import latex_fragment
@@ -50,7 +50,8 @@ class Derivation(Shown):
         """The closed form of a quantity, in the parameters, `t` and the start values.
 
         It divides by any drift that is not identically zero. `evaluate` takes the right branch by itself.
-        The formula of `lattice(Q)` holds for the parameters at which the process settles.
+        The formula of `lattice(Q)` holds for the parameters at which the process settles. A finite chain that has no
+        formula for every size and start takes the model's own.
 
         >>> derive("ratchet").formula("drift(n_M)")
         2*p_M - 1
@@ -59,7 +60,7 @@ class Derivation(Shown):
             self.model, Walls(origin_wall, self.wall_shift, self.reflection), theory=checked_theory(theory)
         )
         wanted = parse_quantity(quantity, self.model.names, self.model.state)
-        return closed_form(settled(setting) if wanted.has_late else setting, wanted).expanded()
+        return general_form(setting, wanted).expanded()
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

@@ -15,7 +15,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import Ball, Formula, Region, limit, precision
 from hopdrift._derive.errors import NoAnswerError, located
-from hopdrift._derive.model import BULK_KINDS, Model, Quantity
+from hopdrift._derive.model import BULK_KINDS, STOPPED_KINDS, Model, Quantity, guards_as_walls
 from hopdrift._derive.theories import (
     DIFFUSION,
     EXACT,
@@ -28,6 +28,7 @@ from hopdrift._derive.theories import (
     theory_name,
 )
 from hopdrift._derive.theories.diffusion import SumOfParts
+from hopdrift._derive.theories.finite_chain import ChainProblem
 from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
 from hopdrift._derive.theories.interval import Series
@@ -63,6 +64,7 @@ _IMPLICIT: dict[type, Any] = {
     MomentSystem: ExponentialEvaluator,
     GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
     LevelProblem: lambda *problem: partial(_late, partial(level_ball, *problem)),
+    ChainProblem: lambda ball: partial(_late, ball),
     LateProblem: lambda *problem: partial(_late, partial(certified_phase_ball, *problem)),
 }
 setting_at_values = lru_cache(maxsize=32)(Setting.at_values)
@@ -134,13 +136,13 @@ def _column(
     try:
         found = answer(quantity, [time for time in times if time.finite])
     except NoAnswerError as error:
-        if setting.theory and _has_late_law(setting):
+        if setting.theory and _has_late_law(setting, quantity.kind):
             raise NoAnswerError(f"{error}, and the long-time law gives exact values at --t inf") from None
         raise
     # The continuum of constant rates and the moment equations give their own limits.
     routes = [quantity, replace(quantity, late=True)][:: 1 if _has_own_limit(setting, quantity) else -1]
     refusals = []
-    for asked in (route for route in routes if late and (not route.late or _has_late_law(setting))):
+    for asked in (route for route in routes if late and (not route.late or _has_late_law(setting, quantity.kind))):
         try:
             found |= answer(asked, late)
             break
@@ -153,14 +155,16 @@ def _column(
 
 
 def _has_own_limit(setting: Setting, quantity: Quantity) -> bool:
+    if quantity.kind in STOPPED_KINDS and not guards_as_walls(setting.model).constant_rates:
+        return False
     with suppress(NoAnswerError):
         return answering(setting, quantity).gives_limits
     return True
 
 
-def _has_late_law(setting: Setting) -> bool:
+def _has_late_law(setting: Setting, kind: str) -> bool:
     with suppress(NoAnswerError):
-        return bool(theory_for(setting, late=True))
+        return bool(theory_for(setting, kind, late=True))
     return False
 
 

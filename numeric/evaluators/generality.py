@@ -24,9 +24,11 @@ from hopdrift._derive.theories import (
     Setting,
     answering,
     closed_form,
+    is_chain,
     reflected_axes,
     settled,
     shaping_of,
+    size_of,
     theory_name,
 )
 
@@ -39,6 +41,11 @@ def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -
 
 def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
     structural = structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.has_late)
+    for leaf in (leaf for leaf in quantity.leaves if leaf.late and is_chain(setting, leaf)):
+        conditions = (argument for argument in leaf.arguments if not isinstance(argument, sp.Expr))
+        structural |= sp.Tuple(*conditions).free_symbols - set(setting.model.state)
+        size = size_of(settled(replace(setting, fixed=())), leaf)
+        structural |= {size.name} if size else set()
     return structural.union(*(shaping_of(setting, leaf) for leaf in quantity.leaves))
 
 

@@ -1,0 +1,224 @@
+"""A one-step process at t = inf, told step by step."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import sympy as sp
+
+from ...algebra import Label
+from ...errors import NoAnswerError, OtherKindError
+from ...language import Average, Factors, Ratio, Terms
+from ...model import Quantity, allowed_region, guards_as_walls
+from ...telling import Labels, Sentence, Statement, Step, Topic, equation, probability, series
+from ..finite_chain import FiniteChain, own_values
+from ..finite_chain.steps import rounded
+from ..interface import Setting
+from .backward import Backward
+from .late_values import closed_sum, line_for, settling_line
+from .line import Stretch
+from .product_law import ProductLaw
+
+_MOST_OPERATIONS = 70
+_BITS = 64
+
+Wanted = tuple[str, sp.Expr, Quantity]
+
+
+def _at(label: Label, site: sp.Expr) -> Label:
+    """The label with a site below it."""
+    below = sp.latex(site)
+    return Label(f"{label.name}[{site}]", f"{label.tex}_{{{below}}}")
+
+
+def _relations(*pairs: tuple[sp.Expr, sp.Expr]) -> Sentence:
+    return series([sp.Eq(*pair, evaluate=False) for pair in pairs])
+
+
+class _Telling:
+    def __init__(self, own: FiniteChain) -> None:
+        self.own, model = own, own.model
+        self.model, (self.n,), (self.start,), labels = model, model.state, model.start_symbols, Labels(model)
+        letters = ("bgB", "drD", "hHu", "TUV", "jlm", "klm", "iab")
+        self.up, self.down, self.chance, self.time, self.j, self.k, self.i = (
+            labels.make(labels.free_letter(*choices)) for choices in letters
+        )
+
+    @cached_property
+    def general(self) -> Setting:
+        """With as many symbols as leave one stretch for every start."""
+        with suppress(NoAnswerError):
+            setting = Setting(self.model, region=settling_line(self.model, (), allowed_region(self.model, {})))
+            line_for(setting, Quantity("mean", ())).stretch()
+            return setting
+        return self.own.setting
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        return line_for(self.general, Quantity("mean", ())).stretch()
+
+    def rates(self) -> Step:
+        stretch, n = self.stretch, self.n
+        ends: Sentence = (
+            ("between ", stretch.low, " and ", stretch.high) if stretch.high.is_finite else ("above ", stretch.low)
+        )
+        lead = ("The variable ", n, " steps by one. At the sites ", *ends)
+        try:
+            up, down = stretch.rates
+        except NoAnswerError:
+            return Step(*lead, ", call the rates up and down ", _at(self.up, n), " and ", _at(self.down, n), ".")
+        return Step(
+            *lead,
+            " the rates up and down are",
+            equation("rate-up", _at(self.up, n), up),
+            equation("rate-down", _at(self.down, n), down),
+        )
+
+    def _formulas(self, setting: Setting, wanted: list[Wanted], ending: str = "") -> list[Statement]:
+        found = []
+        for name, label, quantity in wanted:
+            with suppress(NoAnswerError):
+                quantity = quantity.at(setting.known)
+                value = closed_sum(line_for(setting, quantity).stretch(quantity.absorbing), quantity)
+                if value.free_symbols and sp.count_ops(value) < _MOST_OPERATIONS:
+                    found.append(equation(name + ending, label, value))
+        return found
+
+    def answers(self, wanted: list[Wanted]) -> Iterator[Step]:
+        """The closed forms, those where the rates up and down are equal, and the values."""
+        general, n = self.general, self.n
+        needs = [p for p in general.region.positive if p not in allowed_region(self.model, {}).positive]
+        where = [sp.Ne(p.base, 0, evaluate=False) if p.is_Pow else sp.Gt(p, 0, evaluate=False) for p in needs]
+        if formulas := self._formulas(general, wanted):
+            yield Step(*(("Where ", *series(where), ",") if where else ("In closed form,")), *formulas)
+        for margin in (p.base for p in needs if p.is_Pow and formulas):
+            name = max(margin.free_symbols, key=str)
+            if (slope := margin.diff(name)).is_number:
+                level = {name: sp.expand(name - margin / slope)}
+                even = Setting(self.model, fixed=tuple(level.items()), region=allowed_region(self.model, level))
+                if formulas := self._formulas(even, wanted, "-even"):
+                    yield Step("Where ", *_relations(*level.items()), ",", *formulas)
+        values = []
+        for key, label, quantity in wanted:
+            with suppress(NoAnswerError):
+                values.append(rounded(f"{key}-value", label, self._value(quantity.at(self.own.known))))
+        if values:
+            yield Step(
+                "At the model's values, from ", *_relations((n, own_values(self.model)[self.start])), ",", *values
+            )
+
+    def _value(self, quantity: Quantity) -> sp.Expr:
+        try:
+            return self.own.formula(quantity).expanded()
+        except NoAnswerError:
+            mantissa, exponent = self.own.implicit(quantity).ball(_BITS).mid().man_exp()
+            return int(mantissa) * sp.Integer(2) ** int(exponent)
+
+    def _backward(self, name: str, u: Label, right: int, ends: list[tuple[int, int]]) -> Statement:
+        n, stretch = self.n, self.stretch
+        steps = (
+            Factors(_at(rate, n), Terms(_at(u, n + step), -_at(u, n))) for rate, step in ((self.up, 1), (self.down, -1))
+        )
+        conditions = (sp.Eq(_at(u, stretch.site(side)), value, evaluate=False) for side, value in ends)
+        return equation(name, Terms(*steps), sp.Integer(right), when=conditions)
+
+    def passage(self) -> tuple[list[Step], list[Step]]:
+        stretch, n, j, k = self.stretch, self.n, self.j, self.k
+        sides = [side for side in (-1, 1) if stretch.absorbs(side)]
+        sites = [stretch.site(side) for side in sides]
+        goal, either = sp.Eq(n, sites[-1]), sp.Or(*(sp.Eq(n, site) for site in sites))
+        wanted: list[Wanted] = [("passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))]
+        meaning: Sentence = (
+            "the mean time ",
+            _at(self.time, n),
+            " until it reaches ",
+            *(sites[0], " or ", sites[-1])[: 2 * len(sites) - 1],
+        )
+        equations = [self._backward("backward-time", self.time, -1, [(side, 0) for side in sides])]
+        if len(sides) == 2 or not stretch.high.is_finite:
+            wanted.insert(0, ("splitting", _at(self.chance, self.start), Quantity("hit", (goal, sp.false))))
+            meaning = ("the chance ", _at(self.chance, n), " that it ever reaches ", sites[-1], ", and ", *meaning)
+            equations.insert(
+                0, self._backward("backward-chance", self.chance, 0, [(s, int(s == sides[-1])) for s in sides])
+            )
+        steps = [
+            Step(
+                "For a process that starts at ",
+                n,
+                ", the first step gives backward equations for ",
+                *meaning,
+                ":",
+                *equations,
+            )
+        ]
+        product = sp.Product(Ratio(_at(self.down, k), _at(self.up, k)), (k, stretch.low + 1, j))
+        if len(sides) == 2:
+            top, bottom = (sp.Sum(product, (j, stretch.low, end - 1)) for end in (n, stretch.high))
+            steps.append(
+                Step(
+                    "Each is of first order in the differences, so two sums solve it. For the chance,",
+                    equation("splitting-sum", _at(self.chance, n), Ratio(top, bottom)),
+                )
+            )
+        elif sides == [-1]:
+            weight = sp.Product(Ratio(_at(self.up, k), _at(self.down, k)), (k, self.i, j - 1))
+            inner = sp.Sum(Factors(Ratio(sp.S.One, _at(self.down, j)), weight), (j, self.i, stretch.high))
+            steps.append(
+                Step(
+                    "The differences obey an equation of first order. Where arrival is certain, two sums give",
+                    equation("passage-sum", _at(self.time, n), sp.Sum(inner, (self.i, stretch.low + 1, n))),
+                )
+            )
+        answers = list(self.answers(wanted))
+        with suppress(NoAnswerError):
+            ratio = sp.Eq(Ratio(_at(self.down, n), _at(self.up, n)), Backward(stretch).ratio, evaluate=False)
+            steps.append(Step("Here ", ratio, " at every site, so the products are powers."))
+        check = Step(
+            "Each closed form is checked by substitution into its equation and its boundary conditions. ",
+            "The difference of two solutions has its extremes on the boundary, so there is no other."
+            if stretch.high.is_finite
+            else "Of the solutions that are not negative, it is the least: the limit as a far wall recedes.",
+        )
+        lead = Step("For a process that starts at ", n, ", consider ", *meaning, ".")
+        return [*steps, *answers, check], [lead, *answers]
+
+    def law(self) -> tuple[list[Step], list[Step]]:
+        stretch, n, k, p = self.stretch, self.n, self.k, probability(self.model)
+        flows = (Factors(_at(self.down, n + 1), _at(p, n + 1)), Factors(_at(self.up, n), _at(p, n)))
+        product = sp.Product(Ratio(_at(self.up, k), _at(self.down, k + 1)), (k, stretch.low, n - 1))
+        steps = [
+            Step(
+                "In the stationary state no probability passes between neighbours, which leaves one law:",
+                equation("pair-balance", *flows),
+                equation("product-law", _at(p, n), Factors(_at(p, stretch.low), product)),
+            )
+        ]
+        with suppress(NoAnswerError):
+            ratio = equation("law-ratio", Ratio(_at(p, n + 1), _at(p, n)), (law := ProductLaw(stretch)).ratio)
+            steps.append(Step("Here", ratio))
+            steps[-1] = Step(f"Here the law is {_family_name(law)}:", ratio)
+        wanted: list[Wanted] = [
+            ("lowest-site", _at(p, stretch.low), Quantity("prob", (sp.Eq(n, stretch.low),))),
+            ("stationary-mean", Average(n), Quantity("mean", (n,))),
+            ("stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
+        ]
+        answers = list(self.answers(wanted))
+        return [*steps, *answers], [Step("The stationary law is a product:", steps[0].statements[1]), *answers]
+
+
+def _family_name(law: ProductLaw) -> str:
+    if law.family is None:
+        return "geometric"
+    return "binomial" if law.stretch.high.is_finite else "Poisson" if law.family[1] == 0 else "negative binomial"
+
+
+def one_step_topic(own: FiniteChain) -> Topic:
+    """`own` is the theory at the model's own values."""
+    telling, model = _Telling(own), own.model
+    stretch = telling.stretch
+    if not stretch.low.is_finite or (guards_as_walls(model).constant_rates and not stretch.high.is_finite):
+        raise OtherKindError("the gap's law says the same")
+    stopped = stretch.absorbs(-1) or stretch.absorbs(1)
+    steps, results = telling.passage() if stopped else telling.law()
+    title = "First passage on the lattice" if stopped else "The stationary law on the lattice"
+    return Topic("one-step", title, (telling.rates(), *steps), tuple(results))
