@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpq_mat
 
 from hopdrift._derive.algebra import Ball
 
@@ -24,6 +24,7 @@ from ..stationary import (
     Region,
     Shape,
     always_positive,
+    at_corner,
     lyapunov_on,
     never_negative,
 )
@@ -31,6 +32,7 @@ from ..stationary import (
 _DECAYS = (fmpq(1, 16), *(1 - fmpq(1, 2**n) for n in range(1, 13)))
 _MOST_NEAR_POINTS, _MOST_PHASES = 20_000, 200
 _Move = tuple[Point, int, Bracket]  # the phase that it leads to, what it adds to a height, and its rate
+_Cells = list[tuple[Point, list[_Move]]]  # the phase and the moves of each
 
 
 class _LiveRegion(Region):
@@ -72,17 +74,23 @@ class _HalfSpace:
 
     normal: Point
     level: int
-    moves: list[tuple[Point, list[_Move]]]  # for each cell, with its phase
+    moves: _Cells
 
     def depth(self, point: Point) -> int:
         return int(np.dot(self.normal, point)) - self.level
 
-    def never_rises(self, change: Callable[[Point, Point, int], Any]) -> bool:
-        """Whether a function has no upward drift, given its change from a phase to a phase, with a rise in height."""
-        return all(
-            _never_positive([(rate, change(phase, to, rise)) for to, rise, rate in moves])
-            for phase, moves in self.moves
-        )
+    @property
+    def phases(self) -> list[Point]:
+        return _phases(self.moves)
+
+
+def _phases(cells: _Cells) -> list[Point]:
+    return sorted({phase for own, moves in cells for phase in (own, *(to for to, _, _ in moves))})
+
+
+def _never_rises(cells: _Cells, change: Callable[[Point, Point, int], Any]) -> bool:
+    """Whether a function has no upward drift, given its change from a phase to a phase, with a rise in height."""
+    return all(_never_positive([(rate, change(phase, to, rise)) for to, rise, rate in moves]) for phase, moves in cells)
 
 
 def _never_positive(terms: Sequence[tuple[Bracket, Any]]) -> bool:
@@ -135,10 +143,10 @@ class Outside:
         """
         for region, length in itertools.product(self._ending, (1, 16, 256)):
             boxes = [(cell, [length if sign else 1 for sign in cell.signs]) for cell in region.cells]
-            far = (cell.beyond([axis], length) for cell in region.cells for axis in cell.rays)
+            far = [cell.beyond([axis], length) for cell in region.cells for axis in cell.rays]
             with suppress(NoBracketError):
-                if sum(math.prod(box) for _, box in boxes) <= _MOST_NEAR_POINTS and all(
-                    _leads_inwards(region, cell) for cell in far
+                if sum(math.prod(box) for _, box in boxes) <= _MOST_NEAR_POINTS and (
+                    all(_leads_inwards(region, cell) for cell in far) or _phases_lead_inwards(region, far)
                 ):
                     points = (cell.point(t) for cell, box in boxes for t in itertools.product(*map(range, box)))
                     yield [point for point in points if region.may_occur(Cell(point, (0,) * len(point)))]
@@ -160,18 +168,16 @@ class Outside:
     def lingers(self, points: Sequence[Point]) -> bool:
         """Whether the mean time to stop is infinite from one of these far points.
 
-        If the height has no downward drift and moves at a bounded rate, a finite mean time to leave a half-space would
-        leave the mean height inside it.
+        If the height, corrected in each phase, has no downward drift and moves at a bounded rate, a finite mean time to
+        leave a half-space would leave the mean height inside it.
         """
-        return any(
-            all(
-                not rise or (rate.high is not None and rate.high.is_constant())
-                for _, moves in half.moves
-                for _, rise, rate in moves
-            )
-            and half.never_rises(lambda phase, to, rise: -rise)
-            for half in self._half_spaces(points, self._chain.absorbing)
-        )
+        for half in self._half_spaces(points, self._chain.absorbing):
+            rates = (rate for _, moves in half.moves for to, rise, rate in moves if rise or len(half.phases) > 1)
+            if all(rate.high is not None and rate.high.is_constant() for rate in rates):
+                spread = _levelling(half.moves, -1)
+                if spread is not None and max(map(half.depth, points)) >= spread:
+                    return True
+        return False
 
     def _half_spaces(self, points: Sequence[Point], avoided: Any) -> Iterator[_HalfSpace]:
         """Those that begin halfway to the furthest of the points, and in which `avoided` never holds."""
@@ -215,14 +221,57 @@ def _leads_inwards(region: Region, cell: Cell) -> bool:
     return _never_positive(terms) and any(always_positive(r.low) and always_positive(-change) for r, change in terms)
 
 
+def _phases_lead_inwards(region: Region, far: Sequence[Cell]) -> bool:
+    """The same on one half-line, where only some phases may lead inwards and the distance is corrected in each."""
+    if sum(map(len, region.shape.ways)) != 1:
+        return False
+    cells: _Cells = []
+    for cell in far:
+        moves = list(region.moves(cell))
+        if any(image.signs != cell.signs for _, image, _ in moves):
+            return False
+        rises = [(region.phase(to.corner), region.reach(to) - region.reach(cell), rate) for _, to, rate in moves]
+        cells.append((region.phase(cell.corner), rises))
+    sure = [(phase, to, rise) for phase, moves in cells for to, rise, rate in moves if always_positive(rate.low)]
+    falling: set[Point] = set()
+    while more := {phase for phase, to, rise in sure if rise < 0 or (rise == 0 and to in falling)} - falling:
+        falling |= more
+    return all(phase in falling for phase, _ in cells) and _levelling(cells, 1) is not None
+
+
+def _levelling(cells: _Cells, sign: int) -> Any:
+    """The range of a c for which sign * height + c(phase) is proved to have no upward drift, or None.
+
+    The proposal makes the drift the same in all phases, exactly, as it must where that drift is 0.
+    """
+    if _never_rises(cells, lambda phase, to, rise: sign * rise):
+        return 0
+    if not 1 < (size := len(phases := _phases(cells))) <= _MOST_PHASES:
+        return None
+    matrix, drifts = fmpq_mat(size, size), fmpq_mat(size, 1)
+    for phase, moves in dict(cells).items():
+        row = phases.index(phase)
+        for to, rise, rate in moves:
+            matrix[row, phases.index(to)] += at_corner(rate.low)
+            matrix[row, row] -= at_corner(rate.low)
+            drifts[row, 0] -= at_corner(rate.low) * sign * rise
+    for row in range(size):
+        matrix[row, 0] = 1  # c is 0 in the first phase, and the common drift takes its place
+    if matrix.rank() < size:
+        return None
+    c = dict(zip(phases, [fmpq(0), *matrix.solve(drifts).entries()[1:]], strict=True))
+    proved = _never_rises(cells, lambda phase, to, rise: sign * rise + c[to] - c[phase])
+    return max(c.values()) - min(c.values()) if proved else None
+
+
 def _supermartingale(half: _HalfSpace, z: Any) -> Ball | None:
     """The largest c over the least, where c(phase) z^height is proved to have no upward drift."""
-    phases = list({phase for own, moves in half.moves for phase in (own, *(to for to, _, _ in moves))})
-    if half.never_rises(lambda phase, to, rise: z**rise - 1):
+    phases = half.phases
+    if _never_rises(half.moves, lambda phase, to, rise: z**rise - 1):
         return arb(1)
     if not 1 < len(phases) <= _MOST_PHASES or (c := _phase_weights(half, phases, z)) is None:
         return None
-    proved = half.never_rises(lambda phase, to, rise: c[to] * z**rise - c[phase])
+    proved = _never_rises(half.moves, lambda phase, to, rise: c[to] * z**rise - c[phase])
     return arb(max(c.values()) / min(c.values())) if proved else None
 
 

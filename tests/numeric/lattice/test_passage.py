@@ -165,6 +165,14 @@ def test_a_walk_on_a_half_line():
     assert_bounded(walk("2*n", "n", 3), {"hit(n == 0)": Fraction(1, 8), "passage(n == 0)": math.inf})
 
 
+@pytest.mark.parametrize(("speed", "chance", "time"), [(1, 1, 2), (2, 1, math.inf), (4, Fraction(5, 6), math.inf)])
+def test_a_runner_that_tumbles(speed, chance, time):
+    # It arrives facing back, so Wald's identity gives the time. At speed v, 3h = 2 + h/(1 + v - vh).
+    jumps = ((1, 0), speed, "s == 1"), ((-1, 0), 2, "s == 0"), ((0, 1), 1), ((0, -1), 1)
+    runner = network({"n": 1, "s": 0}, *jumps, constraints=["0 <= s <= 1"])
+    assert_bounded(runner, {"hit(n == 0)": chance, "passage(n == 0)": time})
+
+
 def test_a_trap_beyond_the_first_window_is_not_missed():
     trap = network({"n": 1}, ((1,), 1, "n < 1500"), ((-1,), 2, "n < 1500"))
     assert_bounded(trap, {"passage(n == 0)": math.inf})
