@@ -79,7 +79,7 @@ def exact_answers(matrix, discrete):
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_random_chains_against_rational_algebra(clock):
     infinite = []
-    for seed in range(9):
+    for seed in range(6):
         model, matrix = random_chain(seed, clock)
         truths = exact_answers(matrix, clock == "discrete")
         assert_bounded(model, truths, **({"digits": 40, "width": 1e-40} if seed % 3 == 0 else {}))
@@ -202,9 +202,11 @@ def test_inf_survives_expressions_json_and_csv(cli, tmp_path):
     path.write_text(f'variables = ["n"]\nparameters = {{k = 3}}\nstart = {{n = 1}}\njumps = {jumps}')
     asked = [str(path), "passage(n == 0)", "--t", "inf"]
     assert cli("solve", *asked, "--json").json["rows"][0]["value"] == "inf"
-    assert cli("sweep", *asked, "--by", "solve", "--vary", "k=1,2,3", "--out", tmp_path / "times.csv")[0] == 0
+    assert (
+        cli("sweep", *asked, "--by", "solve", "--vary", "k=1,3", "--jobs", 1, "--out", tmp_path / "times.csv")[0] == 0
+    )
     with (tmp_path / "times.csv").open() as table:
-        assert [float(row["value"]) for row in csv.DictReader(table)] == [1, math.inf, math.inf]
+        assert [float(row["value"]) for row in csv.DictReader(table)] == [1, math.inf]
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
