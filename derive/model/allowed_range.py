@@ -17,13 +17,17 @@ def allowed_region(model: Model, known: Values) -> Region:
     positive = [TIME]
     for jump in model.jumps:
         rate = jump.rate.xreplace(known)
-        if rate.has(*model.state):
+        if rate.has(*model.state, TIME):
             at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))
             start = dict(zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True))
-            if linear_form(rate, model.state) and not at_start.xreplace(model.values | start).is_negative:
+            if (
+                not jump.is_timed
+                and linear_form(rate, model.state)
+                and not at_start.xreplace(model.values | start).is_negative
+            ):
                 positive.append(at_start.xreplace(known))
             # The state's part of a rate keeps its sign, so the parameters' part must keep the one that it has.
-            rate = sp.factor_terms(jump.rate).as_independent(*model.state, as_Add=False)[0]
+            rate = sp.factor_terms(jump.rate).as_independent(*model.state, TIME, as_Add=False)[0]
             rate = rate.xreplace(known) * (sign_of(rate.xreplace(model.values)) or _sign_nearby(rate))
         positive.append(sp.Mul(*(factor for factor in sp.Mul.make_args(rate) if not isinstance(factor, sp.exp))))
     if model.clock == "discrete" and model.constant_rates:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from ..algebra import assignments, to_text
+from ..algebra import TIME, assignments, to_text
 from ..errors import InputError, located, one_of, quoted
 from ..language import (
     Joined,
@@ -123,7 +123,7 @@ class Model(Process):
 
     def _define(self, given: object) -> None:
         self._put(definitions=Names())
-        names = self.names  # refuses a name that is declared twice
+        names = _with_time(self.names)  # refuses a name that is declared twice
         with located("define"):
             input_limits.at_most(input_limits.PARAMETERS, len(fields.table(given)), "the number of definitions")
             for name, text in fields.table(given).items():
@@ -145,8 +145,9 @@ class Model(Process):
         return Names(zip(self.variables, numbers, strict=True))
 
     def _read_walls(self, text: str, names: Names[sp.Expr]) -> list[Wall]:
-        relations = parse_comparisons(text, names)
+        relations = parse_comparisons(text, _with_time(names))
         with located(quoted(text)):
+            _refuse_time(sp.Tuple(*relations))
             return [wall for relation in relations for wall in half_spaces(relation, self.state)]
 
     def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
@@ -156,10 +157,10 @@ class Model(Process):
                 name = fields.text(keys.get("name", ""))
             moves = self._read_moves(keys, names)
             with located("rate"):
-                rate = _expression(keys["rate"], names)
+                rate = _expression(keys["rate"], _with_time(names))
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
-                cases = disjoint_cases(Joined(True, [parse_condition(text, names) for text in texts]))
+                cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
         return [Jump(name, moves, rate, tuple(guards), number) for guards in cases if any(move != 0 for move in moves)]
 
     def _read_moves(self, keys: Mapping[str, Any], names: Names[sp.Expr]) -> tuple[sp.Expr, ...]:
@@ -179,7 +180,8 @@ class Model(Process):
                 with located(name):
                     if name in stepped:
                         raise InputError("this variable is in 'step' too. Keep one of the two")
-                    moves[name] = _expression(target, names) - names[name]
+                    moves[name] = _expression(target, _with_time(names)) - names[name]
+                    _refuse_time(moves[name])
         return tuple(moves.values())
 
     def _check(self) -> None:
@@ -210,6 +212,15 @@ def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
         layer = [argument for node in layer for argument in node.args]
     check_expansion(expression)
     return expression
+
+
+def _with_time(names: Names[sp.Expr]) -> Names[sp.Expr]:
+    return Names([*names.items(), ("t", TIME)])
+
+
+def _refuse_time(part: sp.Basic) -> None:
+    if part.has(TIME):
+        raise InputError("only rates and guards may hold t. Write a jump with `when` for each stretch of time")
 
 
 def _conditions(given: object) -> list[str]:

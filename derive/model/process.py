@@ -9,7 +9,7 @@ from typing import Any, Self
 import sympy as sp
 
 from ..algebra import TIME, symbol
-from ..errors import OtherKindError
+from ..errors import NoAnswerError, OtherKindError
 from ..language import Names
 from .walls import Wall
 
@@ -37,6 +37,10 @@ class Jump:
     def is_step(self) -> bool:
         """Whether it makes the same move from every state, at all parameter values."""
         return all(move.is_Integer for move in self.moves)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(part.has(TIME) for part in (self.rate, *self.guards))
 
     @cached_property
     def step(self) -> State:
@@ -130,12 +134,40 @@ class Process:
 
     @property
     def constant_rates(self) -> bool:
-        """Whether every jump has one rate and one step wherever the constraints let it happen."""
-        return not any(jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.jumps)
+        """Whether every jump has one rate and one step wherever and whenever the constraints let it happen."""
+        return not self.is_timed and not any(
+            jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.jumps
+        )
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a rate or a guard holds t."""
+        return "t" not in self.variables and any(jump.is_timed for jump in self.jumps)
+
+    def require_steady(self, what: str) -> None:
+        """Refuse on behalf of whatever would take t for a constant."""
+        if self.is_timed:
+            jump = next(jump for jump in self.jumps if jump.is_timed)
+            raise NoAnswerError(f"{what} needs rates and guards that do not change in time, and {jump} holds t")
+
+    def at_time(self, t: sp.Expr) -> Self:
+        """The process that keeps for ever the rates and guards of the time t."""
+        return self._with({TIME: t})
+
+    def with_time_as_variable(self, t: int = 0) -> Self:
+        """A copy whose last variable is t. No jump moves it: the caller does."""
+        return self.outlined(
+            variables=(*self.variables, "t"),
+            start=Names([*self.start.items(), ("t", t)]),
+            jumps=tuple(replace(jump, moves=(*jump.moves, 0)) for jump in self.jumps),
+            walls=tuple(replace(wall, normal=(*wall.normal, 0)) for wall in self.walls),
+        )
 
     def at_values(self) -> Self:
         """The model with numbers in place of its parameters."""
-        values = self.values
+        return self._with(self.values)
+
+    def _with(self, values: Values) -> Self:
         jumps = [
             replace(
                 jump,

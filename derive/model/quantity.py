@@ -167,6 +167,8 @@ def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool 
         raise InputError(f"{quoted(late.text)} goes with `eval`. Here, leave out lattice( )")
     for argument in (argument for quantity in dict.fromkeys([*leaves, *quantities]) for argument in quantity.arguments):
         evaluated(argument, model.values)  # refuses what the parameters' values would make huge
+    if timed := next((leaf for leaf in leaves if sp.Tuple(*leaf.arguments).has(TIME)), None):
+        raise InputError(f"a definition puts t inside {quoted(timed.text)}. Write that factor outside the quantity")
     if not quantities:
         raise InputError(f"no quantity was asked for. Try mean({model.variables[0]})")
     return quantities

@@ -14,6 +14,7 @@ _RATES_CHECKED = 800
 
 
 def possible_jumps(model: Process, state: State) -> list[tuple[Jump, sp.Expr]]:
+    model.require_steady("a list of the rates at a state")
     return [(jump, rate) for jump, rate, _ in _transitions(model, state)]
 
 
@@ -45,6 +46,8 @@ def _transitions(model: Process, state: State) -> list[tuple[Jump, sp.Expr, Stat
 
 def check_rates(model: Process) -> None:
     """Check each constant rate, and the others at the states nearest to the start."""
+    if model.is_timed:  # later times are for the solver and the simulator to check
+        model = model.with_time_as_variable()
     values, variables = model.values, set(model.state)
     for jump in model.jumps:
         for name, move in zip(model.state, jump.moves, strict=True):

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..algebra import TIME
 from .boundary import live_rates, stride_of
 from .guards import guards_as_walls
 from .model import Model
@@ -18,7 +19,7 @@ def guard_symbols(model: Model) -> set[sp.Symbol]:
     moves = [move for jump in model.jumps if not jump.is_step for move in jump.moves]
     if moves and (model.walls or any(jump.rate.has(*model.state) for jump in model.jumps)):
         parts += [*moves, *(wall.level for wall in model.walls)]
-    return set().union(*(part.free_symbols for part in parts)) - set(model.state)
+    return set().union(*(part.free_symbols for part in parts)) - {*model.state, TIME}
 
 
 def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Symbol]:

@@ -41,7 +41,7 @@ Marginal = Part
 
 @lru_cache(maxsize=64)
 def theories_of(setting: Setting) -> tuple[Theory, ...]:
-    return tuple(theory(setting) for theory in THEORIES)
+    return tuple(theory(setting) for theory in THEORIES if theory.takes_time or not setting.model.is_timed)
 
 
 def checked_theory(name: str | None) -> str | None:
@@ -59,6 +59,8 @@ def applicable(
     theories = [one for one in theories_of(setting) if one.late == late and asked in (None, one.name)]
     if late and kind in STOPPED_KINDS:
         theories = [one for one in theories if one.stops]
+    if not theories:
+        setting.model.require_steady("the long-time law" if late else f"the {asked} theory" if asked else "each theory")
     for theory in theories:
         try:
             theory.check_quantity(of) if of is not None and of.arguments else theory.check(kind)
@@ -146,6 +148,8 @@ def closed_form(setting: Setting, quantity: Quantity) -> Formula:
 def settled(setting: Setting) -> Setting:
     """The setting for lattice(Q) in symbols. Its formula holds where all of `region.positive` are positive."""
     region = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
+    if setting.model.is_timed:
+        return replace(setting, region=region)
     with suppress(NoAnswerError):
         region = settling_region(setting.model, setting.known, region)
     with suppress(NoAnswerError):

@@ -84,6 +84,7 @@ class Theory(ABC):
     gives_limits: ClassVar[bool] = True  # false: at t = inf, a theory of that time alone is asked first
     late: ClassVar[bool] = False  # whether it speaks of t = inf alone
     stops: ClassVar[bool] = False  # of those: whether it stops the process at a target, for hit and passage
+    takes_time: ClassVar[bool] = False  # whether it is asked about models whose rates or guards hold t
 
     def __init__(self, setting: Setting) -> None:
         self.setting, self.model, self.known, self.region = setting, setting.model, setting.known, setting.region

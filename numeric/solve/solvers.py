@@ -45,6 +45,7 @@ def solve_quantities(
 def _solved(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
+    model.require_steady("solve")
     plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
     cells = [(time.finite, is_passage_problem(quantity, time)) for time in times for quantity in quantities]
     for finite, passage in sorted(set(cells)):

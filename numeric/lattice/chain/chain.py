@@ -21,6 +21,7 @@ class Chain:
     """The process at the model's parameter values. It stops for good in states where `absorbing` holds."""
 
     def __init__(self, model: Model, absorbing: Any = sp.false, facts: tuple[Any, ...] = ()) -> None:
+        model.require_steady("this method")
         self.model = model
         self.facts = facts  # conditions that are known to hold at every reachable state
         self.discrete = model.clock == "discrete"
