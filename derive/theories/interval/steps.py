@@ -155,7 +155,7 @@ class _Telling:
                 " ever to be absorbed is 1 unless the drift leads away, and the moments of ",
             ),
             *(self.T, " are infinite unless it leads to the wall."),
-            equation("survival", Named(self.S, TIME), paper_style(self.own(survival))),
+            equation("survival", Named(self.S, TIME), self.own(survival)),
             equation("passage-density", Named(self.w, TIME), self.own(images.passage_density(drifting))),
             *late,
         )
@@ -189,6 +189,10 @@ def _grouped(terms: Terms, at: sp.Symbol) -> sp.Expr:
     """The polynomial part that holds no exponential, and the rest as one quotient."""
     plain = {term: c for term, c in terms.items() if not term[1] and not c.has(sp.exp)}
     top, bottom = sp.fraction(sp.factor(written({term: c for term, c in terms.items() if term not in plain}, at)))
-    exponentials = sp.Mul(*(factor for factor in sp.Mul.make_args(bottom) if isinstance(factor, sp.exp)))
-    outside, inside = (top / exponentials).as_independent(sp.exp, as_Add=False)
-    return written(plain, at) + outside * sp.powsimp(sp.expand(inside)) / (bottom / exponentials)
+    outside, inside = top.as_independent(sp.exp, as_Add=False)
+    scale, below = bottom.as_independent(sp.exp, as_Add=False)
+    # SymPy clears the falling exponentials, which are the ones that a reader expects.
+    cleared = sp.Mul(*(factor for factor in sp.Mul.make_args(below) if isinstance(factor, sp.exp)))
+    cleared *= _GROWN if any(j > 0 for _, j in terms) and below != cleared else 1
+    inside, below = (sp.powsimp(sp.expand(part / cleared)) for part in (inside, below))
+    return written(plain, at) + outside / scale * inside / below
