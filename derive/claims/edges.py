@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ..algebra import TIME, Definition, collected, substitute
-from ..model import BULK_KINDS, Values, allowed_region, guards_as_walls
+from ..model import BULK_KINDS, STOPPED_KINDS, Values, allowed_region, guards_as_walls
 from .claim import Claim
 from .evidence import counterexample
 from .exactly import in_time
@@ -32,7 +32,9 @@ class Edges:
         kinds = {call.kind for call in claim.calls}
         if claim.limit or any(kind.startswith(LATTICE) for kind in kinds):
             return True
-        if any(jump.guards for jump in model.jumps) and kinds & {"rate", *BULK_KINDS}:
+        if kinds & {*STOPPED_KINDS}:  # two targets may come to coincide
+            return True
+        if any(jump.guards for jump in model.jumps) and kinds & {"rate", "prob", *BULK_KINDS}:
             return True
         # A wall that blocks nothing is left out, and a half-shifted one follows the stride.
         walls_vary = claim.walls.shift == "half" or not claim.walls.is_zero_flux(model)

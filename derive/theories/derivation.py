@@ -29,6 +29,8 @@ def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
             None if {"no-closed-form", "moment-equations"} & {topic.key for topic in told} else no_closed_form(error)
         )
     keys = {topic.key for topic in told}
+    if "interval" in keys:  # it takes over where the separation of walls gives up
+        refusal, told = None, [topic for topic in told if topic.key != "no-closed-form"]
     # With internal states, the coupled equations say more than an expansion of indicators would.
     expansion = (
         []

@@ -12,24 +12,14 @@ LOWER = Label("a", "a")
 
 
 @cache
-def image_weight(drifting: bool) -> sp.Expr:
-    """The weight of a source at -START that cancels the one at START on the wall."""
-    free = substitute(proved_density(False, drifting), {} if drifting else {DRIFT: sp.S.Zero})
-    there = substitute(free, {X: sp.S.Zero})
-    return -sp.exp(collected(sp.Add(*(call.exp for call in there.atoms(sp.exp)), *_mirrored(there)), REGION))
-
-
-def _mirrored(source: sp.Expr) -> list[sp.Expr]:
-    return [-call.exp.xreplace({START: -START}) for call in source.atoms(sp.exp)]
-
-
-@cache
 def density(kind: str | None, drifting: bool) -> sp.Expr:
     """With a wall of this kind at 0, or with none."""
     if kind != ABSORBS:
         return substitute(proved_density(kind == REFLECTS, drifting), {} if drifting else {DRIFT: sp.S.Zero})
-    free = density(None, drifting)
-    found = free + image_weight(drifting) * substitute(free, {START: -START})
+    source = density(None, drifting)
+    image = substitute(source, {START: -START})
+    # The image gets the weight that cancels the source on the wall.
+    found = source - collected(sp.powsimp(substitute(source / image, {X: sp.S.Zero})), REGION) * image
     problem = Problem(X, START, DRIFT if drifting else sp.S.Zero, DIFFUSION, True, REGION.narrowed(START))
     for miss in (problem.equation(found), substitute(found, {X: sp.S.Zero}), problem.initial(found)):
         require_zero(miss, problem.region, "the density beside an absorbing wall")

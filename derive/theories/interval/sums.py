@@ -9,7 +9,7 @@ from flint import acb, arb, ctx
 
 from ...algebra import TIME, Ball, enclose, integer_power, is_zero, sign_of, substitute
 from ...errors import LimitError
-from ..diffusion import DIFFUSION, DRIFT, START
+from ..diffusion import DIFFUSION, DRIFT, START, X
 from . import images
 from .averages import Series, Transient
 from .backward import LENGTH, written
@@ -33,6 +33,9 @@ class _Term(NamedTuple):
 
 def series_ball(series: Series, time: sp.Expr, bits: int) -> Ball:
     """The value at a time above 0, at the current precision. The first images serve if they prove `bits` of it."""
+    if odd := {name: sp.S.Zero for name, one in series.transients if series.span and _is_odd(one, series.span)}:
+        rest = tuple(pair for pair in series.transients if pair[0] not in odd)
+        series = Series(substitute(series.expression, odd), series.span, rest)
     if series.span is None or not series.transients:
         return enclose(series.expression, {**dict(series.span.values if series.span else ()), TIME: time})
     box, meanings = _Box(series.span, time), {**dict(series.span.values), TIME: time}
@@ -46,6 +49,16 @@ def series_ball(series: Series, time: sp.Expr, bits: int) -> Ball:
             return ball
     modes = list(box.modes(count := box.modes_needed()))
     return enclose(series.expression, meanings, {n: box.by_modes(one, modes, count) for n, one in series.transients})
+
+
+def _is_odd(one: Transient, span: Span) -> bool:
+    """Whether symmetry about the middle makes it zero, which no ball could show."""
+    kinds, drifting = span.shape
+    if drifting or len(set(kinds)) > 1 or [piece[:2] for piece in one.pieces] != [(0, LENGTH)]:
+        return False
+    terms = one.pieces[0].terms
+    misses = (2 * START - LENGTH, written(terms) + written(terms, LENGTH - X))
+    return all(is_zero(substitute(miss, dict(span.values))) for miss in misses)
 
 
 def initial_value(series: Series) -> sp.Expr:

@@ -212,8 +212,20 @@ def test_a_splitting_probability_is_proved_and_its_mutants_are_refuted():
     assert [found[name].verdict for name in forms] == ["proved", "refuted", "refuted"]
 
 
-def test_the_scaled_lattice_tends_to_the_box():
-    found = hopdrift.validate(walker("RR"), 5)
+def test_a_claim_fails_on_the_edge_where_two_targets_meet():
+    claim = {"quantity": "hit(n >= p, n >= N) - hit(n >= p)", "equals": "0", "theory": "diffusion"}
+    claims = [{"id": edge, "assume": ["n_0 < p", edge], **claim} for edge in ("p < N", "p <= N")]
+    found = hopdrift.verify(claims, walker(""))
+    assert [found[one["id"]].verdict for one in claims] == ["proved", "refuted"]
+
+
+def test_symmetry_gives_an_exact_zero():
+    assert values(walker("RR", 1, 1, start=5), ["velocity(n)", "moment(n - 5, 3)"], 1) == [0, 0]
+
+
+@pytest.mark.parametrize("model", [walker("RR", 1, 1, start=5), walker("RA", clock="discrete")])
+def test_the_scaled_lattice_tends_to_the_interval(model):
+    found = hopdrift.validate(model, 5)
     assert found.convergence
     assert found.residuals
     assert all(one.passed for one in (*found.convergence, *found.residuals))
@@ -221,6 +233,8 @@ def test_the_scaled_lattice_tends_to_the_box():
 
 @pytest.mark.parametrize(("walls", "key"), [("RR", "interval-stationary"), ("AA", "splitting"), ("A", "survival")])
 def test_the_steps_are_told(walls, key):
-    (topic,) = (topic for topic in derive_topics(walker(walls), 2, Walls()) if topic.key == "interval")
+    topics = {topic.key: topic for topic in derive_topics(walker(walls), 2, Walls())}
+    assert "no-closed-form" not in topics
+    topic = topics["interval"]
     assert "backward" in [one.key for step in topic.steps for one in step.statements]
     assert key in [one.key for step in topic.results for one in step.statements]
