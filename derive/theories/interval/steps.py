@@ -96,11 +96,13 @@ class _Telling:
 
     def exits(self) -> Step:
         counted = tuple(kind == ABSORBS for kind in self.shape.kinds)
-        time = self._both_drifts("mean-passage", Average(self.T), lambda s: _grouped(exit_moment(s, counted, 1), START))
+        time = self._both_drifts(
+            "interval-passage", Average(self.T), lambda s: _grouped(exit_moment(s, counted, 1), START)
+        )
         if not all(counted):
             return Step("Every path is absorbed, after a mean time of", *time)
         chance = self._both_drifts(
-            "splitting", self.chance, lambda s: _grouped(exit_moment(s, (False, True), 0), START)
+            "interval-splitting", self.chance, lambda s: _grouped(exit_moment(s, (False, True), 0), START)
         )
         return Step(
             "The chance ",

@@ -231,7 +231,9 @@ def test_the_scaled_lattice_tends_to_the_interval(model):
     assert all(one.passed for one in (*found.convergence, *found.residuals))
 
 
-@pytest.mark.parametrize(("walls", "key"), [("RR", "interval-stationary"), ("AA", "splitting"), ("A", "survival")])
+@pytest.mark.parametrize(
+    ("walls", "key"), [("RR", "interval-stationary"), ("AA", "interval-splitting"), ("A", "survival")]
+)
 def test_the_steps_are_told(walls, key):
     topics = {topic.key: topic for topic in derive_topics(walker(walls), 2, Walls())}
     assert "no-closed-form" not in topics
