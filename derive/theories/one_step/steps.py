@@ -127,19 +127,19 @@ class _Telling:
         sides = [side for side in (-1, 1) if stretch.absorbs(side)]
         sites = [stretch.site(side) for side in sides]
         goal, either = sp.Eq(n, sites[-1]), sp.Or(*(sp.Eq(n, site) for site in sites))
-        wanted: list[Wanted] = [("passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))]
+        wanted: list[Wanted] = [("exact-passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))]
         meaning: Sentence = (
             "the mean time ",
             _at(self.time, n),
             " until it reaches ",
             *(sites[0], " or ", sites[-1])[: 2 * len(sites) - 1],
         )
-        equations = [self._backward("backward-time", self.time, -1, [(side, 0) for side in sides])]
+        equations = [self._backward("exact-backward-time", self.time, -1, [(side, 0) for side in sides])]
         if len(sides) == 2 or not stretch.high.is_finite:
-            wanted.insert(0, ("splitting", _at(self.chance, self.start), Quantity("hit", (goal, sp.false))))
+            wanted.insert(0, ("exact-splitting", _at(self.chance, self.start), Quantity("hit", (goal, sp.false))))
             meaning = ("the chance ", _at(self.chance, n), " that it ever reaches ", sites[-1], ", and ", *meaning)
             equations.insert(
-                0, self._backward("backward-chance", self.chance, 0, [(s, int(s == sides[-1])) for s in sides])
+                0, self._backward("exact-backward-chance", self.chance, 0, [(s, int(s == sides[-1])) for s in sides])
             )
         steps = [
             Step(
@@ -157,7 +157,7 @@ class _Telling:
             steps.append(
                 Step(
                     "Each is of first order in the differences, so two sums solve it. For the chance,",
-                    equation("splitting-sum", _at(self.chance, n), Ratio(top, bottom)),
+                    equation("exact-splitting-sum", _at(self.chance, n), Ratio(top, bottom)),
                 )
             )
         elif sides == [-1]:
@@ -166,7 +166,7 @@ class _Telling:
             steps.append(
                 Step(
                     "The differences obey an equation of first order. Where arrival is certain, two sums give",
-                    equation("passage-sum", _at(self.time, n), sp.Sum(inner, (self.i, stretch.low + 1, n))),
+                    equation("exact-passage-sum", _at(self.time, n), sp.Sum(inner, (self.i, stretch.low + 1, n))),
                 )
             )
         answers = list(self.answers(wanted))
@@ -199,8 +199,8 @@ class _Telling:
             steps[-1] = Step(f"Here the law is {_family_name(law)}:", ratio)
         wanted: list[Wanted] = [
             ("lowest-site", _at(p, stretch.low), Quantity("prob", (sp.Eq(n, stretch.low),))),
-            ("stationary-mean", Average(n), Quantity("mean", (n,))),
-            ("stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
+            ("exact-stationary-mean", Average(n), Quantity("mean", (n,))),
+            ("exact-stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
         ]
         answers = list(self.answers(wanted))
         return [*steps, *answers], [Step("The stationary law is a product:", steps[0].statements[1]), *answers]

@@ -29,6 +29,7 @@ def walk(up, down, parameters, start, constraints=("n >= 0",), when=(), **more):
 BACKTRACK = walk("kb", "kf", {"kf": 2, "kb": 1}, 1, when=["n >= 1"])
 BOX = walk("p", "q", {"p": "0.6", "q": "0.4", "N": 10}, 3, ["0 <= n <= N"])
 QUEUES = walk("a", "d*n", {"a": 3, "d": 2}, 0)
+SITES = walk("k*(N - n)", "d*n", {"k": 1, "d": 3, "N": 7}, 0, ())
 CYCLE = Model(
     variables=["n"],
     parameters={"a": 1, "b": 2, "c": 3},
@@ -153,10 +154,12 @@ CLAIMS = [
     (hopdrift.load("moran"), "hit(n == N)", RUIN.replace("q/p", "1/(1 + s)"), {}, "proved"),
     (BACKTRACK, "passage(n == 0)", "n_0/(kf - kb)", {"assume": ["kf > kb"]}, "proved"),
     (BACKTRACK, "passage(n == 0)", "n_0/(kf - kb)", {}, "refuted"),
-    (BACKTRACK, "passage(n == 0)", "inf", {"assume": ["kf <= kb", "n_0 >= 1"]}, "proved"),
+    (BACKTRACK, "passage(n == 0)", "inf", {"assume": ["kf <= kb"], "given": {"n_0": 2}}, "proved"),
     (BACKTRACK, "hit(n == 0)", "(kf/kb)^n_0", {"assume": ["kf < kb"]}, "proved"),
     (BOX, "lattice(prob(n == N))", "(p/q)^N*(1 - p/q)/(1 - (p/q)^(N + 1))", {}, "proved"),
     (QUEUES, "lattice(prob(n == 2))", "exp(-a/d)*(a/d)^2/2", {}, "proved"),
+    (SITES, "lattice(prob(n == N - 1))", "N*(k/(k + d))^N*d/k", {}, "proved"),
+    (SITES, "lattice(prob(n == 1))", "N*(d/(k + d))^N*k/d", {"given": {"N": 1}}, "proved"),
     (CYCLE, "passage(n == 2, 2)", "2/a^2 + 2/(a*b) + 2/b^2", {}, "proved"),
 ]
 
@@ -171,4 +174,5 @@ def test_claims(model, quantity, equals, keys, expected):
 
 def test_the_steps_end_in_the_formulas():
     told = hopdrift.derive("gambler").equations
-    assert {"backward-chance", "splitting-sum", "splitting", "splitting-even", "passage-time"} <= set(told)
+    keys = ("backward-chance", "splitting-sum", "splitting", "splitting-even", "passage-time")
+    assert {f"exact-{key}" for key in keys} <= set(told)
