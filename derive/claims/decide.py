@@ -4,7 +4,7 @@ A proof is a difference whose normal form is zero. A refutation is a point at wh
 numbers, and a ball around the difference excludes zero. Agreement at points never counts as proof.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from .evidence import counterexample, explained, is_defined, unfixed, with_own_s
 from .exactly import exact_twin, in_time, prefers_late_law
 from .meaning import Meaning
 from .points import allowed_points, is_allowed
-from .sizes import small_cases
+from .sizes import Case, each_start, small_cases
 
 _SEARCHED_POINTS = 80
 _TRIAL_POINTS = 6
@@ -126,7 +126,13 @@ def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict
     if found := counterexample(claim, edges.within([first]) if edges.may_jump else [first]):
         yield refuted(found)
         return
-    if (reason := obstacle(general)) is not None:
+    reason = obstacle(general)
+    # A chain with no formula in its start may have one from each start.
+    if reason and general.follows_states and not general.sizes and (starts := each_start(general, general)):
+        if isinstance(fault := _fault_in(starts), Counterexample):
+            return refuted(fault)
+        reason = fault
+    if reason is not None:
         if search:
             yield replace(verdict, reason=f"{reason}; and the time limit ended the search for a counter-example")
         found = tried(_SEARCHED_POINTS * search) or tried(2 * _TRIAL_POINTS * search, special=True)
@@ -148,7 +154,7 @@ def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool)
 
     if not any(is_defined(claim, point) for point in allowed_points(general, _TRIAL_POINTS)):
         return replace(verdict, reason="the claim has no real, finite value at any point that was tried")
-    if isinstance(fault := _at_small_sizes(general), Counterexample):
+    if isinstance(fault := _fault_in(small_cases(general)), Counterexample):
         return refuted(fault)
     if fault:
         return replace(verdict, reason=fault)
@@ -168,16 +174,16 @@ def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool)
     return replace(verdict, verdict="proved")
 
 
-def _at_small_sizes(general: Meaning) -> Counterexample | str | None:
-    """A counter-example, or what stood in the way of a proof, at the sizes that the general one leaves out."""
+def _fault_in(cases: Iterable[Case]) -> Counterexample | str | None:
+    """A counter-example, or what stood in the way of a proof, in one of these cases."""
     try:
-        for case, small in small_cases(general):
+        for case, small in cases:
             points = list(Edges(small).within(allowed_points(small, _TRIAL_POINTS)))
             if points and all(is_defined(small.claim, point) is False for point in points):
                 continue
             if (reason := obstacle(small)) is not None:
-                return counterexample(small.claim, points) or f"it holds at large sizes, but at {case} {reason}"
-    except NoAnswerError as error:
+                return counterexample(small.claim, points) or f"at {case}, {reason}"
+    except (NoAnswerError, InputError) as error:
         return str(error)
     return None
 

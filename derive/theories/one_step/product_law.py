@@ -80,14 +80,18 @@ class ProductLaw:
         return end - start
 
     def _family_chance(self, piece: Piece) -> sp.Expr:
-        stretch, n = self.stretch, self.stretch.line.n
-        if not (piece.last - stretch.low).is_Integer or piece.last - stretch.low > _MOST_TERMS:
-            raise NoAnswerError("the sum of its product law over these sites has no closed form")
-        weight, total = sp.S.One, sp.S.Zero
-        for m in range(piece.last - stretch.low + 1):
-            total += weight if m >= piece.first - stretch.low else 0
-            weight *= substitute(self.ratio, {n: stretch.low + m})
-        return collected(total) * self.generating(0)
+        """Site by site from the nearer end. P there is the first or the last coefficient of G."""
+        assert self.family is not None
+        stretch, n, b = self.stretch, self.stretch.line.n, self.family[1]
+        for side, near, far in ((-1, piece.first, piece.last), (1, piece.last, piece.first)):
+            end, weight, total = stretch.site(side), sp.S.One, sp.S.Zero
+            if (count := side * (end - far)).is_Integer and count <= _MOST_TERMS:
+                for m in range(count + 1):
+                    total += weight if m >= side * (end - near) else 0
+                    weight *= substitute(self.ratio, {n: end + m if side < 0 else end - m - 1}) ** -side
+                first = self.generating(0) if side < 0 else power(collected(b / (b - 1)), end - stretch.low)
+                return collected(total) * first
+        raise NoAnswerError("the sum of its product law over these sites has no closed form")
 
     def mean(self, field: Field) -> sp.Expr:
         stretch, n = self.stretch, self.stretch.line.n
@@ -96,9 +100,10 @@ class ProductLaw:
             total = sp.Add(*(self._geometric_sum(local(stretch, field, p), p.first, p.last) for p in pieces))
             return total / self._geometric_sum(sp.S.One, stretch.low, stretch.high)
         if field.is_condition:
-            far = local(stretch, field, stretch.pieces[-1])
-            others = (piece for piece in stretch.pieces if local(stretch, field, piece) != far)
-            return far + (1 - 2 * far) * sp.Add(*map(self._family_chance, others))
+            long = (piece for piece in stretch.pieces if not (piece.last - piece.first).is_Integer)
+            bulk = local(stretch, field, next(long, stretch.pieces[-1]))
+            others = (piece for piece in stretch.pieces if local(stretch, field, piece) != bulk)
+            return bulk + (1 - 2 * bulk) * sp.Add(*map(self._family_chance, others))
         if not field.factor.is_polynomial(n):
             raise NoAnswerError("the sum of its product law has a closed form for polynomials only")
         # Newton's series in falling powers of m, whose means are the derivatives of G at 1.

@@ -39,8 +39,8 @@ class _Telling:
     def __init__(self, own: FiniteChain) -> None:
         self.own, model = own, own.model
         self.model, (self.n,), (self.start,), labels = model, model.state, model.start_symbols, Labels(model)
-        letters = ("bgB", "drD", "hHu", "TUV", "jlm", "klm", "iab")
-        self.up, self.down, self.chance, self.time, self.j, self.k, self.i = (
+        letters = ("bgB", "drD", "hHu", "TUV", "jlm", "klm", "iab", "rzR")
+        self.up, self.down, self.chance, self.time, self.j, self.k, self.i, self.ratio = (
             labels.make(labels.free_letter(*choices)) for choices in letters
         )
 
@@ -82,7 +82,12 @@ class _Telling:
                 value = closed_sum(line_for(setting, quantity).stretch(quantity.absorbing), quantity)
                 if value.free_symbols and sp.count_ops(value) < _MOST_OPERATIONS:
                     found.append(equation(name + ending, label, value))
-        return found
+        powers = {p for one in found for p in one.sides[1].atoms(sp.Pow) if p.exp.free_symbols and not p.base.is_Atom}
+        if len(bases := {p.base for p in powers}) != 1:
+            return found
+        named = {p: self.ratio**p.exp for p in powers}
+        short = (replace(one, sides=(one.sides[0], one.sides[1].xreplace(named))) for one in found)
+        return [equation(f"exact-ratio{ending}", self.ratio, bases.pop()), *short]
 
     def answers(self, wanted: list[Wanted]) -> Iterator[Step]:
         """The closed forms, those where the rates up and down are equal, and the values."""
@@ -127,7 +132,9 @@ class _Telling:
         sides = [side for side in (-1, 1) if stretch.absorbs(side)]
         sites = [stretch.site(side) for side in sides]
         goal, either = sp.Eq(n, sites[-1]), sp.Or(*(sp.Eq(n, site) for site in sites))
-        wanted: list[Wanted] = [("exact-passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))]
+        wanted: list[Wanted] = [
+            ("exact-passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))
+        ]
         meaning: Sentence = (
             "the mean time ",
             _at(self.time, n),
@@ -179,7 +186,7 @@ class _Telling:
             if stretch.high.is_finite
             else "Of the solutions that are not negative, it is the least: the limit as a far wall recedes.",
         )
-        lead = Step("For a process that starts at ", n, ", consider ", *meaning, ".")
+        lead = Step("On the lattice, from the start ", n, ", these are exact: ", *meaning, ".")
         return [*steps, *answers, check], [lead, *answers]
 
     def law(self) -> tuple[list[Step], list[Step]]:
@@ -203,7 +210,10 @@ class _Telling:
             ("exact-stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
         ]
         answers = list(self.answers(wanted))
-        return [*steps, *answers], [Step("The stationary law is a product:", steps[0].statements[1]), *answers]
+        return [*steps, *answers], [
+            Step("On the lattice, the stationary law is a product:", steps[0].statements[1]),
+            *answers,
+        ]
 
 
 def _family_name(law: ProductLaw) -> str:

@@ -14,6 +14,7 @@ from hopdrift._derive.claims.decide import decide
 from hopdrift._derive.claims.file import read_claims
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.theories import Setting, late_value
+from hopdrift._derive.theories.one_step import OneStep
 
 RUIN = "(1 - (q/p)^n_0)/(1 - (q/p)^N)"
 GAMBLER = hopdrift.load("gambler")
@@ -168,11 +169,13 @@ CLAIMS = [
 def test_claims(model, quantity, equals, keys, expected):
     limit = {} if quantity.startswith("lattice") else {"limit": {"t": "inf"}}
     claim = {"id": "claim", "quantity": quantity, "equals": equals, **limit, **keys}
-    verdict = next(decide(read_claims({"claims": [claim]}, Path(), model)[0], search=expected == "refuted"))
+    *_, verdict = decide(read_claims({"claims": [claim]}, Path(), model)[0], search=expected == "refuted")
     assert (verdict.verdict, verdict.theory) == (expected, "exact"), verdict.reason
 
 
 def test_the_steps_end_in_the_formulas():
-    told = hopdrift.derive("gambler").equations
+    (topic,) = OneStep(Setting(GAMBLER)).topics()
+    told = {statement.key: statement.sides[-1] for step in topic.steps for statement in step.statements}
     keys = ("backward-chance", "splitting-sum", "splitting", "splitting-even", "passage-time")
     assert {f"exact-{key}" for key in keys} <= set(told)
+    assert told["exact-splitting-value"] == by_matrices(GAMBLER, (10,), (0,))[0]
