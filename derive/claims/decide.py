@@ -128,9 +128,10 @@ def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict
         return
     reason = obstacle(general)
     # A chain with no formula in its start may have one from each start.
-    if reason and general.follows_states and not general.sizes and (starts := each_start(general, general)):
-        if isinstance(fault := _fault_in(starts), Counterexample):
-            return refuted(fault)
+    if reason and general.follows_states and not general.sizes and (cases := each_start(general, general)):
+        if isinstance(fault := _fault_in(cases), Counterexample):
+            yield refuted(fault)
+            return
         reason = fault
     if reason is not None:
         if search:
@@ -178,6 +179,8 @@ def _fault_in(cases: Iterable[Case]) -> Counterexample | str | None:
     """A counter-example, or what stood in the way of a proof, in one of these cases."""
     try:
         for case, small in cases:
+            if small.sizes:
+                return f"at {case}, `given` must fix {small.sizes[0].name}"
             points = list(Edges(small).within(allowed_points(small, _TRIAL_POINTS)))
             if points and all(is_defined(small.claim, point) is False for point in points):
                 continue

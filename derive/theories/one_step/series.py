@@ -1,4 +1,4 @@
-"""The product law and the sum for the mean passage time on a half-line, in balls, with a proved bound on the tail."""
+"""The product law and the sum for the mean passage time, in balls. On a half-line the tail has a proved bound."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -42,18 +42,25 @@ def _weights(stretch: Stretch, first: int) -> Iterator[tuple[int, Piece, Ball, B
             weight = arb(1) if flow is None else flow / back
             flow = weight * enclose(up, balls={line.n: arb(site)})
             yield site, piece, weight, back
-    raise NoAnswerError(f"its sum needs more than {_MOST_SITES:,} terms")
+    if stretch.high > first + _MOST_SITES:
+        raise NoAnswerError(f"its sum needs more than {_MOST_SITES:,} terms")
 
 
 def _total(stretch: Stretch, first: int, field: Field, bits: int) -> Ball:
     """The sum from `first` upwards of the field times the weights."""
-    n, (safe, bound) = stretch.line.n, _falling_from(stretch)
+    n = stretch.line.n
+    parts = (
+        (site, weight, weight * enclose(local(stretch, field, piece), balls={n: arb(site)}))
+        for site, piece, weight, _ in _weights(stretch, first)
+    )
+    if stretch.high.is_finite:
+        return sum((term for *_, term in parts), arb(0))
+    safe, bound = _falling_from(stretch)
     if not (far := local(stretch, field, stretch.pieces[-1])).is_polynomial(n):
         raise NoAnswerError("the sum of its product law is bounded for polynomials only")
     terms = [abs(enclose(c)) for c in sp.Poly(far, n).all_coeffs()[::-1]]
     total, size = arb(0), arb(0)
-    for site, piece, weight, _ in _weights(stretch, first):
-        term = weight * enclose(local(stretch, field, piece), balls={n: arb(site)})
+    for site, weight, term in parts:
         total, size = total + term, size + abs(term)
         if site >= safe and (fall := enclose(bound) * (1 + arb(1) / site) ** (len(terms) - 1)) < 1:
             tail = weight * sum(c * site**k for k, c in enumerate(terms)) / (1 - fall)
@@ -81,9 +88,10 @@ def _passage(stretch: Stretch, bits: int) -> Ball:
 
 def series_of(stretch: Stretch, quantity: Quantity) -> Callable[[int], Ball]:
     """The quantity as a ball with so many correct bits."""
-    if not stretch.low.is_finite or stretch.high.is_finite or stretch.line.model.clock == "discrete":
-        raise NoAnswerError("its sums are bounded on a half-line upwards, in continuous time")
-    _falling_from(stretch)
+    if not stretch.low.is_finite or stretch.absorbs(1) or stretch.line.model.clock == "discrete":
+        raise NoAnswerError("its sums are taken from a lowest site upwards, in continuous time")
+    if not stretch.high.is_finite:
+        _falling_from(stretch)
     if quantity.kind == "passage" and not (
         quantity.arguments[1] == 1 and stretch.line.holds(stretch.stop, stretch.end(-1))
     ):
@@ -97,10 +105,8 @@ def series_of(stretch: Stretch, quantity: Quantity) -> Callable[[int], Ball]:
         if quantity.kind == "passage":
             return _passage(stretch, bits)
         if quantity.kind in ("velocity", "diffusivity"):
-            Means(lambda field: _total(stretch, int(stretch.low), field, 1), abs, False).of(
-                Quantity("mean", quantity.arguments)
-            )
-            return arb(0)
+            mean = _total(stretch, int(stretch.low), Field(quantity.arguments[0]), 1)
+            return arb(0) if mean.is_finite() else mean  # what settles stops changing
         total = cache(lambda field: _total(stretch, int(stretch.low), field, bits))
         return Means(lambda field: total(field) / total(Field(sp.S.One)), nonnegative_root, False).of(quantity)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
 
-from ...algebra import Label
+from ...algebra import Label, tidy
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Average, Factors, Ratio, Terms
 from ...model import Quantity, allowed_region, guards_as_walls
@@ -81,7 +82,7 @@ class _Telling:
                 quantity = quantity.at(setting.known)
                 value = closed_sum(line_for(setting, quantity).stretch(quantity.absorbing), quantity)
                 if value.free_symbols and sp.count_ops(value) < _MOST_OPERATIONS:
-                    found.append(equation(name + ending, label, value))
+                    found.append(equation(name + ending, label, tidy(value) if value.is_rational_function() else value))
         powers = {p for one in found for p in one.sides[1].atoms(sp.Pow) if p.exp.free_symbols and not p.base.is_Atom}
         if len(bases := {p.base for p in powers}) != 1:
             return found
