@@ -25,6 +25,10 @@ EXPANSION_ORDER = 20
 BOUNDARY_CASES = 2_000
 TIMES = 100_000
 DIGITS = 100_000
+SBML_BYTES = 5_000_000
+SBML_NESTING = 100
+SBML_CHILDREN = 2_000
+SBML_PARTS = 200_000
 
 
 def at_most(limit: int, amount: float, what: str) -> None:

@@ -1,11 +1,14 @@
 """Model files."""
 
+import json
+import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError, located, unknown
 from ..language import exact, fields, read_toml
+from ..sbml import is_sbml, read_sbml
 from .model import Model
 
 M = TypeVar("M", bound=Model)
@@ -33,9 +36,32 @@ def find_model(source: str | Path, folder: Path = Path()) -> Path:
 
 def read_model(path: Path, kind: type[M]) -> M:
     with located(str(path)):
-        content = read_toml(path)
+        content = read_sbml(path, _KEYS) if is_sbml(path) else read_toml(path)
         _refuse_misplaced_keys(content)
         return kind(**{"name": path.stem, **fields.table(content, _KEYS, _REQUIRED)})
+
+
+def sbml_as_toml(path: Path) -> str:
+    """The text of a model file that loads to the same model as an SBML file."""
+    with located(str(path)):
+        content = read_sbml(path, _KEYS)
+        Model(**content)  # write nothing that would not load
+    jumps = content.pop("jumps")
+    tables = [("", {key: value for key, value in content.items() if value and not isinstance(value, dict)})]
+    tables += [(f"[{key}]\n", value) for key, value in content.items() if value and isinstance(value, dict)]
+    tables += [("[[jumps]]\n", jump) for jump in jumps]
+    return "\n".join(
+        header + "".join(f"{key} = {_toml(value, 'parameters' in header)}\n" for key, value in table.items())
+        for header, table in tables
+    )
+
+
+def _toml(value: object, bare_numbers: bool = False) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + " }"
+    if bare_numbers and re.fullmatch(r"-?\d+(\.\d+)?", str(value)):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False)  # TOML reads JSON's strings, whole numbers and lists
 
 
 def _refuse_misplaced_keys(content: dict[str, Any]) -> None:

@@ -45,11 +45,16 @@ rate = "b"
 def new(
     file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path("model.toml"),
     source: Annotated[
-        str | None, typer.Option("--from", metavar="BUILTIN", help="Copy a built-in model instead.")
+        str | None,
+        typer.Option("--from", metavar="BUILTIN|MODEL.xml", help="Copy a built-in model, or convert an SBML file."),
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Write a commented model file to start from. It never overwrites."""
+    from hopdrift._derive.sbml import is_sbml
+
+    if is_sbml(file):
+        raise InputError(f"{file} would be read as SBML, and this writes TOML. To convert it: new --from {file}")
     text = _STARTER if source is None else _copy_of(source)
     try:
         with file.open("x", encoding="utf-8") as stream:
@@ -65,8 +70,11 @@ def new(
 
 
 def _copy_of(name: str) -> str:
-    from hopdrift._derive.model import built_in_models
+    from hopdrift._derive.model import built_in_models, sbml_as_toml
+    from hopdrift._derive.sbml import is_sbml
 
+    if is_sbml(Path(name)):
+        return sbml_as_toml(Path(name).expanduser())
     built_in = built_in_models()
     text = built_in[one_of("built-in model", name, built_in)].read_text(encoding="utf-8")
     # The copy takes its file's name, so that an edited model is not reported as the built-in one.

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 _CLOSED_PIPE = 141  # what a shell reports for SIGPIPE; 1 would read as a failed claim
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, or the path of a model file.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A built-in name, or the path of a model file or an SBML file.")
+]
 Quantities = Annotated[
     list[str], typer.Argument(metavar="QUANTITY...", help='Such as "mean(n_M)" or "var(n_M - n_F)".')
 ]
