@@ -36,7 +36,9 @@ def read_sbml(path: Path, keys: Collection[str]) -> dict[str, Any]:
     if symbols.naming.changes:
         notes.append(f"Renamed: {'; '.join(symbols.naming.changes)}.")
     if symbols.frozen:
-        notes.append(f"Initial values and steps were computed once, from the file's {', '.join(sorted(symbols.frozen))}.")
+        notes.append(
+            f"Initial values and steps were computed once, from the file's {', '.join(sorted(symbols.frozen))}."
+        )
     if symbols.written_out:
         notes.append(f"Piecewise, and so written out in the rates: {', '.join(symbols.written_out)}.")
     return {
@@ -82,9 +84,10 @@ def _jumps(symbols: Symbols, key: str, notes: list[str]) -> list[dict[str, Any]]
     if not step:
         notes.append(f"{key} changes no count, and is left out.")
         return []
-    jumps, added = [], {}
+    jumps = []
+    added: dict[str, None] = {}
     for guards, rate in cases:
-        if rate == "0" and guards:
+        if rate == "0" and guards:  # a piece in which nothing happens
             continue
         with located(f"the kinetic law of {quoted(key)}"):
             law = parse_expression(rate, symbols.expressions)

@@ -52,11 +52,11 @@ def open_document(path: Path) -> Document:
     except ImportError:
         raise InputError("reading SBML needs python-libsbml. Install it with: pip install 'hopdrift[sbml]'") from None
     root = libsbml.readSBMLFromString("".join(copy.pieces))
-    for error in map(root.getError, range(root.getNumErrors())):
-        if error.isError() or error.isFatal():
-            detail = " ".join(error.getMessage().strip().split("\n")[-1].split())
+    for fault in map(root.getError, range(root.getNumErrors())):
+        if fault.isError() or fault.isFatal():
+            detail = " ".join(fault.getMessage().strip().split("\n")[-1].split())
             raise InputError(
-                f"line {error.getLine()}: not valid SBML: {error.getShortMessage()}: {quoted(detail, 300)}"
+                f"line {fault.getLine()}: not valid SBML: {fault.getShortMessage()}: {quoted(detail, 300)}"
             )
     if root.getModel() is None:
         raise InputError("the file holds no <model>")
@@ -74,6 +74,7 @@ class _Copy:
         self._children = [0]
         self._skipped = 0  # how deep inside an element that is left out
         self._line = 1
+        self._in_math = 0  # libsbml nests a sum in pairs, so a long one is deep too
         self._kind, self._digits = "", [""]  # of the open <cn>
         self._parser = parser = expat.ParserCreate(namespace_separator=" ")
         parser.buffer_text = True
@@ -120,6 +121,8 @@ class _Copy:
             self.pieces.append(f"<{tag}{''.join(f' {key}={quoteattr(value)}' for key, value in kept.items())}>")
         self._children[-1] += 1
         input_limits.at_most(input_limits.SBML_CHILDREN, self._children[-1], "the number of items in one element")
+        self._in_math = self._in_math + 1 if "math" in self._open else 0
+        input_limits.at_most(input_limits.SBML_MATH, self._in_math, "the number of elements in one <math>")
         self._children.append(0)
         self._open.append(tag)
         self.elements.add(tag)

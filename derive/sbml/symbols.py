@@ -33,7 +33,7 @@ class Symbols:
         self.rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
         self._initial = {one.getSymbol(): one.getMath() for one in model.getListOfInitialAssignments()}
         self._check_targets(model)
-        reacting = {one.getSpecies() for one in references}
+        reacting = {key for reaction in self.reactions.values() for key in self._changed_by(reaction)}
         self.counted = [key for key in self.species if key in reacting and self._jumps(key)]
         input_limits.at_most(input_limits.VARIABLES, len(self.counted), "the number of species that reactions change")
         self._name_all(keys)
@@ -54,6 +54,17 @@ class Symbols:
                 raise InputError(f"a rule or an initial assignment sets {quoted(key)}, which is not declared")
             if times > 1:
                 raise InputError(f"{quoted(key)} is set by {times} rules or initial assignments. Keep one")
+
+    def _changed_by(self, reaction: Any) -> set[str]:
+        """The species of a reaction, except those that it plainly gives back, as it does a catalyst."""
+        changes: dict[str, Any] = {}
+        for one, sign in participants(reaction):
+            computed = one.getId() in self.rules or one.getId() in self._initial or one.isSetStoichiometryMath()
+            numeral = None if computed else self.document.number(one.getStoichiometry())
+            changes[one.getSpecies()] = changes.get(one.getSpecies(), 0) + sign * (
+                exact(numeral) if numeral else sp.nan
+            )
+        return {key for key, change in changes.items() if change != 0}
 
     def _jumps(self, key: str) -> bool:
         species = self.species[key]

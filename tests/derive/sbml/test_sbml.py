@@ -1,0 +1,322 @@
+"""SBML written here, against values worked out by hand, libsbml's own evaluator and the SBML Test Suite."""
+
+import csv
+import gzip
+import math
+import re
+import sys
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+import hopdrift
+
+libsbml = pytest.importorskip("libsbml")
+
+SUITE = Path(__file__).resolve().parents[4] / "shared" / "reference" / "sbml-stochastic"
+MATHML = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
+
+
+def mathml(formula):
+    if formula.startswith("<"):
+        return MATHML.format(formula)
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>")[1]
+
+
+def species(name, given='initialAmount="10"', only="true", boundary="false", constant="false"):
+    return (
+        f'<species id="{name}" compartment="V" {given} hasOnlySubstanceUnits="{only}" '
+        f'boundaryCondition="{boundary}" constant="{constant}"/>'
+    )
+
+
+def parameters(**values):
+    return "".join(f'<parameter id="{name}" value="{value}" constant="false"/>' for name, value in values.items())
+
+
+def listed(kind, items):
+    return f"<listOf{kind}>{items}</listOf{kind}>" if items else ""
+
+
+def reaction(law="k*X", takes=None, makes=None, name="R", local="", flags='reversible="false"'):
+    sides = [
+        "".join(f'<speciesReference species="{s}" stoichiometry="{n}" constant="true"/>' for s, n in side.items())
+        for side in ({"X": 1} if takes is None else takes, makes or {})
+    ]
+    own = listed("LocalParameters", local and f'<localParameter id="k" value="{local}"/>')
+    return (
+        f'<reaction id="{name}" {flags}>{listed("Reactants", sides[0])}{listed("Products", sides[1])}'
+        f"<kineticLaw>{mathml(law)}{own}</kineticLaw></reaction>"
+    )
+
+
+def rule(name, formula, kind="assignmentRule"):
+    return f'<{kind} variable="{name}">{mathml(formula)}</{kind}>'
+
+
+def initially(name, formula):
+    return f'<initialAssignment symbol="{name}">{mathml(formula)}</initialAssignment>'
+
+
+def function(name, formula):
+    return f'<functionDefinition id="{name}">{mathml(formula)}</functionDefinition>'
+
+
+def sbml(model='substanceUnits="item"', root="", **lists):
+    usual = {
+        "Compartments": '<compartment id="V" size="2.5" constant="true"/>',
+        "Species": species("X"),
+        "Parameters": parameters(k="0.1"),
+        "Reactions": reaction(),
+    }
+    body = "\n".join(listed(kind, items) for kind, items in (usual | lists).items())
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        f'<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2" {root}>\n'
+        f"<model {model}>{body}</model></sbml>"
+    )
+
+
+LEVEL_2 = f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model id="old">
+<notes><p xmlns="http://www.w3.org/1999/xhtml">Décay</p></notes>
+<listOfCompartments><compartment id="V" size="4"/></listOfCompartments>
+<listOfSpecies><species id="X" compartment="V" initialConcentration="2.5"/><species id="Y" compartment="V"
+ initialAmount="0"/></listOfSpecies>
+<listOfReactions><reaction id="R" reversible="false"><listOfReactants><speciesReference species="X"/></listOfReactants>
+<listOfProducts><speciesReference species="Y"><stoichiometryMath>{mathml("1 + 2")}</stoichiometryMath>
+</speciesReference></listOfProducts>
+<kineticLaw>{mathml("k*X")}<listOfParameters><parameter id="k" value="2"/></listOfParameters></kineticLaw>
+</reaction></listOfReactions></model></sbml>"""
+
+
+@pytest.fixture
+def load(tmp_path, cli):
+    """Loads SBML, and checks each time that the TOML of `new --from` is the same model."""
+
+    def loaded(text):
+        path, copy = tmp_path / "net.xml", tmp_path / "net.toml"
+        path.write_text(text, encoding="utf-8")
+        model = hopdrift.load(path)
+        copy.unlink(missing_ok=True)
+        assert cli("new", copy, "--from", path).status == 0
+        assert hopdrift.load(copy) == model
+        assert hopdrift.load(copy).description == model.description
+        return model
+
+    return loaded
+
+
+def rates(model, *state):
+    return [rate for _, rate in model.rates_at(state or model.start_state)]
+
+
+def test_level_2_with_its_defaults_a_concentration_and_stoichiometry_math(load):
+    model = load(LEVEL_2)
+    mean = hopdrift.evaluate(model, "mean(Y)", 3).rows[0].value
+    assert float(mean) == pytest.approx(30 * (1 - math.exp(-2 / 4 * 3)), rel=1e-13)
+    assert "No substance unit" in model.description
+
+
+def test_rules_initial_assignments_functions_and_boundary_species(load):
+    model = load(
+        sbml(
+            FunctionDefinitions=function("f", "lambda(X, k, X/(k + X))") + function("g", "lambda(a, f(a + 1, 2))"),
+            Species=species("X", "", only="false")
+            + species("B", 'initialConcentration="3"', only="false", boundary="true")
+            + species("C", "", only="false"),
+            Parameters=parameters(k="0.1", c0=4, size=0, late=0, first=0),
+            InitialAssignments=initially("X", "c0") + initially("first", "late*k"),
+            Rules=rule("size", "late + C") + rule("late", "3*X") + rule("C", "2*X"),
+            Reactions=reaction("g(X)*B*size*first*X", {"X": 1, "B": 1}),
+        )
+    )
+    assert dict(model.start) == {"X": 10}
+    # At 5 molecules the concentration is 2, so g = 3/5, size = 6 + 4, and first = 12 k from the start.
+    assert rates(model, 5) == [sp.Rational(3, 5) * 3 * 10 * sp.Rational(12, 10) * 2]
+    assert rates(model.with_values({"k": 1}), 5) == [432]
+    assert model.definitions["C"] == 2 * model.symbol("X")
+    with pytest.raises(hopdrift.InputError, match="unknown parameter 'c0'"):
+        model.with_values({"c0": 8})
+
+
+def test_ids_that_collide_get_free_names_and_local_parameters_shadow(load):
+    long = "a" * 70
+    ids = {"t_1": 2, "exp": 3, "pi": 5, "_u": 7, long: 11, long + "b": 13, "k": 17, "k_R": 19, "e": 1}
+    law = "".join(f"<ci>{name}</ci>" for name in ("t", *ids))
+    law = f'<apply><times/>{law}<pi/><apply><exp/><cn>1</cn></apply><cn type="e-notation">1<sep/>-20</cn></apply>'
+    reactions = reaction(law, {"t": 1}, local="23") + reaction("k*t", {"t": 1}, name="S")
+    model = load(sbml(Species=species("t"), Parameters=parameters(**ids), Reactions=reactions))
+    assert model.variables == ("t_2",) and "t is called t_2" in model.description
+    assert rates(model) == [10 * 2 * 3 * 5 * 7 * 11 * 13 * 23 * 19 * sp.pi * sp.E / 10**20, 170]
+
+
+def test_numbers_keep_every_digit(load):
+    digits = "0.1000000000000000000000001"
+    law = '<apply><times/><ci>k</ci><ci>X</ci><cn type="rational">1<sep/>3</cn><cn>1e-400</cn></apply>'
+    model = load(sbml(Parameters=parameters(k=digits), Reactions=reaction(law)))
+    assert rates(model) == [sp.Rational(digits) * 10 / 3 / sp.Integer(10) ** 400]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "20 - (X - (3 - X)) / (2 / X) / -(X * 4) + (-X)^2 + (X^2)^0.5 + 2^-X - -X",
+        "log(2, X) + log10(X) + ln(X) + root(3, X) + sqrt(X) + floor(X/3) + factorial(X) + abs(1 - X)",
+        "999 + 1/sec(X) + csc(X)^2 + cot(X) + sech(X) + csch(X) + coth(X) + tan(X) + min(X, 2) + max(X, 2, 3)",
+        "piecewise(1, X < 2 || X == 5, 2, xor(X > 2, X > 3), 3) * piecewise(5, !(1 < X <= 4) && true, 7) + (X != 2)",
+        "avogadro * 1e-23 * exponentiale",
+    ],
+)
+def test_mathml_agrees_with_the_evaluator_of_libsbml(load, formula):
+    model = load(sbml(Species=species("X", 'initialAmount="6"'), Reactions=reaction(f"piecewise({formula}, X > 0, 0)")))
+    for count in range(1, 7):
+        expected = libsbml.SBMLTransforms.evaluateASTNode(libsbml.parseL3Formula(formula.replace("X", str(count))))
+        assert [float(rate) for rate in rates(model, count)] == [pytest.approx(expected, rel=1e-12)]
+
+
+def test_ceiling_rounds_up_and_quotient_and_rem_towards_zero(load):
+    assert rates(load(sbml(Reactions=reaction("ceil(X/3)"))), 7) == [3]
+    model = load(sbml(Reactions=reaction("X*(100 + 10*quotient(3 - X, 2) + rem(3 - X, 2))")))
+    assert rates(model, 10) == [10 * (100 - 30 - 1)]
+
+
+def test_a_piecewise_rule_is_written_out(load):
+    model = load(sbml(Rules=rule("k", "piecewise(2, X > 4, 0)")))
+    assert (rates(model, 5), rates(model, 4)) == ([10], [0])
+
+
+def test_a_law_that_does_not_vanish_stops_when_its_reactant_runs_out(load):
+    model = load(sbml(Species=species("X", 'initialAmount="3"'), Reactions=reaction("k*X^2", {"X": 2})))
+    assert hopdrift.solve(model, "mean(X)", 2).rows[0].value == pytest.approx(1 + 2 * math.exp(-1.8), rel=1e-9)
+    assert "only where X >= 2" in model.description
+    assert not load(sbml(Reactions=reaction("k*X*(X - 1)", {"X": 2}))).jumps[0].guards
+
+
+def test_a_catalyst_is_a_parameter_so_that_the_moments_close(load):
+    model = load(sbml(Species=species("X") + species("E"), Reactions=reaction("k*E*X", {"X": 1, "E": 1}, {"E": 1})))
+    assert float(hopdrift.evaluate(model, "mean(X)", 1).rows[0].value) == pytest.approx(10 / math.e)
+
+
+def test_conversion_factors_scale_the_step(load):
+    reactions = reaction(takes={"X": 0.5}, makes={"Y": 1})
+    both = species("X") + species("Y", 'initialAmount="0" conversionFactor="d"')
+    model = load(sbml('conversionFactor="c"', Species=both, Parameters=parameters(k=1, c=2, d=5), Reactions=reactions))
+    assert model.jumps[0].step == (-1, 5)
+
+
+def test_users_text_stays_text(load):
+    model = load(sbml("""name='\\beta &quot;a&quot; “b”&#10;[start]&#9;to # \\input{x}'"""))
+    assert model.title == '\\beta "a" “b” [start] to # \\input{x}'
+
+
+def package(name, required):
+    return f'xmlns:p="http://www.sbml.org/sbml/level3/version1/{name}/version1" p:required="{required}"'
+
+
+def test_a_layout_is_no_obstacle(load):
+    assert rates(load(sbml(root=package("layout", "false")).replace("</model>", "<p:listOfLayouts/></model>"))) == [1]
+
+
+TRIGGER = f'<trigger initialValue="true" persistent="true">{mathml("X > 3")}</trigger>'
+MILLI = '<unitDefinition id="u"><listOfUnits><unit kind="item" scale="3" exponent="1" multiplier="1"/></listOfUnits>'
+RANDOM = '<annotation><distribution xmlns="http://sbml.org/annotations/distribution"/></annotation><math'
+REFUSED = {
+    "events .*'dose'": sbml(Events=f'<event id="dose" useValuesFromTriggerTime="true">{TRIGGER}</event>'),
+    "delay": sbml(Reactions=reaction("delay(X, 1)")),
+    "rateOf": sbml(Reactions=reaction("rateOf(X)")),
+    "'arctan'": sbml(Reactions=reaction("arctan(X)")),
+    "rate rule for 'k'": sbml(Rules=rule("k", "1", "rateRule")),
+    "algebraic rule": sbml(Rules=f"<algebraicRule>{mathml('k - 1')}</algebraicRule>"),
+    "SBML constraint": sbml(Constraints=f"<constraint>{mathml('X > 1')}</constraint>"),
+    "'R' is reversible": LEVEL_2.replace(' reversible="false"', ""),
+    "'R' is fast": LEVEL_2.replace('reversible="false"', 'reversible="false" fast="true"'),
+    "changes with X": LEVEL_2.replace(mathml("1 + 2"), mathml("X")),
+    "no kinetic law": re.sub("<kineticLaw>.*</kineticLaw>", "", sbml(), flags=re.DOTALL),
+    "starts at '5/2'": sbml(Species=species("X", 'initialConcentration="1"')),
+    "starts at '-1'": sbml(Species=species("X", 'initialAmount="-1"')),
+    "changes 'X' by '-3/2'": sbml(Reactions=reaction(takes={"X": 1.5})),
+    "unit 'mole'": sbml('substanceUnits="mole"'),
+    "extent .* 'u'": sbml('extentUnits="u"', UnitDefinitions=MILLI + "</unitDefinition>"),
+    "'X' is constant": sbml(Species=species("X", constant="true")),
+    "'X' has an assignment rule": sbml(Rules=rule("X", "1")),
+    "package 'comp'": sbml(root=package("comp", "true")),
+    "package 'arrays'": sbml(root=package("arrays", "false")).replace("</model>", "<p:listOfDimensions/></model>"),
+    "'distribution'": sbml(FunctionDefinitions=function("f", "lambda(1)").replace("<math", RANDOM)),
+    "without <otherwise>": sbml(Reactions=reaction("piecewise(1, X > 0)")),
+    "through itself": sbml(Rules=rule("k", "R")),
+    "set by 2": sbml(Rules=rule("k", "1"), InitialAssignments=initially("k", "2")),
+    "'X' is declared twice": sbml(Parameters=parameters(X=1, k=1)),
+    "'q' is not declared": sbml(Reactions=reaction("q*X")),
+    "'k' has no finite value": sbml(Parameters=parameters(k="INF")),
+    "found '0,1'": sbml(Parameters=parameters(k="0,1")),
+    "line 6: not valid SBML": sbml()
+    .replace("</listOfReactions>", "<surprise/></listOfReactions>")
+    .replace(mathml("k*X"), mathml("<ci>k</ci>")),
+    "not SBML of level 2 or 3": '<sbml xmlns="http://www.sbml.org/sbml/level1"/>',
+    "cannot be read as XML": sbml()[:-9],
+    "DOCTYPE": sbml().replace("<sbml ", '<!DOCTYPE sbml [<!ENTITY x SYSTEM "other.txt">]><sbml '),
+}
+DOUBLING = "".join(function(f"f{n + 1}", f"lambda(a, f{n}(a) + f{n}(a))") for n in range(30))
+TOO_LARGE = {
+    "size of the file": sbml() + " " * 5_000_000,
+    "nesting of elements": sbml(Reactions=reaction("<apply><abs/>" * 5000 + "<cn>1</cn>" + "</apply>" * 5000)),
+    "items in one element": sbml(Reactions=reaction("<apply><plus/>" + "<cn>1</cn>" * 5000 + "</apply>")),
+    "elements in one <math>": sbml(Reactions=reaction(("<apply><plus/>" + "<pi/>" * 1900) * 6 + "</apply>" * 6)),
+    "nesting of expressions": sbml(FunctionDefinitions=function("f", "lambda(a, f(a))"), Reactions=reaction("f(X)")),
+    "length of an expression": sbml(
+        FunctionDefinitions=function("f0", "lambda(a, 1" + " + 1" * 300 + ")") + DOUBLING,
+        Reactions=reaction("f30(X)"),
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED | TOO_LARGE)
+def test_what_cannot_be_read_is_refused_by_name(tmp_path, cause):
+    (path := tmp_path / "net.sbml").write_text((REFUSED | TOO_LARGE)[cause], encoding="utf-8")
+    with pytest.raises(hopdrift.InputError if cause in REFUSED else hopdrift.NoAnswerError) as refusal:
+        hopdrift.load(path)
+    assert re.search(cause, str(refusal.value).removeprefix(str(path)))
+
+
+def test_a_compressed_file_and_a_missing_library(tmp_path, cli, monkeypatch):
+    (packed := tmp_path / "net.xml.gz").write_bytes(gzip.compress(sbml().encode()))
+    assert "Unpack it" in cli("new", tmp_path / "net.toml", "--from", packed).err
+    assert not (tmp_path / "net.toml").exists()
+    (path := tmp_path / "net.xml").write_text(sbml())
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    assert "pip install 'hopdrift[sbml]'" in cli("derive", path).err
+
+
+def test_claims_and_sweeps_take_sbml(tmp_path):
+    (path := tmp_path / "net.xml").write_text(sbml())
+    claims = tmp_path / "claims.toml"
+    claims.write_text('model = "net.xml"\n[[claims]]\nid = "m"\nquantity = "mean(X)"\nequals = "X_0*exp(-k*t)"\n')
+    assert hopdrift.verify(claims).passed
+
+    def sweep():
+        return hopdrift.sweep(path, ["mean(X)"], t=[1], vary={"k": [1, 2]}, out=tmp_path / "out.csv", jobs=1)
+
+    assert [float(value) for value in sweep().column("mean(X)")] == pytest.approx([10 / math.e, 10 / math.e**2])
+    assert sweep().computed == 0
+    path.write_text(sbml(Reactions=reaction("2*k*X")))
+    with pytest.raises(hopdrift.InputError, match="model"):
+        sweep()
+
+
+@pytest.mark.skipif(not SUITE.exists(), reason="the SBML Test Suite is not beside this checkout")
+@pytest.mark.parametrize("case", range(1, 40))
+def test_the_stochastic_cases_of_the_sbml_test_suite(case):
+    path = SUITE / f"{case:05}-sbml-l3v2.xml"
+    if case in (28, 29, 32, 33):
+        with pytest.raises(hopdrift.InputError, match="events are not supported"):
+            hopdrift.load(path)
+        return
+    rows = list(csv.DictReader((SUITE / f"{case:05}-results.csv").read_text().splitlines()))
+    columns = {column: "{1}({0})".format(*column.replace("-sd", "-var").split("-")) for column in list(rows[0])[1:]}
+    compute = hopdrift.solve if case in (30, 31, 34, 35, 36) else hopdrift.evaluate  # dimerisation does not close
+    table = compute(path, list(columns.values()), range(51))
+    for column, quantity in columns.items():
+        ours = [float(value) ** (0.5 if column.endswith("-sd") else 1) for value in table.column(quantity)]
+        # The suite rounds to seven digits or five decimals, and takes some roots of rounded variances.
+        assert ours == pytest.approx([float(row[column]) for row in rows], rel=5e-7, abs=1e-5)
