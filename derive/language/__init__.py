@@ -8,4 +8,4 @@ from .names import Names, checked_name, folded
 from .names_latex import character_tex, name_tex, text_from_tex, text_tex
 from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total
 from .parser import Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
-from .toml_file import read_toml
+from .toml_file import read_bytes, read_toml

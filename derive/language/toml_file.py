@@ -30,15 +30,19 @@ _BARE_KEY = re.compile(r"(?<![\w-])([\w-]+)(?=[ \t]*=)")
 _LOOSE_NUMBER = re.compile(r"(=[ \t]*)([+-]?(?:[\d.]+[ \t]*/[ \t]*[\d.]+|\.\d[\deE+-]*|\d+\.))(?=[ \t]*(?:[,}\n]|$))")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a file. Decimals stay exact."""
+def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(input_limits.FILE_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}. Check the path") from None
-    input_limits.at_most(input_limits.FILE_BYTES, len(data), "the size of the file in bytes")
-    source = decoded(data)
+    input_limits.at_most(most, len(data), "the size of the file in bytes")
+    return data
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a file. Decimals stay exact."""
+    source = decoded(read_bytes(path, input_limits.FILE_BYTES))
     if not source.strip():
         raise InputError("the file is empty")
     try:

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from ..errors import InputError, located, quoted
-from ..language import exact, input_limits
+from ..language import exact, input_limits, read_bytes
 
 _COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
 _CORE = re.compile(r"http://www\.sbml\.org/sbml/level(2(/version\d)?|3/version\d/core)")
@@ -38,12 +38,7 @@ def is_sbml(path: Path) -> bool:
 
 
 def open_document(path: Path) -> Document:
-    try:
-        with path.open("rb") as file:
-            data = file.read(input_limits.SBML_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}. Check the path") from None
-    input_limits.at_most(input_limits.SBML_BYTES, len(data), "the size of the file in bytes")
+    data = read_bytes(path, input_limits.SBML_BYTES)
     if data.startswith(_COMPRESSED):
         raise InputError("the file is compressed. Unpack it first")
     copy = _Copy(data)

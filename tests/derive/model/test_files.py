@@ -198,7 +198,7 @@ def test_unclosed_strings_do_not_stall_the_reader(load, unit):
 
 
 def test_the_documentation_states_every_limit():
-    page = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    page = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("models.md", "sbml.md"))
     assert all(f"| {value:,} |" in page for name, value in vars(input_limits).items() if name.isupper())
 
 

@@ -162,7 +162,7 @@ def test_numbers_keep_every_digit(load):
     "formula",
     [
         "20 - (X - (3 - X)) / (2 / X) / -(X * 4) + (-X)^2 + (X^2)^0.5 + 2^-X - -X",
-        "log(2, X) + log10(X) + ln(X) + root(3, X) + sqrt(X) + floor(X/3) + factorial(X) + abs(1 - X)",
+        "log(2, X) + log10(X) + ln(X) + root(3, X) + sqrt(X) + factorial(X) + abs(1 - X)",
         "999 + 1/sec(X) + csc(X)^2 + cot(X) + sech(X) + csch(X) + coth(X) + tan(X) + min(X, 2) + max(X, 2, 3)",
         "piecewise(1, X < 2 || X == 5, 2, xor(X > 2, X > 3), 3) * piecewise(5, !(1 < X <= 4) && true, 7) + (X != 2)",
         "avogadro * 1e-23 * exponentiale",
@@ -175,8 +175,8 @@ def test_mathml_agrees_with_the_evaluator_of_libsbml(load, formula):
         assert [float(rate) for rate in rates(model, count)] == [pytest.approx(expected, rel=1e-12)]
 
 
-def test_ceiling_rounds_up_and_quotient_and_rem_towards_zero(load):
-    assert rates(load(sbml(Reactions=reaction("ceil(X/3)"))), 7) == [3]
+def test_each_rounding_goes_its_own_way(load):
+    assert rates(load(sbml(Reactions=reaction("ceil(X/3) + 10*floor(X/3)"))), 7) == [23]
     model = load(sbml(Reactions=reaction("X*(100 + 10*quotient(3 - X, 2) + rem(3 - X, 2))")))
     assert rates(model, 10) == [10 * (100 - 30 - 1)]
 
