@@ -30,7 +30,8 @@ def density(kind: str | None, drifting: bool) -> sp.Expr:
 def above(kind: str | None, drifting: bool, power: int, decay: int) -> sp.Expr:
     """The integral of X**power * exp(-decay*DRIFT*X/DIFFUSION) against that density, from LOWER on."""
     integrand = split(density(kind, drifting) * sp.exp(-decay * DRIFT * X / DIFFUSION), X, REGION)
-    return summed(tail_integral(integrand, X, LOWER, REGION, power))
+    terms = tail_integral(integrand, X, LOWER, REGION, power)
+    return summed({basis: collected(value, REGION) for basis, value in terms.items()})
 
 
 def with_small_tails(expression: sp.Expr) -> sp.Expr:

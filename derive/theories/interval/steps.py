@@ -144,11 +144,11 @@ class _Telling:
                 late.append(equation(f"passage-moment-{order}", Average(self.T**order), moment, when=[self.v < 0]))
         yield Step(
             *(
-                "Its mass is the survival ",
+                "The mass still under way is the survival ",
                 self.S,
                 ", and its flux into the wall is the density ",
                 self.w,
-                " of ",
+                " of the passage time ",
                 self.T,
             ),
             *(
@@ -157,7 +157,7 @@ class _Telling:
                 " ever to be absorbed is 1 unless the drift leads away, and the moments of ",
             ),
             *(self.T, " are infinite unless it leads to the wall."),
-            equation("survival", Named(self.S, TIME), self.own(survival)),
+            equation("survival", Named(self.S, TIME), paper_style(self.own(survival))),
             equation("passage-density", Named(self.w, TIME), self.own(images.passage_density(drifting))),
             *late,
         )
