@@ -98,7 +98,9 @@ class ProductLaw:
         if self.family is None:
             pieces = stretch.pieces if field.is_condition else [stretch.pieces[0]._replace(last=stretch.high)]
             total = sp.Add(*(self._geometric_sum(local(stretch, field, p), p.first, p.last) for p in pieces))
-            return total / self._geometric_sum(sp.S.One, stretch.low, stretch.high)
+            value = total / self._geometric_sum(sp.S.One, stretch.low, stretch.high)
+            hidden = {p: sp.Dummy(real=True) for p in value.atoms(sp.Pow) if p.exp.free_symbols}
+            return substitute(collected(value.xreplace(hidden)), {name: p for p, name in hidden.items()})
         if field.is_condition:
             long = (piece for piece in stretch.pieces if not (piece.last - piece.first).is_Integer)
             bulk = local(stretch, field, next(long, stretch.pieces[-1]))

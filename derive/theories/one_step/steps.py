@@ -210,9 +210,11 @@ class _Telling:
             ("exact-stationary-mean", Average(n), Quantity("mean", (n,))),
             ("exact-stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
         ]
-        answers = list(self.answers(wanted))
+        answers, rates = list(self.answers(wanted)), series([_at(self.up, k), _at(self.down, k)])
         return [*steps, *answers], [
-            Step("On the lattice, the stationary law is a product:", steps[0].statements[1]),
+            Step(
+                "On the lattice, with the rates ", *rates, " up and down, the stationary law is", steps[0].statements[1]
+            ),
             *answers,
         ]
 
