@@ -53,8 +53,10 @@ class Calls:
                 model = model.with_values(start={name: numbers[first] for name, first in start if first in numbers})
         claim = self.claim
         long_times = claim.limit == (TIME, sp.oo) and not claim.varied and not claim.series
+        # A family that is written out at one point must not bring another theory than its sum does.
+        theory = claim.theory or (EXACT if claim.model.families else None)
         return Setting(
-            model, claim.walls, tuple(self.known.items()), self.region, theory=claim.theory, long_times=long_times
+            model, claim.walls, tuple(self.known.items()), self.region, theory=theory, long_times=long_times
         )
 
     def value(self, expression: sp.Expr) -> sp.Expr:
@@ -88,7 +90,7 @@ class Calls:
 
     @cached_property
     def _along_path(self) -> "Calls":
-        has_guards = any(jump.guards for jump in self.model.jumps)
+        has_guards = any(jump.guards for jump in self.model.entries)
         return Calls(self.claim, self.known, self.region, {}) if self.place and has_guards else self
 
     def _without_abs(self, expression: sp.Expr) -> sp.Expr:

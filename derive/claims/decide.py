@@ -114,6 +114,8 @@ def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict
     """The last one counts. Where a time limit ends the search, the reader still learns what stopped the proof."""
     claim, edges = general.claim, Edges(general)
     whole = tuple(sp.Eq(Mod(size.name, 1), 0, evaluate=False) for size in general.sizes)
+    ends = (end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high))
+    whole += tuple(sp.Eq(Mod(end, 1), 0, evaluate=False) for end in dict.fromkeys(ends) if end.free_symbols)
     verdict = Verdict(claim, "undecided", range=edges.range() + whole)
 
     def refuted(found: Counterexample) -> Verdict:

@@ -34,7 +34,7 @@ class Edges:
             return True
         if kinds & {*STOPPED_KINDS}:  # two targets may come to coincide
             return True
-        if any(jump.guards for jump in model.jumps) and kinds & {"rate", "prob", *BULK_KINDS}:
+        if any(jump.guards for jump in model.entries) and kinds & {"rate", "prob", *BULK_KINDS}:
             return True
         # A wall that blocks nothing is left out, and a half-shifted one follows the stride.
         walls_vary = claim.walls.shift == "half" or not claim.walls.is_zero_flux(model)

@@ -112,6 +112,8 @@ class Meaning:
 
     def obligations(self) -> Iterator[Obligation]:
         claim = self.claim
+        for name in active_symbols(claim) & (claim.model.end_symbols | claim.model.pinned):
+            raise NoAnswerError(f"{name} ends a family of jumps, so no derivative, series or limit is taken in it")
         if claim.kind == "quantity":
             yield "", self._quantity
         elif claim.kind == "density" and self._is_put_behind_wall:

@@ -54,6 +54,7 @@ def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.
 
 def whole_symbols(claim: Claim) -> set[sp.Symbol]:
     whole = {*claim.model.start_symbols, *claim.model.state} - {claim.variable}
+    whole |= {end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high) if end.is_Symbol}
     whole |= claim.subject.free_symbols if claim.kind == "master" else set()
     if claim.model.clock == "discrete":
         whole |= dict(claim.given).get(TIME, TIME).free_symbols
@@ -81,6 +82,7 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
         box[claim.variable] = (sp.S.Zero, box[claim.variable][1])
     whole = whole_symbols(claim) | {size.name for size in general.sizes}
     tame = whole if general.sizes or general.follows_states else set()  # a chain is solved site by site
+    tame = tame | model.end_symbols  # and a family member by member
     starts = list(map(sp.Integer, model.start_state))
     preferred = model.values | dict(zip((*model.start_symbols, *model.state), starts * 2, strict=True)) | dict(claim.at)
     for count in range(_DRAWS):
@@ -127,7 +129,7 @@ def is_allowed(general: Meaning, values: Values) -> bool:
         return False
     if claim.kind == "quantity" and all(name in values for name in model.state):
         state = [values[name] for name in model.state]
-        rates = (substitute(jump.rate, values) for jump in model.jumps if not jump.guards)
+        rates = (substitute(jump.rate, values) for jump in model.entries if not jump.guards)
         if not model.constant_rates and any(rate.is_negative for rate in rates):
             return False
         return all(

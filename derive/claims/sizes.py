@@ -28,7 +28,7 @@ def _with(claim: Claim, name: sp.Symbol, value: int) -> Meaning:
 def _is_outside(case: Meaning) -> bool:
     """Whether a rate has no value there, or an assumption plainly fails."""
     claim = case.claim
-    rates = sp.Tuple(*(substitute(jump.rate, case.values) for jump in claim.model.jumps if not jump.guards))
+    rates = sp.Tuple(*(substitute(jump.rate, case.values) for jump in claim.model.entries if not jump.guards))
     plain = (substitute(condition, case.values) for condition in claim.assume if not condition.has(Pending))
     return bool(rates.has(sp.zoo, sp.nan)) or sp.false in plain
 

@@ -7,14 +7,19 @@ import sympy as sp
 
 from ..algebra import TIME, Label
 from ..language import Average, Factors, Named, Partial, Terms, input_limits
-from ..model import Model
+from ..errors import NoAnswerError
+from ..model import Model, family_needs, summed
 from ..telling import Labels, Statement, Step, Topic, combination, density_of, equation, key, probability
-from .kramers_moyal import Series, bulk_rates, coefficients, expansion, labelled, read_off, taylor_series
+from ..telling import series as listed
+from .master_steps import over_members
+from .kramers_moyal import Series, bulk_rates, coefficients, expansion, factored, labelled, read_off, taylor_series
 from .wall_steps import wall_steps
 
 
 def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
     teller = _Expansion(model, order)
+    if model.families:
+        return Topic("expansion", "The moments of the jumps", tuple(teller.family_sums()))
     if not all(jump.is_step for jump in model.jumps):
         reason = (
             "A jump that sets a variable need not be small, so no Fokker-Planck equation follows. Away from the "
@@ -32,7 +37,7 @@ class _Expansion:
         self.x, self.p = self.labels.positions, probability(model)
         self.continuous = dict(zip(model.state, self.x, strict=True))
         self.varies = any(rate.has(*model.state) for rate in bulk_rates(model))
-        rates = zip(model.jumps, bulk_rates(model), strict=True)
+        rates = zip(model.entries, bulk_rates(model), strict=True)
         self.rates = tuple(self.labels.rate(jump) if rate == jump.rate else rate for jump, rate in rates)
 
     def derivatives(self, series: Series, spacing: sp.Expr = sp.S.One) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -96,6 +101,28 @@ class _Expansion:
             name = key("diffusion", clock, *dict.fromkeys((self.labels.tags[i], self.labels.tags[j])))
             sides.append(exact.diffusion[i, j])
             yield equation(name, self.labels.diffusion(i, j), *(side.xreplace(self.continuous) for side in sides))
+
+    def family_sums(self) -> Iterator[Step]:
+        model = self.model
+        try:
+            for family in model.families:
+                total = Factors(*over_members(family, family.rate)), factored(summed(model, family, sp.S.One, {}))
+                needs = [sp.Gt(need, 0, evaluate=False) for need in family_needs(model, family)]
+                where = (" It holds where ", *listed(needs), ", and so do the sums below.") if needs else ()
+                yield Step(
+                    f"The total rate of {family} comes from the generating function of its weights.",
+                    *where,
+                    equation(key("family-rate", family.number), *total),
+                )
+            statements = list(self.coefficient_statements("continuous", len(model.state)))
+        except NoAnswerError as error:
+            yield Step(f"No drift or diffusion is given: {error}.")
+            return
+        yield Step(
+            "The steps of a family need not be small, so no Fokker-Planck equation is given. Away from the walls, "
+            "the sum of rate times move, and half the sum of rate times the product of two moves, are",
+            *statements,
+        )
 
     def clocks(self) -> Iterator[Step]:
         size = len(self.x)

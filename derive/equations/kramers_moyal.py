@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy as sp
@@ -11,7 +11,7 @@ import sympy as sp
 from ..algebra import collected
 from ..errors import NoAnswerError
 from ..language import Indicator, input_limits
-from ..model import Layout, Model
+from ..model import Layout, Model, summed
 from ..telling import Labels
 from .master import master_equations
 
@@ -50,11 +50,11 @@ def factored(expression: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=64)
 def bulk_rates(model: Model) -> tuple[sp.Expr, ...]:
     """The rate of each jump away from all boundaries. Guards that leave no common bulk stay as indicators."""
-    if not any(jump.guards for jump in model.jumps):
-        return tuple(jump.rate for jump in model.jumps)
+    if not any(jump.guards for jump in model.entries):
+        return tuple(jump.rate for jump in model.entries)
     has_bulk = any(equation.is_bulk for equation in master_equations(model))
-    guards = Layout.of(model).curved if has_bulk else {jump: jump.guards for jump in model.jumps}
-    return tuple(sp.Mul(jump.rate, *map(Indicator, guards[jump])) for jump in model.jumps)
+    guards = Layout.of(model).curved if has_bulk else {jump: jump.guards for jump in model.entries}
+    return tuple(sp.Mul(jump.rate, *map(Indicator, jump.guards if jump.span else guards[jump])) for jump in model.entries)
 
 
 def multiplicity(index: Index) -> int:
@@ -69,14 +69,15 @@ def taylor_series(model: Model, order: int, rates: tuple[sp.Expr, ...] | None = 
     """
     input_limits.at_most(input_limits.EXPANSION_ORDER, order, "the order of the expansion")
     terms = defaultdict(list)
-    for jump, rate in zip(model.jumps, rates or bulk_rates(model), strict=True):
+    for jump, rate in zip(model.entries, rates or bulk_rates(model), strict=True):
         moved = [i for i, change in enumerate(jump.moves) if change != 0]
         input_limits.at_most(
             input_limits.EXPANDED_TERMS, math.comb(len(moved) + order, order), "the number of terms at this order"
         )
         for degree in range(1, order + 1):
             for index in itertools.combinations_with_replacement(moved, degree):
-                terms[index].append(rate * (sp.Mul(*(jump.moves[i] for i in index)) / multiplicity(index)))
+                product = sp.Mul(*(jump.moves[i] for i in index)) / multiplicity(index)
+                terms[index].append(summed(model, replace(jump, rate=rate), product, {}))
     return {index: sp.Add(*terms[index]) for index in sorted(terms, key=lambda index: (len(index), index))}
 
 

@@ -41,7 +41,7 @@ class MasterEquation:
         """The right-hand side, for a function `probability(*state)`."""
         for flow in self.gains:
             if not flow.jump.is_step:
-                raise NoAnswerError(f"the gain from {flow.jump} is no single term, since it sets a variable with `to`")
+                raise NoAnswerError(f"the gain from {flow.jump} is no single term, since it {flow.jump.why_no_step}")
         flows = [(1, flow) for flow in self.gains] + [(-1, flow) for flow in self.losses]
         return sp.Add(*(sign * flow.rate * probability(*flow.source) for sign, flow in flows))
 
@@ -77,11 +77,11 @@ def _equation(model: Model, layout: Layout, cell: Cell) -> MasterEquation:
                 arrives.append(lands)
         return replace(found, summed=summed, arrives=tuple(arrives))
 
-    arriving = [jump for jump in model.jumps if all(need.holds(cell) for need in layout.to_arrive(jump))]
-    leaving = [jump for jump in model.jumps if all(need.holds(cell) for need in layout.to_leave(jump))]
+    arriving = [jump for jump in model.entries if all(need.holds(cell) for need in layout.to_arrive(jump))]
+    leaving = [jump for jump in model.entries if all(need.holds(cell) for need in layout.to_leave(jump))]
     gains = [gained for jump in arriving if (gained := gain(jump))]
     losses = [flow(jump, state) for jump in leaving]
-    is_bulk = len(arriving) == len(leaving) == len(model.jumps)
+    is_bulk = len(arriving) == len(leaving) == len(model.entries)
     return MasterEquation(state, conditions, tuple(gains), tuple(losses), is_bulk, tuple(cell.items()))
 
 
@@ -133,7 +133,7 @@ def unbalanced(model: Model, equations: Sequence[MasterEquation]) -> list[Jump]:
     cells = [dict(equation.cell) for equation in equations]
     walls = Layout.of(model).walls
     faulty = []
-    for jump in (jump for jump in model.jumps if jump.is_step):
+    for jump in (jump for jump in model.entries if jump.is_step):
         leaves = [any(flow.jump == jump for flow in equation.losses) for equation in equations]
         arrives = [any(flow.jump == jump for flow in equation.gains) for equation in equations]
         for sign, here, there in ((1, leaves, arrives), (-1, arrives, leaves)):

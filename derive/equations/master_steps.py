@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..algebra import TIME, Region, require_zero, symbol
 from ..language import Factors, Indicator, Partial, Terms, Total
-from ..model import Model, live_walls
+from ..model import Jump, Model, live_walls
 from ..telling import Labels, Sentence, Statement, Step, Topic, combination, density_of, equation, key, series
 from .kramers_moyal import factored
 from .master import Flow, MasterEquation, gap_model, master_equations, unbalanced
@@ -25,7 +25,7 @@ def model_topic(model: Model) -> Topic:
     if model.walls:
         constraints = list(dict.fromkeys(wall.written for wall in model.walls))
         reason += (" The state keeps to ", *series(constraints), ": a jump that would break this does not happen.")
-    named = [jump for jump in model.jumps if labels.rate(jump) != jump.rate]
+    named = [jump for jump in model.entries if labels.rate(jump) != jump.rate]
     steps = [Step(*reason, *(equation(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
     if model.definitions:
         meanings = (equation(key("define", name), symbol(name), value) for name, value in model.definitions.items())
@@ -34,6 +34,15 @@ def model_topic(model: Model) -> Topic:
         total = equation("rate-sum", Terms(*map(labels.rate, model.jumps)), factored(sum(j.rate for j in model.jumps)))
         steps.append(Step("Away from the walls they add up to", total))
     return Topic("model", "The model", tuple(steps))
+
+
+def over_members(family: Jump, rate: sp.Expr, *more: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """A sum over a family as it is shown: what stands before the sign, and the sum."""
+    span = family.span
+    assert span is not None
+    outer, inner = rate.as_independent(span.index, as_Add=False)
+    factors = [factor for factor in (inner, *more) if factor != 1] or [sp.S.One]
+    return outer, sp.Sum(Factors(*factors) if len(factors) > 1 else factors[0], (span.index, span.low, span.high))
 
 
 def master_statement(model: Model, case: MasterEquation, name: str) -> Statement:
@@ -47,11 +56,15 @@ def master_statement(model: Model, case: MasterEquation, name: str) -> Statement
         if flow.summed:
             outer, inner = outer.as_independent(*flow.summed, as_Add=False)
             there = sp.Sum(there if inner == 1 else Factors(inner, there), *((n, -sp.oo, sp.oo) for n in flow.summed))
-        return sp.Mul(outer, *map(Indicator, flow.arrives)), there
+        outer = sp.Mul(outer, *map(Indicator, flow.arrives))
+        return over_members(flow.jump, outer, there) if flow.jump.span else (outer, there)
+
+    def loss(flow: Flow) -> sp.Expr:
+        return Factors(*over_members(flow.jump, flow.rate)) if flow.jump.span else rate(flow)
 
     here = density_of(model, *case.state)
     terms = [gain(flow) for flow in case.gains if flow.rate != 0]
-    losses = [rate(flow) for flow in case.losses if flow.rate != 0]
+    losses = [loss(flow) for flow in case.losses if flow.rate != 0]
     if losses:
         terms.append((-losses[0], here) if len(losses) == 1 else (sp.S.NegativeOne, Factors(Terms(*losses), here)))
     later = density_of(model, *case.state, time=TIME + 1)
@@ -77,15 +90,16 @@ def _master_steps(model: Model) -> Iterator[Step]:
         statements = (master_statement(model, case, key("master", i)) for i, case in enumerate(edge, 1))
         yield Step(f"{reason} has its own equation:", *statements)
     if any(wall.level.free_symbols for wall in model.walls) or any(
-        guard.free_symbols - set(model.state) for jump in model.jumps for guard in jump.guards
+        guard.has(*model.values) for jump in model.entries for guard in jump.guards
     ):
         yield Step("Some boundaries move with the parameters. The cases stand as they do at the model's values.")
     require_zero(sp.Integer(len(unbalanced(model, cases))), Region(), "conservation of probability")
     total = density_of(model, *model.state)
     total = sp.Sum(total, *((n, -sp.oo, sp.oo) for n in model.state))
     reason, which = "Probability is conserved.", "jump"
-    if not all(jump.is_step for jump in model.jumps):
-        reason += " The gain from a jump that sets a variable is the sum of its losses that end in the state;"
+    if not all(jump.is_step for jump in model.entries):
+        kind = "a family, or a jump that sets a variable," if model.families else "a jump that sets a variable"
+        reason += f" The gain from {kind} is the sum of its losses that end in the state;"
         reason, which = f"{reason} states outside the constraints have no probability.", "other jump"
     yield Step(
         f"{reason} For each {which} and each pair of cases it was checked that a state has the loss "

@@ -14,3 +14,4 @@ from .process import CLOCKS, REFLECTIONS, Jump, Values, move_directions
 from .quantity import BULK_KINDS, SIGNATURES, STOPPED_KINDS, Quantity, parse_quantities, parse_quantity, read_arguments
 from .structure import guard_symbols, level_symbols, structural_symbols
 from .walls import Wall, half_spaces, linear_form
+from .families import TAIL_SHARE, Tail, cut, family_needs, jump_moment, stand_ins, summed, written_out

@@ -1,8 +1,11 @@
 """The range that a model allows its parameters and its start."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from ..algebra import TIME, Region, sign_of
+from .families import family_needs, family_scales
 from .guards import guards_as_walls
 from .model import Model
 from .process import Values
@@ -15,7 +18,11 @@ def allowed_region(model: Model, known: Values) -> Region:
     Symbols in `known` are fixed.
     """
     positive = [TIME]
-    for jump in model.jumps:
+    singles = [jump for jump in model.entries if not jump.span]
+    for family in model.families:
+        positive += [need.xreplace(known) for need in family_needs(model, family)]
+        singles += [replace(family, rate=scale) for scale in family_scales(model, family)]
+    for jump in singles:
         rate = jump.rate.xreplace(known)
         if rate.has(*model.state, TIME):
             at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))

@@ -66,7 +66,7 @@ class Layout:
         walls = tuple(map(requirement, model.walls))
         guards: dict[Jump, tuple[Requirement, ...]] = {}
         curved = {}
-        for jump in model.jumps:
+        for jump in model.entries:
             if not jump.is_step:  # its sources lie in any case, so all that it needs stays a factor
                 target = jump.target(model.state)
                 crossed = (wall for wall in model.walls if not lands_inside(model, jump, wall))

@@ -30,6 +30,8 @@ def _is_implied(need: Wall, jump: Jump, walls: list[Wall]) -> bool:
 @lru_cache(maxsize=64)
 def guards_as_walls(model: Model) -> Model:
     """The same process with constraints in place of its guards, along each direction in which that is possible."""
+    if model.families:
+        return model
     needs = [(jump, guard, wall) for jump in model.jumps for guard in jump.guards if (wall := _as_wall(guard, model))]
     walls, gone = list(model.walls), set[tuple[int, Any]]()
     for normal in dict.fromkeys(need.normal for *_, need in needs):

@@ -1,12 +1,11 @@
 """A process read from the keys of a model file, and checked when it is built."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import sympy as sp
 
-from ..algebra import TIME, assignments, to_text
+from ..algebra import TIME, assignments, symbol, to_text
 from ..errors import InputError, located, one_of, quoted
 from ..language import (
     Joined,
@@ -24,7 +23,8 @@ from ..language import (
     parse_condition,
     parse_expression,
 )
-from .process import CLOCKS, REFLECTIONS, Jump, Process, State
+from .families import check_families, members, numbered, written_out
+from .process import CLOCKS, REFLECTIONS, Jump, Process, Span, State
 from .rates import check_rates, possible_jumps
 from .walls import Wall, half_spaces
 
@@ -71,11 +71,10 @@ class Model(Process):
         cases: list[Jump] = []
         for number, entry in enumerate(entries, 1):
             cases += self._read_jump(entry, number, names)
-            input_limits.at_most(input_limits.JUMPS, len(cases), "the number of jumps, with one for each case of 'or',")
+            input_limits.at_most(input_limits.JUMPS, len(cases), "the number of jumps, with one for each case of 'or' and each member of a family,")
         if not cases:
             raise InputError("no jump moves a variable")
-        numbered = enumerate(cases, 1)
-        self._put(jumps=tuple(j if j.number == n else replace(j, number=n, entry=j.number) for n, j in numbered))
+        self._put(jumps=numbered(cases))
         self._check()
 
     def with_values(
@@ -105,7 +104,7 @@ class Model(Process):
 
     def rates_at(self, state: State) -> list[tuple[Jump, sp.Expr]]:
         """The jumps that can happen at `state` with their exact rates. Refuses rates that make no process."""
-        return possible_jumps(self, state)
+        return possible_jumps(written_out(self), state)
 
     def _declare(self, variables: object, parameters: object) -> None:
         with located("variables"):
@@ -152,25 +151,60 @@ class Model(Process):
 
     def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
         with located(f"jump {number}"):
-            keys = fields.table(entry, ("name", "step", "to", "rate", "when"), ("rate",))
+            keys = fields.table(entry, ("name", "for", "step", "to", "rate", "when"), ("rate",))
             with located("name"):
                 name = fields.text(keys.get("name", ""))
-            moves = self._read_moves(keys, names)
+            with located("for"):
+                span = self._read_span(keys["for"], names) if "for" in keys else None
+            names = Names([*names.items(), (span.index.name, span.index)]) if span else names
+            moves = self._read_moves(keys, names, span is not None)
             with located("rate"):
                 rate = _expression(keys["rate"], _with_time(names))
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
                 cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
-        return [Jump(name, moves, rate, tuple(guards), number) for guards in cases if any(move != 0 for move in moves)]
+        jumps = [Jump(name, moves, rate, tuple(guards), number, span=span) for guards in cases]
+        if span and span.high != sp.oo and not span.symbols:
+            return [member for family in jumps for member in members(family, {})]
+        return jumps if any(move != 0 for move in moves) else []
 
-    def _read_moves(self, keys: Mapping[str, Any], names: Names[sp.Expr]) -> tuple[sp.Expr, ...]:
+    def _read_span(self, given: object, names: Names[sp.Expr]) -> Span:
+        index, equals, ends = fields.text(given).partition("=")
+        first, dots, last = ends.partition("..")
+        if not (equals and dots and first.strip() and last.strip()) or ".." in last or last.startswith("."):
+            raise InputError(f'expected a range such as "j = 1..K" or "j = 1..inf", found {quoted(given)}')
+        if (index := checked_name(index)) in names or index in self.start_names:
+            raise InputError(f"the index {quoted(index)} is already a name in the model. Choose another")
+        if "inf" not in names and first.strip().lstrip("-") == "inf":
+            raise InputError("only the upper end may be inf. Write one family for each direction")
+        low = _expression(first, names)
+        high = sp.oo if last.strip() == "inf" and "inf" not in names else _expression(last, names)
+        if not (span := Span(symbol(index), low, high)).symbols <= self.values.keys():
+            raise InputError("an end may hold parameters only. Let a guard such as `j <= n` end the range")
+        return span
+
+    def _read_steps(self, given: object, names: Names[sp.Expr]) -> Names[sp.Expr]:
+        """A family's step, which may hold its index."""
+        steps = dict.fromkeys(self.variables, sp.S.Zero)
+        declared = Names(steps.items())
+        for name, text in Names((declared.spelling(n, "variable"), v) for n, v in fields.table(given).items()).items():
+            with located(name):
+                steps[name] = _expression(text, names)
+                if steps[name].has(*self.state, TIME):
+                    raise InputError("a step may hold the index and parameters only. Use `to`")
+        return Names(steps.items())
+
+    def _read_moves(self, keys: Mapping[str, Any], names: Names[sp.Expr], is_family: bool) -> tuple[sp.Expr, ...]:
         if "step" not in keys and "to" not in keys:
             raise InputError("the key 'step' is missing. Give it, or 'to'")
         with located("step"):
-            step = self._per_variable(keys.get("step", {}), dict.fromkeys(self.variables, 0), input_limits.STEP_SIZE)
-            if not any(step.values()) and not keys.get("to"):
+            given, still = keys.get("step", {}), dict.fromkeys(self.variables, 0)
+            step: Names[Any] = (
+                self._read_steps(given, names) if is_family else self._per_variable(given, still, input_limits.STEP_SIZE)
+            )
+            if all(change == 0 for change in step.values()) and not keys.get("to"):
                 raise InputError("no variable moves. Leave the jump out")
-        moves = {name: sp.Integer(change) for name, change in step.items()}
+        moves = {name: sp.sympify(change, strict=True) for name, change in step.items()}
         stepped = {step.spelling(name, "variable") for name in keys.get("step", {})}
         with located("to"):
             targets = Names(
@@ -198,7 +232,7 @@ class Model(Process):
                     f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}. "
                     "Choose a start that meets it"
                 )
-        check_rates(self)
+        check_rates(check_families(self))
 
 
 def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from ..algebra import TIME, symbol
+from ..algebra import TIME, symbol, to_text
 from ..errors import NoAnswerError, OtherKindError
 from ..language import Names
 from .walls import Wall
@@ -17,6 +17,31 @@ CLOCKS = ("continuous", "discrete")
 REFLECTIONS = ("lattice", "zero-flux")
 State = tuple[int, ...]
 Values = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Span:
+    """The range of a family's index, with both ends. They hold parameters only, and `high` may be infinite."""
+
+    index: sp.Symbol
+    low: sp.Expr
+    high: sp.Expr
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        return set(self.low.free_symbols | self.high.free_symbols)
+
+    @property
+    def remedy(self) -> str:
+        """The end of a sentence that refuses the family."""
+        names = " and ".join(sorted(map(str, self.symbols)))
+        return "" if self.high == sp.oo else f" (with a value for {names}, as in a claim's `given`, it is written out)"
+
+    def at(self, values: Values) -> "Span":
+        return Span(self.index, self.low.xreplace(values), self.high.xreplace(values))
+
+    def __str__(self) -> str:
+        return f"{self.index} = {to_text(self.low)}..{'inf' if self.high == sp.oo else to_text(self.high)}"
 
 
 @dataclass(frozen=True)
@@ -29,6 +54,8 @@ class Jump:
     guards: tuple[Any, ...]  # SymPy relations, on the state before the jump
     number: int  # its place in the model, from 1
     entry: int = 0  # its place as written, where that differs: `or` in a guard makes a jump for each case
+    span: Span | None = None  # makes it a family: one jump for each value of the index
+    member: str = ""  # the value of the index, in a family that was written out
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "moves", tuple(sp.sympify(move, strict=True) for move in self.moves))
@@ -36,7 +63,7 @@ class Jump:
     @cached_property
     def is_step(self) -> bool:
         """Whether it makes the same move from every state, at all parameter values."""
-        return all(move.is_Integer for move in self.moves)
+        return self.span is None and all(move.is_Integer for move in self.moves)
 
     @cached_property
     def is_timed(self) -> bool:
@@ -46,8 +73,12 @@ class Jump:
     def step(self) -> State:
         """The fixed move. Whatever rests on there being one is refused here."""
         if not self.is_step:
-            raise OtherKindError(f"{self} has no fixed step, since it sets a variable with `to`")
+            raise OtherKindError(f"{self} has no fixed step, since it {self.why_no_step}")
         return tuple(map(int, self.moves))
+
+    @property
+    def why_no_step(self) -> str:
+        return f"is a family, for {self.span}" if self.span else "sets a variable with `to`"
 
     def along(self, weights: Sequence[int]) -> sp.Expr:
         """What it adds to `weights . state`."""
@@ -62,7 +93,8 @@ class Jump:
         return tuple(name + move for name, move in zip(state, self.moves, strict=True))
 
     def __str__(self) -> str:
-        return f"jump {self.entry or self.number}" + (f" ({self.name})" if self.name else "")
+        known_as = ", ".join(filter(None, (self.name, self.member)))
+        return f"jump {self.entry or self.number}" + (f" ({known_as})" if known_as else "")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -76,11 +108,33 @@ class Process:
     parameters: Names[sp.Expr]
     definitions: Names[sp.Expr]  # each in the variables and parameters alone
     start: Names[int]
-    jumps: tuple[Jump, ...]
+    entries: tuple[Jump, ...]  # the single jumps and the families. Only code that knows families reads this
     walls: tuple[Wall, ...]
+    pinned: frozenset[sp.Symbol] = frozenset()  # the ends of families that were written out
+
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        """Every jump, one by one. Whatever rests on there being such a list is refused here."""
+        for family in self.families:
+            assert family.span is not None
+            how = "an infinite family" if family.span.high == sp.oo else "a family"
+            raise OtherKindError(
+                f"{family} is {how}, for {family.span}, and this method needs a list of jumps"
+                + (family.span.remedy or " (give the range an end, or use `eval`, or `solve` at finite times in float64)")
+            )
+        return self.entries
+
+    @property
+    def families(self) -> tuple[Jump, ...]:
+        return tuple(jump for jump in self.entries if jump.span)
+
+    @property
+    def end_symbols(self) -> set[sp.Symbol]:
+        """The parameters in the ends of its families."""
+        return set().union(*(jump.span.symbols for jump in self.entries if jump.span))
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {', '.join(self.variables)}; {len(self.jumps)} jumps; {self.clock} clock>"
+        return f"<Model {self.name!r}: {', '.join(self.variables)}; {len(self.entries)} jumps; {self.clock} clock>"
 
     def supposing(self, values: Values) -> Self:
         """A copy with some parameter values replaced, unchecked: the others' defaults may not go with them."""
@@ -90,6 +144,8 @@ class Process:
         """A copy with some parts replaced, unchecked."""
         other = copy.copy(self)
         other._put(**parts)
+        for name in (name for name in self.pinned if other.parameters.get(name.name) != self.parameters[name.name]):
+            raise NoAnswerError(f"{name} is the end of a family of jumps, and this method cannot vary it")
         return other
 
     def symbol(self, name: str) -> sp.Symbol:
@@ -136,18 +192,18 @@ class Process:
     def constant_rates(self) -> bool:
         """Whether every jump has one rate and one step wherever and whenever the constraints let it happen."""
         return not self.is_timed and not any(
-            jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.jumps
+            jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.entries
         )
 
     @property
     def is_timed(self) -> bool:
         """Whether a rate or a guard holds t."""
-        return "t" not in self.variables and any(jump.is_timed for jump in self.jumps)
+        return "t" not in self.variables and any(jump.is_timed for jump in self.entries)
 
     def require_steady(self, what: str) -> None:
         """Refuse on behalf of whatever would take t for a constant."""
         if self.is_timed:
-            jump = next(jump for jump in self.jumps if jump.is_timed)
+            jump = next(jump for jump in self.entries if jump.is_timed)
             raise NoAnswerError(f"{what} needs rates and guards that do not change in time, and {jump} holds t")
 
     def at_time(self, t: sp.Expr) -> Self:
@@ -159,7 +215,7 @@ class Process:
         return self.outlined(
             variables=(*self.variables, "t"),
             start=Names([*self.start.items(), ("t", t)]),
-            jumps=tuple(replace(jump, moves=(*jump.moves, 0)) for jump in self.jumps),
+            jumps=tuple(replace(jump, moves=(*jump.moves, 0)) for jump in self.entries),
             walls=tuple(replace(wall, normal=(*wall.normal, 0)) for wall in self.walls),
         )
 
@@ -174,15 +230,16 @@ class Process:
                 moves=tuple(move.xreplace(values) for move in jump.moves),
                 rate=jump.rate.xreplace(values),
                 guards=tuple(guard.xreplace(values) for guard in jump.guards),
+                span=jump.span and jump.span.at(values),
             )
-            for jump in self.jumps
+            for jump in self.entries
         ]
         walls = (replace(wall, level=wall.level.xreplace(values)) for wall in self.walls)
         return self.outlined(jumps=tuple(jumps), walls=tuple(walls))
 
     def _put(self, **parts: Any) -> None:
         for key, value in parts.items():
-            object.__setattr__(self, key, value)
+            object.__setattr__(self, "entries" if key == "jumps" else key, value)
 
 
 def move_directions(jumps: Sequence[Jump]) -> sp.Matrix:

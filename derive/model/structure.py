@@ -15,10 +15,10 @@ def level_symbols(model: Model) -> set[sp.Symbol]:
 
 def guard_symbols(model: Model) -> set[sp.Symbol]:
     """Those that decide where a jump can happen: in guards, and in whether a `to` lands inside the boundaries."""
-    parts = [guard for jump in model.jumps for guard in jump.guards]
-    moves = [move for jump in model.jumps if not jump.is_step for move in jump.moves]
-    if moves and (model.walls or any(jump.rate.has(*model.state) for jump in model.jumps)):
-        parts += [*moves, *(wall.level for wall in model.walls)]
+    parts = [guard for jump in model.entries for guard in jump.guards]
+    moves = [move for jump in model.entries if not jump.is_step for move in jump.moves]
+    if moves and (model.walls or any(jump.rate.has(*model.state) for jump in model.entries)):
+        parts += [*moves, *(jump.span.low for jump in model.entries if jump.span), *(wall.level for wall in model.walls)]
     return set().union(*(part.free_symbols for part in parts)) - {*model.state, TIME}
 
 
@@ -27,6 +27,8 @@ def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Sym
     levels, guards = level_symbols(model), guard_symbols(model)
     if not by_site:
         return guards | (levels if len({wall.normal for wall in model.walls}) < len(model.walls) else set())
+    if model.families:  # only the moment equations sum them, and those hold on every sublattice
+        return levels | guards
     # A guard may stand for a wall, and `known` may switch off the jumps that link the sublattices.
     walls = guards_as_walls(model).walls
     strides = [stride_of(wall, jumps) for wall in walls for jumps in (model.jumps, live_rates(model, known))]

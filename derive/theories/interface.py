@@ -11,6 +11,7 @@ import sympy as sp
 from ..algebra import Definition, Formula, Region
 from ..errors import NoAnswerError, one_of
 from ..model import REFLECTIONS, THEORY_NAMES, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
+from ..model import written_out
 from ..telling import Step, Topic
 
 EXACT, DIFFUSION = THEORY_NAMES[:2]
@@ -49,6 +50,9 @@ class Setting:
     driftless: frozenset[str] = frozenset()  # coordinates whose drift is to be taken as zero
     theory: str | None = None  # the name of the one asked for; by default, the first that applies
     long_times: bool = False  # whether only limits as t grows will be taken, so that what decays may stay unknown
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", written_out(self.model, self.known))
 
     @staticmethod
     def at_values(model: Model, walls: Walls = Walls(), theory: str | None = None) -> "Setting":

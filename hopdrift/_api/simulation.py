@@ -91,7 +91,7 @@ def sample_paths(
     times = read_times(t, loaded.clock)
     check_target(save, (".csv", ".npz"))
     with watched(progress):
-        states = _as_asked(draw_paths(Chain(loaded), times, *_counts(paths, 1, seed)))
+        states = _as_asked(draw_paths(Chain(loaded, cuts=True), times, *_counts(paths, 1, seed)))
     if save is not None:
         _save(states, times, loaded.variables, Path(save))
     return states

@@ -6,7 +6,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import located
-from hopdrift._derive.model import STOPPED_KINDS, Model, Quantity
+from hopdrift._derive.model import STOPPED_KINDS, TAIL_SHARE, Model, Quantity
 
 from ..expressions import at_values
 from ..lattice.chain import Chain
@@ -19,6 +19,10 @@ from .paths import Sample, draw_paths
 _MEANING = (
     "Each error is one standard error, not a bound: about one value in three lies further than that from the truth."
 )
+_FAR_MEMBERS = (
+    f"The far members of an infinite family, with under {TAIL_SHARE:g} of its rate, are never drawn: "
+    "a random number of 52 bits does not resolve them."
+)
 _FEW_PATHS = 100
 
 
@@ -29,7 +33,7 @@ class Simulation:
     """
 
     def __init__(self, model: Model, paths: int, seed: int, whole_paths: bool) -> None:
-        self._model, self._chain = model, Chain(model)
+        self._model, self._chain = model, Chain(model, cuts=True)
         self._paths, self._seed, self._whole_paths = paths, seed, whole_paths
         self._sample: Sample | None = None
         self._places: dict[Time, int] = {}
@@ -77,7 +81,7 @@ class Simulation:
                 found = self._combined(quantity, parts, time) if quantity.parts else parts[0]
                 text = quantity.text or estimators[quantity].text
                 rows.append(Row(time.value, text, found.value, found.error, "estimate", time.text))
-        notes = [_MEANING]
+        notes = [_MEANING, *[_FAR_MEMBERS] * bool(self._chain.tails)]
         if unseen:
             notes.append(
                 f"At one time or more, all paths gave the same {', '.join(unseen)}. The error there is the change that "

@@ -9,7 +9,7 @@ import numpy as np
 
 from hopdrift._derive.errors import InputError, quoted
 from hopdrift._derive.language import parse_expression
-from hopdrift._derive.model import Field, Model, linear_form
+from hopdrift._derive.model import Field, Model, linear_form, written_out
 from hopdrift._derive.theories.gap import without_passed_wall
 
 from ..lattice.chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, finite_times
@@ -52,7 +52,7 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         chances = np.bincount(groups.ravel(), masses[held]).astype(float)
         return Law(time.value, time.text, tuple(names), values, chances, lost, relative + summing, kind)
 
-    laws, finite, chain = dict[Time, Law](), [time for time in times if time.finite], Chain(model)
+    laws, finite, chain = dict[Time, Law](), [time for time in times if time.finite], Chain(model, cuts=all(time.finite for time in times))
     for found in evolve(chain, finite_times(finite, chain.discrete), _LOSS, Budget()):
         order = np.lexsort(found.states.T[::-1])
         # The total that normalised the probabilities has their error, and that of its own sum.
@@ -60,7 +60,7 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         parts = found.states[order], found.probabilities[order], found.lost, error
         laws |= {time: law(time, *parts, "bound") for time in finite if time.value == found.t}
     for time in {time for time in times if time.value == math.inf}:
-        late = late_law(without_passed_wall(model), list(map(Field, expressions)))
+        late = late_law(without_passed_wall(written_out(model)), list(map(Field, expressions)))
         states = np.array([late.space.states[place] for place in late.places], np.int64)
         masses = np.array(list(map(float, late.probabilities)))
         underflow = SMALLEST_FLOAT * int((masses < np.finfo(float).tiny).sum())

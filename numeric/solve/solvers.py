@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.model import Model, Quantity, guards_as_walls
+from hopdrift._derive.model import Model, Quantity, guards_as_walls, written_out
 
 from ..expressions import Aim, with_expressions
 from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
@@ -46,7 +46,7 @@ def _solved(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
     model.require_steady("solve")
-    plain, tables = guards_as_walls(model), {}  # the fast paths know walls, not guards
+    plain, tables = guards_as_walls(written_out(model)), {}  # the fast paths know walls, not guards
     cells = [(time.finite, is_passage_problem(quantity, time)) for time in times for quantity in quantities]
     for finite, passage in sorted(set(cells)):
         own = [time for time in times if time.finite == finite]

@@ -7,6 +7,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import to_text
 from hopdrift._derive.equations import coefficients, expansion
+from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._derive.telling import Labels, Statement, Topic
 
@@ -20,18 +21,22 @@ def statements(topics: Sequence[Topic]) -> Iterator[Statement]:
     return (statement for topic in topics for step in topic.steps for statement in step.statements)
 
 
-def _move_cell(variable: sp.Symbol, move: sp.Expr) -> Cell:
+def _move_cell(variable: sp.Symbol, move: sp.Expr, is_family: bool, state: Sequence[sp.Symbol]) -> Cell:
+    if is_family and not move.has(*state):
+        return (move,)
     if not move.is_Integer:
         return ("to ", variable + move)
     return f"{int(move):+d}" if move else "0"
 
 
 def jump_grid(model: Model) -> Grid:
-    guarded, labels = any(jump.guards for jump in model.jumps), Labels(model)
+    guarded, labels = any(jump.guards for jump in model.entries), Labels(model)
     rows: list[tuple[Cell, ...]] = []
-    for jump in model.jumps:
+    for jump in model.entries:
         name: Cell = (labels.rate(jump),) if labels.rate(jump) != jump.rate else jump.name or str(jump.number)
-        steps = [_move_cell(*pair) for pair in zip(model.state, jump.moves, strict=True)]
+        if known_as := str(jump.span or jump.member):
+            name = f"{jump.name or jump.entry or jump.number}, {known_as}"
+        steps = [_move_cell(*pair, bool(jump.span), model.state) for pair in zip(model.state, jump.moves, strict=True)]
         guards = [(sp.And(*jump.guards),) if jump.guards else "always"] if guarded else []
         rows.append((name, *steps, (jump.rate,), *guards))
     header: tuple[Cell, ...] = ("jump", *((name,) for name in model.state), "rate", *["when"] * guarded)
@@ -54,9 +59,17 @@ def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:
 
 
 def derivation_json(model: Model, topics: Sequence[Topic], order: int) -> dict[str, Any]:
-    bulk, names = coefficients(model), model.variables
+    return {**model_json(model), **_coefficients_json(model, order), "equations": _equations_json(topics)}
+
+
+def _coefficients_json(model: Model, order: int) -> dict[str, Any]:
+    try:
+        bulk, names = coefficients(model), model.variables
+    except NoAnswerError:
+        if not model.families:
+            raise
+        return {"drift": {}, "diffusion": {}, "order": str(order), "expansion": {}}  # the steps say why
     return {
-        **model_json(model),
         "drift": {name: to_text(bulk.drift[i]) for i, name in enumerate(names)},
         "diffusion": {
             f"{a},{b}": to_text(bulk.diffusion[i, j]) for i, a in enumerate(names) for j, b in enumerate(names)
@@ -65,12 +78,15 @@ def derivation_json(model: Model, topics: Sequence[Topic], order: int) -> dict[s
         "expansion": {
             ",".join(names[i] for i in index): to_text(c) for index, c in expansion(model, order, model.clock).items()
         },
-        "equations": {
+    }
+
+
+def _equations_json(topics: Sequence[Topic]) -> dict[str, Any]:
+    return {
             statement.key: {
                 "text": f" {statement.relation} ".join(map(linear, statement.sides)),
                 "conditions": list(map(to_text, statement.conditions)),
                 "latex": statement_tex(statement),
             }
             for statement in statements(topics)
-        },
     }

@@ -40,8 +40,9 @@ def identity(plan: Plan) -> dict[str, Any]:
                     [int(move) if move.is_Integer else to_text(move) for move in jump.moves],
                     to_text(jump.rate),
                     list(map(to_text, jump.guards)),
+                    *([str(jump.span)] if jump.span else []),
                 ]
-                for jump in model.jumps
+                for jump in model.entries
             ],
             "constraints": [to_text(wall.written) for wall in model.walls],
         },

@@ -1,15 +1,15 @@
 """The moment equations of a model with polynomial rates. They are exact on the lattice."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from ...algebra import is_zero, to_text
 from ...equations import master_equations
 from ...errors import NoAnswerError
-from ...model import Jump, Layout, Model, Values, change, linear_form
-from .invariants import check_never_negative, natural_walls
+from ...model import Jump, Layout, Model, Values, change, linear_form, summed
+from .invariants import check_never_negative, natural_walls, without_families
 
 MOST_MOMENTS = 300
 
@@ -22,7 +22,7 @@ class Hierarchy:
     known: Values
 
     def __post_init__(self) -> None:
-        model = self.model
+        model = self._outline
         for jump in model.jumps:
             if not jump.is_step:
                 self._check_to(jump)
@@ -39,6 +39,10 @@ class Hierarchy:
                         f"a boundary blocks {jump} where its rate is not zero, so the moment equations do not close"
                     )
 
+    @cached_property
+    def _outline(self) -> Model:
+        return without_families(self.model)
+
     def _check_to(self, jump: Jump) -> None:
         state, values = self.model.state, self.model.values
         forms = [linear_form(move, state) for move in jump.moves]
@@ -46,7 +50,7 @@ class Hierarchy:
             raise NoAnswerError(
                 f"the `to` of {jump} is not linear with whole coefficients, so the moment equations do not close"
             )
-        if Layout.of(self.model).curved[jump]:
+        if Layout.of(self._outline).curved[jump]:
             raise NoAnswerError(f"a guard or a constraint may block {jump}, so the moment equations do not close")
 
     def _vanishes(self, jump: Jump, there: Values, conditions: tuple[sp.Basic, ...]) -> bool:
@@ -59,9 +63,9 @@ class Hierarchy:
 
     def flow(self, observable: sp.Expr, power: int = 1) -> sp.Expr:
         """The sum of rate * change**power of a polynomial. For the first power that is L."""
-        moves = ((jump.rate, [move.xreplace(self.known) for move in jump.moves]) for jump in self.model.jumps)
-        changes = ((rate, change(observable, self.model.state, own)) for rate, own in moves)
-        return sp.expand(sp.Add(*(rate.xreplace(self.known) * sp.expand(move) ** power for rate, move in changes)))
+        moves = ((jump, [move.xreplace(self.known) for move in jump.moves]) for jump in self.model.entries)
+        changes = ((jump, sp.expand(change(observable, self.model.state, own)) ** power) for jump, own in moves)
+        return sp.expand(sp.Add(*(summed(self.model, jump, move, self.known) for jump, move in changes)))
 
     def terms(self, polynomial: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """Each monomial in the variables, with its coefficient."""
@@ -84,7 +88,7 @@ class Hierarchy:
     @lru_cache(maxsize=64)  # noqa: B019
     def check_rates(self) -> None:
         """The equations close for linear rates, and hold if no reachable state makes one negative."""
-        for jump in self.model.jumps:
-            if linear_form(jump.rate.xreplace(self.known), self.model.state) is None:
+        for jump in self.model.entries:
+            if linear_form(summed(self.model, jump, sp.S.One, self.known), self.model.state) is None:
                 raise NoAnswerError(f"the rate of {jump} is not linear, so each moment's equation needs a higher one")
-        check_never_negative(self.model)
+        check_never_negative(self._outline)

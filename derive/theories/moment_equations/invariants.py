@@ -4,8 +4,9 @@ import math
 
 import sympy as sp
 
+from ...algebra import to_text
 from ...errors import InputError, NoAnswerError
-from ...model import Model, Wall, half_spaces, is_feasible, lands_inside, linear_form, move_directions
+from ...model import Model, Wall, half_spaces, is_feasible, lands_inside, linear_form, move_directions, stand_ins
 
 
 def _where_not_negative(rate: sp.Expr, model: Model) -> Wall | None:
@@ -43,6 +44,25 @@ def natural_walls(model: Model) -> list[Wall]:
         ):
             found[wall.normal, wall.level] = wall
     return list(found.values())
+
+
+def without_families(model: Model) -> Model:
+    """A model that keeps to the same walls, with stand-ins for the families. Refuses one that may be blocked."""
+    if not model.families:
+        return model
+    own = {family: stand_ins(model, family) for family in model.families}
+    jumps = [one for jump in model.entries for one in own.get(jump, [jump])]
+    outline = model.outlined(jumps=tuple(jumps))
+    for family, (first, *others) in own.items():
+        for wall in (*model.walls, *natural_walls(outline)):
+            enters = not first.may_lower(wall) or (not first.is_step and lands_inside(outline, first, wall))
+            if not enters or any(jump.may_lower(wall) for jump in others):
+                raise NoAnswerError(
+                    f"members of {family} may cross {to_text(wall.written)}, so the moment equations do not close"
+                )
+        if family.guards:
+            raise NoAnswerError(f"a guard may block {family}, so the moment equations do not close. Make it a factor")
+    return outline
 
 
 def check_never_negative(model: Model) -> None:

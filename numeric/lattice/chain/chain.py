@@ -9,7 +9,7 @@ import sympy as sp
 from hopdrift._derive.algebra import Mod, assignments, is_whole, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language.input_limits import MOVE_SIZE
-from hopdrift._derive.model import Jump, Model
+from hopdrift._derive.model import Jump, Model, cut, written_out
 
 from .arrays import Flags, Floats, Integers
 from .state_functions import FALSE, TRUE, UNDECIDED, Condition, StateFunction

@@ -14,7 +14,7 @@ import sympy as sp
 from numpy.polynomial import polynomial
 
 from hopdrift._derive.algebra import Mod, floor
-from hopdrift._derive.errors import HopdriftError
+from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.model import Jump
 
 from .arrays import SLACK, Floats, Integers
@@ -81,6 +81,8 @@ class Envelopes:
 
     def envelope(self, formula: StateFunction) -> Floats:
         """The coefficients of an envelope, lowest first. They are not finite where none was found."""
+        if self._chain.tails:  # the members that were cut may lead anywhere
+            return UNBOUNDED
         envelope = self._polynomial(formula.expression)
         if np.isfinite(envelope).all() and (self._moments_known or len(envelope) == 1):
             return envelope
@@ -94,6 +96,21 @@ class Envelopes:
         power = max(2, math.ceil(-math.log(lost)))  # makes lost**(-1/power) at most e
         count = self._count_norm(float(t), power * degree)
         return SLACK * math.pow(lost, 1 - 1 / power) * float(polynomial.polyval(count, envelope))
+
+    def tail_loss(self, t: Fraction) -> float:
+        """A bound on the chance that a member which was cut has fired by t. Until then the cut chain is the model."""
+        rate = 0.0
+        for tail in self._chain.tails:
+            for scale, share in tail.rates:
+                size = self._polynomial(scale)
+                if not (np.isfinite(size).all() and (self._moments_known or len(size) == 1)):
+                    raise NoAnswerError(
+                        f"no bound was found for the far members of {tail.family}, whose rate grows with the state. "
+                        "Give the range an end, or use an earlier time"
+                    )
+                count = float(t) if self._chain.discrete else self._count_norm(float(t), len(size)) if size[1:].any() else 0
+                rate += share * float(polynomial.polyval(count, size))
+        return SLACK * rate * float(t)
 
     def _count_norm(self, t: float, order: int) -> float:
         """A bound on (E N**order)**(1/order)."""

@@ -6,12 +6,13 @@ is the sum over the paths that were kept, each weight with a small relative erro
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
 
 import numpy as np
 
-from ..chain import STEP_OVERHEAD, Budget, Chain
+from ..chain import STEP_OVERHEAD, Budget, Chain, Envelopes
 from ..snapshot import Snapshot
 from ..sparse import evolve_sparse
 from ..stencil import Stencil, as_stencil
@@ -39,8 +40,14 @@ def evolve(
     if stencil and (path == "stencil" or budget.repays_compiling(_sparse_work(stencil, pending[-1]))):
         from ..stencil.run import evolve_stencil
 
-        return evolve_stencil(stencil, pending, loss, budget)
-    return evolve_sparse(chain, pending, loss, budget)
+        snapshots = evolve_stencil(stencil, pending, loss, budget)
+    else:
+        snapshots = evolve_sparse(chain, list(pending), loss, budget)
+    if not (chain.tails and times):
+        return snapshots
+    envelopes = Envelopes(chain, max(times))
+    dropped = {t: envelopes.tail_loss(t) for t in times}
+    return (replace(snapshot, lost=snapshot.lost + dropped[snapshot.t]) for snapshot in snapshots)
 
 
 def is_long_stencil_run(chain: Chain, horizon: Fraction) -> bool:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError, quoted
-from hopdrift._derive.model import BULK_KINDS, Field, Means, Quantity, change, fields_of
+from hopdrift._derive.model import BULK_KINDS, TAIL_SHARE, Field, Means, Quantity, change, fields_of
 
 from ..chain import (
     SMALLEST_FLOAT,
@@ -99,6 +99,8 @@ class Observable:
             return Figure(float(chain.decided(self._condition, chain.start)[0]))
         for argument in self._arguments:
             self._check(self._function(argument)(chain.start), chain.start)
+        if chain.tails and self._changes and not self.is_constant:
+            return self.measure(self._first_snapshot())
         rates = {jump.number: rate for jump, rate in chain.model.rates_at(chain.model.start_state) if rate != 0}
         moves = []
         for number, (jump, move) in enumerate(zip(chain.jumps, self._changes, strict=False)):
@@ -116,6 +118,11 @@ class Observable:
         representable = value == 0 or sp.Rational(value) == exact
         return Figure(value, 0.0 if representable else UNIT_ROUNDOFF * abs(value) + SMALLEST_FLOAT)
 
+    def _first_snapshot(self) -> Snapshot:
+        """The start. A flow lacks the members that were cut, so their share of the rate counts as lost."""
+        chain = self._chain
+        return Snapshot(Fraction(0), chain.start, chain.rows(chain.start)[0], np.ones(1), TAIL_SHARE, 0.0)
+
     def measure(self, snapshot: Snapshot) -> Figure:
         with np.errstate(over="ignore", invalid="ignore"):
             figure = self._measure(snapshot)
@@ -129,6 +136,8 @@ class Observable:
             holds = self._chain.decided(self._condition, snapshot.states).astype(float)
             chance = mean(Profile(holds, np.zeros(1), np.ones(1)), snapshot, envelopes)
             return Figure(min(chance.value, 1.0), chance.rounding, chance.truncation, chance.scale)
+        if self._chain.tails and self._changes and not self._arguments[0].is_polynomial():
+            raise NoAnswerError(f"{quoted(self.text)} sums over an infinite family, so it must be of a polynomial")
         # For each power, the terms of the sum over the jumps of rate * change**power.
         terms: dict[int, list[Profile]] = {1: [], 2: []}
         columns = zip(self._chain.jumps, self._changes, snapshot.rates.T, strict=False)
@@ -185,5 +194,6 @@ class Observable:
             return node.func(self._settled(node.lhs - node.rhs), 0)
         if not isinstance(node, sp.Expr):
             return node.func(*map(self._settled, node.args)) if node.args else node
-        conserved = all(change(node, self._chain.variables, jump.moves) == 0 for jump in self._chain.jumps)
+        jumps = (*self._chain.jumps, *(tail.family for tail in self._chain.tails))
+        conserved = all(change(node, self._chain.variables, jump.moves) == 0 for jump in jumps)
         return self._at_start(node) if conserved else node

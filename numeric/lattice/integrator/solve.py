@@ -6,10 +6,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from hopdrift._derive.errors import InputError, NoAnswerError, located, quoted
 from hopdrift._derive.language import Number, exact
-from hopdrift._derive.model import Model, Quantity
+from hopdrift._derive.model import TAIL_SHARE, Model, Quantity
 
 from ...table import Row, Table
 from ...times import Time, fraction_text
@@ -26,6 +27,7 @@ _FIRST_LOSS = 1e-10
 # A long run takes the sizes of its quantities from a rough pilot run over a part of the time, and leaves this margin.
 _PILOT_PARTS, _PILOT_TICKS, _PILOT_LOSS, _PILOT_MARGIN = 24, 10_000, 1e-4, 0.3
 _RETRY_MARGIN = 1e-4
+_LEAST_LOSS_WITH_TAILS = 1e-2 * TAIL_SHARE  # below it, the members that were cut are the larger loss
 # Where no tolerance was asked for, a second run may take this many times the work of the first.
 _RETRY_EFFORT = 10
 # An estimated error above this share of the value says only that the value is unknown.
@@ -58,7 +60,7 @@ def solve_lattice(
     On the discrete clock, velocity and diffusivity are the changes from tick t to tick t + 1.
     """
     tol = checked_tolerance(tol)
-    chain = Chain(model)
+    chain = Chain(model, cuts=True)
     values = finite_times(times, chain.discrete)
     with np.errstate(over="ignore", invalid="ignore"):  # an envelope that overflows is just no bound
         envelopes = Envelopes(chain, max(values, default=Fraction(0)))
@@ -74,7 +76,7 @@ def solve_lattice(
             else:
                 runs.setdefault(observable.absorbing, []).append((t, observable))
     for absorbing, cells in runs.items():
-        results |= _converge(Chain(model, absorbing), cells, tol)
+        results |= _converge(chain if absorbing is sp.false else Chain(model, absorbing, cuts=True), cells, tol)
 
     rows = []
     for time, t in zip(times, values, strict=True):
@@ -115,8 +117,9 @@ def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, 
     budget = Budget()
     results = _run(chain, cells, loss, budget, tol)
     retry_work = WORK if tol is not None else min(WORK, _RETRY_EFFORT * budget.spent)
-    while loss > LEAST_LOSS and (cells := [cell for cell in cells if _needs_less_loss(results[cell].figure, aim)]):
-        loss = max(min(_next_loss(results[cell], loss, aim) for cell in cells), LEAST_LOSS)
+    least = _LEAST_LOSS_WITH_TAILS if chain.tails else LEAST_LOSS
+    while loss > least and (cells := [cell for cell in cells if _needs_less_loss(results[cell].figure, aim)]):
+        loss = max(min(_next_loss(results[cell], loss, aim) for cell in cells), least)
         try:
             results |= _run(chain, cells, loss, Budget(retry_work), tol)
         except NoAnswerError as error:

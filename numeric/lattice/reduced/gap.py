@@ -86,7 +86,7 @@ class Gap:
 
 def find_gap(model: Model) -> Gap | None:
     """The gap of a model that has one, and more freedom than that."""
-    if not all(jump.is_step for jump in model.at_values().jumps):
+    if not all(jump.is_step for jump in model.at_values().entries):
         return None
     plain = Gap(model, (0,) * len(model.variables))
     parts = [part for jump in plain.jumps for part in (jump.rate, *jump.guards) if part.has(*model.state)]
