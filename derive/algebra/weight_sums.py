@@ -92,11 +92,13 @@ class Weight:
 
 
 def _joined(product: sp.Expr) -> sp.Expr:
-    """Powers of positive bases with one base for each symbolic exponent, so that (1 - p)**M / (1 - p)**M cancels."""
+    """A product with one base for each symbolic exponent, so that (1 - p)**M / (1 - p)**M cancels."""
     bases: dict[sp.Expr, sp.Expr] = {}
     for factor in sp.Mul.make_args(product):
         base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
         for term, times in sp.expand(exponent).as_coefficients_dict().items():
+            if term != 1 and abs(times) != 1:  # (x**2)**s is not x**(2*s) for a negative x
+                term, times = term * times, 1
             bases[term] = bases.get(term, sp.S.One) * base**times
     return sp.Mul(*((base if term == 1 else sp.factor(base)) ** term for term, base in bases.items()))
 

@@ -55,9 +55,7 @@ class Calls:
         long_times = claim.limit == (TIME, sp.oo) and not claim.varied and not claim.series
         # A family that is written out at one point must not bring another theory than its sum does.
         theory = claim.theory or (EXACT if claim.model.families else None)
-        return Setting(
-            model, claim.walls, tuple(self.known.items()), self.region, theory=theory, long_times=long_times
-        )
+        return Setting(model, claim.walls, tuple(self.known.items()), self.region, theory=theory, long_times=long_times)
 
     def value(self, expression: sp.Expr) -> sp.Expr:
         try:

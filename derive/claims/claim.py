@@ -1,12 +1,14 @@
 """A parsed claim, and the verdict on it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import sympy as sp
 
 from ..algebra import Definition
-from ..model import BULK_KINDS, SIGNATURES, Model
+from ..errors import InputError
+from ..model import BULK_KINDS, SIGNATURES, Model, written_out
 from ..theories import DIFFUSION, EXACT, Setting, Walls, theory_name
 from .language import Pending
 
@@ -47,6 +49,10 @@ class Claim:
     written: tuple[Any, ...] = ()
     own_definitions: tuple[Definition, ...] = ()
     theory: str | None = None  # the one asked for
+
+    def __post_init__(self) -> None:
+        with suppress(InputError):  # a bad value is reported with the rest of `given`
+            object.__setattr__(self, "model", written_out(self.model, dict(self.given)))
 
     @property
     def calls(self) -> set[Pending]:

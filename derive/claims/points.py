@@ -54,7 +54,9 @@ def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.
 
 def whole_symbols(claim: Claim) -> set[sp.Symbol]:
     whole = {*claim.model.start_symbols, *claim.model.state} - {claim.variable}
-    whole |= {end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high) if end.is_Symbol}
+    whole |= {
+        end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high) if end.is_Symbol
+    }
     whole |= claim.subject.free_symbols if claim.kind == "master" else set()
     if claim.model.clock == "discrete":
         whole |= dict(claim.given).get(TIME, TIME).free_symbols

@@ -6,13 +6,13 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from ..algebra import TIME, Label
-from ..language import Average, Factors, Named, Partial, Terms, input_limits
 from ..errors import NoAnswerError
+from ..language import Average, Factors, Named, Partial, Terms, input_limits
 from ..model import Model, family_needs, summed
 from ..telling import Labels, Statement, Step, Topic, combination, density_of, equation, key, probability
 from ..telling import series as listed
-from .master_steps import over_members
 from .kramers_moyal import Series, bulk_rates, coefficients, expansion, factored, labelled, read_off, taylor_series
+from .master_steps import over_members
 from .wall_steps import wall_steps
 
 

@@ -54,7 +54,9 @@ def bulk_rates(model: Model) -> tuple[sp.Expr, ...]:
         return tuple(jump.rate for jump in model.entries)
     has_bulk = any(equation.is_bulk for equation in master_equations(model))
     guards = Layout.of(model).curved if has_bulk else {jump: jump.guards for jump in model.entries}
-    return tuple(sp.Mul(jump.rate, *map(Indicator, jump.guards if jump.span else guards[jump])) for jump in model.entries)
+    return tuple(
+        sp.Mul(jump.rate, *map(Indicator, jump.guards if jump.span else guards[jump])) for jump in model.entries
+    )
 
 
 def multiplicity(index: Index) -> int:

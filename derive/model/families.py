@@ -64,15 +64,18 @@ def members(family: Jump, values: Values, count: int | None = None) -> list[Jump
                 raise
             except (TypeError, ValueError):
                 raise InputError("a guard, a move or the rate has no real value") from None
-            for move in (move for move in moves if move.is_number and not move.is_Integer):
-                raise InputError(f"the step {to_text(move)} is not a whole number")
+            for step in (move.xreplace(values) for move in moves):
+                if step.is_number and not step.is_Integer:
+                    raise InputError(f"the step {to_text(step)} is not a whole number")
         if any(move != 0 for move in moves):
             found.append(replace(member, moves=moves, rate=rate, guards=tuple(g for g in needed if g is not sp.true)))
     return found
 
 
 def numbered(jumps: list[Jump]) -> tuple[Jump, ...]:
-    return tuple(j if j.number == n else replace(j, number=n, entry=j.entry or j.number) for n, j in enumerate(jumps, 1))
+    return tuple(
+        j if j.number == n else replace(j, number=n, entry=j.entry or j.number) for n, j in enumerate(jumps, 1)
+    )
 
 
 def written_out(model: P, known: Values | None = None) -> P:
@@ -134,7 +137,8 @@ def family_needs(model: Process, family: Jump) -> list[sp.Expr]:
             needs += weight.needs(last)
     except NoAnswerError:  # then nothing is summed either
         pass
-    return [need for need in dict.fromkeys(needs) if need.free_symbols]
+    plain = (1 / need if sp.numer(need) == 1 else need for need in needs)
+    return [need for need in dict.fromkeys(plain) if need.free_symbols]
 
 
 def family_scales(model: Process, family: Jump) -> list[sp.Expr]:
@@ -253,10 +257,13 @@ def _counts() -> Iterator[int]:
 def stand_ins(model: Process, family: Jump) -> list[Jump]:
     """Jumps that share the family's total rate. A member's move is the first one's, plus whole multiples of the rest.
 
-    They tell where the family can go, and nothing about how likely that is.
+    They tell where the family can go at the model's values, and nothing about how likely that is.
     """
     assert family.span is not None
-    total, moves = summed(model, family, sp.S.One, model.values), [_counted(move, family.span, {}) for move in family.moves]
+    total, moves = (
+        summed(model, family, sp.S.One, model.values),
+        [_counted(move, family.span, model.values) for move in family.moves],
+    )
     if not all(move.is_polynomial(COUNT) for move in moves):
         raise NoAnswerError(f"the step of {family} is no polynomial in its index{family.span.remedy}")
     differences = []

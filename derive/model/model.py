@@ -71,7 +71,11 @@ class Model(Process):
         cases: list[Jump] = []
         for number, entry in enumerate(entries, 1):
             cases += self._read_jump(entry, number, names)
-            input_limits.at_most(input_limits.JUMPS, len(cases), "the number of jumps, with one for each case of 'or' and each member of a family,")
+            input_limits.at_most(
+                input_limits.JUMPS,
+                len(cases),
+                "the number of jumps, with one for each case of 'or' and each member of a family,",
+            )
         if not cases:
             raise InputError("no jump moves a variable")
         self._put(jumps=numbered(cases))
@@ -200,7 +204,9 @@ class Model(Process):
         with located("step"):
             given, still = keys.get("step", {}), dict.fromkeys(self.variables, 0)
             step: Names[Any] = (
-                self._read_steps(given, names) if is_family else self._per_variable(given, still, input_limits.STEP_SIZE)
+                self._read_steps(given, names)
+                if is_family
+                else self._per_variable(given, still, input_limits.STEP_SIZE)
             )
             if all(change == 0 for change in step.values()) and not keys.get("to"):
                 raise InputError("no variable moves. Leave the jump out")

@@ -120,7 +120,10 @@ class Process:
             how = "an infinite family" if family.span.high == sp.oo else "a family"
             raise OtherKindError(
                 f"{family} is {how}, for {family.span}, and this method needs a list of jumps"
-                + (family.span.remedy or " (give the range an end, or use `eval`, or `solve` at finite times in float64)")
+                + (
+                    family.span.remedy
+                    or " (give the range an end, or use `eval`, or `solve` at finite times in float64)"
+                )
             )
         return self.entries
 

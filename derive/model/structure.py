@@ -18,8 +18,13 @@ def guard_symbols(model: Model) -> set[sp.Symbol]:
     parts = [guard for jump in model.entries for guard in jump.guards]
     moves = [move for jump in model.entries if not jump.is_step for move in jump.moves]
     if moves and (model.walls or any(jump.rate.has(*model.state) for jump in model.entries)):
-        parts += [*moves, *(jump.span.low for jump in model.entries if jump.span), *(wall.level for wall in model.walls)]
-    return set().union(*(part.free_symbols for part in parts)) - {*model.state, TIME}
+        parts += [
+            *moves,
+            *(jump.span.low for jump in model.entries if jump.span),
+            *(wall.level for wall in model.walls),
+        ]
+    indices = (jump.span.index for jump in model.entries if jump.span)
+    return set().union(*(part.free_symbols for part in parts)) - {*model.state, TIME, *indices}
 
 
 def structural_symbols(model: Model, known: Values, by_site: bool) -> set[sp.Symbol]:

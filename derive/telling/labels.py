@@ -51,7 +51,9 @@ class Labels:
 
     def rate(self, jump: Jump) -> sp.Expr:
         """The jump's name, if that can stand for its rate. Otherwise the rate itself."""
-        unique = [other.name for other in self.model.entries].count(jump.name) == 1 and jump.name not in self.model.names
+        unique = [other.name for other in self.model.entries].count(
+            jump.name
+        ) == 1 and jump.name not in self.model.names
         constant = not (jump.span or jump.rate.has(*self.model.state))
         return (
             Label(jump.name, name_tex(jump.name))

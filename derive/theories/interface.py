@@ -10,8 +10,17 @@ import sympy as sp
 
 from ..algebra import Definition, Formula, Region
 from ..errors import NoAnswerError, one_of
-from ..model import REFLECTIONS, THEORY_NAMES, Model, Quantity, Values, guards_as_walls, live_walls, origin_wall_of
-from ..model import written_out
+from ..model import (
+    REFLECTIONS,
+    THEORY_NAMES,
+    Model,
+    Quantity,
+    Values,
+    guards_as_walls,
+    live_walls,
+    origin_wall_of,
+    written_out,
+)
 from ..telling import Step, Topic
 
 EXACT, DIFFUSION = THEORY_NAMES[:2]

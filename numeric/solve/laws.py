@@ -52,7 +52,11 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         chances = np.bincount(groups.ravel(), masses[held]).astype(float)
         return Law(time.value, time.text, tuple(names), values, chances, lost, relative + summing, kind)
 
-    laws, finite, chain = dict[Time, Law](), [time for time in times if time.finite], Chain(model, cuts=all(time.finite for time in times))
+    laws, finite, chain = (
+        dict[Time, Law](),
+        [time for time in times if time.finite],
+        Chain(model, cuts=all(time.finite for time in times)),
+    )
     for found in evolve(chain, finite_times(finite, chain.discrete), _LOSS, Budget()):
         order = np.lexsort(found.states.T[::-1])
         # The total that normalised the probabilities has their error, and that of its own sum.

@@ -83,10 +83,10 @@ def _coefficients_json(model: Model, order: int) -> dict[str, Any]:
 
 def _equations_json(topics: Sequence[Topic]) -> dict[str, Any]:
     return {
-            statement.key: {
-                "text": f" {statement.relation} ".join(map(linear, statement.sides)),
-                "conditions": list(map(to_text, statement.conditions)),
-                "latex": statement_tex(statement),
-            }
-            for statement in statements(topics)
+        statement.key: {
+            "text": f" {statement.relation} ".join(map(linear, statement.sides)),
+            "conditions": list(map(to_text, statement.conditions)),
+            "latex": statement_tex(statement),
+        }
+        for statement in statements(topics)
     }

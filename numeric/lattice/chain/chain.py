@@ -8,7 +8,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import Mod, assignments, is_whole, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
-from hopdrift._derive.language.input_limits import MOVE_SIZE
+from hopdrift._derive.language import MOVE_SIZE
 from hopdrift._derive.model import Jump, Model, cut, written_out
 
 from .arrays import Flags, Floats, Integers
@@ -20,8 +20,12 @@ _LARGEST_RATE = 1e150  # leaves room for products of rates, times and observable
 class Chain:
     """The process at the model's parameter values. It stops for good in states where `absorbing` holds."""
 
-    def __init__(self, model: Model, absorbing: Any = sp.false, facts: tuple[Any, ...] = ()) -> None:
+    def __init__(
+        self, model: Model, absorbing: Any = sp.false, facts: tuple[Any, ...] = (), cuts: bool = False
+    ) -> None:
         model.require_steady("this method")
+        # Only a caller that counts the `tails` may ask for a cut. Any other is refused an infinite family.
+        model, self.tails = cut(model) if cuts else (written_out(model), ())
         self.model = model
         self.facts = facts  # conditions that are known to hold at every reachable state
         self.discrete = model.clock == "discrete"

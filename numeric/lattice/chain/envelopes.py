@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import polynomial
 
-from hopdrift._derive.algebra import Mod, floor
+from hopdrift._derive.algebra import TIME, Mod, floor
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.model import Jump
 
@@ -102,13 +102,15 @@ class Envelopes:
         rate = 0.0
         for tail in self._chain.tails:
             for scale, share in tail.rates:
-                size = self._polynomial(scale)
+                size = UNBOUNDED if scale.has(TIME) else self._polynomial(scale)
                 if not (np.isfinite(size).all() and (self._moments_known or len(size) == 1)):
                     raise NoAnswerError(
                         f"no bound was found for the far members of {tail.family}, whose rate grows with the state. "
                         "Give the range an end, or use an earlier time"
                     )
-                count = float(t) if self._chain.discrete else self._count_norm(float(t), len(size)) if size[1:].any() else 0
+                count = (
+                    float(t) if self._chain.discrete else self._count_norm(float(t), len(size)) if size[1:].any() else 0
+                )
                 rate += share * float(polynomial.polyval(count, size))
         return SLACK * rate * float(t)
 
