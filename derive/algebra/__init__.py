@@ -15,5 +15,5 @@ from .region import Region
 from .series import taylor
 from .site_weights import characteristic, is_inner_factor, newton_equations, portable_source, skipped, weight_equations
 from .symbols import TIME, Label, symbol
-from .whole_numbers import Mod, binomial, factorial, floor, is_whole
 from .weight_sums import COUNT, Weight, weights_of
+from .whole_numbers import Mod, binomial, factorial, floor, is_whole
