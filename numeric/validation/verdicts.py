@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model, guards_as_walls, live_walls, origin_wall_of, parse_quantities
+from hopdrift._derive.model import Model, guards_as_walls, live_walls, origin_wall_of, parse_quantities, written_out
 from hopdrift._derive.theories import Residual, Setting, Walls, averaged_out, theory_for
 
 from ..table import Refusal
@@ -77,6 +77,7 @@ def late_velocities(model: Model, walls: Walls) -> list[Comparison]:
 
 
 def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls, partial: bool = False) -> Validation:
+    model = written_out(model)
     quantities = parse_quantities(standard_quantities(model, averaged_out(model)), model)
     rows, lost, notes, refused = compare(model, quantities, times or standard_times(model), walls, partial)
     theory = theory_for(Setting.at_values(model, walls))

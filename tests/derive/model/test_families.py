@@ -10,7 +10,7 @@ import hopdrift
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import cut, jump_moment
 from hopdrift._derive.theories import Setting
-from hopdrift._derive.theories.catalogue import theories_of
+from hopdrift._derive.theories.catalogue import theories_of, theory_for
 from hopdrift._derive.theories.moment_equations import MomentEquations
 
 GEOMETRIC = "a*b^j/(1 + b)^(j + 1)"
@@ -100,15 +100,17 @@ def test_the_default_end_proves_nothing():
     mean = {"quantity": "lattice(mean(n))"}
     claims = [mean | {"equals": "a*K*(K + 1)/(2*d)"}, mean | {"equals": "6*a/d"}]
     assert [v.verdict for v in verdicts(bursts("j = 1..K", "a", K=3), *claims)] == ["proved", "refuted"]
-    unsummed = [mean | {"equals": "a*K/d"}, mean | {"equals": "4*a/d", "given": {"K": 4}}]
-    assert [v.verdict for v in verdicts(bursts("j = 1..K", "a/j", K=3), *unsummed)] == ["undecided", "proved"]
+    unsummed = bursts("j = 1..K", "a/j", K=3)
+    with pytest.raises(NoAnswerError, match=r"not summed in closed form.*`given`"):
+        theory_for(Setting(unsummed))
+    assert verdicts(unsummed, mean | {"equals": "4*a/d", "given": {"K": 4}})[0].verdict == "proved"
 
 
 @pytest.mark.parametrize("by", ["eval", "solve"])
 def test_a_sweep_of_an_end_writes_the_family_out_again(by, tmp_path):
     def run(span):
         model = bursts(span, "a", K=3)
-        return hopdrift.sweep(model, "mean(n)", "inf", {"K": [1, 4]}, tmp_path / "out", by=by, plot=False, jobs=1)
+        return hopdrift.sweep(model, "mean(n)", "inf", {"K": [1, 4]}, tmp_path / "k.csv", by=by, plot=False, jobs=1)
 
     assert [float(row.value) for row in run("j = 1..K")] == pytest.approx([2, 20])
     with pytest.raises(InputError):
