@@ -5,7 +5,6 @@
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -67,6 +66,8 @@ def members(family: Jump, values: Values, count: int | None = None) -> list[Jump
             for step in (move.xreplace(values) for move in moves):
                 if step.is_number and not step.is_Integer:
                     raise InputError(f"the step {to_text(step)} is not a whole number")
+                if step.is_number:
+                    input_limits.at_most(input_limits.STEP_SIZE, abs(step), "the size of its step")
         if any(move != 0 for move in moves):
             found.append(replace(member, moves=moves, rate=rate, guards=tuple(g for g in needed if g is not sp.true)))
     return found
@@ -223,23 +224,28 @@ def cut(model: P) -> tuple[P, tuple[Tail, ...]]:
         with located(str(jump)):
             count = max((_kept(weight) for weight in weights), default=1)
         jumps += members(numeric, {}, count)
-        tails.append(Tail(numeric, tuple((weight.scale, _tail(weight, count)) for weight in weights)))
+        tails.append(Tail(numeric, tuple(_dropped(weight, count) for weight in weights)))
     return plain.outlined(jumps=numbered(jumps)), tuple(tails)
 
 
-def _tail(weight: Weight, count: int) -> float:
+def _dropped(weight: Weight, count: int) -> tuple[sp.Expr, float]:
+    number, varying = weight.scale.as_independent(*weight.scale.free_symbols, COUNT, as_Add=False)
+    return varying, 1.01 * float(abs(number).evalf(20) * _tail(weight, count)) + 1e-300
+
+
+def _tail(weight: Weight, count: int) -> sp.Expr:
     """A bound on the sum from k = count on, without the scale: a geometric series that starts with that term."""
     fall = weight.fall(count, _MEMBERS_CHECKED)
     if sign_of(1 - fall) != 1:
-        return math.inf
+        return sp.oo
     term = weight.polynomial.xreplace({COUNT: sp.Integer(count)}) * weight.kernel(count + weight.skipped)
-    return 1.01 * abs(float((term * sp.Pow(weight.ratio, count) / (1 - fall)).evalf(20))) + 1e-300
+    return abs((term * sp.Pow(weight.ratio, count) / (1 - fall)).evalf(20))
 
 
 def _kept(weight: Weight) -> int:
-    total = abs(float(replace(weight, scale=sp.S.One).total(sp.oo).evalf(20)))
+    total = abs(replace(weight, scale=sp.S.One).total(sp.oo).evalf(20))
     for count in _counts():
-        if _tail(weight, count) <= TAIL_SHARE * total < math.inf or weight.ratio == 0:
+        if _tail(weight, count) <= TAIL_SHARE * total or weight.ratio == 0:
             return count
     raise LimitError(
         f"its weights fall so slowly that more than {input_limits.KEPT_MEMBERS:,} members count. "

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 from fractions import Fraction
 from itertools import combinations
 
-from hopdrift._derive.model import Model, Wall, guards_as_walls, live_walls, move_directions
+from hopdrift._derive.model import Model, Wall, cut, guards_as_walls, live_walls, move_directions
 from hopdrift._derive.theories import averaged_out
 
 from ..times import Time, read_times
@@ -48,9 +48,10 @@ def standard_quantities(model: Model, without: Container[str] = ()) -> list[str]
 
 def standard_times(model: Model) -> list[Time]:
     """Three times, a factor of ten apart, by the last of which some thousand jumps have happened."""
+    model, _ = cut(model)  # only a time scale is wanted
     total = float(sum(rate for _, rate in model.rates_at(model.start_state)))
     total = max(total, float(sum(j.rate for j in model.at_values().jumps))) if model.constant_rates else total
-    jumps = {1: 1000, 2: 1000, 3: 100}.get(move_directions(model.entries).rank(), 10)
+    jumps = {1: 1000, 2: 1000, 3: 100}.get(move_directions(model.jumps).rank(), 10)
     last = Fraction(10) ** round(math.log10(jumps / (total or 1.0)))
     times = [last / 100, last / 10, last]
     return read_times(sorted({Fraction(math.ceil(t)) for t in times}) if model.clock == "discrete" else times)

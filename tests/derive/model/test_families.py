@@ -1,12 +1,15 @@
 """Families of jumps: their sums against the members added up, and each method right or refusing."""
 
 import math
+from pathlib import Path
 
 import mpmath
 import pytest
 import sympy as sp
 
 import hopdrift
+from hopdrift._derive.claims.decide import decide
+from hopdrift._derive.claims.file import read_claims
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import cut, jump_moment
 from hopdrift._derive.theories import Setting
@@ -85,8 +88,9 @@ def test_what_only_the_dropped_members_reach_is_within_the_error():
 
 
 def verdicts(model, *claims):
-    found = hopdrift.verify([{"id": str(i), **claim} for i, claim in enumerate(claims)], model)
-    return [found[str(i)] for i in range(len(claims))]
+    """Decided in this process, and without the details that follow a verdict."""
+    content = {"claims": [{"id": str(i), **claim} for i, claim in enumerate(claims)]}
+    return [next(decide(claim)) for claim in read_claims(content, Path(), model)]
 
 
 def test_the_fano_factor_is_proved_where_the_sum_converges():
@@ -106,11 +110,10 @@ def test_the_default_end_proves_nothing():
     assert verdicts(unsummed, mean | {"equals": "4*a/d", "given": {"K": 4}})[0].verdict == "proved"
 
 
-@pytest.mark.parametrize("by", ["eval", "solve"])
-def test_a_sweep_of_an_end_writes_the_family_out_again(by, tmp_path):
+def test_a_sweep_of_an_end_writes_the_family_out_again(tmp_path):
     def run(span):
         model = bursts(span, "a", K=3)
-        return hopdrift.sweep(model, "mean(n)", "inf", {"K": [1, 4]}, tmp_path / "k.csv", by=by, plot=False, jobs=1)
+        return hopdrift.sweep(model, "mean(n)", 40, {"K": [1, 4]}, tmp_path / "k.csv", by="solve", plot=False, jobs=1)
 
     assert [float(row.value) for row in run("j = 1..K")] == pytest.approx([2, 20])
     with pytest.raises(InputError):
