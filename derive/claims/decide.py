@@ -115,7 +115,9 @@ def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict
     claim, edges = general.claim, Edges(general)
     whole = tuple(sp.Eq(Mod(size.name, 1), 0, evaluate=False) for size in general.sizes)
     ends = (end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high))
-    whole += tuple(sp.Eq(Mod(end, 1), 0, evaluate=False) for end in dict.fromkeys(ends) if end.free_symbols)
+    free = (end.xreplace(general.values) for end in ends)
+    unsigned = dict.fromkeys(-end if end.could_extract_minus_sign() else end for end in free if end.free_symbols)
+    whole += tuple(sp.Eq(Mod(end, 1), 0, evaluate=False) for end in unsigned)
     verdict = Verdict(claim, "undecided", range=edges.range() + whole)
 
     def refuted(found: Counterexample) -> Verdict:

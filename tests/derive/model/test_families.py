@@ -90,7 +90,7 @@ def test_what_only_the_dropped_members_reach_is_within_the_error():
 def verdicts(model, *claims):
     """Decided in this process, and without the details that follow a verdict."""
     content = {"claims": [{"id": str(i), **claim} for i, claim in enumerate(claims)]}
-    return [next(decide(claim)) for claim in read_claims(content, Path(), model)]
+    return [next(v for v in decide(claim) if v.verdict != "undecided") for claim in read_claims(content, Path(), model)]
 
 
 def test_the_fano_factor_is_proved_where_the_sum_converges():
