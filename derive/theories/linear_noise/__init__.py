@@ -1,0 +1,1 @@
+"""Van Kampen's expansion: Gaussian noise about the solution of the rate equations."""

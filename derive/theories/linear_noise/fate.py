@@ -1,0 +1,56 @@
+"""What linear noise cannot see at long times: other stable states, and extinction."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import sympy as sp
+
+from ...errors import InputError
+from .flow import Flow
+
+
+def _place(flow: Flow, point: Sequence[float]) -> str:
+    return ", ".join(f"{name} = {round(value, 9) + 0:.6g}" for name, value in zip(flow.network.x, point, strict=True))
+
+
+def _is_trap(flow: Flow, point: Sequence[float]) -> bool:
+    """Whether it is a state of the lattice that a jump enters, and none leaves."""
+    network, model = flow.network, flow.network.setting.model
+    place = {name: sp.Integer(round(value)) for name, value in zip(network.x, point, strict=True)}
+    state = [network.local(name).xreplace(place) for name in model.state]
+
+    def possible(site: Sequence[sp.Expr]) -> list[tuple[int, ...]] | None:
+        inside = all(wall.height(site) >= wall.lowest(model.values) for wall in model.walls)
+        moved = dict(zip(model.state, site, strict=True))
+        with suppress(InputError):
+            if inside and all(n.is_Integer for n in site) and all(m.xreplace(moved) >= 0 for m in network.margins):
+                return [jump.step for jump, rate in model.rates_at(tuple(map(int, site))) if rate != 0]
+        return None
+
+    before = ((jump.step, [n - move for n, move in zip(state, jump.step, strict=True)]) for jump in model.jumps)
+    return possible(state) == [] and any(step in (possible(site) or ()) for step, site in before)
+
+
+def extinctions(flow: Flow) -> list[str]:
+    """The traps of the lattice from which the rate equations keep away."""
+    points = flow.fixed_points()
+    if not any(stable and not _is_trap(flow, point) for point, stable in points):
+        return []
+    return [_place(flow, point) for point, stable in points if not stable and _is_trap(flow, point)]
+
+
+def fate_notes(flow: Flow) -> list[str]:
+    stable = [_place(flow, point) for point, is_stable in flow.fixed_points() if is_stable]
+    notes = [
+        f"The lattice in truth dies out at {trap}, which the rate equations do not reach: linear noise describes the "
+        "time before that."
+        for trap in extinctions(flow)
+    ]
+    if len(stable) > 1:
+        notes.append(
+            f"The rate equations have several stable fixed points ({'; '.join(stable)}). Linear noise stays with the "
+            "one that the start flows to, while the lattice in the end switches between them."
+        )
+    if not stable:
+        notes.append("A search found no fixed point of the rate equations that is stable in every direction.")
+    return notes

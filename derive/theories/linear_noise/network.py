@@ -1,0 +1,143 @@
+"""The rate equations of a model, without its conserved quantities, and the linear noise about them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ...algebra import TIME, Label, is_zero, symbol, to_text
+from ...equations import bulk_rates
+from ...errors import NoAnswerError, OtherKindError
+from ...language import Indicator
+from ...model import Jump, Model, guards_as_walls, linear_form, live_rates, rate_walls
+from ..interface import Setting
+
+_ROUGH = (Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs, sp.factorial)
+
+
+class Reaction(NamedTuple):
+    step: tuple[int, ...]  # of the independent variables
+    rate: sp.Expr  # the leading order in the size, or as it stands
+    rest: sp.Expr  # the next order
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    setting: Setting
+    model: Model
+    x: tuple[sp.Symbol, ...]  # the independent variables
+    others: Mapping[sp.Symbol, sp.Expr]
+    start: tuple[sp.Expr, ...]
+    reactions: tuple[Reaction, ...]
+    margins: tuple[sp.Expr, ...]  # linear, and not negative in the range in which these rates hold
+
+    def local(self, expression: Any) -> Any:
+        return expression.xreplace(self.setting.known).xreplace(self.others)
+
+    def jump_moment(self, *index: int, rest: bool = False) -> sp.Expr:
+        """The sum of rate times the product of these entries of the step."""
+        return sp.Add(*((r.rest if rest else r.rate) * math.prod(r.step[i] for i in index) for r in self.reactions))
+
+    @cached_property
+    def drift(self) -> sp.Matrix:
+        return sp.Matrix([self.jump_moment(i) for i in range(len(self.x))])
+
+    @cached_property
+    def jacobian(self) -> sp.Matrix:
+        return self.drift.jacobian(self.x)
+
+    @cached_property
+    def noise(self) -> sp.Matrix:
+        return sp.Matrix(len(self.x), len(self.x), self.jump_moment)
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(combinations_with_replacement(range(len(self.x)), 2))
+
+    @cached_property
+    def covariance(self) -> sp.Matrix:
+        """Its entries as symbols."""
+
+        def entry(*pair: int) -> Label:
+            names = [self.x[i] for i in sorted(pair)]
+            return Label(f"<C {names[0]} {names[1]}>", f"C_{{{','.join(map(sp.latex, names))}}}")
+
+        return sp.Matrix(len(self.x), len(self.x), entry)
+
+    @cached_property
+    def equations(self) -> dict[sp.Symbol, sp.Expr]:
+        """The rate of change of each mean and covariance."""
+        spread = self.jacobian * self.covariance
+        change = spread + spread.T + self.noise
+        return dict(zip(self.x, self.drift, strict=True)) | {self.covariance[p]: change[p] for p in self.pairs}
+
+    @cached_property
+    def keeps_inside(self) -> bool:
+        """Whether the rate equations cannot leave the range: on each face, whatever crosses it has no rate."""
+        for margin in self.margins:
+            weights = [margin.diff(name) for name in self.x]
+            name, weight = next(pair for pair in zip(self.x, weights, strict=True) if pair[1])
+            face = {name: sp.expand(name - margin / weight)}
+            for step, rate, _ in self.reactions:
+                if sum(map(sp.Mul, weights, step)) < 0 and not is_zero(sp.numer(sp.together(rate)).xreplace(face)):
+                    return False
+        return True
+
+
+def network_of(setting: Setting) -> Network:
+    model, known = guards_as_walls(setting.model), setting.known
+    if model.clock == "discrete":
+        raise OtherKindError("linear noise is derived for the continuous clock only")
+    rates = {j: rate for j, rate in zip(model.jumps, bulk_rates(model), strict=True) if j in live_rates(model, known)}
+    for jump, rate in rates.items():
+        if rate.has(TIME) or any(part.has(*model.state) for part in rate.atoms(*_ROUGH)):
+            raise OtherKindError(f"linear noise needs rates that are smooth and free of t, and that of {jump} is not")
+    if not rates:
+        raise OtherKindError("no jump has a rate")
+    # Each row of the reduced steps moves one independent variable, and the others along with it.
+    rows, pivots = sp.Matrix([jump.step for jump in rates]).rref()
+    x, first = tuple(model.state[i] for i in pivots), [name.xreplace(known) for name in model.start_symbols]
+    others = {
+        name: sp.expand(first[k] + sum(rows[row, k] * (x[row] - first[i]) for row, i in enumerate(pivots)))
+        for k, name in enumerate(model.state)
+        if k not in pivots
+    }
+
+    def local(expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(known).xreplace(others)
+
+    reactions = tuple(
+        Reaction(tuple(jump.step[i] for i in pivots), *map(local, _by_order(model, jump, rate)))
+        for jump, rate in rates.items()
+    )
+    walls = (*model.walls, *rate_walls(model, known))
+    margins = [wall.height(model.state) - wall.level for wall in walls]
+    margins += [_margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
+    moving = tuple(dict.fromkeys(own for margin in margins if (own := sp.expand(local(margin))).has(*x)))
+    return Network(setting, model, x, others, tuple(first[i] for i in pivots), reactions, moving)
+
+
+def _margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:
+    """Up to the first site at which the guard fails."""
+    if not isinstance(guard, sp.Rel) or guard.rel_op in ("==", "!=") or not linear_form(guard.gts - guard.lts, model.state):
+        raise OtherKindError(f"the guard {to_text(guard)} of {jump} has no smooth limit")
+    return guard.gts - guard.lts + int("=" in guard.rel_op)
+
+
+def _by_order(model: Model, jump: Jump, rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The parts of a rate that grow as the size, and that stay finite, where the variables grow as the size."""
+    if not model.size:
+        return rate, sp.S.Zero
+    size, small = symbol(model.size), sp.Dummy("small", positive=True)
+    grown = sp.factor(small * rate.xreplace({name: name / small for name in (size, *model.state)}))
+    orders = [part.xreplace({small: 0}) for part in (grown, sp.factor(grown.diff(small)))]
+    if any(part.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for part in orders):
+        raise NoAnswerError(
+            f"the rate of {jump} is not {size} times a function of the variables over {size}. Correct it, or leave "
+            "out `size` to take the rates as they stand"
+        )
+    return orders[0], orders[1]

@@ -1,0 +1,143 @@
+"""The linear-noise theory's answers."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...algebra import TIME, Formula, collected, substitute
+from ...errors import NoAnswerError, OtherKindError
+from ...language import Names
+from ...model import BULK_KINDS, STOPPED_KINDS, Model, Quantity, Values, linear_form
+from ...telling import Topic
+from ..interface import LINEAR_NOISE, Setting, Theory
+from .fate import extinctions, fate_notes
+from .fixed_points import NoFormulaError, attractor
+from .flow import Flow
+from .gaussian import in_moments
+from .network import Network, network_of
+from .transient import transient
+
+_NOTE = (
+    "A value of the linear-noise theory is the leading order for large numbers, and approximates the lattice. Its "
+    "error covers only the computation, not the distance from the lattice: `hopdrift validate` measures that."
+)
+
+
+class FlowProblem(NamedTuple):
+    flow: Flow
+    expression: sp.Expr  # in the means and covariances
+    late: Formula | None
+
+
+class LinearNoise(Theory):
+    name = LINEAR_NOISE
+    gives_limits = False
+
+    @cached_property
+    def network(self) -> Network:
+        return network_of(self.setting)
+
+    @cached_property
+    def flow(self) -> Flow:
+        """At the model's own values, where the setting leaves any open."""
+        own = Setting.at_values(self.model)
+        return Flow(self.network if own.known.keys() <= self.known.keys() and self._is_numbers else network_of(own))
+
+    @property
+    def _is_numbers(self) -> bool:
+        return all(self.known.get(name, name).is_number for name in (*self.model.values, *self.model.start_symbols))
+
+    def check(self, kind: str) -> None:
+        if kind in (*BULK_KINDS, *STOPPED_KINDS):
+            raise OtherKindError(f"linear noise gives no {kind}")
+        if self.setting.theory is None and all(linear_form(jump.rate, self.model.state) for jump in self.model.jumps):
+            raise OtherKindError("the rates are linear")
+        _ = self.network
+
+    @cached_property
+    def _late_state(self) -> Values:
+        state = attractor(self.network)
+        if self._is_numbers and len(self.network.x) > 1:
+            (reached,) = self.flow.states([math.inf], 1e-9)
+            if not all(math.isclose(a, b, rel_tol=1e-5, abs_tol=1e-6) for a, b in zip(reached, state.values(), strict=True)):
+                raise NoFormulaError("the start does not flow to the stable fixed point")
+        return state
+
+    def _at_all_times(self, expression: sp.Expr) -> Formula:
+        # A mean is named like its variable, which a claim may use in its own right.
+        names = {name: sp.Symbol(f"<{name}>", real=True) for name in self.network.x}
+        return Formula.of(expression.xreplace(names), ((names.get(n, n), value) for n, value in self._transient))
+
+    @cached_property
+    def _transient(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        return transient(self.network)
+
+    def formula(self, quantity: Quantity) -> Formula:
+        expression = in_moments(self.network, quantity)
+        if self.setting.long_times:
+            try:
+                return self._asymptote(expression)
+            except NoFormulaError as error:
+                try:
+                    return self._at_all_times(expression)
+                except NoFormulaError:
+                    raise error from None
+        return self._at_all_times(expression)
+
+    def _asymptote(self, expression: sp.Expr) -> Formula:
+        """What decays stands as an unknown number times an unknown exponential."""
+        tail = sp.Dummy("a", real=True) * sp.exp(-sp.exp(sp.Dummy("g", real=True)) * TIME)
+        return Formula(self._late(expression).expression + tail)
+
+    def _late(self, expression: sp.Expr) -> Formula:
+        if (value := substitute(expression, self._late_state)).has(sp.nan, sp.zoo):
+            raise NoFormulaError("the noise vanishes at the fixed point")
+        return Formula(collected(value, self.region) if value.is_rational_function() else value)
+
+    def implicit(self, quantity: Quantity) -> FlowProblem:
+        expression, late = in_moments(self.network, quantity), None
+        with suppress(NoFormulaError):
+            late = self._late(expression)
+        return FlowProblem(self.flow, expression, late)
+
+    @property
+    def is_metastable(self) -> bool:
+        return bool(extinctions(self.flow))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (_NOTE, *fate_notes(self.flow))
+
+    @property
+    def provisos(self) -> tuple[str, ...]:
+        if not (self.setting.long_times and len(self.network.x) > 1):
+            return ()
+        return (
+            "In linear noise, t = inf stands for the only stable fixed point of the rate equations. With several "
+            "variables it is not proved that every start flows to it.",
+        )
+
+    def scaled(self, n: int) -> tuple[Model, Fraction]:
+        """The model n times as large, at the same concentrations."""
+        model = self.model
+        start = Names((name, n * value) for name, value in model.start.items())
+        if model.size:
+            return model.with_values({model.size: n * model.parameters[model.size]}, start), Fraction(1)
+        plain, shrunk = model.at_values(), {name: name / n for name in model.state}
+        jumps = (
+            replace(j, rate=n * j.rate.xreplace(shrunk), guards=tuple(guard.xreplace(shrunk) for guard in j.guards))
+            for j in plain.jumps
+        )
+        walls = (replace(wall, level=n * wall.level) for wall in plain.walls)
+        return plain.altered(jumps=tuple(jumps), walls=tuple(walls), start=start), Fraction(1)
+
+    def topics(self) -> list[Topic]:
+        from .steps import noise_topic
+
+        self.check("mean")
+        return [noise_topic(self)]
