@@ -102,7 +102,9 @@ def _values(draft: Draft) -> None:
             for same in zip(*tables.values(), strict=False)
         ]
         notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
-        reason = ("Every digit is proved by ball arithmetic. The setting: ", *typeset_setting(model), ".")
+        is_proved = all(row.error_kind == "bound" for table in tables.values() for row in table)
+        how = "Every digit is proved by ball arithmetic" if is_proved else "The digits rest on estimates of the error"
+        reason = (f"{how}. The setting: ", *typeset_setting(model), ".")
         caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
         blocks += [
             Paragraph(*reason),

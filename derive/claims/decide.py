@@ -13,7 +13,7 @@ import sympy as sp
 from ..algebra import TIME, Mod, Region, assignments, collected, is_zero, root, sign_of, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
 from ..model import CLOCKS, Values, linear_form
-from ..theories import EXACT, Setting, zero_flux_notes
+from ..theories import EXACT, Setting, theory_for, zero_flux_notes
 from .claim import Claim, Counterexample, Verdict
 from .edges import Edges
 from .evidence import counterexample, explained, is_defined, unfixed, with_own_start
@@ -43,11 +43,19 @@ def decide(claim: Claim, search: bool = True) -> Iterator[Verdict]:
     for verdict in _decided(own, search):
         yield (verdict := replace(verdict, range=verdict.range + starts))
     if verdict.theory != EXACT:
-        if notes := _zero_flux_notes(claim):
+        if notes := _zero_flux_notes(claim) + _provisos(verdict):
             yield (verdict := replace(verdict, notes=notes))
         if search and (twin := exact_twin(claim)):
             with suppress(HopdriftError):
                 yield _beside_lattice(verdict, with_own_start(twin))
+
+
+def _provisos(verdict: Verdict) -> tuple[str, ...]:
+    claim = verdict.claim
+    with suppress(NoAnswerError):
+        setting = Setting(claim.model, claim.walls, theory=claim.theory, long_times=claim.limit == (TIME, sp.oo))
+        return theory_for(setting).provisos if verdict.verdict == "proved" else ()
+    return ()
 
 
 def _zero_flux_notes(claim: Claim) -> tuple[str, ...]:

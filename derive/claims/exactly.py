@@ -41,7 +41,9 @@ def prefers_late_law(claim: Claim) -> bool:
         return False
     with suppress(NoAnswerError):
         theory = theory_for(Setting(claim.model, claim.walls))
-        return theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()
+        is_stand_in = theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()
+        # Where the lattice dies out, a claim on long times means the state before that.
+        return is_stand_in and not theory.is_metastable
     return claim.walls == Walls() and not guards_as_walls(claim.model).constant_rates
 
 

@@ -7,5 +7,5 @@ from .input_limits import MOVE_SIZE
 from .names import Names, checked_name, folded
 from .names_latex import character_tex, name_tex, text_from_tex, text_tex
 from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total
-from .parser import Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
+from .parser import FUNCTIONS, Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
 from .toml_file import read_bytes, read_toml

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-THEORY_NAMES = ("exact", "diffusion", "linear-noise")
+LINEAR_NOISE = "linear-noise"
+THEORY_NAMES = ("exact", "diffusion", LINEAR_NOISE)
 
 
 def least_exact(names: Iterable[str]) -> str:

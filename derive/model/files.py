@@ -14,7 +14,18 @@ from .model import Model
 M = TypeVar("M", bound=Model)
 
 _REQUIRED = ("variables", "start", "jumps")
-_KEYS = ("name", "title", "description", "clock", "reflection", "constraints", "parameters", "define", *_REQUIRED)
+_KEYS = (
+    "name",
+    "title",
+    "description",
+    "clock",
+    "reflection",
+    "size",
+    "constraints",
+    "parameters",
+    "define",
+    *_REQUIRED,
+)
 _BUILT_IN = Path(str(files("hopdrift"))) / "models"
 
 

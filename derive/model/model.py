@@ -51,12 +51,15 @@ class Model(Process):
         title: str = "",
         description: str = "",
         reflection: str = "lattice",
+        size: str | None = None,
     ) -> None:
         for key, value in {"name": name, "title": title, "description": description}.items():
             with located(key):
                 self._put(**{key: fields.text(value)})
         self._put(clock=one_of("clock", clock, CLOCKS), reflection=one_of("reflection", reflection, REFLECTIONS))
         self._declare(variables, {} if parameters is None else parameters)
+        with located("size"):
+            self._put(size=None if size is None else self.parameters.spelling(fields.text(size), "parameter"))
         self._define({} if define is None else define)
         names = self.names
         with located("start"):

@@ -104,6 +104,7 @@ class Process:
     description: str
     clock: str
     reflection: str
+    size: str | None  # the parameter that is large in a system-size expansion
     variables: tuple[str, ...]
     parameters: Names[sp.Expr]
     definitions: Names[sp.Expr]  # each in the variables and parameters alone

@@ -3,8 +3,7 @@
 from collections.abc import Collection, Iterable
 from itertools import count
 
-from ..language import folded
-from ..language.parser import FUNCTIONS
+from ..language import FUNCTIONS, folded
 
 _OURS = ("t", "and", "or", "not", *FUNCTIONS)
 _LONGEST = 64

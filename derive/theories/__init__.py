@@ -20,4 +20,3 @@ from .catalogue import (
     zero_flux_notes,
 )
 from .interface import DIFFUSION, EXACT, Residual, Setting, Theory, Walls
-from .one_step import Size

@@ -18,6 +18,7 @@ from .interface import DIFFUSION, EXACT, Setting, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
 from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
+from .linear_noise import LinearNoise
 from .moment_equations import MomentEquations
 from .one_step import OneStep, Size, settling_line
 from .potential import Potential
@@ -31,6 +32,7 @@ THEORIES: tuple[type[Theory], ...] = (
     GuardedInterval,
     EffectiveDiffusion,
     Potential,
+    LinearNoise,
     GapTheory,
     LevelTheory,
     OneStep,
@@ -45,10 +47,7 @@ def theories_of(setting: Setting) -> tuple[Theory, ...]:
 
 
 def checked_theory(name: str | None) -> str | None:
-    """The name that a user asked for, if there is a theory of that name."""
-    if name is not None and one_of("theory", name, THEORY_NAMES) not in {theory.name for theory in THEORIES}:
-        raise NoAnswerError(f"this release has no {name} theory. Choose exact or diffusion, or use `hopdrift solve`")
-    return name
+    return None if name is None else one_of("theory", name, THEORY_NAMES)
 
 
 def applicable(

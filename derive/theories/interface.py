@@ -122,6 +122,20 @@ class Theory(ABC):
         """Which model, at which time, tends to the theory as n grows? None if it is exact for the lattice."""
         return None
 
+    def enlarged(self, n: int) -> Model:
+        """For a theory of large numbers, in place of `scaled`: the model n times as large."""
+        raise NoAnswerError("the theory is no expansion in a size")
+
+    @property
+    def is_metastable(self) -> bool:
+        """Whether its state at long times is one that the lattice in the end leaves for good."""
+        return False
+
+    @property
+    def provisos(self) -> tuple[str, ...]:
+        """What a proof from its formulas takes for granted."""
+        return ()
+
     def residuals(self, quantities: Sequence[Quantity]) -> list[Residual]:
         """Do these moments solve the problem that stands in for the lattice? Empty if the theory is exact."""
         return []

@@ -33,6 +33,7 @@ from hopdrift._derive.theories.gap import GapProblem, late_ball
 from hopdrift._derive.theories.internal_states import LateProblem, certified_phase_ball
 from hopdrift._derive.theories.interval import Series
 from hopdrift._derive.theories.levels import LevelProblem, level_ball
+from hopdrift._derive.theories.linear_noise import FlowProblem
 from hopdrift._derive.theories.moment_equations import MomentSystem
 from hopdrift._derive.theories.potential import ScaleProblem
 
@@ -42,6 +43,7 @@ from ..table import CONTINUUM_NOTE, Row, Table
 from ..times import Time, require_whole_ticks
 from .convolution import Convolution
 from .exponential import ExponentialEvaluator
+from .rate_equations import RateEquations
 from .scale_integrals import scale_evaluator
 from .two_walls import between_walls
 
@@ -61,6 +63,7 @@ _IMPLICIT: dict[type, Any] = {
     SumOfParts: Convolution,
     Series: lambda *problem: partial(between_walls, Series(*problem)),
     ScaleProblem: scale_evaluator,
+    FlowProblem: RateEquations,
     MomentSystem: ExponentialEvaluator,
     GapProblem: lambda *problem: partial(_late, partial(late_ball, *problem)),
     LevelProblem: lambda *problem: partial(_late, partial(level_ball, *problem)),
@@ -195,7 +198,7 @@ def _as_one_formula(setting: Setting, digits: int, quantity: Quantity, time: Tim
         try:
             formula = Formula(limit(closed_form(replace(setting, long_times=True), quantity).expanded(), Region()))
         except NoAnswerError:
-            if not continuous or setting.theory == DIFFUSION or setting.walls != Walls():
+            if not continuous or setting.theory not in (None, EXACT) or setting.walls != Walls():
                 raise
             quantity = replace(quantity, parts=tuple((name, replace(part, late=True)) for name, part in quantity.parts))
             formula = formula_in_time(setting, quantity)
@@ -232,8 +235,9 @@ def _table(setting: Setting, quantities: Sequence[Quantity], times: Sequence[Tim
     answered = list(dict.fromkeys(quantity for column in columns for quantity, _ in column))
     names = {quantity: theory_name(setting, quantity) for quantity in answered}
     kind: Literal["bound", "estimate"] = "bound" if method == "certified" else "estimate"
+    kinds = {quantity: getattr(_evaluator(setting, quantity, method), "error_kind", kind) for quantity in answered}
     rows = [
-        Row(time.value, quantity.text, value, error, kind, time.text).of_theory(names[quantity])
+        Row(time.value, quantity.text, value, error, kinds[quantity], time.text).of_theory(names[quantity])
         for time, cells in zip(times, zip(*columns, strict=True), strict=True)
         for quantity, (value, error) in cells
     ]

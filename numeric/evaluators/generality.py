@@ -11,6 +11,7 @@ from hopdrift._derive.equations import Push
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import (
     BULK_KINDS,
+    LINEAR_NOISE,
     Quantity,
     Values,
     guards_as_walls,
@@ -131,6 +132,9 @@ def description(own: Setting, quantity: Quantity) -> list[str]:
         return [f"Exact for the lattice in the limit of long times, whatever t is given; {model.clock} clock."]
     if (theory := answering(own, quantity)).name == EXACT or quantity.kind in BULK_KINDS:
         return [f"Exact for the lattice{' away from its walls' * (quantity.kind in BULK_KINDS)}; {model.clock} clock."]
+    if theory.name == LINEAR_NOISE:
+        about, *fates = theory.notes
+        return [about, *(f"At the default values: {fate}" for fate in fates)]
     reflection = "zero-flux" if walls.is_zero_flux(model) else "lattice"
     try:
         notes = theory.notes

@@ -12,7 +12,7 @@ from flint import arb
 
 from hopdrift._derive.algebra import TIME, Ball, precision, substitute
 from hopdrift._derive.errors import NoAnswerError, located
-from hopdrift._derive.model import Model, Quantity, least_exact
+from hopdrift._derive.model import LINEAR_NOISE, Model, Quantity, least_exact
 
 from ..arithmetic import bits_for, enclosed
 from ..table import Row, Table, merged_details
@@ -105,7 +105,9 @@ class _Source:
                 except NoAnswerError as error:
                     misses.setdefault(time, (error, False))
                 else:
-                    if missing := self._aim.missing_digits(ball):
+                    # No precision tightens what the rate equations' integrator gives.
+                    is_final = any(row.theory == LINEAR_NOISE and row.error_kind == "estimate" for row in rows)
+                    if not is_final and (missing := self._aim.missing_digits(ball)):
                         misses[time], lacking[time] = (self._miss(ball), True), missing
                     else:
                         with located(f"{quantity.text} at t = {time.text}"):

@@ -29,15 +29,14 @@ def _phase_ball(model: Model, quantity: Quantity, bits: int) -> Ball:
 def _stationary_value(model: Model, quantity: Quantity, bits: int, wants_digits: bool) -> Ball:
     own = quantity.at(model.values)
     fields = fields_of(own)
-    if quantity.kind != "hit":
-        for exact in (late_ball, level_ball, _phase_ball):
-            try:
-                return exact(model, quantity, bits)
-            except NoStationaryGapError:
-                raise
-            except NoAnswerError:
-                continue
-        model = without_passed_wall(model)
+    for exact in (late_ball, level_ball, _phase_ball):
+        try:
+            return exact(model, quantity, bits)
+        except NoStationaryGapError:
+            raise
+        except NoAnswerError:
+            continue
+    model = without_passed_wall(model)
     for extra in (64, 64 + 4 * bits):
         means, precise = late_means(model, fields, own.absorbing, bits + extra - 64, bits + extra, wants_digits)
         with precision(bits + extra):

@@ -3,5 +3,5 @@
 from .convergence import LEAST_ORDER, LIMIT_TOLERANCE
 from .distance import CLOSE, Comparison
 from .long_run import Barrier, LongRun, compare_long_run
-from .standard import gap_texts, standard_quantities, standard_times
+from .standard import gap_texts, size_time, standard_quantities, standard_times
 from .verdicts import Validation, validate_model

@@ -14,7 +14,7 @@ from .standard import height_texts, tested_moments
 
 SCALES = (2, 4, 8, 16, 32, 64, 128, 256)
 # The limit is extrapolated from this many scales. Finer ones are added only while a verdict is open.
-_POINTS = 4
+POINTS = 4
 # An error that extrapolates to less than this, relative to the quantity's size, counts as going to zero.
 LIMIT_TOLERANCE = 1e-3
 LEAST_ORDER = 0.75
@@ -27,10 +27,11 @@ class Convergence:
 
     quantity: str
     errors: tuple[float, ...]
+    steps: tuple[int, ...] = SCALES  # the scales in the order in which they are tried
 
     @property
     def scales(self) -> tuple[int, ...]:
-        return SCALES[: len(self.errors)]
+        return self.steps[: len(self.errors)]
 
     @property
     def order(self) -> float | None:
@@ -41,12 +42,12 @@ class Convergence:
     @property
     def limit(self) -> float:
         """The error at n = infinity."""
-        return self._extrapolated(_POINTS)
+        return self._extrapolated(POINTS)
 
     @property
     def settled(self) -> bool:
         """Whether it has passed, or plainly tends to something other than zero."""
-        doubt = abs(self.limit - self._extrapolated(_POINTS - 1))
+        doubt = abs(self.limit - self._extrapolated(POINTS - 1))
         return self.passed or abs(self.limit) > max(10 * doubt, 3 * LIMIT_TOLERANCE)
 
     def _extrapolated(self, points: int) -> float:
@@ -71,7 +72,7 @@ def check_convergence(theory: Theory, walls: Walls, refine: bool) -> list[Conver
         for text, error in _errors(theory.model, *finer, walls).items():
             errors.setdefault(text, []).append(error)
         found = [Convergence(text, tuple(series)) for text, series in errors.items()]
-        if n >= SCALES[_POINTS - 1] and (not refine or all(series.settled for series in found)):
+        if n >= SCALES[POINTS - 1] and (not refine or all(series.settled for series in found)):
             break
     return found
 

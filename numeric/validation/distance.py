@@ -26,6 +26,7 @@ class Comparison:
     lattice: float
     lattice_error: float
     spread: float = 0.0  # for a mean, the lattice's standard deviation
+    continuum_error: float = 0.0
 
     @property
     def relative(self) -> float | None:
@@ -35,7 +36,9 @@ class Comparison:
     @property
     def passed(self) -> bool:
         """Whether the two agree, as they must where the closed form is exact."""
-        return abs(self.continuum - self.lattice) <= self.lattice_error + 1e-15 * abs(self.lattice)
+        return abs(self.continuum - self.lattice) <= self.lattice_error + self.continuum_error + 1e-15 * abs(
+            self.lattice
+        )
 
     @property
     def near_zero(self) -> bool:
@@ -84,7 +87,14 @@ def compare(
     refused = {(one.t, one.quantity): one for one in (*continuum.refused, *lattice.refused)}
     both = ([row for row in table if (row.t, row.quantity) not in refused] for table in (continuum, lattice))
     rows = [
-        Comparison(Time(exact.t, exact.t_text), exact.quantity, float(closed.value), exact.value, exact.error)
+        Comparison(
+            Time(exact.t, exact.t_text),
+            exact.quantity,
+            float(closed.value),
+            exact.value,
+            exact.error,
+            continuum_error=float(closed.error),
+        )
         for closed, exact in zip(*both, strict=True)
     ]
     if not rows:

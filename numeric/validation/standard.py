@@ -55,3 +55,9 @@ def standard_times(model: Model) -> list[Time]:
     last = Fraction(10) ** round(math.log10(jumps / (total or 1.0)))
     times = [last / 100, last / 10, last]
     return read_times(sorted({Fraction(math.ceil(t)) for t in times}) if model.clock == "discrete" else times)
+
+
+def size_time(model: Model) -> Time:
+    """When larger systems are compared with linear noise."""
+    times = standard_times(model)
+    return times[len(times) // 2]

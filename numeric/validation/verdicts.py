@@ -1,17 +1,26 @@
 """The two verdicts: the formulas solve their continuum problem, and that problem is the lattice's limit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model, guards_as_walls, live_walls, origin_wall_of, parse_quantities, written_out
-from hopdrift._derive.theories import Residual, Setting, Walls, averaged_out, theory_for
+from hopdrift._derive.model import (
+    LINEAR_NOISE,
+    Model,
+    guards_as_walls,
+    live_walls,
+    origin_wall_of,
+    parse_quantities,
+    written_out,
+)
+from hopdrift._derive.theories import DIFFUSION, EXACT, Residual, Setting, Walls, averaged_out, theory_for
 
 from ..table import Refusal
 from ..times import INFINITY, Time
 from .convergence import Convergence, check_convergence
 from .distance import Comparison, compare
-from .standard import standard_quantities, standard_times, tested_moments
+from .sizes import size_convergence
+from .standard import size_time, standard_quantities, standard_times, tested_moments
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,7 @@ class Validation:
     mismatches: tuple[str, ...] = ()  # why the problem is known not to be the lattice's limit
     untested: tuple[str, ...] = ()  # what the second verdict leaves out
     refused: tuple[Refusal, ...] = ()  # what could not be compared
+    theory: str = DIFFUSION
 
     @property
     def scales(self) -> tuple[int, ...]:
@@ -35,12 +45,12 @@ class Validation:
     @property
     def exact(self) -> bool:
         """Whether the closed forms are the lattice's own. They then have no continuum problem, and no two verdicts."""
-        return not self.residuals
+        return self.theory == EXACT
 
     @property
     def solves_problem(self) -> bool | None:
         """Whether the formulas solve their continuum problem."""
-        return None if self.exact else all(residual.passed for residual in self.residuals)
+        return all(residual.passed for residual in self.residuals) if self.residuals else None
 
     @property
     def is_limit(self) -> bool | None:
@@ -59,7 +69,7 @@ class Validation:
         """Whether no fault was found. Zero flux that was asked for is no fault, and neither is a distance."""
         if self.exact:
             return all(row.passed for row in self.comparisons)
-        return bool(self.solves_problem) and (self.zero_flux or self.is_limit is not False)
+        return self.solves_problem is not False and (self.zero_flux or self.is_limit is not False)
 
 
 def late_velocities(model: Model, walls: Walls) -> list[Comparison]:
@@ -81,9 +91,15 @@ def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls, par
     quantities = parse_quantities(standard_quantities(model, averaged_out(model)), model)
     rows, lost, notes, refused = compare(model, quantities, times or standard_times(model), walls, partial)
     theory = theory_for(Setting.at_values(model, walls))
+    if theory.name == LINEAR_NOISE:
+        found = Validation(model, tuple(rows), (), lost, notes, refused=refused, theory=theory.name)
+        try:
+            return replace(found, convergence=tuple(size_convergence(theory, size_time(model))))
+        except NoAnswerError as error:
+            return replace(found, untested=(f"There is no test under scaling: {error}.",))
     residuals = theory.residuals(parse_quantities(list(tested_moments(model)), model))
     if not residuals:
-        return Validation(model, tuple(rows), (), lost, notes, refused=refused)
+        return Validation(model, tuple(rows), (), lost, notes, refused=refused, theory=EXACT)
     zero_flux, mismatches, untested = walls.is_zero_flux(model), theory.mismatches, theory.left_out
     # Zero flux that is the lattice's own push at these rates need not be so at the scaled ones.
     scaled_walls = Walls("none", walls.shift, "zero-flux" if mismatches else "lattice")

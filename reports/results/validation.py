@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from hopdrift._derive.model import LINEAR_NOISE
 from hopdrift._derive.theories import Residual
-from hopdrift._numeric.validation import CLOSE, LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation
+from hopdrift._numeric.validation import CLOSE, LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation, size_time
 
 from ..document import Block, Bullets, Code, Figure, Grid, Paragraph, Section
 from .digits import backed, significant
@@ -37,6 +38,21 @@ def _where(validation: Validation, close: bool) -> str:
     return "; ".join(f"{', '.join(names)} at t = {times}" for times, names in groups.items())
 
 
+def _subject(validation: Validation) -> str:
+    return "Linear noise" if validation.theory == LINEAR_NOISE else "The continuum"
+
+
+def _size_verdict(validation: Validation) -> str:
+    if validation.is_limit is None:
+        return " ".join(["Whether linear noise is this lattice's limit was NOT tested.", *validation.untested])
+    if failed := [series.quantity for series in validation.convergence if not series.passed]:
+        return f"FAILED: linear noise does not tend to the lattice in large systems for {', '.join(failed)}."
+    orders = sorted(series.order for series in validation.convergence if series.order is not None)
+    span = " to ".join(dict.fromkeys(f"{order:.2f}" for order in orders[:1] + orders[-1:]))
+    measured = f": its relative errors fall with the order {span} in one over the size" * bool(orders)
+    return f"Linear noise is this lattice's limit in large systems{measured}."
+
+
 def _trust(validation: Validation) -> list[str]:
     near, far = _where(validation, True), _where(validation, False)
     within = f"within {CLOSE:.0%} of the lattice as written"
@@ -44,7 +60,7 @@ def _trust(validation: Validation) -> list[str]:
         times = ", ".join(dict.fromkeys(row.t.text for row in validation.comparisons))
         return [f"Every mean and variance {'that was compared ' * bool(validation.refused)}is {within} at t = {times}."]
     return [
-        f"The continuum is {within} for {near}." if near else f"Nothing that was compared is {within}.",
+        f"{_subject(validation)} is {within} for {near}." if near else f"Nothing that was compared is {within}.",
         f"Do not take it for the lattice for {far}.",
     ]
 
@@ -77,6 +93,8 @@ def _verdicts(validation: Validation) -> list[str]:
         if wrong:
             return [f"FAILED: the closed forms should be exact, and differ from the lattice for {wrong}."]
         return ["The closed forms are exact: they agree with the lattice within its error."]
+    if validation.theory == LINEAR_NOISE:
+        return [_size_verdict(validation), *_trust(validation)]
     wrong = ", ".join(residual.quantity for residual in validation.residuals if not residual.passed)
     return [
         f"FAILED: the formulas do NOT solve their continuum problem for {wrong}."
@@ -106,7 +124,7 @@ def distance_blocks(validation: Validation) -> list[Block]:
         lead += "." if validation.passed else " NOT."
     else:
         lead = (
-            "The continuum is an approximation, so it differs from the lattice. A mean that is under half its "
+            f"{_subject(validation)} is an approximation, so it differs from the lattice. A mean that is under half its "
             f"standard deviation counts as within {CLOSE:.0%} if it is off by less than {CLOSE:.0%} of that."
         )
         header.append(f"within {CLOSE:.0%}")
@@ -148,6 +166,21 @@ def residual_blocks(validation: Validation) -> list[Block]:
     ]
 
 
+def _scaling(validation: Validation) -> str:
+    if validation.theory == LINEAR_NOISE:
+        grown = validation.model.size or "every rate, at the same concentrations,"
+        return (
+            f"A right theory must become exact in larger systems. So {grown} and the start are multiplied by n. "
+            f"Errors are taken at t = {size_time(validation.model).text}, relative to the lattice's value."
+        )
+    return (
+        "A right theory must become exact on finer lattices. So lengths are multiplied by n and time by the square of "
+        "n, and at each wall the stronger side of the model's own jumps, falling or rising, is slowed until the gap's "
+        "drift is of order 1/n. No jump is added. Errors are relative to the spread, in a frame that moves with the "
+        "mean."
+    )
+
+
 def convergence_blocks(validation: Validation) -> list[Block]:
     """The evidence for the second verdict."""
     rows = [
@@ -163,17 +196,14 @@ def convergence_blocks(validation: Validation) -> list[Block]:
     blocks: list[Block] = (
         [
             Paragraph(
-                "A right theory must become exact on finer lattices. So lengths are multiplied by n and time by "
-                "the square of n, and at each wall the stronger side of the model's own jumps, falling or rising, is "
-                "slowed until the gap's drift is of order 1/n. No jump is added. Errors are relative to the "
-                "spread, in a frame that moves with the mean. Each must fall with an order of at least "
-                f"{LEAST_ORDER} in 1/n, and extrapolate to less than {LIMIT_TOLERANCE} at infinite n."
+                f"{_scaling(validation)} Each must fall with an order of at least {LEAST_ORDER} in 1/n, and "
+                f"extrapolate to less than {LIMIT_TOLERANCE} at infinite n."
             ),
             Grid(
                 ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "vanishes"),
                 tuple(rows),
                 "l" + "r" * (len(validation.scales) + 2) + "l",
-                ("The relative error of the continuum under diffusive scaling.",),
+                (f"The relative error of {_subject(validation).lower()} under scaling.",),
             ),
         ]
         if rows
@@ -191,11 +221,11 @@ def validation_sections(
 ) -> list[Section]:
     """The evidence, with the figures that are given."""
     sections = [Section("Distance from the lattice", (*distance_blocks(validation), *filter(None, [distances])))]
+    if validation.residuals:
+        sections.append(Section("The formulas in their continuum problem", tuple(residual_blocks(validation))))
     if not validation.exact:
-        sections += [
-            Section("The formulas in their continuum problem", tuple(residual_blocks(validation))),
-            Section("Convergence under scaling", (*convergence_blocks(validation), *filter(None, [convergence]))),
-        ]
+        blocks = (*convergence_blocks(validation), *filter(None, [convergence]))
+        sections.append(Section("Convergence under scaling", blocks))
     return sections
 
 
@@ -222,6 +252,7 @@ def validation_json(validation: Validation) -> dict[str, Any]:
     return {
         **model_json(validation.model),
         "passed": validation.passed,
+        "theory": validation.theory,
         "solves_problem": validation.solves_problem,
         "is_limit": validation.is_limit,
         "close": validation.close,

@@ -35,6 +35,7 @@ def identity(plan: Plan) -> dict[str, Any]:
     return {
         "model": {
             "variables": list(model.variables),
+            **({"size": model.size} if model.size else {}),
             "jumps": [
                 [
                     [int(move) if move.is_Integer else to_text(move) for move in jump.moves],

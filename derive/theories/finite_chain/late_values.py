@@ -10,7 +10,7 @@ import sympy as sp
 from ...algebra import Ball, Elimination, Region, nonnegative_root, precision, substitute
 from ...errors import HopdriftError, NoAnswerError
 from ...model import STOPPED_KINDS, Field, Means, Quantity, fields_of
-from ..internal_states.number_kinds import BALLS, Numbers, exact_numbers
+from ..internal_states import BALLS, Numbers, exact_numbers
 from .chain import MOST_SYMBOLIC_STATES, Chain, holds
 
 _EXTRA_BITS = (64, 512, 4096)

@@ -2,4 +2,5 @@
 
 from .continuum import EffectiveDiffusion
 from .long_run import certified_phase_ball
+from .number_kinds import BALLS, Numbers, exact_numbers
 from .theory import InternalStates, LateInternalStates, LateProblem

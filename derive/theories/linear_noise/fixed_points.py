@@ -31,7 +31,9 @@ def fixed_points(network: Network) -> list[FixedPoint]:
     """All that may lie in the range."""
     region = network.setting.region
     if len(network.x) > MOST_VARIABLES or not all(part.is_rational_function(*network.x) for part in network.drift):
-        raise NoFormulaError("the rate equations are too many, or not rational, for their fixed points to have formulas")
+        raise NoFormulaError(
+            "the rate equations are too many, or not rational, for their fixed points to have formulas"
+        )
     found: list[Values] = []
     for place in _zeros(list(network.drift), network.x, region):
         place = {name: collected(place[name], region) for name in network.x}
@@ -82,7 +84,11 @@ def _combined(tops: Sequence[sp.Expr], unknown: Sequence[sp.Symbol]) -> list[sp.
     for i, j in ((i, j) for i in range(len(tops)) for j in range(len(tops)) if i != j):
         for powers, weight in terms[i].terms():
             ratio = terms[j].coeff_monomial(powers) / weight
-            if ratio.is_number and ratio and (rest := terms[j] - ratio * terms[i]).total_degree() < terms[j].total_degree():
+            if (
+                ratio.is_number
+                and ratio
+                and (rest := terms[j] - ratio * terms[i]).total_degree() < terms[j].total_degree()
+            ):
                 return [*tops[:j], rest.as_expr(), *tops[j + 1 :]]
     return None
 
@@ -153,7 +159,10 @@ def attractor(network: Network) -> Values:
         raise NoFormulaError(f"the rate equations have {len(stable) or 'no'} stable fixed points")
     (place,) = stable
     for margin in network.margins:
-        ends = (collected(margin.xreplace(place), region), margin.xreplace(dict(zip(network.x, network.start, strict=True))))
+        ends = (
+            collected(margin.xreplace(place), region),
+            margin.xreplace(dict(zip(network.x, network.start, strict=True))),
+        )
         if any(region.sign(end) not in (0, 1) for end in ends):
             raise NoFormulaError(f"it is not shown that {to_text(margin)} stays above zero")
     if len(place) == 1:

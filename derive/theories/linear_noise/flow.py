@@ -30,7 +30,9 @@ class Flow:
         names = {name: sp.Dummy() for name in self.network.equations}
         # Rounding may carry a variable just below zero, where a broken power has no value.
         parts = [
-            sp.S(part).replace(lambda p: p.is_Pow and not p.exp.is_Integer, lambda p: sp.Abs(p.base) ** p.exp).xreplace(names)
+            sp.S(part)
+            .replace(lambda p: p.is_Pow and not p.exp.is_Integer, lambda p: sp.Abs(p.base) ** p.exp)
+            .xreplace(names)
             for part in expressions
         ]
         function = sp.lambdify([list(names.values())], parts, ["scipy", "numpy"], cse=True)

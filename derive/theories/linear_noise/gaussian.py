@@ -29,7 +29,9 @@ def in_moments(network: Network, quantity: Quantity) -> sp.Expr:
             raise InputError("the second argument of density is a value, and cannot hold a variable")
         variance = _variance(network, observable)
         return sp.exp(-((value - observable) ** 2) / (2 * variance)) / sp.sqrt(2 * sp.pi * variance)
-    means = Means(mean, sp.sqrt, False, lambda a, b: covariance(a.factor, b.factor), lambda a: change(covariance(a, a)) / 2)
+    means = Means(
+        mean, sp.sqrt, False, lambda a, b: covariance(a.factor, b.factor), lambda a: change(covariance(a, a)) / 2
+    )
     return means.of(quantity)
 
 
@@ -57,6 +59,10 @@ def _chance(network: Network, condition: sp.Basic) -> sp.Expr:
     width = sp.sqrt(2 * _variance(network, observable))
 
     def beyond(edge: sp.Expr, side: int) -> sp.Expr:
-        return erfc(side * (edge - observable) / width) / 2 if edge.is_finite is not False else sp.Integer(bool(side * edge < 0))
+        return (
+            erfc(side * (edge - observable) / width) / 2
+            if edge.is_finite is not False
+            else sp.Integer(bool(side * edge < 0))
+        )
 
     return sp.Add(*(beyond(high, -1) if low == -sp.oo else beyond(low, 1) - beyond(high, 1) for low, high in spans))

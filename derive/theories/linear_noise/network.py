@@ -123,7 +123,11 @@ def network_of(setting: Setting) -> Network:
 
 def _margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:
     """Up to the first site at which the guard fails."""
-    if not isinstance(guard, sp.Rel) or guard.rel_op in ("==", "!=") or not linear_form(guard.gts - guard.lts, model.state):
+    if (
+        not isinstance(guard, sp.Rel)
+        or guard.rel_op in ("==", "!=")
+        or not linear_form(guard.gts - guard.lts, model.state)
+    ):
         raise OtherKindError(f"the guard {to_text(guard)} of {jump} has no smooth limit")
     return guard.gts - guard.lts + int("=" in guard.rel_op)
 

@@ -113,7 +113,12 @@ class _Teller:
         yield Step(lead, equation("noise-fokker-planck", Partial(self.density, TIME), self._order(0)))
         if self.model.size:
             rest = Factors(self.labels.make("L", "1"), self.density)
-            yield Step("The order after it adds ", Ratio(rest, Root(self.size)), ", where", equation("noise-next-order", rest, self._order(1)))
+            yield Step(
+                "The order after it adds ",
+                Ratio(rest, Root(self.size)),
+                ", where",
+                equation("noise-next-order", rest, self._order(1)),
+            )
 
     def noise(self) -> Iterator[Step]:
         network, jacobian, strength, spread = self.network, self.jacobian, self.strength, self.spread
@@ -124,7 +129,9 @@ class _Teller:
         )
         xi, white = self._name("xi", "eta"), Named(self._name("Gamma", "zeta"), TIME)
         turned = Label(f"{jacobian}^T", rf"{jacobian.tex}^{{\top}}")
-        change = [Factors(jacobian, spread), Factors(spread, turned)] if len(self.xi) > 1 else [Factors(2, jacobian, spread)]
+        change = (
+            [Factors(jacobian, spread), Factors(spread, turned)] if len(self.xi) > 1 else [Factors(2, jacobian, spread)]
+        )
         yield Step(
             "It obeys a Langevin equation with white noise ", white, " of unit strength, and so is Gaussian. The variables have ",
             *([self.size, " times "] if self.model.size else []),
@@ -140,7 +147,9 @@ class _Teller:
         for pair in network.pairs:
             names = tuple(dict.fromkeys(network.x[i] for i in pair))
             left = sp.Function("cov" if len(names) > 1 else "var")(*names)
-            found.append(equation(key(name, left.func, *names), left, oriented(state[network.covariance[pair]], region)))
+            found.append(
+                equation(key(name, left.func, *names), left, oriented(state[network.covariance[pair]], region))
+            )
         return [one for one in found if sp.count_ops(one.sides[1]) < _MOST_OPERATIONS]
 
     def in_time(self) -> Iterator[Step]:
@@ -180,12 +189,19 @@ class _Teller:
         if self.model.size:
             shifts = zip(network.x, mean_correction(network, state, region), strict=True)
             better = [
-                Statement(key(name, "corrected", x), (Average(x), Terms(oriented(state[x], region), oriented(shift, region))))
+                Statement(
+                    key(name, "corrected", x), (Average(x), Terms(oriented(state[x], region), oriented(shift, region)))
+                )
                 for x, shift in shifts
                 if shift != 0 and sp.count_ops(shift) < _MOST_OPERATIONS
             ]
             if better:
-                yield Step("At the next order the noise feels the curvature of the rates. Up to terms in ", 1 / self.size, ",", *better)
+                yield Step(
+                    "At the next order the noise feels the curvature of the rates. Up to terms in ",
+                    1 / self.size,
+                    ",",
+                    *better,
+                )
 
     def _spectrum(self, place: Values, name: str, region: Region) -> Iterator[Step]:
         """With M = adj(J - i w), the diagonal of M B M* over |det(J - i w)|**2."""
@@ -198,15 +214,30 @@ class _Teller:
 
         def real(even: sp.Expr) -> sp.Expr:
             terms = sp.Poly(even, z).terms()
-            return combination((oriented(collected(c * (-1) ** (k // 2), region), region), omega**k) for (k,), c in terms[::-1] if k % 2 == 0)
+            return combination(
+                (oriented(collected(c * (-1) ** (k // 2), region), region), omega**k)
+                for (k,), c in terms[::-1]
+                if k % 2 == 0
+            )
 
         bottom = real(forth.det(method="berkowitz") * back.det(method="berkowitz"))
         spectra = [
-            equation(key(name, "spectrum", x), Named(self.labels.make("S", self.tags[i]), omega), Ratio(real(top[i, i]), bottom))
+            equation(
+                key(name, "spectrum", x),
+                Named(self.labels.make("S", self.tags[i]), omega),
+                Ratio(real(top[i, i]), bottom),
+            )
             for i, x in enumerate(network.x)
         ]
         if short := [one for one in spectra if sp.count_ops(one.sides[1]) < _MOST_OPERATIONS]:
-            yield Step("The power spectrum, whose integral over all ", omega, " is ", 2 * sp.pi, " times the variance, is", *short)
+            yield Step(
+                "The power spectrum, whose integral over all ",
+                omega,
+                " is ",
+                2 * sp.pi,
+                " times the variance, is",
+                *short,
+            )
 
 
 def _positive(condition: sp.Expr, region: Region) -> Any:

@@ -3,18 +3,17 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
 
 from ...algebra import TIME, Formula, collected, substitute
-from ...errors import NoAnswerError, OtherKindError
+from ...errors import OtherKindError
 from ...language import Names
-from ...model import BULK_KINDS, STOPPED_KINDS, Model, Quantity, Values, linear_form
+from ...model import BULK_KINDS, LINEAR_NOISE, STOPPED_KINDS, Model, Quantity, Values, linear_form
 from ...telling import Topic
-from ..interface import LINEAR_NOISE, Setting, Theory
+from ..interface import Setting, Theory
 from .fate import extinctions, fate_notes
 from .fixed_points import NoFormulaError, attractor
 from .flow import Flow
@@ -45,8 +44,7 @@ class LinearNoise(Theory):
     @cached_property
     def flow(self) -> Flow:
         """At the model's own values, where the setting leaves any open."""
-        own = Setting.at_values(self.model)
-        return Flow(self.network if own.known.keys() <= self.known.keys() and self._is_numbers else network_of(own))
+        return Flow(self.network if self._is_numbers else network_of(Setting.at_values(self.model)))
 
     @property
     def _is_numbers(self) -> bool:
@@ -64,7 +62,9 @@ class LinearNoise(Theory):
         state = attractor(self.network)
         if self._is_numbers and len(self.network.x) > 1:
             (reached,) = self.flow.states([math.inf], 1e-9)
-            if not all(math.isclose(a, b, rel_tol=1e-5, abs_tol=1e-6) for a, b in zip(reached, state.values(), strict=True)):
+            if not all(
+                math.isclose(a, b, rel_tol=1e-5, abs_tol=1e-6) for a, b in zip(reached, state.values(), strict=True)
+            ):
                 raise NoFormulaError("the start does not flow to the stable fixed point")
         return state
 
@@ -122,19 +122,18 @@ class LinearNoise(Theory):
             "variables it is not proved that every start flows to it.",
         )
 
-    def scaled(self, n: int) -> tuple[Model, Fraction]:
-        """The model n times as large, at the same concentrations."""
+    def enlarged(self, n: int) -> Model:
         model = self.model
         start = Names((name, n * value) for name, value in model.start.items())
         if model.size:
-            return model.with_values({model.size: n * model.parameters[model.size]}, start), Fraction(1)
+            return model.with_values({model.size: n * model.parameters[model.size]}, start)
         plain, shrunk = model.at_values(), {name: name / n for name in model.state}
         jumps = (
             replace(j, rate=n * j.rate.xreplace(shrunk), guards=tuple(guard.xreplace(shrunk) for guard in j.guards))
             for j in plain.jumps
         )
         walls = (replace(wall, level=n * wall.level) for wall in plain.walls)
-        return plain.altered(jumps=tuple(jumps), walls=tuple(walls), start=start), Fraction(1)
+        return plain.altered(jumps=tuple(jumps), walls=tuple(walls), start=start)
 
     def topics(self) -> list[Topic]:
         from .steps import noise_topic

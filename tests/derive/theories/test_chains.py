@@ -10,8 +10,8 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 import hopdrift
+from hopdrift._derive.claims import read_claims
 from hopdrift._derive.claims.decide import decide
-from hopdrift._derive.claims.file import read_claims
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.theories import Setting, late_value
 from hopdrift._derive.theories.one_step import OneStep

@@ -1,0 +1,42 @@
+"""The error of linear noise in ever larger systems."""
+
+import math
+
+from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.model import LINEAR_NOISE, Model, move_directions, parse_quantities
+from hopdrift._derive.theories import Theory, Walls
+
+from ..evaluators import evaluate_closed_forms
+from ..times import Time
+from .convergence import POINTS, Convergence
+from .distance import compare
+from .standard import standard_quantities
+
+SIZES = (1, 2, 4, 8, 16, 32, 64)
+_MOST_UPDATES = 1e9  # occupied states times jumps, for one size
+_WIDTH = 12  # standard deviations that the integrator keeps
+
+
+def size_convergence(theory: Theory, time: Time) -> list[Convergence]:
+    """Larger systems are added until every verdict is settled. One that stays open is no verdict."""
+    errors: dict[str, list[float]] = {}
+    for count, n in enumerate(SIZES, 1):
+        larger = theory.enlarged(n)
+        quantities = parse_quantities(standard_quantities(larger), larger)
+        values = evaluate_closed_forms(larger, quantities, [time], 6, Walls(), theory=LINEAR_NOISE)
+        if _updates(larger, [float(row.value) for row in values][1::2], time) > _MOST_UPDATES:
+            break
+        for row in compare(larger, quantities, [time], Walls()).rows:
+            # A mean is of order n, and so is a variance.
+            size = max(abs(row.lattice), row.spread**2 * row.near_zero)
+            errors.setdefault(row.quantity, []).append(0.0 if row.passed else (row.continuum - row.lattice) / size)
+        found = [Convergence(text, tuple(series), SIZES) for text, series in errors.items()]
+        if count >= POINTS and all(series.settled for series in found):
+            return found
+    raise NoAnswerError("systems large enough to show the order have too many states")
+
+
+def _updates(model: Model, variances: list[float], time: Time) -> float:
+    widths = sorted((1 + _WIDTH * math.sqrt(abs(variance)) for variance in variances), reverse=True)
+    jumps = float(sum(rate for _, rate in model.rates_at(model.start_state)) * time.value)
+    return math.prod(widths[: move_directions(model.jumps).rank()]) * (jumps + 100) * len(model.jumps)
