@@ -12,6 +12,8 @@ from ..errors import InputError, NoAnswerError
 from ..model import Quantity, Values, allowed_region, rate_walls
 from ..theories import Marginal, is_chain, marginal, size_of
 from ..theories.one_step import Size
+from ..model import LINEAR_NOISE, Quantity, Values, allowed_region, rate_walls
+from ..theories import Marginal, Size, is_chain, marginal, size_of
 from .calls import Calls
 from .claim import DENSITY_CHECKS, Claim
 from .language import LATTICE, Pending, density_symbols, pending
@@ -56,7 +58,8 @@ class Meaning:
     def _model_region(self) -> Region:
         model = self.claim.model
         region = allowed_region(model, self._early)
-        walls = rate_walls(model, self._early) if self.claim.kind == "master" else ()
+        feels_rates = self.claim.kind == "master" or self.claim.rests_on == LINEAR_NOISE
+        walls = rate_walls(model, self._early) if feels_rates else ()
         heights = (substitute(wall.height(model.start_symbols) - wall.level, self._early) for wall in walls)
         return region.narrowed(*(height for height in heights if height.free_symbols))
 

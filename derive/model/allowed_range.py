@@ -23,6 +23,8 @@ def allowed_region(model: Model, known: Values) -> Region:
         positive += [need.xreplace(known) for need in family_needs(model, family)]
         singles += [replace(family, rate=scale) for scale in family_scales(model, family)]
     for jump in singles:
+    positive = [TIME, *([model.symbol(model.size).xreplace(known)] if model.size else [])]
+    for jump in model.jumps:
         rate = jump.rate.xreplace(known)
         if rate.has(*model.state, TIME):
             at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))

@@ -19,4 +19,4 @@ from .catalogue import (
     theory_name,
     zero_flux_notes,
 )
-from .interface import DIFFUSION, EXACT, Residual, Setting, Theory, Walls
+from .interface import DIFFUSION, EXACT, Residual, Setting, Size, Theory, Walls

@@ -14,13 +14,13 @@ from ..model import STOPPED_KINDS, THEORY_NAMES, Model, Quantity, allowed_region
 from .diffusion import Axis, Continuum, Diffusion, Part, single_part
 from .finite_chain import FiniteChain, own_values, shaping_names
 from .gap import GapTheory, settling_region
-from .interface import DIFFUSION, EXACT, Setting, Theory
+from .interface import DIFFUSION, EXACT, Setting, Size, Theory
 from .internal_states import EffectiveDiffusion, InternalStates, LateInternalStates
 from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
 from .linear_noise import LinearNoise
 from .moment_equations import MomentEquations
-from .one_step import OneStep, Size, settling_line
+from .one_step import OneStep, settling_line
 from .potential import Potential
 
 THEORIES: tuple[type[Theory], ...] = (

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
@@ -88,6 +88,13 @@ class Residual:
     @property
     def passed(self) -> bool:
         return max(self.equation, self.wall, self.start) < self.TOLERANCE
+
+
+class Size(NamedTuple):
+    """A formula holds for each whole value of `name` from `least` upwards."""
+
+    name: sp.Symbol
+    least: int
 
 
 class Theory(ABC):

@@ -133,8 +133,8 @@ def description(own: Setting, quantity: Quantity) -> list[str]:
     if (theory := answering(own, quantity)).name == EXACT or quantity.kind in BULK_KINDS:
         return [f"Exact for the lattice{' away from its walls' * (quantity.kind in BULK_KINDS)}; {model.clock} clock."]
     if theory.name == LINEAR_NOISE:
-        about, *fates = theory.notes
-        return [about, *(f"At the default values: {fate}" for fate in fates)]
+        meaning, *fates = theory.notes
+        return [meaning, *(f"At the default values: {fate}" for fate in fates)]
     reflection = "zero-flux" if walls.is_zero_flux(model) else "lattice"
     try:
         notes = theory.notes

@@ -124,8 +124,8 @@ def distance_blocks(validation: Validation) -> list[Block]:
         lead += "." if validation.passed else " NOT."
     else:
         lead = (
-            f"{_subject(validation)} is an approximation, so it differs from the lattice. A mean that is under half its "
-            f"standard deviation counts as within {CLOSE:.0%} if it is off by less than {CLOSE:.0%} of that."
+            f"{_subject(validation)} is an approximation, so it differs from the lattice. A mean that is under half "
+            f"its standard deviation counts as within {CLOSE:.0%} if it is off by less than {CLOSE:.0%} of that."
         )
         header.append(f"within {CLOSE:.0%}")
         rows = [

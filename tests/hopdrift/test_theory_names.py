@@ -86,7 +86,7 @@ def test_a_value_without_radicals_is_certified(jumps):
         (SERVED, "mean(d)", "inf", "exact", "no function of the gap"),
         (SERVED, "drift(n)", 1, "exact", "diffusion theory"),
         (DECAY, "mean(n)", 1, "diffusion", "depend on the state"),
-        (DECAY, "mean(n)", 1, "linear-noise", "no linear-noise theory"),
+        (SERVED, "mean(n)", 1, "linear-noise", "meet the wall"),
         (OBLIQUE, "lattice(mean(x))", 1, None, "no stationary law"),
     ],
 )

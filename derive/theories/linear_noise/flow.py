@@ -1,6 +1,7 @@
 """The rate equations and their noise in float64, where every symbol has a value. Nothing here is proved."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -70,7 +71,7 @@ class Flow:
                 raise NoAnswerError("the rate equations or their noise grow without bound, or have no finite value")
             return found
 
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # a failure is raised below
             run = solve_ivp(change, (begin, end), state, "LSODA", rtol=tolerance, atol=tolerance * 1e-6)
         if not run.success:
             raise NoAnswerError("the rate equations could not be followed: their solution may blow up")

@@ -16,25 +16,26 @@ from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Partial, Ratio, Root, Terms, Total
 from ...model import Values, allowed_region
 from ...telling import Labels, Statement, Step, Topic, combination, equation, key, oriented
+from ..interface import Setting
 from .fate import fate_notes
 from .fixed_points import MOST_VARIABLES, FixedPoint, at, fixed_points, mean_correction, stationary_noise
+from .flow import Flow
 from .network import Network, network_of
-from .theory import LinearNoise
 from .transient import transient
 
 _MOST_OPERATIONS = 150
 _MOST_WRITTEN_OUT = 2  # variables; with more, the equations for the noise stand in matrix form only
 
 
-def noise_topic(theory: LinearNoise) -> Topic:
-    told = _Teller(network_of(replace(theory.setting, region=allowed_region(theory.model, {}))))
+def noise_topic(setting: Setting, flow: Flow) -> Topic:
+    told = _Teller(network_of(replace(setting, region=allowed_region(setting.model, {}))))
     steps = [*told.rate_equations(), *told.expansion(), *told.noise(), *told.in_time()]
     try:
         steps += told.fixed_points()
     except NoAnswerError as error:
         steps.append(Step(f"No fixed point is given in symbols: {error}. `eval` follows the flow with your numbers."))
     with suppress(NoAnswerError):
-        warnings = [Step(f"At the model's values: {note}") for note in fate_notes(theory.flow)]
+        warnings = [Step(f"At the model's values: {note}") for note in fate_notes(flow)]
         steps, told.headline = [*steps, *warnings], [*told.headline, *warnings]
     return Topic("linear-noise", "The linear-noise approximation", tuple(steps), tuple(told.headline))
 
@@ -123,7 +124,7 @@ class _Teller:
     def noise(self) -> Iterator[Step]:
         network, jacobian, strength, spread = self.network, self.jacobian, self.strength, self.spread
         yield Step(
-            "The noise feels the Jacobian of the rate equations, and the sum over the jumps of rate times step times step:",
+            "The noise feels the Jacobian of the rate equations, and the sum of rate times step times step:",
             equation("noise-jacobian", jacobian, self._matrix(network.jacobian, 0)),
             equation("noise-matrix", strength, self._matrix(network.noise, 1)),
         )
@@ -133,7 +134,8 @@ class _Teller:
             [Factors(jacobian, spread), Factors(spread, turned)] if len(self.xi) > 1 else [Factors(2, jacobian, spread)]
         )
         yield Step(
-            "It obeys a Langevin equation with white noise ", white, " of unit strength, and so is Gaussian. The variables have ",
+            "It obeys a Langevin equation with white noise ", white,
+            " of unit strength, and so is Gaussian. The variables have ",
             *([self.size, " times "] if self.model.size else []),
             "its covariance ", spread, ":",
             equation("langevin", Total(xi, TIME), Terms(Factors(jacobian, xi), Factors(Root(strength), white))),

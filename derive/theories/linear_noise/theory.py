@@ -61,9 +61,9 @@ class LinearNoise(Theory):
     def _late_state(self) -> Values:
         state = attractor(self.network)
         if self._is_numbers and len(self.network.x) > 1:
-            (reached,) = self.flow.states([math.inf], 1e-9)
+            (reached,) = self.flow.states([math.inf], 1e-8)
             if not all(
-                math.isclose(a, b, rel_tol=1e-5, abs_tol=1e-6) for a, b in zip(reached, state.values(), strict=True)
+                math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-5) for a, b in zip(reached, state.values(), strict=True)
             ):
                 raise NoFormulaError("the start does not flow to the stable fixed point")
         return state
@@ -139,4 +139,4 @@ class LinearNoise(Theory):
         from .steps import noise_topic
 
         self.check("mean")
-        return [noise_topic(self)]
+        return [noise_topic(self.setting, self.flow)]

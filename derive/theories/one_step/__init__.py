@@ -1,5 +1,4 @@
 """One variable that steps by one, at t = inf: the product law and the sums for passage, for any size and start."""
 
 from .late_values import settling_line
-from .line import Size
 from .theory import OneStep

@@ -14,13 +14,7 @@ from ...algebra import Definition, Region, is_zero, substitute, to_text
 from ...errors import NoAnswerError, OtherKindError
 from ...model import Model, linear_form
 from ..finite_chain import check_steady, holds, own_values
-
-
-class Size(NamedTuple):
-    """A formula holds for each whole value of `name` from `least` upwards."""
-
-    name: sp.Symbol
-    least: int
+from ..interface import Size
 
 
 class Piece(NamedTuple):

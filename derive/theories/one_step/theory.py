@@ -9,9 +9,9 @@ from ...errors import NoAnswerError, OtherKindError
 from ...model import Quantity
 from ...telling import Topic
 from ..finite_chain import ChainProblem, FiniteChain, own_values
-from ..interface import Setting
+from ..interface import Setting, Size
 from .late_values import closed_sum, line_for
-from .line import Line, Size, Stretch, check_one_step, line_of
+from .line import Line, Stretch, check_one_step, line_of
 from .product_law import check_settles
 from .series import series_of
 

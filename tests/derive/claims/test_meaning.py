@@ -12,8 +12,6 @@ from hopdrift._derive.claims import read_claims, read_claims_file, timed
 from hopdrift._derive.claims.decide import decide
 
 HERE = Path(__file__).parent
-# True claims that need a theory of internal states, or of linear noise.
-BEYOND_THE_THEORIES = ("sis",)
 
 
 def verdict(model, search=True, **claim):
@@ -26,10 +24,9 @@ def verdict(model, search=True, **claim):
 
 @pytest.mark.parametrize("path", sorted((HERE / "cases").glob("*.toml")), ids=lambda path: path.stem)
 def test_each_case_gets_its_verdicts(path):
-    beyond = path.stem in BEYOND_THE_THEORIES
     for claim in read_claims_file(path):
-        *_, found = decide(claim, search=not beyond)
-        assert found.verdict in (claim.expect, *["undecided"] * beyond), claim.id
+        *_, found = decide(claim)
+        assert found.verdict == claim.expect, claim.id
         assert found.verdict != "refuted" or found.difference not in (None, 0)
 
 

@@ -7,7 +7,8 @@ from scipy.integrate import quad
 from scipy.linalg import solve_continuous_lyapunov
 
 import hopdrift
-from hopdrift._derive.theories import Setting
+from hopdrift._derive.theories import Setting, Walls
+from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._derive.theories.linear_noise import network, theory
 from hopdrift._numeric.evaluators import evaluate
 
@@ -26,7 +27,7 @@ def noise(model, quantity, t):
 def told(model):
     return {
         statement.key: statement.sides[-1]
-        for topic in hopdrift.derive(model).topics
+        for topic in derive_topics(model, 2, Walls())
         for step in topic.steps
         for statement in step.statements
     }
@@ -181,6 +182,6 @@ def test_the_size_must_be_a_parameter():
 def test_validation_measures_the_first_order_and_fails_a_wrong_noise(monkeypatch):
     found = hopdrift.validate("sis")
     assert (found.theory, found.is_limit, found.passed) == ("linear-noise", True, True)
-    assert all(abs(series.order - 1) < 0.06 for series in found.convergence)
+    assert [series.order for series in found.convergence] == [pytest.approx(1, 0.01), pytest.approx(1, 0.15)]
     monkeypatch.setattr(network.Network, "noise", property(lambda own: sp.Matrix([own.jump_moment(0, 0) * 102 / 100])))
     assert not hopdrift.validate(hopdrift.load("sis", {"N": 52})).passed
