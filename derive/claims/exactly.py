@@ -7,8 +7,8 @@ import sympy as sp
 
 from ..algebra import TIME
 from ..errors import NoAnswerError
-from ..model import BULK_KINDS, SIGNATURES, STOPPED_KINDS, Model, Quantity, guards_as_walls
-from ..theories import EXACT, Setting, Walls, is_chain, late_value, theory_for
+from ..model import BULK_KINDS, SIGNATURES, STOPPED_KINDS, guards_as_walls
+from ..theories import EXACT, Setting, Walls, theory_for
 from .claim import Claim
 from .language import LATTICE, Pending, pending
 
@@ -25,20 +25,10 @@ def _stopped_kind(claim: Claim) -> str | None:
     return min((call.kind for call in claim.calls if call.kind in STOPPED_KINDS), default=None)
 
 
-def _dies_out(model: Model) -> bool:
-    """Whether a chain ends in one state for certain. A claim on its late moments may then mean the time before that."""
-    own, spreads = Setting.at_values(model), [Quantity("var", (name,), late=True) for name in model.state]
-    with suppress(NoAnswerError):
-        return all(is_chain(own, spread) and late_value(own, spread) == 0 for spread in spreads)
-    return False
-
-
 def prefers_late_law(claim: Claim) -> bool:
     """Whether, at t = inf, an exact law comes before the approximation that serves the model at finite times."""
     if _stopped_kind(claim) and not guards_as_walls(claim.model).constant_rates:
         return claim.walls == Walls()
-    if claim.limit == (TIME, sp.oo) and in_time(claim.subject) and _dies_out(claim.model):
-        return False
     with suppress(NoAnswerError):
         theory = theory_for(Setting(claim.model, claim.walls))
         is_stand_in = theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()

@@ -9,9 +9,6 @@ import sympy as sp
 
 from ..algebra import TIME, Region, collected, is_zero, limit, substitute, taylor, to_text
 from ..errors import InputError, NoAnswerError
-from ..model import Quantity, Values, allowed_region, rate_walls
-from ..theories import Marginal, is_chain, marginal, size_of
-from ..theories.one_step import Size
 from ..model import LINEAR_NOISE, Quantity, Values, allowed_region, rate_walls
 from ..theories import Marginal, Size, is_chain, marginal, size_of
 from .calls import Calls

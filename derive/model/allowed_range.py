@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from ..algebra import TIME, Region, sign_of
-from .families import family_needs, family_scales
+from .families import family_needs, family_scales, stand_ins
 from .guards import guards_as_walls
 from .model import Model
 from .process import Values
@@ -17,14 +17,12 @@ def allowed_region(model: Model, known: Values) -> Region:
 
     Symbols in `known` are fixed.
     """
-    positive = [TIME]
+    positive = [TIME, *([model.symbol(model.size).xreplace(known)] if model.size else [])]
     singles = [jump for jump in model.entries if not jump.span]
     for family in model.families:
         positive += [need.xreplace(known) for need in family_needs(model, family)]
         singles += [replace(family, rate=scale) for scale in family_scales(model, family)]
     for jump in singles:
-    positive = [TIME, *([model.symbol(model.size).xreplace(known)] if model.size else [])]
-    for jump in model.jumps:
         rate = jump.rate.xreplace(known)
         if rate.has(*model.state, TIME):
             at_start = jump.rate.xreplace(dict(zip(model.state, model.start_symbols, strict=True)))
@@ -52,7 +50,8 @@ def allowed_region(model: Model, known: Values) -> Region:
 
 def rate_walls(model: Model, known: Values) -> list[Wall]:
     """Walls that no constraint states, but that nothing crosses: each rate vanishes wherever its step would cross."""
-    rates = {jump: jump.rate.xreplace(known) for jump in model.jumps}
+    rates = {jump: jump.rate.xreplace(known) for jump in model.entries if not jump.span}
+    leaps = [one for family in model.families for one in stand_ins(model, family)]
     start = dict(zip(model.state, map(sp.Integer, model.start_state), strict=True))
     found: dict[sp.Expr, Wall] = {}
     for factor in (f.as_base_exp()[0] for r in rates.values() if r.has(*start) for f in sp.Mul.make_args(sp.factor(r))):
@@ -64,6 +63,8 @@ def rate_walls(model: Model, known: Values) -> list[Wall]:
             height = wall.height(model.state) - wall.level
             name, weight = next(pair for pair in zip(model.state, wall.normal, strict=True) if pair[1])
             if not all(jump.along(wall.normal).is_Integer for jump in rates):
+                continue
+            if not all(leap.along(wall.normal).is_nonnegative for leap in leaps):
                 continue
             crossing = (
                 rate.xreplace({name: sp.expand(name + (site - height) / weight)})

@@ -49,4 +49,6 @@ def with_distinct_keys(topics: list[Topic]) -> tuple[Topic, ...]:
     def renamed(step: Step) -> Step:
         return Step(*step.reason, *(replace(s, key=distinct(s.key)) for s in step.statements))
 
-    return tuple(replace(topic, steps=tuple(map(renamed, topic.steps))) for topic in topics)
+    told = [replace(topic, steps=tuple(map(renamed, topic.steps))) for topic in topics]
+    taken.clear()  # results get a prefix of their own
+    return tuple(replace(topic, results=tuple(map(renamed, topic.results))) for topic in told)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hopdrift._derive.algebra import Mod, floor
-from hopdrift._derive.language import MOVE_SIZE
+from hopdrift._derive.language.input_limits import MOVE_SIZE
 from hopdrift._derive.model import linear_form
 
 from ..lattice.chain import Chain, Integers, StateFunction, constant_value

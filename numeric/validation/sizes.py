@@ -3,7 +3,7 @@
 import math
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import LINEAR_NOISE, Model, move_directions, parse_quantities
+from hopdrift._derive.model import LINEAR_NOISE, Model, cut, move_directions, parse_quantities
 from hopdrift._derive.theories import Theory, Walls
 
 from ..evaluators import evaluate_closed_forms
@@ -37,6 +37,7 @@ def size_convergence(theory: Theory, time: Time) -> list[Convergence]:
 
 
 def _updates(model: Model, variances: list[float], time: Time) -> float:
+    model = cut(model)[0]
     widths = sorted((1 + _WIDTH * math.sqrt(abs(variance)) for variance in variances), reverse=True)
     jumps = float(sum(rate for _, rate in model.rates_at(model.start_state)) * time.value)
     return math.prod(widths[: move_directions(model.jumps).rank()]) * (jumps + 100) * len(model.jumps)

@@ -6,6 +6,7 @@ from contextlib import suppress
 import sympy as sp
 
 from ...errors import InputError
+from ...model import cut
 from .flow import Flow
 
 
@@ -15,7 +16,7 @@ def _place(flow: Flow, point: Sequence[float]) -> str:
 
 def _is_trap(flow: Flow, point: Sequence[float]) -> bool:
     """Whether it is a state of the lattice that a jump enters, and none leaves."""
-    network, model = flow.network, flow.network.setting.model
+    network, model = flow.network, cut(flow.network.setting.model)[0]
     place = {name: sp.Integer(round(value)) for name, value in zip(network.x, point, strict=True)}
     state = [network.local(name).xreplace(place) for name in model.state]
 

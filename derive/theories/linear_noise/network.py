@@ -1,9 +1,8 @@
 """The rate equations of a model, without its conserved quantities, and the linear noise about them."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -13,16 +12,16 @@ from ...algebra import TIME, Label, is_zero, symbol, to_text
 from ...equations import bulk_rates
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Indicator
-from ...model import Jump, Model, guards_as_walls, linear_form, live_rates, rate_walls
+from ...model import Jump, Model, guards_as_walls, linear_form, rate_walls, stand_ins, summed
 from ..interface import Setting
 
 _ROUGH = (Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs, sp.factorial)
 
 
 class Reaction(NamedTuple):
-    step: tuple[int, ...]  # of the independent variables
+    steps: tuple[tuple[int, ...], ...]  # of the independent variables; for a family, those that its steps are sums of
     rate: sp.Expr  # the leading order in the size, or as it stands
-    rest: sp.Expr  # the next order
+    moments: Callable[[tuple[int, ...]], tuple[sp.Expr, ...]]  # rate times entries of the step: that order and the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Network:
 
     def jump_moment(self, *index: int, rest: bool = False) -> sp.Expr:
         """The sum of rate times the product of these entries of the step."""
-        return sp.Add(*((r.rest if rest else r.rate) * math.prod(r.step[i] for i in index) for r in self.reactions))
+        return sp.Add(*(reaction.moments(index)[rest] for reaction in self.reactions))
 
     @cached_property
     def drift(self) -> sp.Matrix:
@@ -82,7 +81,7 @@ class Network:
             weights = [margin.diff(name) for name in self.x]
             name, weight = next(pair for pair in zip(self.x, weights, strict=True) if pair[1])
             face = {name: sp.expand(name - margin / weight)}
-            for step, rate, _ in self.reactions:
+            for step, rate in ((step, r.rate) for r in self.reactions for step in r.steps):
                 if sum(map(sp.Mul, weights, step)) < 0 and not is_zero(sp.numer(sp.together(rate)).xreplace(face)):
                     return False
         return True
@@ -92,14 +91,18 @@ def network_of(setting: Setting) -> Network:
     model, known = guards_as_walls(setting.model), setting.known
     if model.clock == "discrete":
         raise OtherKindError("linear noise is derived for the continuous clock only")
-    rates = {j: rate for j, rate in zip(model.jumps, bulk_rates(model), strict=True) if j in live_rates(model, known)}
+    bulk = zip(model.entries, bulk_rates(model), strict=True)
+    rates = {jump: rate for jump, rate in bulk if not is_zero(jump.rate.xreplace(known))}
     for jump, rate in rates.items():
         if rate.has(TIME) or any(part.has(*model.state) for part in rate.atoms(*_ROUGH)):
             raise OtherKindError(f"linear noise needs rates that are smooth and free of t, and that of {jump} is not")
     if not rates:
         raise OtherKindError("no jump has a rate")
     # Each row of the reduced steps moves one independent variable, and the others along with it.
-    rows, pivots = sp.Matrix([jump.step for jump in rates]).rref()
+    steps = {jump: [one.step for one in (stand_ins(model, jump) if jump.span else [jump])] for jump in rates}
+    if any(min(step) < 0 for jump in rates if jump.span for step in steps[jump]):
+        raise OtherKindError("linear noise takes a family of jumps only where it lowers no variable")
+    rows, pivots = sp.Matrix([step for own in steps.values() for step in own]).rref()
     x, first = tuple(model.state[i] for i in pivots), [name.xreplace(known) for name in model.start_symbols]
     others = {
         name: sp.expand(first[k] + sum(rows[row, k] * (x[row] - first[i]) for row, i in enumerate(pivots)))
@@ -110,9 +113,16 @@ def network_of(setting: Setting) -> Network:
     def local(expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(known).xreplace(others)
 
+    @cache
+    def moments(jump: Jump, index: tuple[int, ...]) -> tuple[sp.Expr, ...]:
+        product = sp.Mul(*(jump.moves[pivots[i]] for i in index))
+        return tuple(map(local, _by_order(model, jump, summed(model, replace(jump, rate=rates[jump]), product, {}))))
+
     reactions = tuple(
-        Reaction(tuple(jump.step[i] for i in pivots), *map(local, _by_order(model, jump, rate)))
-        for jump, rate in rates.items()
+        Reaction(
+            tuple(tuple(step[i] for i in pivots) for step in steps[jump]), moments(jump, ())[0], partial(moments, jump)
+        )
+        for jump in rates
     )
     walls = (*model.walls, *rate_walls(model, known))
     margins = [wall.height(model.state) - wall.level for wall in walls]

@@ -53,7 +53,7 @@ class LinearNoise(Theory):
     def check(self, kind: str) -> None:
         if kind in (*BULK_KINDS, *STOPPED_KINDS):
             raise OtherKindError(f"linear noise gives no {kind}")
-        if self.setting.theory is None and all(linear_form(jump.rate, self.model.state) for jump in self.model.jumps):
+        if self.setting.theory is None and all(linear_form(jump.rate, self.model.state) for jump in self.model.entries):
             raise OtherKindError("the rates are linear")
         _ = self.network
 
@@ -130,7 +130,7 @@ class LinearNoise(Theory):
         plain, shrunk = model.at_values(), {name: name / n for name in model.state}
         jumps = (
             replace(j, rate=n * j.rate.xreplace(shrunk), guards=tuple(guard.xreplace(shrunk) for guard in j.guards))
-            for j in plain.jumps
+            for j in plain.entries
         )
         walls = (replace(wall, level=n * wall.level) for wall in plain.walls)
         return plain.altered(jumps=tuple(jumps), walls=tuple(walls), start=start)

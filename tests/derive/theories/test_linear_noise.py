@@ -185,3 +185,12 @@ def test_validation_measures_the_first_order_and_fails_a_wrong_noise(monkeypatch
     assert [series.order for series in found.convergence] == [pytest.approx(1, 0.01), pytest.approx(1, 0.15)]
     monkeypatch.setattr(network.Network, "noise", property(lambda own: sp.Matrix([own.jump_moment(0, 0) * 102 / 100])))
     assert not hopdrift.validate(hopdrift.load("sis", {"N": 52})).passed
+
+
+def test_bursts_enter_the_noise_by_their_second_moment():
+    burst = {"for": "j = 1..inf", "step": {"A": "j"}, "rate": "V/2^j"}
+    jumps = [burst, {"step": {"A": -1}, "rate": "A^2/V"}]
+    model = hopdrift.Model(variables=["A"], start={"A": 0}, parameters={"V": 200}, size="V", jumps=jumps)
+    for quantity in ("mean(A)", "var(A)"):
+        (exact,) = hopdrift.solve(model, quantity, 3)
+        assert noise(model, quantity, 3).value == pytest.approx(exact.value, 0.01)
