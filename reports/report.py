@@ -123,7 +123,7 @@ def _validation(draft: Draft) -> None:
             Section("The lattice", (*table_blocks(table), *filter(None, [moments_figure(model, times, draft.walls)])))
         )
         draft.results["lattice"] = table_json(table)
-        draft.findings.append("The model has no closed form, so its values come from the lattice alone.")
+        draft.findings.append("No closed form covers finite times, so those values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
     parts = validation_sections(validation, moments_figure(model, times, draft.walls), convergence_figure(validation))

@@ -6,10 +6,11 @@ from functools import lru_cache
 from ..equations.expansion_steps import expansion_topic
 from ..equations.master_steps import master_topic, model_topic
 from ..errors import NoAnswerError
-from ..model import Model
+from ..model import THEORY_NAMES, Model, guards_as_walls
 from ..telling import Topic, with_distinct_keys
 from .catalogue import theories_of, theory_for
 from .interface import EXACT, Setting, Theory, Walls, no_closed_form
+from .internal_states import EffectiveDiffusion
 
 
 @lru_cache(maxsize=16)
@@ -18,7 +19,9 @@ def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
     setting, refusal, told = Setting(model, walls), None, list[Topic]()
     applies = [theory for theory in theories_of(setting) if _applies(theory)]
     is_solved = any(theory.name == EXACT and not theory.late for theory in applies)
-    for theory in theories_of(setting):
+    # The order in which they answer: the continuum leads only where the rates are constant, or averaged into that.
+    leads = guards_as_walls(model).constant_rates or any(isinstance(one, EffectiveDiffusion) for one in applies)
+    for theory in sorted(theories_of(setting), key=lambda one: 0 if leads else THEORY_NAMES.index(one.name)):
         if theory in applies or not (is_solved or theory.late):
             with suppress(NoAnswerError):
                 told += list(theory.topics())
