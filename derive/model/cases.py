@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..algebra import Mod, is_whole
+from ..algebra import TIME, Mod, is_whole
 from ..errors import InputError
 from ..language import input_limits
 from .model import Model
@@ -47,7 +47,7 @@ class Layout:
 
     walls: tuple[Requirement, ...]
     guards: Mapping[Jump, tuple[Requirement, ...]]
-    curved: Mapping[Jump, tuple[Any, ...]]  # guards that are not linear; they stay as factors of the rate
+    curved: Mapping[Jump, tuple[Any, ...]]  # guards that are not linear, or hold t; they stay as factors of the rate
     landmarks: Mapping[State, Mapping[int, sp.Expr]]  # heights that have a name, such as a capacity
 
     @staticmethod
@@ -75,6 +75,9 @@ class Layout:
                 continue
             linear, others = [], []
             for guard in jump.guards:
+                if guard.has(TIME):
+                    others.append(guard)
+                    continue
                 excluded = guard.rel_op == "!="
                 try:
                     sides = half_spaces(sp.Eq(*guard.args, evaluate=False) if excluded else guard, model.state)

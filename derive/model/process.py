@@ -204,11 +204,12 @@ class Process:
         """Whether a rate or a guard holds t."""
         return "t" not in self.variables and any(jump.is_timed for jump in self.entries)
 
-    def require_steady(self, what: str) -> None:
+    def require_steady(self, what: str, remedy: str = "") -> None:
         """Refuse on behalf of whatever would take t for a constant."""
         if self.is_timed:
             jump = next(jump for jump in self.entries if jump.is_timed)
-            raise NoAnswerError(f"{what} needs rates and guards that do not change in time, and {jump} holds t")
+            cause = f"{what} needs rates and guards that do not change in time, and {jump} holds t"
+            raise NoAnswerError(f"{cause}. {remedy}" if remedy else cause)
 
     def at_time(self, t: sp.Expr) -> Self:
         """The process that keeps for ever the rates and guards of the time t."""

@@ -11,7 +11,7 @@ import numpy as np
 from hopdrift._derive.errors import located
 from hopdrift._derive.language import Number, integer
 from hopdrift._derive.model import parse_quantities
-from hopdrift._numeric.lattice.chain import Chain, Integers
+from hopdrift._numeric.lattice.chain import Integers
 from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.simulation import Sample, Simulation, draw_paths, require_room
 from hopdrift._numeric.table import Row
@@ -91,7 +91,7 @@ def sample_paths(
     times = read_times(t, loaded.clock)
     check_target(save, (".csv", ".npz"))
     with watched(progress):
-        states = _as_asked(draw_paths(Chain(loaded, cuts=True), times, *_counts(paths, 1, seed)))
+        states = _as_asked(draw_paths(loaded, times, *_counts(paths, 1, seed)))
     if save is not None:
         _save(states, times, loaded.variables, Path(save))
     return states

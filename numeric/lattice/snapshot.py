@@ -28,6 +28,7 @@ class Snapshot:
     probabilities: Floats  # positive, and normalised
     lost: float  # a bound on the probability of the paths that were not kept
     rounding: float  # a bound on the relative error of each probability, apart from a factor common to all
+    misplaced: float = 0.0  # a bound on the sum of their further, absolute errors
 
 
 def snapshot_of(t: Fraction, states: Integers, rates: Floats, outcome: Outcome) -> Snapshot:

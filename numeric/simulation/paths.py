@@ -8,12 +8,14 @@ import numba
 import numpy as np
 
 from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
+from hopdrift._derive.model import Model, cut
 
 from ..lattice.chain import Chain, Condition, Floats, Integers
 from ..times import Time, require_whole_ticks
 from ..watch import Progress, require_memory
 from . import kernel
 from .encoding import Encoding
+from .thinning import fill_timed
 
 _WORK_PER_CALL = 4_000_000  # jumps made, times jumps to choose from: a fraction of a second
 _MOST_JUMPS = 1e12
@@ -22,6 +24,7 @@ _SHORTEST_WAIT = 1e-15  # relative to the time reached; a shorter one is lost in
 _LATEST = {"discrete": 2**53 - 1, "continuous": 10**300}
 _MEMO_SLOTS = 2**16
 _WORKING_ARRAYS = 12  # numbers for each path that an estimate needs at once
+_THINNING_ARRAYS = 64  # and for each jump, where rates hold t
 
 
 class Sample(NamedTuple):
@@ -38,16 +41,20 @@ require_room = partial(require_memory, what="the sample", remedy="Ask for fewer 
 
 
 def draw_paths(
-    chain: Chain, times: Sequence[Time], paths: int, seed: int, targets: Sequence[Any] = (), until_hit: bool = False
+    model: Model, times: Sequence[Time], paths: int, seed: int, targets: Sequence[Any] = (), until_hit: bool = False
 ) -> Sample:
     """Path k depends on the chain, the seed and k alone. With `until_hit` it halts once it has hit every target."""
-    stops, places = np.unique([_stop(time, chain.model.clock) for time in times], return_inverse=True)
-    width = len(chain.variables)
+    stops, places = np.unique([_stop(time, model.clock) for time in times], return_inverse=True)
+    width = len(model.variables)
     recorded = len(stops) * width + len(targets) * (width + 1)
-    require_room(8 * paths * (recorded + _WORKING_ARRAYS + len(chain.jumps) + width))
-    encoding = Encoding(chain, targets)
+    per_jump = _THINNING_ARRAYS if model.is_timed else 1
+    require_room(8 * paths * (recorded + _WORKING_ARRAYS + per_jump * len(cut(model)[0].jumps) + width))
     states = np.empty((paths, len(stops), width), np.int64)
     hits = np.full((paths, len(targets)), np.inf), np.zeros((paths, len(targets), width), np.int64)
+    if model.is_timed:
+        jumps = fill_timed(cut(model)[0], stops, seed, targets, until_hit, (states, *hits))
+        return Sample(states, *hits, places.tolist(), jumps)
+    encoding = Encoding(chain := Chain(model, cuts=True), targets)
     cursor, clock, state = np.zeros(6, np.int64), np.zeros(1), encoding.start.copy()
     key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
     scratch = np.zeros(len(chain.jumps)), np.zeros(len(targets), bool), np.zeros(encoding.logic_depth, np.int64)

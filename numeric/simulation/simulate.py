@@ -1,12 +1,13 @@
 """A table of estimates from sample paths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
 from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import located
-from hopdrift._derive.model import STOPPED_KINDS, TAIL_SHARE, Model, Quantity
+from hopdrift._derive.model import STOPPED_KINDS, TAIL_SHARE, Model, Quantity, cut, written_out
 
 from ..expressions import at_values
 from ..lattice.chain import Chain
@@ -26,6 +27,14 @@ _FAR_MEMBERS = (
 _FEW_PATHS = 100
 
 
+def _with_all_jumps(model: Model) -> Model:
+    """A steady model that moves as this one may at any time. It tells an estimator what is conserved."""
+    if not model.is_timed:
+        return model
+    plain = cut(model)[0]
+    return plain.outlined(jumps=tuple(replace(jump, rate=sp.S.One, guards=(sp.false,)) for jump in plain.jumps))
+
+
 class Simulation:
     """Tables from one sample, which is drawn again only if it does not cover a request.
 
@@ -33,7 +42,7 @@ class Simulation:
     """
 
     def __init__(self, model: Model, paths: int, seed: int, whole_paths: bool) -> None:
-        self._model, self._chain = model, Chain(model, cuts=True)
+        self._model, self._chain = model, Chain(_with_all_jumps(model), cuts=True)
         self._paths, self._seed, self._whole_paths = paths, seed, whole_paths
         self._sample: Sample | None = None
         self._places: dict[Time, int] = {}
@@ -47,7 +56,7 @@ class Simulation:
         covered = self._places.keys() >= {*times} and {*self._targets} >= {*targets} and until_hit >= self._until_hit
         if self._sample is None or not covered:
             self._sample = None  # its memory is needed
-            self._sample = draw_paths(self._chain, times, self._paths, self._seed, targets, until_hit)
+            self._sample = draw_paths(self._model, times, self._paths, self._seed, targets, until_hit)
             self._places = dict(zip(times, self._sample.places, strict=True))
             self._targets, self._until_hit = targets, until_hit
         return self._sample
@@ -57,6 +66,12 @@ class Simulation:
             target = self._targets.index(estimator.absorbing)
             return estimator.from_hits(sample.hit_times[:, target], sample.hit_states[:, target], float(time.value))
         return estimator.estimate(sample.states[:, self._places[time]]) if time.value else estimator.exactly_at_start()
+
+    def _at(self, time: Time, quantity: Quantity) -> Estimator | None:
+        """A rate of change reads the rates of its own time."""
+        if self._model.is_timed and quantity.kind in ("velocity", "diffusivity"):
+            return Estimator(quantity, Chain(self._model.at_time(sp.Rational(time.value)), cuts=True))
+        return None
 
     def _combined(self, quantity: Quantity, parts: Sequence[Estimate], time: Time) -> Estimate:
         with located(f"{quantity.text} at t = {time.text}"):
@@ -72,7 +87,9 @@ class Simulation:
         for done, time in enumerate(times):
             progress(done / len(times))
             for quantity in quantities:
-                parts = [self._estimate(estimators[leaf], sample, time) for leaf in quantity.leaves]
+                parts = [
+                    self._estimate(self._at(time, leaf) or estimators[leaf], sample, time) for leaf in quantity.leaves
+                ]
                 unseen |= {
                     estimators[leaf].text: None
                     for leaf, part in zip(quantity.leaves, parts, strict=True)
@@ -81,7 +98,7 @@ class Simulation:
                 found = self._combined(quantity, parts, time) if quantity.parts else parts[0]
                 text = quantity.text or estimators[quantity].text
                 rows.append(Row(time.value, text, found.value, found.error, "estimate", time.text))
-        notes = [_MEANING, *[_FAR_MEMBERS] * bool(self._chain.tails)]
+        notes = [_MEANING, *[_FAR_MEMBERS] * bool(written_out(self._model).families)]
         if unseen:
             notes.append(
                 f"At one time or more, all paths gave the same {', '.join(unseen)}. The error there is the change that "

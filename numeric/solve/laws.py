@@ -15,6 +15,7 @@ from hopdrift._derive.theories.gap import without_passed_wall
 from ..lattice.chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, finite_times
 from ..lattice.integrator import evolve
 from ..lattice.stationary import late_law
+from ..lattice.timed import evolve_timed
 from ..times import Time
 
 _LOSS = 1e-15
@@ -52,16 +53,19 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         chances = np.bincount(groups.ravel(), masses[held]).astype(float)
         return Law(time.value, time.text, tuple(names), values, chances, lost, relative + summing, kind)
 
-    laws, finite, chain = (
-        dict[Time, Law](),
-        [time for time in times if time.finite],
-        Chain(model, cuts=all(time.finite for time in times)),
-    )
-    for found in evolve(chain, finite_times(finite, chain.discrete), _LOSS, Budget()):
+    laws, finite = dict[Time, Law](), [time for time in times if time.finite]
+    if len(finite) < len(times):
+        model.require_steady("the limit t = inf", "Ask for a finite time")
+    stops = finite_times(finite, model.clock == "discrete")
+    if model.is_timed:
+        snapshots = evolve_timed(written_out(model), stops)
+    else:
+        snapshots = evolve(Chain(model, cuts=len(finite) == len(times)), stops, _LOSS, Budget())
+    for found in snapshots:
         order = np.lexsort(found.states.T[::-1])
         # The total that normalised the probabilities has their error, and that of its own sum.
         error = SLACK * (2 * found.rounding + UNIT_ROUNDOFF * (len(order) - 1).bit_length())
-        parts = found.states[order], found.probabilities[order], found.lost, error
+        parts = found.states[order, : len(model.state)], found.probabilities[order], found.lost + found.misplaced, error
         laws |= {time: law(time, *parts, "bound") for time in finite if time.value == found.t}
     for time in {time for time in times if time.value == math.inf}:
         late = late_law(without_passed_wall(written_out(model)), list(map(Field, expressions)))

@@ -11,6 +11,7 @@ from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
 from ..lattice.passage import is_passage_problem, solve_passage
 from ..lattice.precise import solve_precisely
 from ..lattice.reduced import solve_reduced
+from ..lattice.timed import solve_timed
 from ..table import Table, merged_details
 from ..times import Time
 from .long_time import solve_at_infinity
@@ -23,6 +24,8 @@ SOLVERS: tuple[Callable[..., Table | None], ...] = (
     solve_reduced,
     solve_lattice,
 )
+# Only these are asked about a model whose rates or guards hold t.
+TIMED_SOLVERS: tuple[Callable[..., Table | None], ...] = (solve_timed,)
 
 
 def solve_quantities(
@@ -45,13 +48,12 @@ def solve_quantities(
 def _solved(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
-    model.require_steady("solve")
     plain, tables = guards_as_walls(written_out(model)), {}  # the fast paths know walls, not guards
     cells = [(time.finite, is_passage_problem(quantity, time)) for time in times for quantity in quantities]
     for finite, passage in sorted(set(cells)):
         own = [time for time in times if time.finite == finite]
         asked = [quantity for quantity in quantities if is_passage_problem(quantity, own[0]) == passage]
-        answers = (solver(plain, asked, own, tol, digits) for solver in SOLVERS)
+        answers = (solver(plain, asked, own, tol, digits) for solver in (TIMED_SOLVERS if model.is_timed else SOLVERS))
         tables[finite, passage] = next(table for table in answers if table is not None)
     rows, parts = {group: iter(table) for group, table in tables.items()}, list(tables.values())[::-1]
     return replace(

@@ -23,7 +23,7 @@ class Chain:
     def __init__(
         self, model: Model, absorbing: Any = sp.false, facts: tuple[Any, ...] = (), cuts: bool = False
     ) -> None:
-        model.require_steady("this method")
+        model.require_steady("a fixed generator")
         # Only a caller that counts the `tails` may ask for a cut. Any other is refused an infinite family.
         model, self.tails = cut(model) if cuts else (written_out(model), ())
         self.model = model

@@ -1,5 +1,14 @@
 """The float64 solver: it ticks a stencil or a sparse window, and averages until the tolerance is met."""
 
+from .averages import Figure
 from .evolve import evolve
 from .observables import Observable
-from .solve import DEFAULT_TOLERANCE, FINEST_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
+from .solve import (
+    DEFAULT_TOLERANCE,
+    ESTIMATE_NOTE,
+    FINEST_TOLERANCE,
+    checked_tolerance,
+    require_settled,
+    rounded_up,
+    solve_lattice,
+)

@@ -98,6 +98,8 @@ def mean(field: Profile, snapshot: Snapshot, envelopes: Envelopes) -> Figure:
     scale = float((weights * sizes).sum())
     # Since the weights are normalised, their errors act only on the spread about the mean.
     rounding = snapshot.rounding * float((weights * np.abs(field.values - value)).sum())
+    if snapshot.misplaced:
+        rounding += snapshot.misplaced * float(np.ptp(field.values) / 2 + field.errors.max())  # those errors sum to 0
     # Two sums, this one and the one that normalised, and a product and a quotient.
     rounding += (2 * len(weights).bit_length() + 2) * UNIT_ROUNDOFF * scale + float((weights * field.errors).sum())
     rounding += 4 * len(weights) * SMALLEST_FLOAT  # products that underflow

@@ -32,7 +32,7 @@ _LEAST_LOSS_WITH_TAILS = 1e-2 * TAIL_SHARE  # below it, the members that were cu
 _RETRY_EFFORT = 10
 # An estimated error above this share of the value says only that the value is unknown.
 _TRUSTED_ESTIMATE = 1e-3
-_ESTIMATE_NOTE = (
+ESTIMATE_NOTE = (
     "Where an error is an estimate, no bound was found for the quantity on the paths that left the window. "
     "Its size there was taken from the largest value on the window."
 )
@@ -88,7 +88,7 @@ def solve_lattice(
         model,
         "lattice master equation, by " + ("repeated sparse products" if chain.discrete else "uniformisation"),
         tuple(rows),
-        notes=(_ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
+        notes=(ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
         details={
             "lost mass": rounded_up(max((result.lost for result in results.values()), default=0.0)),
             "states": str(max((result.states for result in results.values()), default=1)),
@@ -131,12 +131,16 @@ def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, 
     for cell, (figure, *_) in results.items():
         if tol is not None and figure.error > tol * figure.size:
             raise _refusal(cell, figure, tol, "the tails of the distribution weigh too much in it")
-        if not figure.proved and figure.truncation > _TRUSTED_ESTIMATE * figure.scale > 0:
-            raise NoAnswerError(
-                f"{quoted(cell[1].text)} at t = {fraction_text(cell[0])} does not settle as the window widens: far "
-                "tails dominate it, and it may be infinite. Ask for a quantity that grows more slowly"
-            )
+        require_settled(figure, cell[1].text, cell[0])
     return results
+
+
+def require_settled(figure: Figure, text: str, t: Fraction) -> None:
+    if not figure.proved and figure.truncation > _TRUSTED_ESTIMATE * figure.scale > 0:
+        raise NoAnswerError(
+            f"{quoted(text)} at t = {fraction_text(t)} does not settle as the window widens: far "
+            "tails dominate it, and it may be infinite. Ask for a quantity that grows more slowly"
+        )
 
 
 def _first_loss(chain: Chain, cells: list[Cell]) -> float:

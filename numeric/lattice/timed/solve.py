@@ -1,0 +1,86 @@
+"""Quantities on the lattice of a model whose rates or guards hold t, each with its error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hopdrift._derive.errors import NoAnswerError, quoted
+from hopdrift._derive.model import Model, Quantity
+
+from ...table import Row, Table
+from ...times import Time
+from ..chain import Chain, Envelopes, Floats, Integers, finite_times
+from ..integrator import ESTIMATE_NOTE, Figure, Observable, require_settled, rounded_up
+from ..snapshot import Snapshot
+from .evolve import evolve_timed
+
+
+class _Envelopes(Envelopes):
+    """For a chain whose variable t starts at the horizon, which bounds it. Its states are those of no other time."""
+
+    _all_states: Integers | None = None
+
+
+def solve_timed(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table:
+    _refuse_the_rest(model, quantities, times, digits)
+    chain = Chain(model.with_time_as_variable())
+    values = finite_times(times, chain.discrete)
+    with np.errstate(over="ignore", invalid="ignore"):
+        envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values)))), max(values))
+    observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
+    figures: dict[tuple[Fraction, Observable], Figure] = {}
+    lost, states = 0.0, 1
+    for absorbing in dict.fromkeys(observable.absorbing for observable in observables):
+        own = [observable for observable in observables if observable.absorbing == absorbing]
+        for snapshot in evolve_timed(model, values, absorbing):
+            lost, states = max(lost, snapshot.lost * bool(snapshot.t)), max(states, len(snapshot.states))
+            if snapshot.t and any(observable.kind in ("velocity", "diffusivity") for observable in own):
+                snapshot = replace(snapshot, rates=_rates(model, chain, snapshot))
+            for one in own:
+                figures[snapshot.t, one] = (
+                    one.measure(snapshot) if snapshot.t and not one.is_constant else one.at_start()
+                )
+    rows = []
+    for time, t in zip(times, values, strict=True):
+        for observable in observables:
+            require_settled(figure := figures[t, observable], observable.text, t)
+            if tol is not None and figure.error > tol * figure.size:
+                raise NoAnswerError(
+                    f"{quoted(observable.text)} at t = {time.text} misses the tolerance {tol:g}: it is "
+                    f"{figure.value:.3g} with an error of {rounded_up(figure.error)}, the least that float64 proves "
+                    "for rates that hold t. Use a larger --tol, or none"
+                )
+            kind: Any = "bound" if figure.proved else "estimate"
+            rows.append(Row(t, observable.text, figure.value, figure.error, kind, time.text))
+    return Table(
+        model,
+        "lattice master equation, " + ("tick by tick" if chain.discrete else "by power series on enclosed rates"),
+        tuple(rows),
+        notes=(ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
+        details={"lost mass": rounded_up(lost), "states": str(states)},
+    )
+
+
+def _refuse_the_rest(model: Model, quantities: Sequence[Quantity], times: Sequence[Time], digits: int | None) -> None:
+    asked = {
+        "Ask for a finite time": "the limit t = inf" * (not all(time.finite for time in times)),
+        "Leave it out": "--digits" * (digits is not None),
+        "Ask for hit(...), or use `simulate`": "passage(...)" * any(one.kind == "passage" for one in quantities),
+    }
+    for remedy, what in asked.items():
+        if what:
+            model.require_steady(what, remedy)
+
+
+def _rates(model: Model, chain: Chain, snapshot: Snapshot) -> Floats:
+    """Of each of the chain's jumps, at the snapshot's time exactly."""
+    frozen = Chain(model.at_time(sp.Rational(snapshot.t)))
+    columns = dict(zip((jump.number for jump in frozen.jumps), frozen.rows(snapshot.states[:, :-1])[0].T, strict=True))
+    return np.column_stack([columns.get(jump.number, np.zeros(len(snapshot.states))) for jump in chain.jumps])
