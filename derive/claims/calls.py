@@ -174,6 +174,10 @@ class Calls:
         )
 
     def _rate(self, *step: sp.Expr) -> sp.Expr:
+        claim = self.claim
+        if claim.limit or claim.series or any(call.kind in ("start", "integral") for call in claim.calls):
+            for guard in (guard for jump in self.model.jumps for guard in jump.guards if guard.has(TIME)):
+                raise NoAnswerError(f"rate(...) reads {to_text(guard)} at one time, and this claim ranges over others")
         return sp.Add(
             *(jump.rate for jump in self.model.jumps if jump.step == step and all(map(self._holds, jump.guards)))
         )

@@ -19,7 +19,7 @@ from .internal_states import EffectiveDiffusion, InternalStates, LateInternalSta
 from .interval import GuardedInterval, Interval
 from .levels import LevelTheory, settling_levels
 from .linear_noise import LinearNoise
-from .moment_equations import MomentEquations
+from .moment_equations import MomentEquations, TimedMoments
 from .one_step import OneStep, settling_line
 from .potential import Potential
 
@@ -28,6 +28,7 @@ THEORIES: tuple[type[Theory], ...] = (
     Interval,
     LateInternalStates,
     MomentEquations,
+    TimedMoments,
     InternalStates,
     GuardedInterval,
     EffectiveDiffusion,

@@ -1,40 +1,97 @@
 """The moment equations of a model whose rates depend on the state, and their solutions."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from ...algebra import TIME, Label, collected
+from ...algebra import TIME, Label, Region, collected, sign_of
 from ...equations import factored
 from ...errors import NoAnswerError
-from ...language import Average, Named, Total
-from ...model import Quantity
-from ...telling import Statement, Step, combination, equation, key
+from ...language import Average, Factors, Named, Terms, Total
+from ...model import Model, Quantity, Values
+from ...telling import Statement, Step, Topic, combination, equation, key
 from ..interface import Theory
+from .antiderivative import shortened
 from .hierarchy import Hierarchy
+from .stationary import Rest, at_rest
 
 # Larger models get their second moments from `eval` alone: the formulas would fill pages.
 _MOST_WITH_SECOND_MOMENTS = 3
+_MOST_WITH_STATIONARY_MEANS = 6
 _MOST_OPERATIONS = 600
 
 
-def moment_steps(theory: Theory, hierarchy: Hierarchy) -> Iterator[Step]:
-    model = hierarchy.model
-    pairs = list(combinations_with_replacement(model.state, 2)) if len(model.state) <= _MOST_WITH_SECOND_MOMENTS else []
+def moment_topic(theory: Theory, hierarchy: Hierarchy) -> Topic:
+    """`theory` leaves every parameter a symbol."""
+    steps, results = [equations_step(hierarchy, {}), *_transients(theory)], list[Step]()
+    with suppress(NoAnswerError):  # the step before says why equations that do not close are not solved
+        theory.check("mean")
+        results, rest = _stationary(Hierarchy(theory.model, {}), theory.region)
+        steps[1:1] = [*results, *rest]
+    return Topic("moment-equations", "Moment equations", tuple(steps), tuple(results))
+
+
+def wanted_moments(model: Model) -> list[tuple[str, tuple[sp.Symbol, ...]]]:
+    pairs = combinations_with_replacement(model.state, 2) if len(model.state) <= _MOST_WITH_SECOND_MOMENTS else ()
+    return [("mean", (name,)) for name in model.state] + [("cov", pair) for pair in pairs]
+
+
+def equations_step(hierarchy: Hierarchy, meanings: Values) -> Step:
     reason = (
         "The mean of a function changes by the sum over the jumps of rate times the function's change. No boundary "
         "blocks a jump whose rate is not zero, so these equations are exact on the lattice:"
     )
-    yield Step(
-        reason,
-        *(tuple(_equation(hierarchy, (name,)) for name in model.state) + tuple(_equation(hierarchy, p) for p in pairs)),
-    )
-    wanted = [("mean", (name,)) for name in model.state] + [("cov", pair) for pair in pairs]
-    solved, refusal = [], ""
-    for kind, names in wanted:
+    return Step(reason, *(_equation(hierarchy, names, meanings) for _, names in wanted_moments(hierarchy.model)))
+
+
+def _stationary(hierarchy: Hierarchy, region: Region) -> tuple[list[Step], list[Step]]:
+    """The steps that state the stationary moments, and those that say which have none."""
+    model, results, rest = hierarchy.model, list[Step](), list[Step]()
+    wanted = wanted_moments(model) if len(model.state) <= _MOST_WITH_STATIONARY_MEANS else []
+    for order, what in ((1, "means"), (2, "second moments")):
+        if not any(len(names) == order for _, names in wanted):
+            break
         try:
-            solved.append(_solution(theory, kind, names))
+            found = at_rest(hierarchy, [sp.Mul(*names) for _, names in wanted if len(names) <= order], region)
+            statements = [s for _, names in wanted if len(names) == order for s in _at_rest(names, found)]
+        except NoAnswerError as error:
+            return results, [Step(f"No stationary {what} are given here: {error}.")]
+        lead = (
+            "Setting their changes to zero gives the stationary means"
+            if order == 1
+            else "The same gives the stationary variances and covariances, and the Fano factors, variance over mean"
+        )
+        reach = "where the conditions beside them hold" if found.margins else "whenever the rate constants are positive"
+        results.append(Step(f"{lead}. The moments tend to these values {reach}:", *statements))
+        if any(sign_of(margin.xreplace(model.values)) != 1 for margin in found.margins):
+            rest = [Step("The model's own parameter values do not meet those conditions.")]
+    return results, rest
+
+
+def _at_rest(names: tuple[sp.Symbol, ...], rest: Rest) -> Iterator[Statement]:
+    means, when = [rest.moments[name] for name in names], [sp.Gt(m, 0, evaluate=False) for m in rest.margins]
+    value = sp.factor(rest.moments[sp.Mul(*names)] - (sp.Mul(*means) if len(names) == 2 else 0))
+    found = [(*_named("mean" if len(names) == 1 else "cov", names), value)]
+    if names == names[:1] * 2 and means[0] != 0:
+        # Papers write a count's noise as Poisson's, plus an excess.
+        whole, excess = sp.factor(value / means[0]), sp.factor(value / means[0] - 1)
+        if whole.free_symbols and sp.count_ops(excess) < sp.count_ops(whole):
+            whole = Terms(1, excess)
+            found = [(*found[0][:2], Factors(sp.factor(means[0]), whole))]
+        found.append((key("fano", names[0]), sp.Function("Fano")(names[0]), whole))
+    for name, left, right in found:
+        if sp.count_ops(right) > _MOST_OPERATIONS:
+            raise NoAnswerError("their formulas are too long to read")
+        yield Statement(f"stationary-{name}", (left, right), tuple(when), "->")
+
+
+def _transients(theory: Theory) -> Iterator[Step]:
+    solved, refusal = [], ""
+    for kind, names in wanted_moments(theory.model):
+        try:
+            solved.append(moment_solution(theory, kind, names))
         except NoAnswerError as error:
             refusal = str(error)
             break
@@ -46,28 +103,35 @@ def moment_steps(theory: Theory, hierarchy: Hierarchy) -> Iterator[Step]:
         yield Step(f"{'The rest are' if solved else 'They are'} not solved in symbols here: {refusal}.")
 
 
-def _equation(hierarchy: Hierarchy, names: tuple[sp.Symbol, ...]) -> Statement:
+def _equation(hierarchy: Hierarchy, names: tuple[sp.Symbol, ...], meanings: Values) -> Statement:
     moment = Average(sp.Mul(*names))
     terms = sorted(
         hierarchy.terms(hierarchy.flow(sp.Mul(*names))).items(), key=lambda term: sp.default_sort_key(term[0])
     )
     right = combination(
-        (1, factored(value)) if monomial == 1 else (factored(value), Average(monomial))
+        (1, shown) if monomial == 1 else (shown, Average(monomial))
         for monomial, value in terms
-        if value != 0
+        if (shown := factored(value).xreplace(meanings)) != 0
     )
     left = Total(moment, TIME) if hierarchy.model.clock == "continuous" else Named(Label("Delta", r"\Delta"), moment)
     return equation(key("moment-equation", *names), left, right)
 
 
-def _solution(theory: Theory, kind: str, names: tuple[sp.Symbol, ...]) -> Statement:
+def moment_solution(theory: Theory, kind: str, names: tuple[sp.Symbol, ...]) -> Statement:
     value = theory.formula(Quantity(kind, names)).expanded()
-    if sp.count_ops(value) < 10 * _MOST_OPERATIONS and not value.has(sp.cos):
+    if theory.model.is_timed and value.has(sp.sin, sp.cos) and sp.count_ops(value) < 3 * _MOST_OPERATIONS:
+        value = shortened(value)
+    elif sp.count_ops(value) < 10 * _MOST_OPERATIONS and not value.has(sp.cos):
         value = collected(value, theory.region) if theory.model.clock == "continuous" else value
     if sp.count_ops(value) > _MOST_OPERATIONS:
         raise NoAnswerError("their formulas are too long to read")
+    return equation(*_named(kind, names), value)
+
+
+def _named(kind: str, names: tuple[sp.Symbol, ...]) -> tuple[str, sp.Expr]:
+    """The key and the left side of a moment's equation."""
     if kind == "mean":
-        return equation(key("mean", *names), Average(names[0]), value)
+        return key("mean", *names), Average(names[0])
     distinct = tuple(dict.fromkeys(names))
     word = "cov" if len(distinct) > 1 else "var"
-    return equation(key({"cov": "covariance", "var": "variance"}[word], *distinct), sp.Function(word)(*distinct), value)
+    return key({"cov": "covariance", "var": "variance"}[word], *distinct), sp.Function(word)(*distinct)

@@ -77,9 +77,9 @@ class MomentEquations(Theory):
         return MomentProblem(matrix, weights, [monomial.xreplace(start) for monomial in monomials])
 
     def topics(self) -> list[Topic]:
-        from .steps import moment_steps
+        from .steps import moment_topic
 
         if guards_as_walls(self.model).constant_rates:
             raise OtherKindError("the rates are constant")
         general = MomentEquations(Setting(self.model, region=allowed_region(self.model, {})))
-        return [Topic("moment-equations", "Moment equations", tuple(moment_steps(general, self.hierarchy)))]
+        return [moment_topic(general, self.hierarchy)]

@@ -1,0 +1,50 @@
+"""The moment equations of a model whose rates hold t, and their solutions between the switches."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from ...algebra import TIME, assignments
+from ...errors import NoAnswerError
+from ...model import allowed_region, guard_symbols
+from ...telling import Statement, Step, Topic
+from ..interface import Setting, Theory
+from .hierarchy import Hierarchy
+from .schedule import Schedule
+from .steps import equations_step, moment_solution, wanted_moments
+
+
+def timed_topic(theory: Theory, hierarchy: Hierarchy, schedule: Schedule) -> Topic:
+    model = theory.model
+    steps = [equations_step(hierarchy, schedule.written)]
+    fixed = {name: value for name, value in model.values.items() if name in guard_symbols(model)}
+    general = type(theory)(Setting(model, fixed=tuple(fixed.items()), region=allowed_region(model, fixed)))
+    solved, refusal = list[Statement](), ""
+    try:
+        general.check("mean")
+        for kind, names in wanted_moments(model):
+            solved += [
+                replace(moment_solution(own, kind, names), conditions=when) for own, when in _by_stretch(general)
+            ]
+    except NoAnswerError as error:
+        refusal = str(error)
+    if solved:
+        given = f" and {assignments({name.name: value for name, value in fixed.items()})}" if fixed else ""
+        lead = (
+            "The rates are linear in the state, so the equations close, and variation of constants solves them "
+            f"wherever no rate is negative. With an index 0 for start values{given},"
+        )
+        steps.append(Step(lead, *solved))
+    if refusal:
+        steps.append(Step(f"{'The rest are' if solved else 'They are'} not solved in symbols here: {refusal}."))
+    return Topic("moment-equations", "Moment equations", tuple(steps))
+
+
+def _by_stretch(theory: Theory) -> list[tuple[Theory, tuple[sp.Basic, ...]]]:
+    """The theory of each stretch alone, with the conditions on t that mark it out."""
+    found: list[tuple[Theory, tuple[sp.Basic, ...]]] = []
+    for start, end, _ in Schedule(theory.model, theory.known).stretches:
+        when = tuple(c for c, edge in ((sp.Ge(TIME, start), start), (sp.Le(TIME, end), end)) if edge not in (0, sp.oo))
+        region = theory.region.narrowed(*(condition.gts - condition.lts for condition in when))
+        found.append((type(theory)(replace(theory.setting, region=region)), when))
+    return found
