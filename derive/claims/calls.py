@@ -55,7 +55,17 @@ class Calls:
         long_times = claim.limit == (TIME, sp.oo) and not claim.varied and not claim.series
         # A family that is written out at one point must not bring another theory than its sum does.
         theory = claim.theory or (EXACT if claim.model.families else None)
-        return Setting(model, claim.walls, tuple(self.known.items()), self.region, theory=theory, long_times=long_times)
+        region = self.region
+        if model.is_timed and self._ranges_over_time:  # what is assumed of t must not choose a side of a switch
+            region = Region(tuple(p for p in region.positive if p == TIME or not p.has(TIME)))
+        return Setting(model, claim.walls, tuple(self.known.items()), region, theory=theory, long_times=long_times)
+
+    @property
+    def _ranges_over_time(self) -> bool:
+        """Whether the claim may look at other times than its own."""
+        claim, kinds = self.claim, ("start", "integral", LATTICE)
+        calls = sp.Tuple(claim.formulas, *claim.assume).atoms(Pending)
+        return bool(claim.limit or claim.series) or any(call.kind.startswith(kinds) for call in calls)
 
     def value(self, expression: sp.Expr) -> sp.Expr:
         try:
@@ -174,9 +184,8 @@ class Calls:
         )
 
     def _rate(self, *step: sp.Expr) -> sp.Expr:
-        claim = self.claim
-        if claim.limit or claim.series or any(call.kind in ("start", "integral") for call in claim.calls):
-            for guard in (guard for jump in self.model.jumps for guard in jump.guards if guard.has(TIME)):
+        if self._ranges_over_time:
+            for guard in (guard for jump in self.model.entries for guard in jump.guards if guard.has(TIME)):
                 raise NoAnswerError(f"rate(...) reads {to_text(guard)} at one time, and this claim ranges over others")
         return sp.Add(
             *(jump.rate for jump in self.model.jumps if jump.step == step and all(map(self._holds, jump.guards)))

@@ -146,6 +146,8 @@ class _Expansion:
             )
 
         local = " The rates depend on the state, so this holds locally, with the rates frozen." * self.varies
+        if self.model.is_timed:
+            local = " The rates change in time, so this holds only over ticks in which they may be taken as frozen."
         logarithm = Named(Label("log", r"\log"), 1 + a)
         yield Step(
             "On the discrete clock each tick multiplies the Fourier transform of the density by ",

@@ -70,6 +70,14 @@ class Jump:
         return any(part.has(TIME) for part in (self.rate, *self.guards))
 
     @cached_property
+    def factors_in_time(self) -> tuple[sp.Expr, sp.Expr]:
+        """The rate as a product of what does not hold t, and the rest."""
+        if not self.is_timed:
+            return self.rate, sp.S.One
+        steady, rest = sp.factor_terms(self.rate).as_independent(TIME, as_Add=False)
+        return steady, rest
+
+    @cached_property
     def step(self) -> State:
         """The fixed move. Whatever rests on there being one is refused here."""
         if not self.is_step:

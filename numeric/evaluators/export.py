@@ -79,7 +79,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, the
     if formula.inputs - {TIME, *defaults}:
         raise NoAnswerError(f"{quantity.text} depends on the state, so it is no function of time")
     inputs = list(defaults)
-    margins = [jump.rate for jump in model.jumps if not jump.rate.has(*model.state)]
+    margins = [jump.factors_in_time[0] for jump in model.jumps if not jump.rate.has(*model.state)]
     margins += [wall.height(model.start_symbols) - wall.level for wall in guards_as_walls(model).walls]
     margins = [margin.xreplace(setting.known) for margin in margins]
     programs, table = {"_margins": list(map(Formula, margins))}, ""

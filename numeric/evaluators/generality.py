@@ -42,6 +42,9 @@ def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -
 
 def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
     structural = structural_symbols(setting.model, known, setting.walls.shift == "half" or quantity.has_late)
+    # A function of t was proved not to be negative at these values alone.
+    in_time = sp.Tuple(*(jump.factors_in_time[1] for jump in setting.model.entries))
+    structural |= in_time.free_symbols & setting.model.values.keys()
     for leaf in (leaf for leaf in quantity.leaves if leaf.late and is_chain(setting, leaf)):
         conditions = (argument for argument in leaf.arguments if not isinstance(argument, sp.Expr))
         structural |= sp.Tuple(*conditions).free_symbols - set(setting.model.state)

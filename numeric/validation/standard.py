@@ -48,6 +48,8 @@ def standard_quantities(model: Model, without: Container[str] = ()) -> list[str]
 
 def standard_times(model: Model) -> list[Time]:
     """Three times, a factor of ten apart, by the last of which some thousand jumps have happened."""
+    if model.is_timed:  # the rates at the start may be 0, and say nothing of later ones
+        return read_times([1, 3, 10])
     model, _ = cut(model)  # only a time scale is wanted
     total = float(sum(rate for _, rate in model.rates_at(model.start_state)))
     total = max(total, float(sum(j.rate for j in model.at_values().jumps))) if model.constant_rates else total

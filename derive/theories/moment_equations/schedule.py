@@ -35,19 +35,21 @@ class Schedule:
     def __init__(self, model: Model, known: Values) -> None:
         self._model, self._known = model, known
         self.drives: dict[sp.Symbol, Drive] = {}
-        jumps = [own for jump in model.jumps for own in (self._split(jump) if jump.is_timed else [jump])]
+        jumps = [own for jump in model.entries for own in (self._split(jump) if jump.is_timed else [jump])]
         values = Names([*model.parameters.items(), *((name.name, sp.S.One) for name in self.drives)])
         self.steady = model.outlined(jumps=tuple(jumps), parameters=values)
 
     def _split(self, jump: Jump) -> list[Jump]:
         state, guards = self._model.state, tuple(guard for guard in jump.guards if guard.has(TIME))
-        common, rest = sp.factor_terms(jump.rate).as_independent(TIME, as_Add=False)
+        common, rest = jump.factors_in_time
         factors: dict[sp.Expr, sp.Expr] = {}
         for term in sp.Add.make_args(sp.expand_mul(rest) if rest.has(*state) else rest):
             factor, own = term.as_independent(*state, as_Add=False)
             factors[own] = factors.get(own, 0) + factor
         if sp.Tuple(*factors).has(TIME) or sp.Tuple(*guards).has(*state):
             raise NoAnswerError(f"{jump} ties t to the state, so the moment equations do not close")
+        if jump.span and sp.Tuple(*factors.values(), *guards).has(jump.span.index):
+            raise NoAnswerError(f"{jump} ties t to its index, so it is not summed")
         jumps = []
         for own, factor in factors.items():
             self.drives[name := symbol(f"<drive {len(self.drives)}>")] = Drive(jump, factor, guards)

@@ -86,7 +86,9 @@ def margins_source(model: Model, free: Sequence[sp.Symbol]) -> str:
     margins = {}
     rates = [jump for jump in model.jumps if not jump.guards and not jump.rate.has(*model.state)]
     for jump in rates:
-        margins[f"the rate {to_text(jump.rate)} of {jump} is negative or undefined at some of the values"] = jump.rate
+        margins[f"the rate {to_text(jump.rate)} of {jump} is negative or undefined at some of the values"] = (
+            jump.factors_in_time[0]
+        )
     if model.clock == "discrete":
         fault = "on the discrete clock rates are probabilities per tick, but at some of the values their sum is above 1"
         margins[fault] = 1 - sp.Add(*(jump.rate for jump in rates))

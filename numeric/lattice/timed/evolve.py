@@ -25,6 +25,10 @@ _TICK_LOSS = 1e-30
 
 def evolve_timed(model: Model, times: Sequence[Fraction], absorbing: Any = sp.false) -> Iterator[Snapshot]:
     """A snapshot at each distinct time, earliest first. Its states end in a column for t, and it holds no rates."""
+    for family in model.families:
+        model.require_steady(
+            f"solving with the infinite family of {family}", "Give its range an end, or use `simulate`"
+        )
     return (_by_ticks if model.clock == "discrete" else _by_steps)(model, sorted(set(times)), absorbing, Budget())
 
 

@@ -30,10 +30,10 @@ def solve_timed(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
     _refuse_the_rest(model, quantities, times, digits)
-    chain = Chain(model.with_time_as_variable())
+    chain = Chain(model.with_time_as_variable(), cuts=True)
     values = finite_times(times, chain.discrete)
     with np.errstate(over="ignore", invalid="ignore"):
-        envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values)))), max(values))
+        envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values))), cuts=True), max(values))
     observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
     figures: dict[tuple[Fraction, Observable], Figure] = {}
     lost, states = 0.0, 1
