@@ -1,6 +1,7 @@
 """Rates and guards that hold t, against quadrature, dense integration and products of matrices."""
 
 import math
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hopdrift
+from hopdrift._derive.claims import read_claims
+from hopdrift._derive.claims.decide import decide
 from hopdrift._derive.errors import InputError, NoAnswerError
 
 
@@ -126,12 +129,9 @@ def test_claims():
         ("refuted", SWITCHED, {"quantity": "lattice(mean(n))", "equals": "k", "assume": ["t < 5"]}),
         ("refuted", SWITCHED, {"quantity": "start(mean(n))", "equals": "k*(exp(5) - 1)", "assume": ["t > 5"]}),
     ]
-    for model in (DAILY, SWITCHED):
-        own = {str(k): case for k, case in enumerate(claims) if case[1] is model}
-        found = hopdrift.verify(
-            [{"id": k, "quantity": "mean(n)", "given": {"n_0": 0}, **case[2]} for k, case in own.items()], model=model
-        )
-        assert {k: found[k].verdict for k in own} == {k: case[0] for k, case in own.items()}
+    for expected, model, keys in claims:
+        (claim,) = read_claims({"claims": [{"quantity": "mean(n)", "given": {"n_0": 0}, **keys}]}, Path(), model)
+        assert next(decide(claim)).verdict == expected, keys
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,13 @@
 """The stationary moments that `derive` states, against the known noise of three standard models."""
 
+from pathlib import Path
+
 import pytest
 import sympy as sp
 
 import hopdrift
+from hopdrift._derive.claims import read_claims
+from hopdrift._derive.claims.decide import decide
 from hopdrift._derive.language import parse_expression
 from hopdrift._derive.theories import Setting, theory_for
 
@@ -52,7 +56,7 @@ def test_known_noise_is_derived_and_proved(model, key, formula, claim):
     assert not statement.conditions
     in_time = {"quantity": "var(n)", "equals": "N*(1 - exp(-4*k*t))/4", "given": {"n_0": 0}}
     asked = {"quantity": claim, "equals": formula} if claim else in_time
-    assert hopdrift.verify([{"id": "noise", **asked}], model=model)["noise"].verdict == "proved"
+    assert next(decide(read_claims({"claims": [asked]}, Path(), model)[0])).verdict == "proved"
 
 
 def test_the_condition_of_stability_is_stated():
