@@ -8,6 +8,7 @@ from .envelopes import Envelopes, envelope_product, envelope_sum
 from .generator import generator_matrix
 from .reach import boxed_sizes, reach_of
 from .scalars import constant_value
+from .second_core import SecondCore
 from .space import Space
 from .state_functions import Condition, StateFunction
 from .window import Window, padded

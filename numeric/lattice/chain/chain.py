@@ -58,6 +58,15 @@ class Chain:
         """The step of each jump. Only a chain that `has_steps` has them."""
         return np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
 
+    @cached_property
+    def equal_steps(self) -> list[list[int]]:
+        """The numbers of the jumps that are steps, in groups that make the same step."""
+        groups: dict[bytes, list[int]] = {}
+        for number, moves in enumerate(self.fixed_moves):
+            if not self.varying_moves[number]:
+                groups.setdefault(moves.tobytes(), []).append(number)
+        return list(groups.values())
+
     def targets(self, number: int, states: Integers) -> Integers:
         """Where a jump leads from reachable states at which it can happen. Refuses a target that is no state."""
         targets: Integers = states + self.fixed_moves[number]
@@ -89,13 +98,15 @@ class Chain:
 
     def rate(self, number: int, states: Integers) -> Floats:
         """The rate of one jump, unchecked: 0 where it cannot happen, NaN where that or the rate has no value."""
+        if not self._tests[number]:
+            return self._rates[number](states)
         rates = np.zeros(len(states))
         places = np.arange(len(states))
         for test in self._tests[number]:
-            verdicts = test(states[places])
+            verdicts = test(states.take(places, axis=0))
             rates[places[verdicts == UNDECIDED]] = np.nan
             places = places[verdicts == TRUE]
-        rates[places] = self._rates[number](states[places])
+        rates[places] = self._rates[number](states.take(places, axis=0))
         return rates
 
     def may_absorb(self, states: Integers) -> Flags:
@@ -109,18 +120,23 @@ class Chain:
             raise InputError(f"the condition {quoted(to_text(condition.condition))} has no value {self.at(state)}")
         return np.asarray(verdicts == TRUE)
 
+    def checked_rates(self, states: Integers) -> Floats:
+        """The rate of each jump at reachable states. Refuses one that is negative or has no value."""
+        rates = np.zeros((len(self.jumps), len(states)))
+        live = ~self.decided(self._absorbing, states) if self.absorbs else slice(None)
+        for number in range(len(self.jumps)):
+            rates[number, live] = self.rate(number, states[live])
+        for state in states[~((rates >= 0) & (rates < _LARGEST_RATE)).all(axis=0)][:1]:
+            self.refuse(state)
+        return rates.T
+
     def rows(self, states: Integers) -> tuple[Floats, Floats]:
         """At reachable states: the rate of each jump, and the diagonal. Refuses rates that make no process.
 
         The diagonal is the total rate on the continuous clock, and the chance to stay put on the discrete one.
         It is rounded once, from the exact sum, so probabilities that sum to exactly 1 leave exactly 0.
         """
-        rates = np.zeros((len(states), len(self.jumps)))
-        live = ~self.decided(self._absorbing, states)
-        for number in range(len(self.jumps)):
-            rates[live, number] = self.rate(number, states[live])
-        for state in states[~((rates >= 0) & (rates < _LARGEST_RATE)).all(axis=1)][:1]:
-            self.refuse(state)
+        rates = self.checked_rates(states)
         possible = rates > 0
         diagonal = np.empty(len(states))
         for places in _equal_rows(possible):

@@ -40,6 +40,7 @@ class StateFunction:
         self._used = [variable for variable in variables if expression.has(variable)]
         self._columns = [variables.index(variable) for variable in self._used]
         self._piecewise_polynomial = _is_piecewise_polynomial(expression)
+        self._quotient = None if self._piecewise_polynomial else _as_quotient(expression)
         self._at_one_state = lru_cache(_CACHED_STATES)(scalar_function(expression, self._used))
 
     def __call__(self, states: Integers) -> Floats:
@@ -57,14 +58,25 @@ class StateFunction:
         if not self._used or not len(states):
             value = 0.0 if self._used else self._at_one_state(())
             return np.full(len(states), value), bool(self.expression.is_Integer and abs(value) < _EXACT_IN_FLOAT)
-        points = states[:, self._columns]
+        columns = {variable: states[:, place] for variable, place in zip(self._used, self._columns, strict=True)}
         if self._piecewise_polynomial:
-            top, bottom, largest = _fractions(self.expression, dict(zip(self._used, points.T, strict=True)))
+            top, bottom, largest = _fractions(self.expression, columns)
             if max(largest, bottom) <= _EXACT_IN_FLOAT:
                 return top.astype(float) / bottom, bottom.bit_count() == 1
             if max(largest, bottom).bit_length() < _FLOAT_RANGE_BITS:
                 return (top.astype(object) / bottom).astype(float), False  # Python rounds int / int correctly
-        return np.fromiter(map(self._at_one_state, map(tuple, points.tolist())), float, len(points)), False
+        if self._quotient and len(columns) > 1:
+            over, under = (_fractions(part, columns) for part in self._quotient)
+            if max(over.largest * under.denominator, under.largest * over.denominator) <= _EXACT_IN_FLOAT:
+                divisors = (under.numerators * over.denominator).astype(float)
+                dividends = (over.numerators * under.denominator).astype(float)
+                values = dividends / np.where(divisors == 0, np.nan, divisors)
+                return values + 0.0, False  # no negative zero
+        if len(columns) == 1:
+            distinct, places = _distinct(columns[self._used[0]])
+            return np.fromiter(map(self._at_one_state, zip(distinct.tolist())), float, len(distinct))[places], False
+        points = states[:, self._columns].tolist()
+        return np.fromiter(map(self._at_one_state, map(tuple, points)), float, len(points)), False
 
 
 class Condition:
@@ -108,6 +120,24 @@ def _is_piecewise_polynomial(node: sp.Expr) -> bool:
     if node.func in (*_JOINS, sp.Mul, sp.Abs, floor) or (node.func is Mod and node.args[1].is_Rational):
         return all(map(_is_piecewise_polynomial, node.args))
     return bool(node.is_Symbol or node.is_Rational)
+
+
+def _as_quotient(node: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """The dividend and the divisor as they are written, so that no pole cancels, if both are piecewise polynomial."""
+    factors = sp.Mul.make_args(node)
+    below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0]
+    over = sp.Mul(*(factor for factor in factors if factor not in below))
+    under = sp.Mul(*(factor.base**-factor.exp for factor in below))
+    return (over, under) if _is_piecewise_polynomial(over) and _is_piecewise_polynomial(under) else None
+
+
+def _distinct(values: Integers) -> tuple[Integers, Integers]:
+    """The values that occur, and the place of each value among them."""
+    low = int(values.min())
+    if int(values.max()) - low > 4 * len(values):
+        return np.unique(values, return_inverse=True)
+    occurs = np.bincount(values - low) > 0
+    return np.flatnonzero(occurs) + low, (np.cumsum(occurs) - 1)[values - low]
 
 
 def _fractions(node: sp.Expr, columns: dict[sp.Symbol, Integers]) -> _Fractions:

@@ -1,18 +1,22 @@
-"""One stretch of time at one clock rate, by sparse products on a window that grows ahead of the mass."""
+"""One stretch of time at one clock rate, on a window that grows ahead of the mass and retires the states behind it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..chain import FLUSHED, STEP_OVERHEAD, Budget, Floats, Integers, Window, padded
+from ..chain import FLUSHED, Budget, Floats, SecondCore, Window, padded
 from ..snapshot import Outcome
 from ..ticks import Ticks, path_roundings, weight_table
+from .slices import Slices
 
 # When the window grows, it grows wherever the leak is within this factor of mattering.
-_FORESIGHT = 1e-6
-_WORK_PER_CALL = 20_000_000  # some milliseconds, after which Python can see a Ctrl-C
-_COMPILED_STEP_OVERHEAD = 50
+_FORESIGHT = 1e-5
+_SLIGHT = 0.1  # of a tick's leak: what the states that retire at one time may hold
+_MOST_LEAK = 1e-3  # in a late block: the window must not run empty
+_SHORTEST_BLOCK = 16
+_WORK_PER_BLOCK = 10_000_000  # some milliseconds, after which Python can see a Ctrl-C
+# In the budget's units, of which a vector product is one.
+_TICK_COST, _BLOCK_COST, _LAYOUT_COST = 50, 20_000, 100
 
 
 class SlowClockError(Exception):
@@ -25,69 +29,94 @@ class SlowClockError(Exception):
 def advance(
     window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], leak: float, budget: Budget, later_ticks: float
 ) -> list[Outcome]:
-    """The outcome at each stop, the latest last. At most `leak` is lost over the window's edge.
+    """The outcome at each stop, the latest last. About `leak` at most is lost over the window's edge.
 
     `later_ticks` is how many ticks the run will need after this stretch.
     """
-    ticks = max(stop.last for stop in stops)
-    survival = padded(stops[-1].survival, ticks + 1)
-    allowed = leak / (ticks + 1)
-    weights = weight_table(stops)
-    # A leak at a late tick matters only as far as the clock is likely to get there.
-    limits = allowed / np.maximum(survival, allowed)
-    matrix, edge = window.transition(rate)
-    terms = _most_terms(matrix)
-    mass = padded(mass, len(window))
-    sums = np.zeros((len(stops), len(window)))
-    leaks = np.zeros(ticks + 1)
-    tick = 0
-    while tick <= ticks:
-        if tick:
-            mass = matrix @ mass
-            budget.spend(1, matrix.nnz + STEP_OVERHEAD)
-        leaks[tick] = mass[edge].sum()
-        if leaks[tick] > limits[tick]:
-            leaking = edge[mass[edge] > limits[tick] * _FORESIGHT / len(edge)]
-            window.grow(leaking, ticks - tick)
-            matrix, edge = window.transition(rate)
-            terms = max(terms, _most_terms(matrix))
-            mass, sums = padded(mass, len(window)), np.pad(sums, ((0, 0), (0, len(window) - len(mass))))
-            leaks[tick] = mass[edge].sum()
-            if leaks[tick] > limits[tick]:
-                raise SlowClockError(float(window.diagonal[leaking].max()))
-        mass[edge] = 0
-        for stop in weights[tick].nonzero()[0]:
-            sums[stop] += weights[tick, stop] * mass
-        left = ticks - tick + later_ticks
-        budget.foresee(left, matrix.nnz + _COMPILED_STEP_OVERHEAD, len(window))
-        if budget.repays_compiling(left * (matrix.nnz + STEP_OVERHEAD)):
-            tick = _compiled_ticks(matrix, edge, mass, (sums, weights), leaks, limits, tick, budget)
-        tick += 1
-
-    flushed = FLUSHED * len(window) * ticks
+    stretch = _Stretch(window, mass, rate, stops, budget)
+    ticks, allowed = len(stretch.weights) - 1, leak / len(stretch.weights)
+    calm = 0  # ticks since a block was last undone
+    with SecondCore() as second_core:
+        while stretch.done < ticks:
+            cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
+            budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
+            block = min(max(min(calm // 2, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
+            calm = calm + block if stretch.try_block(block, allowed, second_core) else 0
+    stretch.collect()
+    flushed, discrete = FLUSHED * len(window) * ticks, window.chain.discrete
+    # On the continuous clock the window's diagonal has met one more rounding than `path_roundings` counts.
     return [
-        Outcome(
-            total,
-            stop.tail + float(leaks[: stop.last + 1] @ stop.survival) + flushed,
-            path_roundings(stop, terms, window.chain.discrete),
-        )
-        for stop, total in zip(stops, sums, strict=True)
+        Outcome(total, stop.tail + lost + flushed, path_roundings(stop, stretch.terms + (not discrete), discrete))
+        for stop, total, lost in zip(stops, stretch.sums, stretch.lost.tolist(), strict=True)
     ]
 
 
-def _most_terms(matrix: Any) -> int:
-    return int(np.diff(matrix.indptr).max())
+class _Stretch:
+    """Ticks in blocks. A block that leaks too much is undone, and shows where the window must grow."""
 
+    def __init__(self, window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], budget: Budget) -> None:
+        self._window, self._rate, self._budget = window, rate, budget
+        self.weights = weight_table(stops)
+        # A leak at a late tick matters only as far as the clock is likely to get there.
+        self._survival = padded(np.cumsum(self.weights[::-1], axis=0)[::-1], len(self.weights) + 1)
+        self._first_weighed = min(stop.first for stop in stops)
+        self._retired = np.zeros(len(window), bool)
+        self.done, self.terms, self.lost = 0, 0, np.zeros(len(stops))
+        self.sums = np.outer(self.weights[0], padded(mass, len(window)))
+        self._lay_out(mass)
 
-def _compiled_ticks(
-    matrix: Any, edge: Integers, mass: Floats, stops: Any, leaks: Floats, limits: Floats, done: int, budget: Budget
-) -> int:
-    """Go on from tick `done`, in place, for a short while or until the window must grow. Returns the tick reached."""
-    from .kernel import sparse_ticks
+    def try_block(self, ticks: int, allowed: float, second_core: SecondCore) -> bool:
+        """Go on by some ticks that each may leak `allowed`, or else make room for the next try."""
+        slices, first = self.slices, self.done + 1
+        before = slices.mass.copy()
+        sums = slices.sums.copy() if first + ticks > self._first_weighed else 0.0
+        slices.tick(self.weights[first : first + ticks], second_core)
+        leaks = slices.mass[slices.edge]
+        leak, limit = leaks.sum(), ticks * allowed / max(self._survival[first, -1], ticks * allowed / _MOST_LEAK)
+        self._budget.spend(ticks * bool(leak <= limit), ticks * (slices.work + _TICK_COST) + _BLOCK_COST)
+        if leak > limit:
+            slices.sums[:] = sums
+            self._make_room(before, leaks, limit, limit / ticks)
+            return False
+        slices.mass[slices.edge] = 0
+        self.lost += leak * self._survival[first]
+        self.done += ticks
+        return True
 
-    cost = matrix.nnz + _COMPILED_STEP_OVERHEAD
-    last = min(len(leaks) - 1, done + 1 + _WORK_PER_CALL // cost)
-    entries = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
-    reached: int = sparse_ticks(entries, edge, mass, stops, leaks, limits, done, last)
-    budget.spend(reached - done, (reached - done) * cost)
-    return reached
+    def collect(self) -> None:
+        """Move the sums from the slices to the window. Those on the edge are of lost paths."""
+        self.slices.sums[:, self.slices.edge] = 0
+        for total, part in zip(self.sums, self.slices.sums, strict=True):
+            total[self.slices.places] += part
+
+    def _make_room(self, before: Floats, leaks: Floats, limit: float, limit_per_tick: float) -> None:
+        window, slices = self._window, self.slices
+        edge = slices.places[slices.edge]
+        retired = self._retired[edge]
+        fast = window.explored[edge] & ~retired
+        if leaks[fast].sum() > limit / 2:
+            raise SlowClockError(float(window.diagonal[edge[fast & (leaks > limit / (4 * len(edge)))]].max()))
+        if leaks[retired].sum() > limit / 4:
+            self._retired[:] = False
+        else:
+            fading = (slices.mass < before) & (before < _SLIGHT * limit_per_tick / len(before))
+            self._retired[slices.places[fading]] = True
+        self.collect()
+        seeds = edge[~window.explored[edge] & (leaks >= limit * _FORESIGHT / len(edge))]
+        if len(seeds):
+            window.grow(seeds, len(self.weights) - self.done)
+        mass = np.zeros(len(window))
+        mass[slices.places] = before
+        self.sums, self._retired = padded(self.sums.T, len(window)).T, padded(self._retired, len(window))
+        del self.slices, slices
+        self._lay_out(mass)
+
+    def _lay_out(self, mass: Floats) -> None:
+        window, size = self._window, len(self._window)
+        inside = window.explored[:size] & (window.diagonal[:size] <= self._rate) & ~self._retired
+        mass = padded(mass, size)
+        self.lost += mass[~inside].sum() * self._survival[self.done + 1]
+        self.slices: Slices = Slices(window, inside, self._rate, len(self.lost))
+        self.slices.mass[:] = (mass * inside)[self.slices.places]
+        self.terms = max(self.terms, self.slices.most_terms)
+        self._budget.spend(0, _LAYOUT_COST * self.slices.work)

@@ -9,7 +9,6 @@ import numpy as np
 from ..chain import WINDOW_ENTRIES, Budget, Chain, Floats, Window
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import counted_ticks, poisson_ticks
-from .advance import SlowClockError, advance
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 2048
@@ -48,6 +47,8 @@ def _next_stretch(
     window: Window, mass: Floats, now: Fraction, pending: list[Fraction], length: int, loss: float, budget: Budget
 ) -> tuple[list[Fraction], list[Outcome], float]:
     """Advance by about `length` ticks. Returns the stopping times, their outcomes, and the mass that may be dropped."""
+    from .advance import SlowClockError, advance  # loads LLVM
+
     chain = window.chain
     needed = float(window.diagonal[np.flatnonzero(mass)].max())
     most_stops = min(_STOPS_PER_STRETCH, 1 + WINDOW_ENTRIES // (4 * len(window)))

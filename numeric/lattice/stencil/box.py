@@ -73,7 +73,7 @@ class Box:
     def work(self, weights: Floats) -> tuple[Any, ...]:
         """What the kernel's `sweep` needs. `weights` has a row for each tick and a column for each stop."""
         arrays = self.mass, self.spans, self._stay, self._kinds, self.sums, weights
-        return *arrays, self._kernel.address, *self._jumps, self.row_reach, np.zeros(len(self._kinds))
+        return *arrays, self._kernel, *self._jumps, self.row_reach, np.zeros(len(self._kinds))
 
     def moved(self, tick: int) -> "Box":
         """A box with the same contents and new room around them."""

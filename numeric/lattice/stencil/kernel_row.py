@@ -5,10 +5,11 @@ Rows are too short for a compiler's own vector loops and their remainders, so th
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
+from ...machine_code import machine_code
 from ..chain import FLUSHED, LANES
 
 _INDEX, _LANE, _NUMBER = ir.IntType(64), ir.IntType(32), ir.DoubleType()
@@ -20,35 +21,18 @@ _SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 6)
 Shape = tuple[tuple[int, int], ...]
 
 
-class RowKernel(NamedTuple):
-    address: int
-    engine: Any  # owns the code
-
-
 @cache
-def row_kernel(shape: Shape) -> RowKernel:
+def row_kernel(shape: Shape) -> int:
     """For each jump, `shape` has the number of its row offset and its step along the row. Offset 0 is the row itself.
 
-    The code sets each cell to the sum of its chance to stay and the jumps' chances, each times the mass at its source.
+    The code, whose address is returned, sets each cell to the sum of its chance to stay and the jumps' chances,
+    each times the mass at its source.
     """
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every platform
-        features = ""
-    target = binding.Target.from_triple(binding.get_process_triple())
-    machine = target.create_target_machine(binding.get_host_cpu_name(), features, opt=3, jit=True)
-    module = binding.parse_assembly(str(_row_module(shape)))
-    module.verify()
-    engine = binding.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    return RowKernel(engine.get_function_address("update_row"), engine)
+    return machine_code(_row_module(shape), "update_row")
 
 
 def _row_module(shape: Shape) -> Any:
     module = ir.Module()
-    module.triple = binding.get_process_triple()
     function = ir.Function(module, _SIGNATURE, "update_row")
     multiply_add = ir.Function(module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f64")
     entry, loop, end = (function.append_basic_block() for _ in range(3))

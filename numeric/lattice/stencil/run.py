@@ -11,11 +11,11 @@ from fractions import Fraction
 import numpy as np
 
 from ...watch import require_memory
-from ..chain import FLUSHED, Budget
+from ..chain import FLUSHED, Budget, SecondCore
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import Ticks, counted_ticks, path_roundings, poisson_ticks, weight_table
 from .box import Box
-from .cores import Cores
+from .cores import run_blocks
 from .shape import Stencil
 
 _LONGEST_STRETCH = 2**17  # in ticks: its Poisson tail adds about 2%
@@ -71,9 +71,9 @@ def _advance(box: Box, laws: list[Ticks], leak: float, budget: Budget, later_tic
     leak /= max(last, 1)
     done, lost = 0, 0.0
     cost = _TERM_COST * (jumps + 1)
-    with Cores() as cores:
+    with SecondCore() as second_core:
         while done < last:
-            reached, updates, dropped, cells = cores.run_blocks(box, weights, done, leak, survival)
+            reached, updates, dropped, cells = run_blocks(box, weights, done, leak, survival, second_core)
             lost += dropped + FLUSHED * updates
             budget.updates += updates
             budget.spend(reached - done, cost * updates + _TICK_COST * (reached - done))

@@ -15,7 +15,7 @@ from flint import arb, arb_mat, ctx
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
 from hopdrift._numeric import watch
-from hopdrift._numeric.lattice.chain import Budget, Chain, budget
+from hopdrift._numeric.lattice.chain import Budget, Chain, budget, second_core
 from hopdrift._numeric.lattice.integrator import evolve
 from hopdrift._numeric.lattice.stencil import as_stencil, cores
 
@@ -111,7 +111,7 @@ def test_stencil_against_sparse(seed, clock):
 @pytest.mark.parametrize("seed", [1, 4, 5, 8])
 def test_two_cores_change_no_bit(seed, monkeypatch):
     chain = Chain(random_model(seed, "continuous", closed=False))
-    monkeypatch.setattr(cores, "usable_cores", lambda: [0, 1])
+    monkeypatch.setattr(second_core, "usable_cores", lambda: [0, 1])
     laws = []
     for threshold in (-1, math.inf):
         monkeypatch.setattr(cores, "_SHARED_UPDATES", threshold)

@@ -1,0 +1,46 @@
+"""A second thread for a kernel, used only while that proves faster."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self
+
+from hopdrift._derive.machine import usable_cores
+
+_LONGEST_PAUSE = 64
+
+
+class SecondCore:
+    """On a busy machine two cores are slower than one. Then it rests for a number of calls that doubles."""
+
+    def __init__(self) -> None:
+        self._helper = ThreadPoolExecutor(1)  # it starts its thread only when it is given work
+        self._exists: bool | None = None
+        self._speed_alone = 0.0
+        self._pause, self._next_pause = 0, 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._helper.shutdown(cancel_futures=True)
+
+    @property
+    def is_ready(self) -> bool:
+        if self._exists is None:
+            self._exists = len(usable_cores()) > 1
+        return self._exists and not self._pause
+
+    def offer(self, work: Callable[[], object]) -> None:
+        """The caller must do whatever part of the work this thread does not take."""
+        try:
+            self._helper.submit(work)
+        except RuntimeError:  # no room for a thread
+            self._exists = False
+
+    def learn(self, shared: bool, speed: float) -> None:
+        if not shared:
+            self._speed_alone, self._pause = speed, max(self._pause - 1, 0)
+        elif speed < self._speed_alone or not self._speed_alone:
+            self._pause, self._next_pause = self._next_pause, min(2 * self._next_pause, _LONGEST_PAUSE)
+        else:
+            self._next_pause = max(self._next_pause // 2, 1)
