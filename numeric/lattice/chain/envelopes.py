@@ -15,10 +15,11 @@ from numpy.polynomial import polynomial
 
 from hopdrift._derive.algebra import TIME, Mod, floor
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
-from hopdrift._derive.model import Jump
+from hopdrift._derive.model import Jump, change
 
 from .arrays import SLACK, Floats, Integers
 from .chain import Chain
+from .conserved import Height, highest
 from .reach import boxed_sizes, reach_of
 from .scalars import constant_value
 from .state_functions import StateFunction
@@ -27,7 +28,7 @@ from .window import Window
 UNBOUNDED = np.array([np.inf])
 
 _LARGEST_GROWTH = 20.0  # an exponent: a bound that grows faster would cost far more window than it is worth
-_LISTED_STATES = 50_000
+_LISTED_STATES, _LISTED_OF_A_FINITE_CHAIN = 50_000, 2_000_000
 _LISTING_ROUNDS = 40
 _LONGEST_FENCED_STEP = 20
 _HIGHEST_DEGREE = 2_000
@@ -52,8 +53,9 @@ class Envelopes:
         self._signs: dict[sp.Symbol, sp.Expr] = {}
         outward = np.zeros(len(chain.jumps), bool)
         boxed, tied, is_bounded = boxed_sizes(chain.model), [], True
-        for place, variable in enumerate(chain.variables):
-            fences = {side: fence for side in (1, -1) if (fence := self._fence(place, side)) is not None}
+        all_fences = self._fences()
+        self._is_finite = all(len(fences) == 2 for fences in all_fences)
+        for place, (variable, fences) in enumerate(zip(chain.variables, all_fences, strict=True)):
             moves = chain.fixed_moves[:, place]
             free = np.array([move != 0 and -np.sign(move) not in fences for move in moves], bool)
             outward |= free
@@ -121,6 +123,22 @@ class Envelopes:
         # N is dominated by a Yule process with immigration, whose rising factorial moments grow as exponentials.
         return (self._base_rate / self._growth + order) * math.exp(self._growth * t)
 
+    def _fences(self) -> list[dict[int, int]]:
+        """For each variable, the fences on its sides. A conservation law may add one opposite to another."""
+        model, places = self._chain.model, range(len(self._chain.variables))
+        fences = [{side: fence for side in (1, -1) if (fence := self._fence(k, side)) is not None} for k in places]
+        own = {
+            Height(tuple(side * (k == place) for k in places), side * fence): (place, side)
+            for place in places
+            for side, fence in fences[place].items()
+        }
+        walls = [Height(tuple(wall.normal), wall.lowest(model.values)) for wall in model.walls]
+        for height, most in highest(self._chain, [*own, *walls]).items():
+            if height in own:
+                place, side = own[height]
+                fences[place].setdefault(-side, side * (height.lowest + most))
+        return fences
+
     def _fence(self, place: int, side: int) -> int | None:
         """A value that a variable never falls below (side 1) or rises above (side -1)."""
         model = self._chain.model
@@ -173,24 +191,32 @@ class Envelopes:
         if node.is_Pow and node.exp.is_number and node.exp.is_positive:
             base = envelope_sum(self._polynomial(node.base), np.array([0.0 if node.exp.is_Integer else 1.0]))
             return reduce(envelope_product, [base] * int(sp.ceiling(node.exp)))
+        if node.is_Pow and node.exp.is_number and node.base.is_Add and self._is_conserved(node.base):
+            start = dict(zip(self._chain.variables, map(sp.Integer, self._chain.model.start_state), strict=True))
+            return self._polynomial(node.xreplace(start))
         if node.is_Pow and self._never_negative(-node.exp) and self._never_negative(node.base - 1):
             return np.ones(1)
         return UNBOUNDED
+
+    def _is_conserved(self, expression: sp.Expr) -> bool:
+        changes = (change(expression, self._chain.variables, jump.moves) for jump in self._chain.jumps)
+        return not expression.has(TIME) and all(difference == 0 for difference in changes)
 
     def _never_negative(self, expression: sp.Expr) -> bool:
         return bool(expression.xreplace(self._signs).is_nonnegative)
 
     @cached_property
     def _all_states(self) -> Integers | None:
-        """Every reachable state, if there are few."""
+        """Every reachable state, if there are few. A chain that is known to be finite may have more."""
+        most = _LISTED_OF_A_FINITE_CHAIN if self._is_finite else _LISTED_STATES
         try:
             window = Window(self._chain)
-            for _ in range(_LISTING_ROUNDS):
+            for _ in range(_LISTING_ROUNDS * (most // _LISTED_STATES)):
                 if not len(window.frontier):
                     return window.states[: len(window)]
-                if len(window) > _LISTED_STATES:
+                if len(window) > most:
                     break
-                window.grow(window.frontier, _LISTED_STATES)
+                window.grow(window.frontier, most, share=2)
         except HopdriftError:  # a far state is the integrator's to refuse, if it gets there
             pass
         return None

@@ -17,6 +17,8 @@ _GROWTH = 0.25
 _LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 64, 2048
 _RAY = 24  # in jumps; in a wide window a ray may be longer
 _LAYERS = 64
+_ENOUGH = 8  # layers are added until the growth is within this factor of its aim
+_UNCHECKED_GROWTH = 1.1
 
 
 class Window:
@@ -31,7 +33,7 @@ class Window:
         self.chain = chain
         jumps, variables = chain.fixed_moves.shape
         self._axes = len(free_axes(chain, list(range(variables))))
-        self._key = Keys(chain, chain.start)
+        self._key, self._checked = Keys(chain, chain.start), 0.0
         self._sorted_keys: Integers = np.zeros(0, np.int64)
         self.order: Integers = np.zeros(0, np.int64)  # the places, row by row of the lattice
         # These arrays have spare rows past len(self).
@@ -103,7 +105,7 @@ class Window:
                 self._add_rays(numbers, self.states.take(origins, axis=0), longest, wanted // min(len(steps), 4))
         seeds = np.concatenate([seeds, np.arange(first_new, len(self))])
         for _ in range(min(depth + 1, _LAYERS)):
-            wanted -= 4 * len(seeds)
+            wanted -= _ENOUGH * len(seeds)
             targets = self._explore(seeds)
             if wanted <= 0 or not len(seeds := np.unique(targets[~self.explored[targets]])):
                 break
@@ -160,7 +162,9 @@ class Window:
             return places
         new_keys, firsts, numbers = np.unique(keys[new], return_index=True, return_inverse=True)
         known, size = len(self), len(self) + len(new_keys)
-        check_window(size, sum(self.chain.fixed_moves.shape))
+        if size > self._checked:  # asking for the free memory is slow
+            check_window(size, sum(self.chain.fixed_moves.shape))
+            self._checked = size * _UNCHECKED_GROWTH
         if size > len(self.states):
             rows = size * 3 // 2
             self.states, self.explored = padded(self.states, rows), padded(self.explored, rows)

@@ -24,6 +24,7 @@ FINEST_TOLERANCE = 1e-15
 
 # The first run's loss, over the tolerance, where nothing better is known. It spares most second runs.
 _FIRST_LOSS = 1e-10
+_ASKED_LOSS = 1e-6  # the same where a tolerance was asked for, and so a second run is sure to be made
 # A long run takes the sizes of its quantities from a rough pilot run over a part of the time, and leaves this margin.
 _PILOT_PARTS, _PILOT_TICKS, _PILOT_LOSS, _PILOT_MARGIN = 24, 10_000, 1e-4, 0.3
 _RETRY_MARGIN = 1e-4
@@ -113,7 +114,7 @@ def checked_tolerance(given: Number | None) -> float | None:
 def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, _Result]:
     """Run, and run again with less loss for the cells that lost mass keeps from the tolerance."""
     aim = DEFAULT_TOLERANCE if tol is None else tol
-    loss = min(aim, 1e-3) * _first_loss(chain, cells)
+    loss = min(aim, 1e-3) * _first_loss(chain, cells, tol)
     budget = Budget()
     results = _run(chain, cells, loss, budget, tol)
     retry_work = WORK if tol is not None else min(WORK, _RETRY_EFFORT * budget.spent)
@@ -143,14 +144,17 @@ def require_settled(figure: Figure, text: str, t: Fraction) -> None:
         )
 
 
-def _first_loss(chain: Chain, cells: list[Cell]) -> float:
+def _first_loss(chain: Chain, cells: list[Cell], tol: float | None) -> float:
     """The loss to try first, over the tolerance. A bad guess costs a second run, and never a wrong bound."""
     horizon = max(t for t, _ in cells)
-    if not is_long_stencil_run(chain, horizon):
+    is_long = is_long_stencil_run(chain, horizon)
+    if tol is None and not is_long:
         return _FIRST_LOSS
     leverages = {observable: observable.leverage(horizon) for observable in dict.fromkeys(cell[1] for cell in cells)}
     if math.inf in leverages.values():
-        return _FIRST_LOSS
+        return _FIRST_LOSS if tol is None else _ASKED_LOSS
+    if not is_long:
+        return max(_PILOT_MARGIN / max(leverages.values()), _FIRST_LOSS)
     rate = Fraction(1 if chain.discrete else chain.top_rate)
     ticks = min(horizon * rate // _PILOT_PARTS, _PILOT_TICKS)
     (pilot,) = evolve(chain, [ticks / rate], _PILOT_LOSS, Budget(), "stencil")

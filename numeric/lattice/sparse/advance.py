@@ -11,7 +11,7 @@ from .slices import Slices
 
 # When the window grows, it grows wherever the leak is within this factor of mattering.
 _FORESIGHT = 1e-5
-_SLIGHT = 0.1  # of a tick's leak: what the states that retire at one time may hold
+_SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
 _SHORTEST_BLOCK = 16
 _WORK_PER_BLOCK = 10_000_000  # some milliseconds, after which Python can see a Ctrl-C
@@ -19,7 +19,7 @@ _WORK_PER_BLOCK = 10_000_000  # some milliseconds, after which Python can see a 
 _TICK_COST, _BLOCK_COST, _LAYOUT_COST = 50, 20_000, 100
 
 
-class SlowClockError(Exception):
+class _SlowClockError(Exception):
     """Mass that matters has reached states whose total rate is above the clock's."""
 
     def __init__(self, needed: float) -> None:
@@ -28,27 +28,32 @@ class SlowClockError(Exception):
 
 def advance(
     window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], leak: float, budget: Budget, later_ticks: float
-) -> list[Outcome]:
+) -> tuple[list[Outcome], float | None]:
     """The outcome at each stop, the latest last. About `leak` at most is lost over the window's edge.
 
+    If the mass outruns the clock, only the stops before that have outcomes, and the rate that it needs is given too.
     `later_ticks` is how many ticks the run will need after this stretch.
     """
     stretch = _Stretch(window, mass, rate, stops, budget)
     ticks, allowed = len(stretch.weights) - 1, leak / len(stretch.weights)
-    calm = 0  # ticks since a block was last undone
+    calm, outrun = 0, None  # calm: the ticks since a block was last undone
     with SecondCore() as second_core:
-        while stretch.done < ticks:
+        while stretch.done < ticks and outrun is None:
             cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
             budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
             block = min(max(min(calm // 2, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
-            calm = calm + block if stretch.try_block(block, allowed, second_core) else 0
+            try:
+                calm = calm + block if stretch.try_block(block, allowed, second_core) else 0
+            except _SlowClockError as slow:
+                outrun = slow.needed
     stretch.collect()
     flushed, discrete = FLUSHED * len(window) * ticks, window.chain.discrete
     # On the continuous clock the window's diagonal has met one more rounding than `path_roundings` counts.
-    return [
+    outcomes = [
         Outcome(total, stop.tail + lost + flushed, path_roundings(stop, stretch.terms + (not discrete), discrete))
         for stop, total, lost in zip(stops, stretch.sums, stretch.lost.tolist(), strict=True)
     ]
+    return outcomes[: next((k for k, stop in enumerate(stops) if stop.last > stretch.done), len(stops))], outrun
 
 
 class _Stretch:
@@ -59,7 +64,6 @@ class _Stretch:
         self.weights = weight_table(stops)
         # A leak at a late tick matters only as far as the clock is likely to get there.
         self._survival = padded(np.cumsum(self.weights[::-1], axis=0)[::-1], len(self.weights) + 1)
-        self._first_weighed = min(stop.first for stop in stops)
         self._retired = np.zeros(len(window), bool)
         self.done, self.terms, self.lost = 0, 0, np.zeros(len(stops))
         self.sums = np.outer(self.weights[0], padded(mass, len(window)))
@@ -69,13 +73,15 @@ class _Stretch:
         """Go on by some ticks that each may leak `allowed`, or else make room for the next try."""
         slices, first = self.slices, self.done + 1
         before = slices.mass.copy()
-        sums = slices.sums.copy() if first + ticks > self._first_weighed else 0.0
-        slices.tick(self.weights[first : first + ticks], second_core)
+        weights = self.weights[first : first + ticks]
+        weighed = np.flatnonzero(weights.any(axis=0))
+        sums = slices.sums[weighed]
+        slices.tick(weights, second_core)
         leaks = slices.mass[slices.edge]
         leak, limit = leaks.sum(), ticks * allowed / max(self._survival[first, -1], ticks * allowed / _MOST_LEAK)
         self._budget.spend(ticks * bool(leak <= limit), ticks * (slices.work + _TICK_COST) + _BLOCK_COST)
         if leak > limit:
-            slices.sums[:] = sums
+            slices.sums[weighed] = sums
             self._make_room(before, leaks, limit, limit / ticks)
             return False
         slices.mass[slices.edge] = 0
@@ -86,8 +92,8 @@ class _Stretch:
     def collect(self) -> None:
         """Move the sums from the slices to the window. Those on the edge are of lost paths."""
         self.slices.sums[:, self.slices.edge] = 0
-        for total, part in zip(self.sums, self.slices.sums, strict=True):
-            total[self.slices.places] += part
+        for stop in np.flatnonzero(self.weights[self._laid_out_at + 1 : self.done + 1].any(axis=0)):
+            self.sums[stop][self.slices.places] += self.slices.sums[stop]
 
     def _make_room(self, before: Floats, leaks: Floats, limit: float, limit_per_tick: float) -> None:
         window, slices = self._window, self.slices
@@ -95,11 +101,11 @@ class _Stretch:
         retired = self._retired[edge]
         fast = window.explored[edge] & ~retired
         if leaks[fast].sum() > limit / 2:
-            raise SlowClockError(float(window.diagonal[edge[fast & (leaks > limit / (4 * len(edge)))]].max()))
+            raise _SlowClockError(float(window.diagonal[edge[fast & (leaks > limit / (4 * len(edge)))]].max()))
         if leaks[retired].sum() > limit / 4:
             self._retired[:] = False
         else:
-            fading = (slices.mass < before) & (before < _SLIGHT * limit_per_tick / len(before))
+            fading = (slices.mass < before) & (before < _SLIGHT * limit_per_tick / max(len(edge), len(before) / 64))
             self._retired[slices.places[fading]] = True
         self.collect()
         seeds = edge[~window.explored[edge] & (leaks >= limit * _FORESIGHT / len(edge))]
@@ -107,7 +113,8 @@ class _Stretch:
             window.grow(seeds, len(self.weights) - self.done)
         mass = np.zeros(len(window))
         mass[slices.places] = before
-        self.sums, self._retired = padded(self.sums.T, len(window)).T, padded(self._retired, len(window))
+        self.sums = np.concatenate([self.sums, np.zeros((len(self.sums), len(window) - len(self._retired)))], axis=1)
+        self._retired = padded(self._retired, len(window))
         del self.slices, slices
         self._lay_out(mass)
 
@@ -118,5 +125,5 @@ class _Stretch:
         self.lost += mass[~inside].sum() * self._survival[self.done + 1]
         self.slices: Slices = Slices(window, inside, self._rate, len(self.lost))
         self.slices.mass[:] = (mass * inside)[self.slices.places]
-        self.terms = max(self.terms, self.slices.most_terms)
+        self.terms, self._laid_out_at = max(self.terms, self.slices.most_terms), self.done
         self._budget.spend(0, _LAYOUT_COST * self.slices.work)

@@ -6,67 +6,69 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..chain import WINDOW_ENTRIES, Budget, Chain, Floats, Window
+from ..chain import WINDOW_ENTRIES, Budget, Chain, Window, padded
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import counted_ticks, poisson_ticks
+from .clock import Clock
 
-# A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
-_SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 2048
-_STRETCH_UPDATES = 2**23
 _STOPS_PER_STRETCH = 32
+_FALLBACKS = 4  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
-_HEADROOM = 1.25  # of the clock's rate over the fastest occupied state
-_SLOWEST_CLOCK = 1e-100
+# The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
+_TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
+_NEGLIGIBLE = 0.1  # of what a tick may leak
 _SHRINK_BELOW = 0.65  # the occupied share of the window
 
 
 def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
+    from .advance import advance  # loads LLVM
+
     window = Window(chain)
-    now, ticks_done = Fraction(0), 0
+    clock, now = Clock(chain, float(window.diagonal[0])), Fraction(0)
     past = Outcome(np.ones(1), 0.0, 0)
     if pending and pending[0] == 0:
         yield _snapshot(window, pending.pop(0), past)
+
+    def allowance(t: Fraction) -> float:
+        return loss * max(float((t - now) / horizon), _LEAST_SHARE)
+
     while pending:
-        occupied = np.flatnonzero(past.mass)
-        if not window.rates[occupied].any():
+        if not window.rates[np.flatnonzero(past.mass)].any():
             yield from (_snapshot(window, t, past) for t in pending)
             return
-        # A stretch has a cost of its own, which a small window repays only over many ticks.
-        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(len(window), _SHORTEST_STRETCH))
-        length = min(max(ticks_done, _SHORTEST_STRETCH), longest)
-        stops, outcomes, allowance = _next_stretch(window, past.mass, now, pending, length, loss, budget)
+        rate, horizon = clock.rate, pending[-1]
+        stops = _stops(clock, now, pending, len(window))
+        means = [(t - now) * Fraction(rate) for t in stops]
+        laws = [
+            counted_ticks(int(mean)) if chain.discrete else poisson_ticks(float(mean), _TAIL * allowance(t))
+            for t, mean in zip(stops, means, strict=True)
+        ]
+        leak, later_ticks = _EDGE * allowance(stops[-1]), float(horizon - stops[-1]) * rate
+        outcomes, outrun = advance(window, past.mass, rate, laws, leak, budget, later_ticks)
         outcomes = [Outcome(new.mass, past.lost + new.lost, past.roundings + new.roundings) for new in outcomes]
-        for t, outcome in zip(stops, outcomes, strict=True):
+        for t, outcome in zip(stops, outcomes, strict=False):
             if t == pending[0]:
                 yield _snapshot(window, pending.pop(0), outcome)
-        now, ticks_done = stops[-1], ticks_done + length
-        past = _drop_behind(window, outcomes[-1], allowance)
+        if outcomes and pending:
+            reached, mass = stops[len(outcomes) - 1], padded(outcomes[-1].mass, len(window))
+            negligible = _NEGLIGIBLE * min(leak / (laws[-1].last + 1), 1 / len(mass))
+            clock.fit(window.diagonal[: len(mass)], mass, negligible, float(means[len(outcomes) - 1]))
+            now, past = reached, _drop_behind(window, outcomes[-1]._replace(mass=mass), _DROPPED * allowance(reached))
+        if outrun:
+            clock.outrun(outrun, at_once=not outcomes)
 
 
-def _next_stretch(
-    window: Window, mass: Floats, now: Fraction, pending: list[Fraction], length: int, loss: float, budget: Budget
-) -> tuple[list[Fraction], list[Outcome], float]:
-    """Advance by about `length` ticks. Returns the stopping times, their outcomes, and the mass that may be dropped."""
-    from .advance import SlowClockError, advance  # loads LLVM
-
-    chain = window.chain
-    needed = float(window.diagonal[np.flatnonzero(mass)].max())
-    most_stops = min(_STOPS_PER_STRETCH, 1 + WINDOW_ENTRIES // (4 * len(window)))
-    while True:
-        rate = 1.0 if chain.discrete else max(min(_HEADROOM * needed, chain.top_rate), needed, _SLOWEST_CLOCK)
-        end = now + Fraction(length / rate)
-        stops = pending[: min(bisect_right(pending, end), most_stops)]
-        if len(stops) < min(most_stops, len(pending)) and end not in stops:
-            stops.append(end)
-        # The Poisson tail, the window's edge and the states dropped afterwards each get a third.
-        allowance = loss * max(float((stops[-1] - now) / pending[-1]), _LEAST_SHARE) / 3
-        means = [(t - now) * Fraction(rate) for t in stops]
-        ticks = [counted_ticks(int(m)) if chain.discrete else poisson_ticks(float(m), allowance) for m in means]
-        later_ticks = float(pending[-1] - stops[-1]) * rate
-        try:
-            return stops, advance(window, mass, rate, ticks, allowance, budget, later_ticks), allowance
-        except SlowClockError as slow:
-            needed = max(slow.needed, rate)
+def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) -> list[Fraction]:
+    """The times at which the next stretch gives the law."""
+    most = min(_STOPS_PER_STRETCH, 1 + WINDOW_ENTRIES // (4 * states))
+    end = now + Fraction(clock.length(states) / clock.rate)
+    stops = pending[: min(bisect_right(pending, end), most)]
+    if len(stops) < min(most, len(pending)) and end not in stops:
+        stops.append(end)
+    if clock.is_sure or len(stops) >= _FALLBACKS or most < 2 * _FALLBACKS:
+        return stops
+    earlier = (now + (end - now) * Fraction(part, _FALLBACKS) for part in range(1, _FALLBACKS))
+    return sorted({*stops, *(t for t in earlier if t < stops[-1])})
 
 
 def _drop_behind(window: Window, outcome: Outcome, allowance: float) -> Outcome:

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 
+from ...watch import require_memory
 from ..chain import LANES, Flags, Floats, Integers, SecondCore, Window
 from .kernel import COUNTERS, Job, tick_kernel
 
@@ -92,6 +93,7 @@ def _terms(moves: list[tuple[Integers, Integers, Floats]], slices: int) -> tuple
         owners.append(owner[heads[:-1]])
         firsts.append(first[heads[:-1]])
     owner = np.concatenate(owners)
+    require_memory(8 * (LANES + 4) * len(owner), "the window of the lattice")
     order = np.argsort(owner, kind="stable")
     offsets, table, done = np.empty_like(order), _aligned(len(order) * LANES), 0
     offsets[order] = np.arange(0, len(table), LANES)

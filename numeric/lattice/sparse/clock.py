@@ -1,0 +1,51 @@
+"""The rate of the clock and the length of each stretch, fitted to the states that hold the mass."""
+
+import numpy as np
+
+from ..chain import Chain, Floats
+
+# A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
+_SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 2048
+_STRETCH_UPDATES = 2**25
+# Of the clock's rate over that of the fastest state that matters.
+_LEAST_HEADROOM, _FIRST_HEADROOM, _MOST_HEADROOM = 0.02, 0.25, 1.0
+_SLOWEST_CLOCK = 1e-100
+
+
+class Clock:
+    """Its headroom doubles when the mass outruns it, and otherwise follows the rise of the rates."""
+
+    def __init__(self, chain: Chain, needed: float) -> None:
+        self._chain, self._needed = chain, needed
+        self._headroom, self._ticks = _FIRST_HEADROOM, 0.0
+
+    @property
+    def rate(self) -> float:
+        if self._chain.discrete:
+            return 1.0
+        return max(min((1 + self._headroom) * self._needed, self._chain.top_rate), self._needed, _SLOWEST_CLOCK)
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether no state can outrun it."""
+        return self._chain.discrete or self.rate >= self._chain.top_rate
+
+    def length(self, states: int) -> int:
+        """In ticks. A stretch has a cost of its own, which a small window repays only over many of them."""
+        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(states, 4 * _SHORTEST_STRETCH))
+        return int(min(max(self._ticks, _SHORTEST_STRETCH), longest))
+
+    def fit(self, diagonal: Floats, mass: Floats, negligible: float, ticks: float) -> None:
+        """After a stretch of `ticks`. The fastest states are left out as far as their mass is negligible."""
+        matters = mass > negligible / np.sqrt(len(mass))
+        needed = float(diagonal[matters].max())
+        needed = max(needed, float(diagonal[mass > 0].max()) * bool(mass[diagonal > needed].sum() > 4 * negligible))
+        self._ticks += ticks
+        rise = (needed / max(self._needed, _SLOWEST_CLOCK) - 1) * min(self.length(len(mass)) / max(ticks, 1), 2)
+        self._needed, self._headroom = needed, min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM)
+
+    def outrun(self, needed: float, at_once: bool) -> None:
+        """Mass that matters has reached a state of this total rate, perhaps before the stretch got anywhere."""
+        if at_once:
+            self._headroom = min(2 * self._headroom, _MOST_HEADROOM)
+        self._needed = max(needed, self._needed)
