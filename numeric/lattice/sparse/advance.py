@@ -10,7 +10,7 @@ from ..ticks import Ticks, path_roundings, weight_table
 from .slices import Slices
 
 # When the window grows, it grows wherever the leak is within this factor of mattering.
-_FORESIGHT = 1e-5
+_FORESIGHT = 1e-2
 _SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
 _SHORTEST_BLOCK = 16

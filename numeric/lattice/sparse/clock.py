@@ -42,7 +42,10 @@ class Clock:
         needed = max(needed, float(diagonal[mass > 0].max()) * bool(mass[diagonal > needed].sum() > 4 * negligible))
         self._ticks += ticks
         rise = (needed / max(self._needed, _SLOWEST_CLOCK) - 1) * min(self.length(len(mass)) / max(ticks, 1), 2)
-        self._needed, self._headroom = needed, min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM)
+        self._needed, self._headroom = (
+            needed,
+            min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM),
+        )
 
     def outrun(self, needed: float, at_once: bool) -> None:
         """Mass that matters has reached a state of this total rate, perhaps before the stretch got anywhere."""

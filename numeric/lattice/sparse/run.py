@@ -21,7 +21,7 @@ _SHRINK_BELOW = 0.65  # the occupied share of the window
 
 
 def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
-    from .advance import advance  # loads LLVM
+    from .advance import advance
 
     window = Window(chain)
     clock, now = Clock(chain, float(window.diagonal[0])), Fraction(0)

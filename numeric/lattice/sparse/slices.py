@@ -7,8 +7,10 @@ cells. Any matrix has this form, since a term may have a single chance that is n
 
 import math
 import time
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...watch import require_memory
 from ..chain import LANES, Flags, Floats, Integers, SecondCore, Window
@@ -16,6 +18,8 @@ from .kernel import COUNTERS, Job, tick_kernel
 
 _SHARED_TERMS = 6_000  # a smaller tick does not repay passing cells between the cores' caches
 _LANE_BITS = LANES.bit_length() - 1
+
+_Cells: TypeAlias = NDArray[np.int32]
 
 
 class Slices:
@@ -48,7 +52,7 @@ class Slices:
         self._stay[:size] = diagonal if chain.discrete else (rate - diagonal) / rate
         self._stay[self.edge] = 1
         # A term may start before the first cell, or end after the last.
-        self._mass, self._spare = _aligned(2, (slices + 2) * LANES)[:, LANES:]
+        self._mass, self._spare = (_aligned((slices + 2) * LANES)[LANES:] for _ in range(2))
         self._sums = _aligned(stops, slices * LANES)
         middle = np.searchsorted(self._starts + np.arange(slices + 1), self.work // 2)
         self._borders = np.array([0, middle, slices] if self.work > _SHARED_TERMS else [0, slices], np.int32)
@@ -80,7 +84,7 @@ class Slices:
             self._mass, self._spare = self._spare, self._mass
 
 
-def _terms(moves: list[tuple[Integers, Integers, Floats]], slices: int) -> tuple[Integers, Integers, Floats]:
+def _terms(moves: list[tuple[_Cells, _Cells, Floats]], slices: int) -> tuple[_Cells, _Cells, Floats]:
     """Each slice's first term, and each term's first cell and chances. A move has sources, targets and chances."""
     runs, owners, firsts = [], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     for sources, targets, _ in moves:
@@ -101,7 +105,7 @@ def _terms(moves: list[tuple[Integers, Integers, Floats]], slices: int) -> tuple
         table[np.repeat(offsets[done : done + len(lengths)], lengths) + lane] = chances
         done += len(lengths)
     starts = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=slices))])
-    return starts.astype(np.int32), np.concatenate(firsts)[order], table
+    return starts.astype(np.int32), np.concatenate(firsts)[order].astype(np.int32), table
 
 
 def _aligned(*shape: int) -> Floats:
