@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..algebra import Definition
 from ..errors import InputError
+from ..latex import Reading
 from ..model import BULK_KINDS, SIGNATURES, Model, written_out
 from ..theories import DIFFUSION, EXACT, Setting, Walls, theory_name
 from .language import Pending
@@ -49,6 +50,7 @@ class Claim:
     written: tuple[Any, ...] = ()
     own_definitions: tuple[Definition, ...] = ()
     theory: str | None = None  # the one asked for
+    reading: Reading | None = None  # of a formula that was given as LaTeX
 
     def __post_init__(self) -> None:
         with suppress(InputError):  # a bad value is reported with the rest of `given`

@@ -1,8 +1,9 @@
 """Claims files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,11 @@ from ..language import (
     parse_expression,
     read_toml,
 )
+from ..latex import Manuscript, Notation, Reading, Vocabulary, checked_notation, read_equation, read_latex
 from ..model import CLOCKS, Model, find_model, read_model
 from ..theories import Walls, checked_theory
 from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
-from .language import Pending, claim_calls, probability_call, user_function, with_names
+from .language import Pending, claim_calls, density_symbols, probability_call, user_function, with_names
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = (
@@ -40,12 +42,16 @@ _SHARED = (
     "define",
     "symbols",
     "at",
+    "manuscript",
+    "notation",
 )
+_FORMULAS = ("equals", "latex", "equation")
+_CLAIMED = (*_FORMULAS, "part", "amend")
 _ABOUT = ("id", "expect", "source", "note", "corrects")
 _SUBJECTS = {
-    "quantity": ("quantity", "equals", "limit", "series", "within"),
-    "density": ("density", "variable", "equals", "check"),
-    "master": ("master", "gap", "equals"),
+    "quantity": ("quantity", *_CLAIMED, "limit", "series", "within"),
+    "density": ("density", "variable", *_CLAIMED, "check"),
+    "master": ("master", "gap", *_CLAIMED),
 }
 _LISTED = ("definition", "quoted")
 _INFINITIES = dict.fromkeys(("inf", "+inf", "∞", "infinity"), sp.oo)
@@ -67,7 +73,12 @@ def read_claims(content: Mapping[str, Any], folder: Path, model: Model | None = 
         entries = fields.listed(content["claims"])
         if not entries:
             raise InputError("there is none")
-    base = _Scope.of(model).extended(content)
+    base = _Scope.of(model).extended(content).with_notation(content)
+
+    @cache
+    def manuscript(*files: str) -> Manuscript:
+        return Manuscript([folder / Path(file).expanduser() for file in files])
+
     found: dict[str, Claim | Listed] = {}
     for number, entry in enumerate(entries, 1):
         name = entry.get("id", str(number)) if isinstance(entry, Mapping) else str(number)
@@ -75,7 +86,7 @@ def read_claims(content: Mapping[str, Any], folder: Path, model: Model | None = 
         with located(f"claim {quoted(name)}"):
             if fields.text(name) in found:
                 raise InputError("this id is used twice")
-            found[name] = _read_entry(name, fields.table(entry), content, model, base)
+            found[name] = _read_entry(name, fields.table(entry), content, model, base, manuscript)
     for entry in found.values():
         if isinstance(entry, Claim) and entry.corrects and entry.corrects not in found:
             raise InputError(f"claim {quoted(entry.id)}: corrects: {unknown('id', entry.corrects, found)}")
@@ -90,11 +101,13 @@ class _Scope:
     shown: Names[sp.Expr]
     calls: dict[str, Call]
     shown_calls: dict[str, Call]
+    notation: Notation
+    functions: tuple[str, ...] = ()  # the defined ones
 
     @staticmethod
     def of(model: Model) -> "_Scope":
         names = Names([*model.names.items(), *model.start_names.items(), ("t", TIME)])
-        return _Scope(names, names, claim_calls(model), claim_calls(model))
+        return _Scope(names, names, claim_calls(model), claim_calls(model), model.notation)
 
     def extended(self, keys: Mapping[str, Any]) -> "_Scope":
         scope = self
@@ -106,6 +119,11 @@ class _Scope:
                 with located(quoted(head)):
                     scope = scope._defining(head, text)
         return scope
+
+    def with_notation(self, keys: Mapping[str, Any]) -> "_Scope":
+        with located("notation"):
+            names = [*self.names, *self.functions]
+            return replace(self, notation=checked_notation(keys.get("notation", {}), names, self.notation))
 
     def declaring(self, name: str, meaning: sp.Expr) -> "_Scope":
         shown = Names([*self.shown.items(), (name, symbol(name))])
@@ -119,7 +137,9 @@ class _Scope:
         body = replace(self, names=with_names(self.names, formals)).read(text)
         shown = user_function(name, list(formals.values()), sp.Function(name, real=True)(*formals.values()))
         calls = {**self.calls, name: user_function(name, list(formals.values()), body)}
-        return replace(self, calls=calls, shown_calls={**self.shown_calls, name: shown})
+        return replace(
+            self, calls=calls, shown_calls={**self.shown_calls, name: shown}, functions=(*self.functions, name)
+        )
 
     def read(self, text: object, infinite: bool = False, shown: bool = False) -> sp.Expr:
         if infinite and str(text).strip().lower() in _INFINITIES and str(text).strip() not in self.names:
@@ -142,7 +162,12 @@ class _Scope:
 
 
 def _read_entry(
-    name: str, entry: Mapping[str, Any], file: Mapping[str, Any], model: Model, base: _Scope
+    name: str,
+    entry: Mapping[str, Any],
+    file: Mapping[str, Any],
+    model: Model,
+    base: _Scope,
+    manuscript: Callable[..., Manuscript],
 ) -> Claim | Listed:
     kinds = [kind for kind in (*_SUBJECTS, *_LISTED) if kind in entry]
     fields.table(
@@ -160,16 +185,25 @@ def _read_entry(
         raise InputError(f"the key {extra[0]!r} does not go with {kind!r}")
     if kind in _LISTED:
         return Listed(name, kind, texts["source"], texts[kind])
-    fields.table(entry, required=["equals", *["variable"] * (kind == "density")])
+    fields.table(entry, required=["variable"] * (kind == "density"))
+    if len(formulas := [key for key in _FORMULAS if key in entry]) != 1:
+        cause = f"it has both {formulas[0]!r} and {formulas[1]!r}" if formulas else "the key 'equals' is missing"
+        raise InputError(f"{cause}. Give one of {', '.join(_FORMULAS)}")
+    (formula,) = formulas
+    for key, takers in (("part", _FORMULAS[1:]), ("amend", _FORMULAS[2:])):
+        if key in entry and formula not in takers:
+            raise InputError(f"the key {key!r} does not go with {formula!r}")
     keys, scope = {**file, **entry}, base.extended(entry)
     model = model.with_values(clock=one_of("clock", keys.get("clock", model.clock), CLOCKS))
     scope, parts = _read_subject(kind, entry, scope, model)
-    sides = []
-    for key in (kind, "equals"):
-        with located(key):
-            sides.append(
-                [scope.read(entry[key], key == "equals" and "limit" in entry, shown) for shown in (False, True)]
-            )
+    scope = scope.with_notation(entry)
+    with located(kind):
+        sides = [[scope.read(entry[kind], shown=shown) for shown in (False, True)]]
+    with located(formula):
+        reading = None if formula == "equals" else _reading(keys, scope, sides[0][0], manuscript)
+        inner = scope.extended({"symbols": reading.bound}) if reading else scope
+        text = reading.formula if reading else entry[formula]
+        sides.append([inner.read(text, "limit" in entry, shown) for shown in (False, True)])
     with located("assume"):
         conditions = [text for table in (file, entry) for text in fields.listed(table.get("assume", ()))]
         assume = [c for text in conditions for c in parse_comparisons(fields.text(text), scope.names, scope.calls)]
@@ -203,9 +237,36 @@ def _read_entry(
             (scope.shown[n], scope.read(t, shown=True)) for n, t in entry.get("define", {}).items() if n in scope.shown
         ),
         theory=checked_theory(keys.get("theory")),
+        reading=reading,
         **parts,
     )
     return _checked(claim)
+
+
+def _reading(
+    keys: Mapping[str, Any], scope: _Scope, subject: sp.Expr, manuscript: Callable[..., Manuscript]
+) -> Reading:
+    """The claimed formula, from `latex` or `equation`."""
+    with located("manuscript"):
+        files = [fields.text(file) for file in fields.listed(keys.get("manuscript", ()))]
+        source = manuscript(*files)
+    vocabulary = Vocabulary(list(scope.names), scope.functions, scope.notation)
+    if "master" in keys or density_symbols(subject):
+        vocabulary = replace(vocabulary, probability="state" if "master" in keys else "density")
+    if "latex" in keys:
+        reading = read_latex(fields.text(keys["latex"]), vocabulary, source, keys.get("part"))
+    elif files:
+        amend = fields.table(keys.get("amend", {}))
+        reading = read_equation(fields.text(keys["equation"]), vocabulary, source, keys.get("part"), amend)
+    else:
+        raise InputError('name the file that holds it, as in manuscript = "paper.tex"')
+    # Without its condition a true formula would be refuted.
+    if reading.condition and not any(key in keys for key in ("assume", "given", "limit", "series")):
+        raise InputError(
+            f"{reading.condition} follows the formula, and is not read. State it with `assume`, `given` or `limit`, "
+            "or write assume = [] if it does not matter"
+        )
+    return reading
 
 
 def _read_subject(kind: str, entry: Mapping[str, Any], scope: _Scope, model: Model) -> tuple[_Scope, dict[str, Any]]:

@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from .names import GREEK, folded
 
@@ -45,6 +48,7 @@ _NATIVE = frozenset(map(chr, [*range(0x20, 0x7F), *range(0xC0, 0x17F)])).union("
 _LIGATURES = re.compile(r"(?<=[-',–])(?=[-',])|(?<=[!?‘’])(?=[‘’])")
 _SIMPLE_NAME = re.compile(r"([^\W\d_][^\W_]*)((?:_(?:[^\W_]+|[+-]))*)(?:\^([A-Za-z0-9+-]{1,8}))?")
 _LONGEST_SUBSCRIPT = 24  # a longer one could not be broken across lines
+_DECLARED: ContextVar[Mapping[str, str]] = ContextVar("declared")
 
 
 def character_tex(character: str) -> str:
@@ -85,3 +89,23 @@ def name_tex(name: str) -> str:
     base, subscripts, superscript = simple.groups()
     lowered = ",".join(map(_word_tex, subscripts.split("_")[1:]))
     return _word_tex(base) + (f"_{{{lowered}}}" if lowered else "") + (f"^{{{superscript}}}" if superscript else "")
+
+
+@contextmanager
+def typeset_with(names: Iterable[str], notation: Mapping[str, Sequence[str]]) -> Iterator[None]:
+    """Inside, formulas are typeset for a model with these names and this checked notation."""
+    token = _DECLARED.set({name: name_tex(name) for name in names} | {name: ways[0] for name, ways in notation.items()})
+    try:
+        yield
+    finally:
+        _DECLARED.reset(token)
+
+
+def symbol_tex(name: str) -> str:
+    """`name_tex`, unless the notation in force says otherwise."""
+    return _DECLARED.get({}).get(name) or name_tex(name)
+
+
+def is_e_declared() -> bool:
+    """Whether the letter e stands for one of the model's names."""
+    return any(latex in ("e", r"\mathrm{e}") for latex in _DECLARED.get({}).values())

@@ -24,6 +24,7 @@ _KEYS = (
     "constraints",
     "parameters",
     "define",
+    "notation",
     *_REQUIRED,
 )
 _BUILT_IN = Path(str(files("hopdrift"))) / "models"
@@ -78,7 +79,7 @@ def _toml(value: object, bare_numbers: bool = False) -> str:
 def _refuse_misplaced_keys(content: dict[str, Any]) -> None:
     """TOML gives each key to the last table header above it, which is easy to overlook."""
     jumps = content.get("jumps")
-    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start", "define")]
+    tables = [(f"[{name}]", content.get(name)) for name in ("parameters", "start", "define", "notation")]
     tables += [("[[jumps]]", jump) for jump in (jumps if isinstance(jumps, list) else [jumps])]
     for header, table in tables:
         if not isinstance(table, dict):
@@ -87,7 +88,8 @@ def _refuse_misplaced_keys(content: dict[str, Any]) -> None:
             raise InputError(f"{keys[0]!r} stands below {header}. Start each jump with a line [[jumps]]")
         for key, value in table.items():
             # A parameter or a variable may be called `clock`, and a jump has a `name` of its own.
-            if key in _KEYS and (key != "name" if header == "[[jumps]]" else not _is_number(value)):
+            is_notation = header == "[notation]" and key in content.get("parameters", ())
+            if key in _KEYS and not is_notation and (key != "name" if header == "[[jumps]]" else not _is_number(value)):
                 raise InputError(f"{key!r} stands below {header}, so it is part of that. Move it above the first table")
 
 

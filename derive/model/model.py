@@ -23,6 +23,7 @@ from ..language import (
     parse_condition,
     parse_expression,
 )
+from ..latex import checked_notation
 from .families import check_families, members, numbered, written_out
 from .process import CLOCKS, REFLECTIONS, Jump, Process, Span, State
 from .rates import check_rates, possible_jumps
@@ -52,6 +53,7 @@ class Model(Process):
         description: str = "",
         reflection: str = "lattice",
         size: str | None = None,
+        notation: Mapping[str, str | Sequence[str]] | None = None,
     ) -> None:
         for key, value in {"name": name, "title": title, "description": description}.items():
             with located(key):
@@ -62,6 +64,8 @@ class Model(Process):
             self._put(size=None if size is None else self.parameters.spelling(fields.text(size), "parameter"))
         self._define({} if define is None else define)
         names = self.names
+        with located("notation"):
+            self._put(notation=checked_notation({} if notation is None else notation, [*names, *self.start_names, "t"]))
         with located("start"):
             self._put(start=self._per_variable(start, None, input_limits.START_SIZE))
         with located("constraints"):

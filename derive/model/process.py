@@ -116,6 +116,7 @@ class Process:
     variables: tuple[str, ...]
     parameters: Names[sp.Expr]
     definitions: Names[sp.Expr]  # each in the variables and parameters alone
+    notation: Names[tuple[str, ...]]  # the ways to write a name in LaTeX
     start: Names[int]
     entries: tuple[Jump, ...]  # the single jumps and the families. Only code that knows families reads this
     walls: tuple[Wall, ...]

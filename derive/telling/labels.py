@@ -27,8 +27,13 @@ class Labels:
         name, head = "_".join(filter(None, (letter, "".join(tags), ending))), name_tex(letter)
         if name in self.model.names:
             name, head = f"{name}_tilde", rf"\tilde{{{head}}}"
-        below = ("," if any(len(tag) > 1 for tag in tags) else "").join(t if t.isdigit() else name_tex(t) for t in tags)
+        below = ("," if any(len(tag) > 1 for tag in tags) else "").join(map(self._tag_tex, tags))
         return Label(name, head + (f"_{{{below}}}" if tags else "") + (f"^{{{power}}}" if power else ""))
+
+    def _tag_tex(self, tag: str) -> str:
+        if tag in self.model.variables and tag in self.model.notation:
+            return self.model.notation[tag][0]
+        return tag if tag.isdigit() else name_tex(tag)
 
     def free_letter(self, *choices: str) -> str:
         """The first of `choices` that the model does not use."""

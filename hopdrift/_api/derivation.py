@@ -9,7 +9,7 @@ import sympy as sp
 
 from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import located, unknown
-from hopdrift._derive.language import integer
+from hopdrift._derive.language import integer, typeset_with
 from hopdrift._derive.model import Model, parse_quantity
 from hopdrift._derive.telling import Topic
 from hopdrift._derive.theories import Setting, Walls, checked_theory, general_form
@@ -64,14 +64,20 @@ class Derivation(Shown):
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""
-        if key is None:
-            return latex_fragment(self._blocks())
-        if key not in self.equations:
+        if key is not None and key not in self.equations:
             raise unknown("equation", key, self.equations)
-        return latex_fragment([statement for statement in statements(self._topics) if statement.key == key])
+        with typeset_with(self.model.names, self.model.notation):
+            return latex_fragment(
+                self._blocks() if key is None else [s for s in statements(self._topics) if s.key == key]
+            )
 
     def to_json(self) -> dict[str, Any]:
-        return derivation_json(self.model, self._topics, self.order)
+        with typeset_with(self.model.names, self.model.notation):
+            return derivation_json(self.model, self._topics, self.order)
+
+    def _repr_html_(self) -> str:
+        with typeset_with(self.model.names, self.model.notation):
+            return super()._repr_html_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Unpickling evaluates SymPy expressions, which would undo the forms chosen for reading.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hopdrift._derive.errors import InputError, quoted
-from hopdrift._derive.language import Number
+from hopdrift._derive.language import Number, typeset_with
 from hopdrift._derive.model import built_in_models, find_model, read_model
 from hopdrift._derive.model import model as core
 from hopdrift._reports.document import Block, Paragraph
@@ -15,6 +15,10 @@ from .shown import Shown
 
 class Model(core.Model, Shown):
     __doc__ = core.Model.__doc__
+
+    def _repr_html_(self) -> str:
+        with typeset_with(self.names, self.notation):
+            return super()._repr_html_()
 
     def _blocks(self) -> Sequence[Block]:
         from hopdrift._derive.equations.master_steps import model_topic

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hopdrift._derive.language import Number
+from hopdrift._derive.language import Number, typeset_with
 from hopdrift._derive.theories import Walls
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.times import read_times
@@ -31,4 +31,5 @@ def report(
     loaded = as_model(model)
     times = standard_times(loaded) if t is None else read_times(t, loaded.clock)
     draft = Draft(loaded, times, checked_digits(digits), Walls(origin_wall, wall_shift, reflection))
-    return write_report(draft, Path(out), progress or (lambda stage: None))
+    with typeset_with(loaded.names, loaded.notation):
+        return write_report(draft, Path(out), progress or (lambda stage: None))

@@ -9,7 +9,19 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from hopdrift._derive.algebra import Label, to_text
-from hopdrift._derive.language import Average, Factors, Indicator, Named, Partial, Ratio, Root, Total, name_tex
+from hopdrift._derive.language import (
+    Average,
+    Factors,
+    Indicator,
+    Named,
+    Partial,
+    Ratio,
+    Root,
+    Total,
+    is_e_declared,
+    name_tex,
+    symbol_tex,
+)
 
 from .boxes import tex_width
 from .terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
@@ -85,7 +97,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return rf"\frac{{{over}}}{{{under}}}"
 
     def _print_Symbol(self, symbol: Any) -> str:
-        return str(symbol.tex) if isinstance(symbol, Label) else name_tex(symbol.name)
+        return str(symbol.tex) if isinstance(symbol, Label) else symbol_tex(symbol.name)
 
     def _print_Dummy(self, symbol: Any) -> str:
         return name_tex(symbol.name)
@@ -140,7 +152,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return self._fraction([], [base if exponent == -1 else sp.Pow(base, -exponent, evaluate=False)])
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
-        return f"{self._base(base)}^{{{self._script(exponent)}}}"
+        written = self._base(base)
+        if written == "e" and not exponent.is_Integer:  # a name, which would be taken for the exponential
+            written = "(e)"
+        return f"{written}^{{{self._script(exponent)}}}"
 
     def _base(self, base: Any) -> str:
         written: str = self._print(base)
@@ -156,12 +171,14 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return r"\exp" + bracketed(self._print(power.args[0]))
         return f"e^{{{exponent}}}"
 
-    def _print_Exp1(self, _: Any) -> str:
-        return r"\exp(1)" if self._e_is_taken else "e"
+    def _print(self, expression: Any, **options: Any) -> Any:
+        if expression is sp.E:  # its own `_latex` would win over a `_print_Exp1`
+            return r"\exp(1)" if self._e_is_taken else "e"
+        return super()._print(expression, **options)
 
     def _print_Function(self, call: Any) -> str:
         name = type(call).__name__
-        head = name_tex(name) if isinstance(call, sp.core.function.AppliedUndef) else rf"\operatorname{{{name}}}"
+        head = symbol_tex(name) if isinstance(call, sp.core.function.AppliedUndef) else rf"\operatorname{{{name}}}"
         return _FUNCTIONS.get(name, head) + bracketed(self._list(call.args))
 
     _print_log = _print_Min = _print_Max = _print_Mod = _print_floor = _print_Function
@@ -262,4 +279,6 @@ def tex(expression: Any) -> str:
     if isinstance(expression, int):
         expression = sp.Integer(expression)
     symbols = expression.atoms(sp.Symbol) if hasattr(expression, "atoms") else ()
-    return str(_Printer(e_is_taken=any(symbol.name == "e" for symbol in symbols)).doprint(expression))
+    return str(
+        _Printer(e_is_taken=is_e_declared() or any(symbol.name == "e" for symbol in symbols)).doprint(expression)
+    )

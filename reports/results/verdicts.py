@@ -7,7 +7,7 @@ from typing import Any
 from hopdrift._derive.algebra import assignments, to_text
 from hopdrift._derive.claims import VERDICTS, Counterexample, Listed, Verdict
 
-from ..document import Block, Cell, Grid, Paragraph, Section
+from ..document import Block, Cell, Code, Grid, Paragraph, Section
 from .tables import csv_text
 
 _LONGEST_FORMULA = 400
@@ -67,12 +67,25 @@ def _details(verdict: Verdict) -> Section:
             f"That is the verdict in the {verdict.theory} theory. On the lattice itself it is {verdict.on_lattice}."
         )
     lines += [counterexample_sentence(verdict, on_lattice=True)] if verdict.lattice_counterexample else []
-    return Section(f"{verdict.id}: {verdict.verdict}", tuple(Paragraph(line) for line in lines))
+    return Section(f"{verdict.id}: {verdict.verdict}", (*reading_blocks(verdict), *map(Paragraph, lines)))
+
+
+def reading_blocks(verdict: Verdict) -> list[Block]:
+    """How the claim's LaTeX was read, in full: the verdict is about this formula."""
+    if (reading := verdict.claim.reading) is None:
+        return []
+    source = f"From {reading.place}: " if reading.place else "LaTeX: "
+    unread = [f"Not read: {reading.condition}"] * bool(reading.condition)
+    return [
+        Paragraph(source, Code(f"{reading.left} {reading.latex}".strip())),
+        Paragraph("Read as: ", Code(reading.formula)),
+        *map(Paragraph, (*unread, *reading.notes)),
+    ]
 
 
 def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
-    details = [_details(verdict) for verdict in verdicts if verdict.verdict != "proved" or verdict.on_lattice]
+    details = [_details(v) for v in verdicts if v.verdict != "proved" or v.on_lattice or v.claim.reading]
     closing = [*_ranges(verdicts), *_notes(verdicts), summary(verdicts)]
     return [verdict_grid(entries), *details, *map(Paragraph, closing)]
 
@@ -117,6 +130,13 @@ def _counterexample_json(found: Counterexample | None) -> dict[str, Any] | None:
     }
 
 
+def _reading_json(verdict: Verdict) -> dict[str, Any]:
+    if (reading := verdict.claim.reading) is None:
+        return {}
+    texts = {key: getattr(reading, key) for key in ("formula", "latex", "left", "place", "condition")}
+    return texts | {"notes": list(reading.notes)}
+
+
 def _verdict_json(verdict: Verdict) -> dict[str, Any]:
     claim = verdict.claim
     optional = {
@@ -132,6 +152,7 @@ def _verdict_json(verdict: Verdict) -> dict[str, Any]:
         "lattice_counterexample": _counterexample_json(verdict.lattice_counterexample),
         "failing_edges": [{name.name: to_text(value) for name, value in edge} for edge in verdict.failing_edges],
         "notes": list(verdict.notes),
+        "reading": _reading_json(verdict),
     }
     return {
         "id": claim.id,

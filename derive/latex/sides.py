@@ -1,0 +1,206 @@
+"""The right sides in a display, which may hold several equations, each broken over rows."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+from ..language import input_limits
+from .manuscript import DISPLAYS
+from .tokens import BRACKETS, Stream, Token, spelt
+
+_EQUALS = ("=", r"\equiv", r"\approx", r"\simeq")
+_COMPARISONS = r"< > \le \leq \ge \geq \ne \neq \ll \gg \to \rightarrow \in ≤ ≥"
+_RELATIONS = {*_EQUALS, *_COMPARISONS.split()}
+_OPERATORS = ("+", "-", r"\cdot", "/", "*")
+_GAPS = (r"\quad", "&")
+_PUNCTUATION = (",", ";", ".")
+_OPENING = {"{", r"\begin", *BRACKETS}
+_CLOSING = {"}", r"\end", *BRACKETS.values()}
+_INNER = re.compile(r"split|aligned|gathered|multlined")
+_ROW_SKIP = re.compile(r"\[-?[\d.]+(pt|ex|em|mm|cm|in|\\[a-z]+)\]")
+_PROSE = re.compile(r"\(?\\(text|textrm|mbox|mathrm) ?\{ ?\(?(for|if|as|when|where|with|and|at)\b|\\forall")
+
+
+@dataclass
+class Side:
+    left: list[Token]  # of the whole chain of equalities
+    relation: str
+    tokens: list[Token] = field(default_factory=list)
+    rows: set[int] = field(default_factory=set)
+    aside: list[Token] = field(default_factory=list)  # a condition that follows it
+
+
+@dataclass
+class Row:
+    tokens: list[Token] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    numbered: bool = True
+    shares_number: bool = False  # with the next row
+
+
+def rows_of(tokens: list[Token], environment: str) -> list[Row]:
+    stream, rows, inner = Stream(tokens), [Row()], 0
+    while stream:
+        token = stream.take()
+        if token.text == r"\label":
+            rows[-1].labels.append(spelt(stream.argument()))
+        elif token.text == r"\tag":
+            stream.accept("*")
+            stream.argument()
+        elif token.text in (r"\nonumber", r"\notag"):
+            rows[-1].numbered = False
+        elif token.text == "\\\\":
+            stream.accept("*")
+            if _ROW_SKIP.match(stream.ahead(12)):
+                stream.until("]")
+            rows[-1].shares_number = inner > 0 or environment.startswith("multline")
+            rows.append(Row())
+        elif token.text in (r"\begin", r"\end"):
+            name = stream.word()
+            if _INNER.fullmatch(name):
+                inner += 1 if token.text == r"\begin" else -1
+            elif not DISPLAYS.fullmatch(name):
+                doubt = f"the environment {name} is not read. Claim each case or entry by itself, with `latex`"
+                rows[-1].tokens.append(token._replace(doubt=doubt))
+        elif token.text == "{" and stream.ahead(2) not in ("}^", "}_") and _is_spacer(rows[-1], stream):
+            stream.take()
+        elif token.text == ":" and stream.next == "=":
+            continue
+        else:
+            rows[-1].tokens.append(token)
+    return rows
+
+
+def _is_spacer(row: Row, stream: Stream) -> bool:
+    """Whether a brace opens the {} that only keeps the space around a sign."""
+    return stream.next == "}" and (not row.tokens or row.tokens[-1].text in (*_OPERATORS, *_GAPS, *_EQUALS))
+
+
+def _depth_change(token: Token) -> int:
+    return (token.text in _OPENING) - (token.text in _CLOSING)
+
+
+def _clauses(tokens: list[Token], depth: int) -> list[list[Token]]:
+    """A row, cut where punctuation or a gap is followed by another equation or a condition."""
+    clauses: list[list[Token]] = []
+    cuts = []
+    for place, token in enumerate(tokens):
+        depth = max(0, depth + _depth_change(token))
+        if not depth and token.text in (",", ";", *_GAPS):
+            cuts.append(place)
+    input_limits.at_most(input_limits.CONDITIONS, len(cuts), "the number of commas and gaps in a row")
+    end = len(tokens)
+    for place in reversed(cuts):
+        before, after = _trimmed(tokens[:place]), _trimmed(tokens[place + 1 : end])
+        if not (before and after) or {before[-1].text, after[0].text} & _RELATIONS or before[-1].text in _OPERATORS:
+            continue
+        is_marked = any(token.text in (",", ";") for token in tokens[len(before) : place + 1])
+        is_decimal = before[-1].text.isdigit() and after[0].text.isdigit()
+        if is_decimal or (after[0].text in _OPERATORS and not is_marked):
+            continue
+        is_apart = is_marked or (tokens[place].text == r"\quad" and _has_equality(before, 0))
+        if _PROSE.match(spelt(after[:12])) or _is_statement(after, is_apart):
+            clauses.insert(0, tokens[place + 1 : end])
+            end = place
+    return [tokens[:end], *clauses]
+
+
+def _is_statement(tokens: list[Token], is_apart: bool) -> bool:
+    """Whether they state a relation. After a mere &, `b = c` might go on from the factor before it."""
+    depths = list(accumulate(map(_depth_change, tokens)))
+    outermost = int(tokens[0].text == "(" and 0 not in depths[:-1])
+    places = (place for place, token in enumerate(tokens) if token.text in _RELATIONS and depths[place] == outermost)
+    if (place := next(places, None)) is None:
+        return False
+    return is_apart or bool(outermost) or tokens[place - 1].text == "&" or tokens[place].text not in _EQUALS
+
+
+def _trimmed(tokens: list[Token]) -> list[Token]:
+    start, end = 0, len(tokens)
+    while start < end and tokens[start].text in _GAPS:
+        start += 1
+    while start < end and tokens[end - 1].text in (*_GAPS, *_PUNCTUATION):
+        end -= 1
+    return tokens[start:end]
+
+
+def _has_equality(tokens: list[Token], depth: int) -> bool:
+    for token in tokens:
+        depth = max(0, depth + _depth_change(token))
+        if not depth and token.text in _EQUALS:
+            return True
+    return False
+
+
+def right_sides(rows: list[Row]) -> list[Side]:
+    """Each right side. A text without an equality is one side, with no relation."""
+    sides = [Side([], "")]
+    depth = 0
+    is_aligned = any(token.text == "&" for row in rows for token in row.tokens)
+    for number, row in enumerate(rows):
+        for place, clause in enumerate(_clauses(row.tokens, depth)):
+            if not (content := _trimmed(clause)):
+                continue
+            side, first, so_far = sides[-1], content[0], _trimmed(sides[-1].tokens)
+            states = _has_equality(content, depth)
+            if (place or _PROSE.match(spelt(content))) and (not states or _PROSE.match(spelt(content))):
+                for other in sides:
+                    if other.left is side.left or number in other.rows:
+                        other.aside += content
+                continue
+            if so_far and first.text not in _EQUALS:
+                is_open = so_far[-1].text in _OPERATORS or first.text in ("+", r"\cdot", "/")
+                is_leftmost = is_aligned and clause[0].text != "&"
+                if states and not is_open and (first.text != "-" or is_leftmost or place):
+                    sides.append(Side([], ""))
+                elif side.relation and not is_open and first.text == "-" and (states or is_leftmost):
+                    doubt = "this row may go on from the last one or start another equation. Use `latex` or `amend`"
+                    side.tokens.append(first._replace(doubt=doubt))
+                else:
+                    side.tokens.append(Token("\\\\", first.line))
+            for token in clause:
+                depth = max(0, depth + _depth_change(token))
+                if not depth and token.text in _EQUALS:
+                    last = sides[-1]
+                    sides.append(Side(last.left if last.relation else _joined(last.tokens), token.text))
+                    continue
+                if not depth and token.text == r"\over" and (sides[-1].relation or len(rows) > 1):
+                    token = token._replace(doubt=r"it is unclear how far this \over reaches. Write {a \over b}")
+                if token.text != "&":
+                    sides[-1].tokens.append(token)
+                    sides[-1].rows.add(number)
+    for side in sides:
+        side.tokens = _joined(side.tokens)
+    return [side for side in sides if side.relation] or sides[:1]
+
+
+def _joined(tokens: list[Token]) -> list[Token]:
+    """One line, without closing punctuation. A break or a gap needs an operator or a bracket beside it."""
+    joined: list[Token] = []
+    gap: Token | None = None
+    for token in _trimmed(tokens):
+        if token.text in ("\\\\", r"\quad") and not token.doubt:
+            gap = gap if gap and gap.text == "\\\\" else token
+            continue
+        if gap and joined:
+            before = joined[-1].text
+            if before == token.text and before in ("+", r"\cdot"):  # repeated after the break
+                joined.pop()
+            elif not (before in (*_OPERATORS, *_OPENING) or token.text in (*_OPERATORS, *_CLOSING)):
+                what = "a wide space" if gap.text == r"\quad" else "a new row"
+                doubt = rf"what follows {what} may be a factor or a remark. Write \times before a factor"
+                joined.append(gap._replace(doubt=doubt))
+        joined.append(token._replace(spaced=True) if gap else token)
+        gap = None
+    return joined
+
+
+def labelled(sides: list[Side], rows: list[Row], label: str) -> list[Side]:
+    """The sides that may be meant by a label: those on its own numbered row, or else all."""
+    own = next((number for number, row in enumerate(rows) if label in row.labels), None)
+    if own is None or any(row.shares_number for row in rows):
+        return sides
+    numbered = next((number for number in range(own, len(rows)) if rows[number].numbered), None)
+    if numbered is not None and _trimmed(rows[numbered].tokens) and not any(numbered in side.rows for side in sides):
+        return []
+    return [side for side in sides if {own, numbered} <= side.rows] or sides
