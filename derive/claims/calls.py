@@ -112,9 +112,7 @@ class Calls:
             raise NoAnswerError(f"dP(...) is an unknown function, so it cannot stand inside {kind.split()[0]}(...)")
         if kind.startswith(LATTICE):
             quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            if (value := self._late(quantity)).is_infinite and not (
-                quantity.kind == "passage" and isinstance(self.claim.subject, Pending) and len(self.claim.calls) == 1
-            ):
+            if (value := self._late(quantity)).is_infinite and not (quantity.kind == "passage" and self._is_one_call):
                 raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
             return value
         if kind in BULK_KINDS:
@@ -122,8 +120,18 @@ class Calls:
             value = self._in_time(Quantity(kind, arguments), replace(self.setting, theory=None))
             return substitute(value, {one: sp.Integer(self._holds(one.args[0])) for one in value.atoms(Indicator)})
         if kind in SIGNATURES:
-            return self._in_time(Quantity(kind, arguments), self.setting)
+            quantity = Quantity(kind, arguments)
+            value, theory = self._in_time(quantity, self.setting), theory_name(self.setting, quantity)
+            if theory != EXACT and self.claim.rests_on == EXACT:
+                raise NoAnswerError(f'here only an approximation gives {kind}. Ask for it with theory = "{theory}"')
+            if value.is_infinite and not self._is_one_call:
+                raise NoAnswerError(f"{kind} diverges, and it is not known how fast")
+            return value
         return substitute(getattr(self, f"_{kind}")(*arguments), self.known)
+
+    @property
+    def _is_one_call(self) -> bool:
+        return isinstance(self.claim.subject, Pending) and len(self.claim.calls) == 1
 
     def _in_time(self, quantity: Quantity, setting: Setting) -> sp.Expr:
         """The closed form. A rate of change counts that of a t in its argument too."""

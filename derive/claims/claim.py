@@ -75,7 +75,9 @@ class Claim:
     @property
     def rests_on(self) -> str:
         """The theory that it is about. Where it mixes several, the approximate one."""
-        setting, kinds = Setting(self.model, self.walls, theory=self.theory), {call.kind for call in self.calls}
+        numbers = tuple(pair for pair in self.given if pair[0] in self.model.values and pair[1].is_number)
+        setting = Setting(self.model, self.walls, numbers, theory=self.theory)
+        kinds = {call.kind for call in self.calls}
         if self.kind == "density" or kinds & {*BULK_KINDS}:
             return DIFFUSION
         names = {theory_name(setting, call.outline) for call in self.calls if call.kind in SIGNATURES}

@@ -121,7 +121,7 @@ def _verdict(general: Meaning, first: Values, search: bool) -> Verdict:
 def _verdicts(general: Meaning, first: Values, search: bool) -> Iterator[Verdict]:
     """The last one counts. Where a time limit ends the search, the reader still learns what stopped the proof."""
     claim, edges = general.claim, Edges(general)
-    whole = tuple(sp.Eq(Mod(size.name, 1), 0, evaluate=False) for size in general.sizes)
+    whole = tuple(sp.Eq(Mod(name, 1), 0, evaluate=False) for name in general.wholes)
     ends = (end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high))
     free = (end.xreplace(general.values) for end in ends)
     unsigned = dict.fromkeys(-end if end.could_extract_minus_sign() else end for end in free if end.free_symbols)

@@ -59,9 +59,13 @@ def _at_infinity(claim: Claim) -> Claim | None:
     if claim.limit != (TIME, sp.oo) or claim.series or varies or in_time(claim.claimed):
         return None
     late = {call: pending(f"{LATTICE}{call.kind}", *call.args[1:]) for call in calls}
+    growing = dict.fromkeys(calls, sp.S.One)
     if claim.subject.has(TIME):  # as in mean(A)/t
         for call in (call for call in calls if call.kind in _GROWTH):
             rate, factor = _GROWTH[call.kind]
-            late[call] = factor * TIME * pending(f"{LATTICE}{rate}", *call.args[1:])
-    subject = claim.subject.xreplace(late)
-    return None if subject.has(TIME) else replace(claim, subject=subject)
+            late[call], growing[call] = pending(f"{LATTICE}{rate}", *call.args[1:]), factor * TIME
+    # t must go whatever the limits are. Where they cancel, as in mean(A) - t*velocity(A), the next terms count.
+    names = {call: sp.Dummy() for call in calls}
+    subject = claim.subject.xreplace({call: growing[call] * name for call, name in names.items()})
+    found = subject.xreplace({name: late[call] for call, name in names.items()})
+    return None if subject.has(TIME) or found.has(TIME) else replace(claim, subject=found)

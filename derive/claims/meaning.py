@@ -9,8 +9,8 @@ import sympy as sp
 
 from ..algebra import TIME, Region, collected, is_zero, limit, substitute, taylor, to_text
 from ..errors import InputError, NoAnswerError
-from ..model import LINEAR_NOISE, Quantity, Values, allowed_region, rate_walls
-from ..theories import Marginal, Size, is_chain, marginal, size_of
+from ..model import LINEAR_NOISE, SIGNATURES, Quantity, Values, allowed_region, rate_walls
+from ..theories import DIFFUSION, Marginal, Size, is_chain, marginal, size_of, wholes_of
 from .calls import Calls
 from .claim import DENSITY_CHECKS, Claim
 from .language import LATTICE, Pending, density_symbols, pending
@@ -98,6 +98,15 @@ class Meaning:
         """The symbols that its formulas take to be whole numbers, each with the least value that they cover."""
         found = (size_of(self._context.anywhere.setting, one) for one in self._late_quantities)
         return list({size.name: size for size in sorted(filter(None, found), key=lambda size: size.least)}.values())
+
+    @cached_property
+    def wholes(self) -> list[sp.Symbol]:
+        """The parameters that name sites in its formulas: the sizes, and those of a continuum's ends and targets."""
+        found = {size.name for size in self.sizes}
+        if self.claim.limit and self.claim.rests_on == DIFFUSION:
+            for call in (call for call in self.claim.calls if call.kind in SIGNATURES):
+                found |= wholes_of(self._context.anywhere.setting, Quantity(call.kind, call.args[1:]))
+        return sorted(found, key=str)
 
     @cached_property
     def radicands(self) -> list[sp.Expr]:

@@ -82,8 +82,8 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
     box = {name: general.final_region.box.get(name, (-sp.oo, sp.oo)) for name in names}
     if claim.variable in box and box[claim.variable][0] == -sp.oo and box[claim.variable][1] > 0:
         box[claim.variable] = (sp.S.Zero, box[claim.variable][1])
-    whole = whole_symbols(claim) | {size.name for size in general.sizes}
-    tame = whole if general.sizes or general.follows_states else set()  # a chain is solved site by site
+    whole = whole_symbols(claim) | {*general.wholes}
+    tame = whole if general.wholes or general.follows_states else set()  # a chain is solved site by site
     tame = tame | model.end_symbols  # and a family member by member
     starts = list(map(sp.Integer, model.start_state))
     preferred = model.values | dict(zip((*model.start_symbols, *model.state), starts * 2, strict=True)) | dict(claim.at)

@@ -17,6 +17,7 @@ from .catalogue import (
     size_of,
     theory_for,
     theory_name,
+    wholes_of,
     zero_flux_notes,
 )
 from .interface import DIFFUSION, EXACT, Residual, Setting, Size, Theory, Walls

@@ -189,6 +189,12 @@ def size_of(setting: Setting, quantity: Quantity) -> Size | None:
     return None
 
 
+def wholes_of(setting: Setting, quantity: Quantity) -> frozenset[sp.Symbol]:
+    with suppress(NoAnswerError):
+        return answering(setting, quantity).wholes(quantity.at(setting.known))
+    return frozenset()
+
+
 def formula_in_time(setting: Setting, quantity: Quantity) -> Formula:
     """The closed form in a setting that fixes every symbol."""
     formula = closed_form(setting, quantity)

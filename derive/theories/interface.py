@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
-from ..algebra import Definition, Formula, Region
+from ..algebra import TIME, Definition, Formula, Region
 from ..errors import NoAnswerError, one_of
 from ..model import (
     REFLECTIONS,
@@ -162,6 +162,10 @@ class Theory(ABC):
         """The symbols whose values gave its formulas their form, beyond those that shape the boundary."""
         return frozenset()
 
+    def wholes(self, quantity: Quantity) -> frozenset[sp.Symbol]:
+        """The parameters that its formula takes to be whole numbers, since they name sites."""
+        return frozenset()
+
     def vital(self, quantity: Quantity) -> list[sp.Expr]:
         """What its formula takes to be above 0, beyond the half-line's totals. Elsewhere it has another form."""
         return []
@@ -174,6 +178,12 @@ class Theory(ABC):
     def notes(self) -> tuple[str, ...]:
         """What a reader of its values must know."""
         return ()
+
+
+def asymptote(value: sp.Expr) -> Formula:
+    """What tends to this value. What decays stands as an unknown number times an unknown exponential."""
+    tail = sp.Dummy("a", real=True) * sp.exp(-sp.exp(sp.Dummy("g", real=True)) * TIME)
+    return Formula(value if value.is_infinite else value + tail)
 
 
 def no_closed_form(error: NoAnswerError) -> Topic:

@@ -44,8 +44,8 @@ def {name}(t, digits=15{arguments}):
     )
     if any(total.good_bits < 4 or total.value <= 0 for total in run(totals, arithmetic(context))):
         raise ArithmeticError(
-            "the formula does not hold at these values: rates of 0 change its form, or the process does not settle. "
-            "Export again with these values set in the model"
+            "the formula does not hold at these values: a drift or rates of 0 change its form, or the process does "
+            "not settle. Export again with these values set in the model"
         )
     # The formula divides by each drift, so a drift of zero has a formula of its own.
     branch = branches[tuple(drift.good_bits < 4 or not drift.value for drift in run(drifts, arithmetic(context)))]

@@ -158,6 +158,8 @@ def attractor(network: Network) -> Values:
     if len(stable := [point.place for point in points if point.is_stable(region)]) != 1:
         raise NoFormulaError(f"the rate equations have {len(stable) or 'no'} stable fixed points")
     (place,) = stable
+    if network.has_negative_rate(place):
+        raise NoFormulaError("a rate is negative at the stable fixed point")
     for margin in network.margins:
         ends = (
             collected(margin.xreplace(place), region),

@@ -48,6 +48,22 @@ class Flow:
         return self.compiled(self.network.margins)
 
     @cached_property
+    def _rates(self) -> Callable[[Any], Any]:
+        return self.compiled(reaction.rate for reaction in self.network.reactions)
+
+    def _check_rates(self, states: Any) -> None:
+        """A rate such as n*(n - 1) dips below zero between two sites, so the nearest site must agree."""
+        import numpy as np
+
+        for state in states:
+            with np.errstate(all="ignore"):
+                rates = self._rates(state)
+                if (below := rates < -1e-6 * np.abs(rates).max()).any():
+                    for index in np.flatnonzero(below & (self._rates(np.round(state)) < 0)):
+                        rate = to_text(self.network.reactions[index].rate)
+                        raise NoAnswerError(f"the rate equations lead to where the rate {rate} is negative")
+
+    @cached_property
     def _jacobian(self) -> Callable[[Any], Any]:
         return self.compiled(self.network.jacobian)
 
@@ -79,6 +95,7 @@ class Flow:
             if (margins := self.margins(visited)).min() < -1e-6:
                 crossed = to_text(self.network.margins[margins.argmin()])
                 raise NoAnswerError(f"the rate equations meet the wall {crossed} = 0, which linear noise cannot feel")
+        self._check_rates(run.y.T[::-8])
         return run.y[:, -1]
 
     def states(self, times: Sequence[float], tolerance: float) -> list[Any]:

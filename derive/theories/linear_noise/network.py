@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...algebra import TIME, Label, is_zero, symbol, to_text
+from ...algebra import TIME, Label, collected, is_zero, symbol, to_text
 from ...equations import bulk_rates
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Indicator
@@ -33,6 +33,7 @@ class Network:
     start: tuple[sp.Expr, ...]
     reactions: tuple[Reaction, ...]
     margins: tuple[sp.Expr, ...]  # linear, and not negative in the range in which these rates hold
+    doubts: tuple[Any, ...]  # conditions on symbols, under which the start lies in that range
 
     def local(self, expression: Any) -> Any:
         return expression.xreplace(self.setting.known).xreplace(self.others)
@@ -73,6 +74,10 @@ class Network:
         spread = self.jacobian * self.covariance
         change = spread + spread.T + self.noise
         return dict(zip(self.x, self.drift, strict=True)) | {self.covariance[p]: change[p] for p in self.pairs}
+
+    def has_negative_rate(self, place: Mapping[sp.Symbol, sp.Expr]) -> bool:
+        rates = (collected(reaction.rate.xreplace(place), self.setting.region) for reaction in self.reactions)
+        return any(self.setting.region.strict_sign(rate) == -1 for rate in rates)
 
     @cached_property
     def keeps_inside(self) -> bool:
@@ -128,7 +133,16 @@ def network_of(setting: Setting) -> Network:
     margins = [wall.height(model.state) - wall.level for wall in walls]
     margins += [_margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
     moving = tuple(dict.fromkeys(own for margin in margins if (own := sp.expand(local(margin))).has(*x)))
-    return Network(setting, model, x, others, tuple(first[i] for i in pivots), reactions, moving)
+    start, doubts = dict(zip(model.state, first, strict=True)), []
+    for jump, guard in [(own, guard) for own in rates for guard in own.guards]:
+        margin = sp.expand(local(_margin_of(guard, jump, model)))
+        # A guard on what never changes must hold outright. Any other may just fail, as on a wall.
+        need = sp.Ge(margin.xreplace(start), 0) if margin.has(*x) else local(guard)
+        if need == sp.false:
+            raise NoAnswerError(f"linear noise takes every jump to be possible, and {jump} needs {to_text(guard)}")
+        if need != sp.true and setting.region.sign(need.gts - need.lts - int(need.rel_op in "<>")) not in (0, 1):
+            doubts.append(need)
+    return Network(setting, model, x, others, tuple(first[i] for i in pivots), reactions, moving, tuple(doubts))
 
 
 def _margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...algebra import TIME, Formula, collected, substitute
-from ...errors import OtherKindError
+from ...algebra import Formula, collected, substitute, to_text
+from ...errors import NoAnswerError, OtherKindError
 from ...language import Names
 from ...model import BULK_KINDS, LINEAR_NOISE, STOPPED_KINDS, Model, Quantity, Values, linear_form
 from ...telling import Topic
-from ..interface import Setting, Theory
+from ..interface import Setting, Theory, asymptote
 from .fate import extinctions, fate_notes
 from .fixed_points import NoFormulaError, attractor
 from .flow import Flow
@@ -78,21 +78,18 @@ class LinearNoise(Theory):
         return transient(self.network)
 
     def formula(self, quantity: Quantity) -> Formula:
+        for condition in self.network.doubts:
+            raise NoAnswerError(f"which jumps are possible depends on whether {to_text(condition)}")
         expression = in_moments(self.network, quantity)
         if self.setting.long_times:
             try:
-                return self._asymptote(expression)
+                return asymptote(self._late(expression).expression)
             except NoFormulaError as error:
                 try:
                     return self._at_all_times(expression)
                 except NoFormulaError:
                     raise error from None
         return self._at_all_times(expression)
-
-    def _asymptote(self, expression: sp.Expr) -> Formula:
-        """What decays stands as an unknown number times an unknown exponential."""
-        tail = sp.Dummy("a", real=True) * sp.exp(-sp.exp(sp.Dummy("g", real=True)) * TIME)
-        return Formula(self._late(expression).expression + tail)
 
     def _late(self, expression: sp.Expr) -> Formula:
         if (value := substitute(expression, self._late_state)).has(sp.nan, sp.zoo):

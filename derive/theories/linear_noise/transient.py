@@ -44,6 +44,8 @@ def _logistic(network: Network) -> list[Definition]:
     decay = sp.Mul(*(_root(*factor.as_base_exp()) for factor in sp.Mul.make_args(square)))
     decay *= region.sign(decay) or 1
     end, other = (collected((-b - sign * decay) / (2 * a), region) for sign in (1, -1))
+    if network.has_negative_rate({x: end}):
+        raise NoFormulaError("a rate turns negative on the way to the fixed point")
     fading = Label("<E>", r"\mathcal{E}")
     below = (start - other) - (start - end) * fading
     above = end * (start - other) - other * (start - end) * fading

@@ -68,9 +68,10 @@ class ClosedIntegrals:
 
     def _at(self, function: sp.Expr, place: sp.Expr) -> sp.Expr:
         if place.is_infinite:
-            # `Line.escapes` has shown that the exponential which is integrated here decays.
-            if not all(term.has(sp.exp) and term.has(self.x) for term in sp.Add.make_args(function)):
-                raise NotElementaryError
+            for term in sp.Add.make_args(function):
+                exponent = sp.Add(*(factor.exp for factor in sp.Mul.make_args(term) if isinstance(factor, sp.exp)))
+                if self.region.strict_sign(sp.factor(exponent.diff(self.x))) != -sp.sign(place):
+                    raise NotElementaryError
             return sp.S.Zero
         value = function.replace(sp.log, lambda a: sp.log(sp.factor(a.xreplace({self.x: place})))).xreplace(
             {self.x: place}
@@ -115,7 +116,7 @@ class ClosedIntegrals:
                 continue
             factor, rest = sp.factor(term).as_independent(self.x, as_Add=False)
             base, power = rest.as_base_exp()
-            if power == -1 and not (sign := self.region.sign(base)):
+            if not (sign := self.region.sign(base)):  # a pole may lie in the range
                 raise NoAnswerError(f"the sign of {to_text(base)} in the range is not known")
             shape = sp.log(sp.expand(sign * base)) if power == -1 else base ** (power + 1) / (power + 1)
             total += sp.factor(factor / base.diff(self.x)) * shape

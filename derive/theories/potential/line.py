@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
@@ -13,6 +14,7 @@ from ...equations import bulk_rates, coefficients
 from ...errors import InputError, NoAnswerError, OtherKindError
 from ...language import Indicator
 from ...model import Model, Quantity, linear_form, live_rates
+from ..finite_chain import own_values
 from ..interface import Setting
 
 SIDES = (-1, 1)
@@ -23,6 +25,11 @@ class End(NamedTuple):
     kind: Literal["reflects", "absorbs", "open"]
     stops: bool = False  # whether it is where a hit or a passage ends
     counts: bool = False  # and whether as a success
+    shift: sp.Expr = sp.S.Zero  # of a wall from its last site
+
+    @property
+    def site(self) -> sp.Expr:
+        return self.place - self.shift
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,28 @@ class Line:
         return sp.factor(self.drift / self.diffusion)
 
     @property
+    def stride(self) -> int:
+        return max(abs(step) for step, _ in self.moves)
+
+    @property
+    def landmarks(self) -> set[sp.Expr]:
+        """Its ends, and where walls stand and guards switch."""
+        ends = (end.site for end in self.ends.values() if end.kind != "open")
+        return {*ends, *self.edges_of(self._switches), *self._zeros(self._heights)}
+
+    @property
+    def _heights(self) -> list[sp.Expr]:
+        return [self.local(wall.height(self.model.state) - wall.level) for wall in self.model.walls]
+
+    @property
+    def _guards(self) -> list[Any]:
+        return [self.local(guard) for jump in live_rates(self.model, self.setting.known) for guard in jump.guards]
+
+    @property
+    def _switches(self) -> set[Any]:
+        return {relation for guard in self._guards for relation in guard.atoms(sp.Rel)}
+
+    @property
     def inside(self) -> Region:
         gaps = (side * (end.place - self.x) for side, end in self.ends.items() if end.kind != "open")
         return self.setting.region.narrowed(*gaps)
@@ -53,8 +82,7 @@ class Line:
 
     def number(self, expression: Any) -> Any:
         """With the model's own values for what the setting leaves as symbols."""
-        first = zip(self.model.start_symbols, map(sp.Integer, self.model.start_state), strict=True)
-        return expression.xreplace(self.model.values | dict(first))
+        return expression.xreplace(own_values(self.model))
 
     def escapes(self, side: int) -> bool:
         """Whether the drift far out on an open side leads further out."""
@@ -74,9 +102,7 @@ class Line:
             sites = self._outwards(side, self._sites_beside(target.atoms(sp.Rel)))
             place = next((site for site in sites if self.holds(target, site)), None)
             if place is None or side * self.number(end.place - place) < 0:
-                self._require_order([(side, end.place, site) for site in [place] if site is not None])
                 continue
-            self._require_order([(side, self.start, place), (side, place, end.place)])
             beyond = (place + side * i for i in range(1, max(side * step for step, _ in self.moves)))
             for site in (site for site in beyond if side * self.number(end.place - site) >= 0):
                 if not self.holds(target, site) or self.holds(counted, site) != self.holds(counted, place):
@@ -88,14 +114,21 @@ class Line:
         return bool(self.number(condition.xreplace({self.x: site})))
 
     def _sites_beside(self, relations: Iterable[Any]) -> list[sp.Expr]:
-        sites = []
+        return [site for edge in self.edges_of(relations) for site in self._around(edge)]
+
+    def _zeros(self, expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
+        forms = (linear_form(zero, [self.x]) for zero in expressions if zero.has(self.x))
+        return [-form[1] / form[0][0] for form in forms if form]
+
+    def edges_of(self, relations: Iterable[Any]) -> list[sp.Expr]:
+        edges = []
         for relation in relations:
             if (form := linear_form(relation.lhs - relation.rhs, [self.x])) is None or form[0][0].free_symbols:
                 raise NoAnswerError(f"{to_text(relation)} must compare {self.x} with a value")
             if form[0][0] == 0:
                 raise NoAnswerError(f"{to_text(relation)} does not depend on the state")
-            sites += self._around(-form[1] / form[0][0])
-        return sites
+            edges.append(-form[1] / form[0][0])
+        return edges
 
     def _around(self, edge: sp.Expr) -> list[sp.Expr]:
         if edge.free_symbols and not self.number(edge).is_Integer:
@@ -107,39 +140,41 @@ class Line:
         ahead = (site for site in sp.ordered(set(sites)) if side * self.number(site - self.start) >= 0)
         return sorted(ahead, key=lambda site: side * self.number(site))
 
-    def _require_order(self, pairs: Iterable[tuple[int, sp.Expr, sp.Expr]]) -> None:
-        """The order was read at the model's values. In symbols it must hold for all."""
-        for side, near, far in pairs:
-            if (
-                not (far - near).is_number
-                and not far.is_infinite
-                and self.setting.region.sign(side * (far - near)) != 1
-            ):
-                raise NoAnswerError(f"it is not known whether {to_text(near)} or {to_text(far)} is the larger")
-
     def _with_ends(self) -> "Line":
-        model = self.model
-        relations = [self.local(guard) for jump in model.jumps for guard in jump.guards]
-        switches = self._sites_beside({r for guard in relations for r in guard.atoms(sp.Rel)})
-        walls = (self.local(wall.height(model.state) - wall.level) for wall in model.walls)
+        switches = self._sites_beside(self._switches)
         factors = (f.as_base_exp()[0] for _, rate in self.moves for f in sp.Mul.make_args(sp.factor(rate)))
-        forms = (linear_form(zero, [self.x]) for zero in (*walls, *factors) if zero.has(self.x))
-        edges = [-form[1] / form[0][0] for form in forms if form]
+        edges = self._zeros((*self._heights, *factors))
         whole = (edge for edge in edges if not edge.free_symbols or self.number(edge).is_Integer)
         sites = [*switches, *(site for edge in whole for site in self._around(edge))]
         ends = {side: self._end(side, self._outwards(side, sites)) for side in SIDES}
-        stride = max(abs(step) for step, _ in self.moves)
         for site in switches:
-            if all(side * self.number(end.place - site) > stride + 1 for side, end in ends.items()):
+            if all(side * self.number(end.place - site) > self.stride + 1 for side, end in ends.items()):
                 raise NoAnswerError("a guard switches the rates inside the range")
-        self._require_order((side, self.start, end.place) for side, end in ends.items())
+        low, high = (self.number(ends[side].place) for side in SIDES)
+        if low != high:
+            self._check_bulk(low, high, [self.number(site) for site in sites])
         return replace(self, ends=ends)
+
+    def _check_bulk(self, low: sp.Expr, high: sp.Expr, sites: list[sp.Expr]) -> None:
+        """Every jump is possible in the middle of the range, and no rate turns negative at one of its zeros."""
+        first = self.number(self.start)
+        near = [site for site in (first, *sites) if low <= site <= high]
+        bottom, top = (
+            end if end.is_finite else pick(near) + 8 * sp.sign(end) * self.stride
+            for end, pick in ((low, min), (high, max))
+        )
+        if high - low > 1 and not all(self.holds(guard, sp.floor((bottom + top) / 2)) for guard in self._guards):
+            raise NoAnswerError("a guard switches a jump off all over the range")
+        for site, (step, rate) in product(near, self.moves):
+            is_bulk = low < site < high and low <= site + step <= high
+            if is_bulk and self.number(rate.xreplace({self.x: site})).is_negative:
+                raise NoAnswerError(f"the rate {to_text(rate)} is negative at {self.x} = {site}")
 
     def _end(self, side: int, sites: Iterable[sp.Expr]) -> End:
         """The first of the sites that no jump carries the process past."""
-        index, stride = self.model.state.index(self.x), max(abs(step) for step, _ in self.moves)
+        index = self.model.state.index(self.x)
         for site in sites:
-            steps = [self._steps_at(site - side * back, index) for back in range(stride)]
+            steps = [self._steps_at(site - side * back, index) for back in range(self.stride)]
             if steps[0] is not None and all(side * s <= back for back, own in enumerate(steps) for s in own or ()):
                 return End(site, "reflects" if steps[0] else "absorbs")
         return End(side * sp.oo, "open")
@@ -158,7 +193,11 @@ class Line:
 
 
 def line_of(setting: Setting) -> Line:
-    model, known = setting.model, setting.known
+    known, own = setting.known, own_values(setting.model)
+    tied = {name: value.xreplace(own) for name, value in known.items() if name in own and not value.is_number}
+    if not all(value.is_number for value in tied.values()):
+        raise NoAnswerError("the ends of the range are found at the model's own values, and a given name has none")
+    model = setting.model.supposing({name: value for name, value in tied.items() if name in setting.model.values})
     live = live_rates(model, known)
     if any(move.free_symbols for jump in live for move in jump.moves) or sp.Matrix([j.step for j in live]).rank() != 1:
         raise OtherKindError("the rates depend on the state, and the jumps do not keep to one line")
@@ -184,7 +223,8 @@ def line_of(setting: Setting) -> Line:
     moves = tuple((jump.step[index], rate) for jump, rate in zip(model.jumps, rates, strict=True) if jump in live)
     line = Line(model, setting, x, others, first[index], drift, diffusion, moves, {})._with_ends()
     if setting.walls.shift == "half":
-        moved = {s: e._replace(place=e.place + sp.Rational(s, 2)) for s, e in line.ends.items() if e.kind == "reflects"}
+        shifts = {side: sp.Rational(side, 2) for side, end in line.ends.items() if end.kind == "reflects"}
+        moved = {s: line.ends[s]._replace(place=line.ends[s].place + by, shift=by) for s, by in shifts.items()}
         line = replace(line, ends={**line.ends, **moved})
     if line.ends[1].place == line.ends[-1].place:
         raise NoAnswerError("the process never leaves its start")

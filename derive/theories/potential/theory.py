@@ -10,8 +10,9 @@ from ...algebra import Formula
 from ...errors import NoAnswerError, OtherKindError
 from ...model import BULK_KINDS, STOPPED_KINDS, Quantity, guards_as_walls
 from ...telling import Topic
-from ..interface import DIFFUSION, Theory
+from ..interface import DIFFUSION, Theory, asymptote
 from .closed import ClosedIntegrals
+from .generality import landmarks
 from .line import Line, line_of
 from .values import late_value
 
@@ -46,7 +47,10 @@ class Potential(Theory):
     def formula(self, quantity: Quantity) -> Formula:
         if not self.setting.long_times:
             raise NoAnswerError(ONLY_LATE)
-        return Formula(late_value(self.line, quantity, ClosedIntegrals))
+        return asymptote(late_value(self.line, quantity, ClosedIntegrals))
+
+    def wholes(self, quantity: Quantity) -> frozenset[sp.Symbol]:
+        return frozenset(sp.Tuple(*landmarks(self.line, quantity)).free_symbols - {*self.model.start_symbols})
 
     def implicit(self, quantity: Quantity) -> ScaleProblem:
         closed = None

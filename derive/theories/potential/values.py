@@ -9,6 +9,7 @@ from ...algebra import to_text
 from ...errors import InputError, NoAnswerError
 from ...model import Field, Means, Quantity
 from ..diffusion import intervals
+from .generality import require_one_layout
 from .line import SIDES, Line
 
 
@@ -35,6 +36,7 @@ class Integrals(Protocol):
 
 def late_value(line: Line, quantity: Quantity, integrals_on: Callable[[Line], Integrals]) -> Any:
     """The value in the numbers of the integrals, or sp.oo."""
+    require_one_layout(line, quantity)
     if quantity.kind in ("hit", "passage"):
         return _stopped_value(line, quantity, integrals_on)
     if quantity.kind in ("velocity", "diffusivity"):
@@ -84,6 +86,12 @@ def _stopped_value(line: Line, quantity: Quantity, integrals_on: Callable[[Line]
 
 
 def _absorbed_mean(line: Line, integrals: Integrals, field: Field) -> Any:
+    is_tame = field.is_condition or line.local(field.factor).is_polynomial(line.x)
+    if not is_tame and any(
+        end.kind == "open" for end in line.ends.values()
+    ):  # the last few paths may outweigh the rest
+        raise NoAnswerError("on a range without end, the quantity must be a polynomial in the variable")
+
     def at(place: sp.Expr) -> sp.Expr:
         value = line.local(field.factor).xreplace({line.x: place})
         if field.is_condition and value not in (sp.true, sp.false):

@@ -44,7 +44,7 @@ for a diffusion coefficient of 0, where rates of 0 change the form of the answer
 where the process does not settle. hopdrift itself evaluates such points. Values below 1e-295 or so may be
 off by 2.3e-308."""
 
-_EVALUATE = f"""_OUTSIDE = "outside the formula's range (the process does not settle, or rates of 0 change its form)"
+_EVALUATE = f"""_OUTSIDE = "outside the formula's range (the process does not settle, or a drift or rates are 0)"
 
 
 def _evaluate(*given):
