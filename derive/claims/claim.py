@@ -119,10 +119,11 @@ class Verdict:
     lattice_counterexample: Counterexample | None = None
     notes: tuple[str, ...] = ()  # where it rests on a zero flux that is not the lattice's push
     failing_edges: tuple[tuple[Definition, ...], ...] = ()  # outside the range: where a rate is zero and it is false
+    decided_in: str | None = None  # the theory. At t = inf, an exact law may answer before the claim's own
 
     @property
     def theory(self) -> str:
-        return self.claim.rests_on
+        return self.decided_in or self.claim.rests_on
 
     @property
     def id(self) -> str:

@@ -41,7 +41,7 @@ def decide(claim: Claim, search: bool = True) -> Iterator[Verdict]:
     own = with_own_start(meant := (wants_exact and exact_twin(claim)) or claim)
     starts = tuple(sp.Eq(*pair, evaluate=False) for pair in own.given[len(meant.given) :])
     for verdict in _decided(own, search):
-        yield (verdict := replace(verdict, range=verdict.range + starts))
+        yield (verdict := replace(verdict, range=verdict.range + starts, decided_in=own.rests_on))
     if verdict.theory != EXACT:
         if notes := _zero_flux_notes(claim) + _provisos(verdict):
             yield (verdict := replace(verdict, notes=notes))

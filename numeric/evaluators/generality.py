@@ -103,13 +103,20 @@ def free_in_export(own: Setting, quantity: Quantity, at_own_values: bool = True)
         fixed |= names
 
 
+def _in_own_theory(own: Setting, general: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
+    """A parameter that is 0 may hide a jump which only an approximation can take."""
+    if any(theory_name(general, leaf) != theory_name(own, leaf) for leaf in quantity.leaves):
+        raise NoAnswerError("at other values it belongs to another theory")
+    return general, closed_form(general, quantity)
+
+
 def exportable(own: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
     """The most general setting that has one formula, and that formula."""
     free = free_in_export(own, quantity)
     starts = tuple(name for name in own.model.start_symbols if name in free)
     for names in (free, starts):
         with suppress(NoAnswerError):
-            return (setting := leaving_free(own, quantity, names)), closed_form(setting, quantity)
+            return _in_own_theory(own, leaving_free(own, quantity, names), quantity)
     return own, closed_form(own, quantity)
 
 
@@ -119,7 +126,7 @@ def exported_forms(own: Setting, quantity: Quantity) -> list[tuple[Setting, Form
     general = leaving_free(own, quantity, free_in_export(own, quantity, at_own_values=False))
     if general.known.keys() < forms[0][0].known.keys():
         with suppress(NoAnswerError):
-            forms.insert(0, (general, closed_form(general, quantity)))
+            forms.insert(0, _in_own_theory(own, general, quantity))
     return forms
 
 

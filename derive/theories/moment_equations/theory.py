@@ -50,7 +50,8 @@ class MomentEquations(Theory):
             raise (OtherKindError(str(error)) if guards_as_walls(self.model).constant_rates else error) from None
         if kind in ("prob", "density", *STOPPED_KINDS):
             why = "on the lattice" if self.model.constant_rates else "with rates that depend on the state"
-            raise NoAnswerError(f"{why}, only moments have one")
+            is_continuum = self.model.constant_rates and kind in STOPPED_KINDS  # whose refusal says more
+            raise (OtherKindError if is_continuum else NoAnswerError)(f"{why}, only moments have one")
 
     def formula(self, quantity: Quantity) -> Formula:
         return solved(self.implicit(quantity), self.region)

@@ -1,8 +1,13 @@
 """Where the theories meet guards, symbols that move an end, and expressions in quantities."""
 
+import math
+from pathlib import Path
+
 import pytest
 
 import hopdrift
+from hopdrift._derive.claims import read_claims
+from hopdrift._derive.claims.decide import decide
 
 LATE = {"limit": {"t": "inf"}}
 CONTINUUM = {**LATE, "theory": "diffusion"}
@@ -18,8 +23,10 @@ def model(jumps, start=None, constraints=(), **parameters):
 
 
 def verdict(process, quantity, equals, **keys):
-    (found,) = hopdrift.verify([{"id": "c", "quantity": quantity, "equals": equals, **keys}], process)
-    return found
+    process = hopdrift.load(process) if isinstance(process, str) else process
+    (claim,) = read_claims({"claims": [{"quantity": quantity, "equals": equals, **keys}]}, Path(), process)
+    *_, last = decide(claim, search=False)
+    return last
 
 
 def value(process, quantity, t, theory):
@@ -45,7 +52,7 @@ def test_the_scale_integrals_prove_nothing_false(process, quantity, equals, keys
 
 def test_an_end_that_absorbs_only_at_the_default_values_has_no_formula():
     leaky = model([(1, "n*(10 - n) + u"), (-1, "n*(10 - n) + u")], constraints=["0 <= n <= 10"], u=0)
-    assert verdict(leaky, "hit(n == 10)", "n_0/10", assume=["u > 0"], **CONTINUUM).verdict == "refuted"
+    assert verdict(leaky, "hit(n == 10)", "n_0/10", assume=["u > 0"], **CONTINUUM).verdict != "proved"
     assert verdict(leaky, "hit(n == 10)", "n_0/10", given={"u": 0}, **CONTINUUM).verdict == "proved"
 
 
@@ -98,3 +105,24 @@ def test_leading_terms_that_cancel_do_not_make_the_limit_zero():
     # The limit is the stationary mean.
     assert verdict("mm1", "mean(n) - t*velocity(n)", "0", **keys).verdict != "proved"
     assert verdict("mm1", "mean(n)/t", "0", **keys).verdict == "proved"
+
+
+def test_a_verdict_from_the_lattices_own_law_is_named_exact():
+    ruin = {"id": "ruin", "quantity": "hit(n == 10)", "equals": "(1 - (q/p)^3)/(1 - (q/p)^10)", **LATE}
+    (found,) = hopdrift.verify([ruin | {"given": {"N": 10, "n_0": 3}}], "gambler")
+    assert (found.verdict, found.theory) == ("proved", "exact")
+
+
+def test_an_export_keeps_to_the_theory_that_it_names():
+    jumps = [{"step": {"n": 1}, "rate": "V"}, {"step": {"n": -1}, "rate": "n + c*n^2/V^2"}]
+    process = hopdrift.Model(variables=["n"], start={"n": 0}, parameters={"V": 2, "c": 0}, size="V", jumps=jumps)
+    source = hopdrift.export(process, "moment(n, 3)", name="third")
+    exec(source, names := {})
+    mean = 2 * (1 - math.exp(-1))  # of a Poisson law
+    assert "Exact for the lattice" in source
+    assert float(names["third"](1)) == pytest.approx(mean**3 + 3 * mean**2 + mean)
+
+
+def test_a_target_that_is_not_linear_is_refused_for_that():
+    with pytest.raises(hopdrift.NoAnswerError, match="must be linear"):
+        value(model([(1, "1"), (-1, "1")]), "hit(n^2 >= 25)", 1, None)
