@@ -1,16 +1,20 @@
 """What watches a long computation: its progress, and its limit on memory."""
 
+import math
 import re
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hopdrift._derive.errors import OUT_OF_MEMORY, InputError, LimitError, quoted
 from hopdrift._derive.machine import free_memory
 
 _QUIET_SECONDS = 1.0  # a run shorter than this reports nothing, and a longer one about this often
+_LEAST_SHARE, _LONG_RUN_SECONDS = 0.1, 60.0
+_AGREEMENT, _LEAST_FORECAST_SECONDS = 1.4, 2.0
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
@@ -18,6 +22,7 @@ _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "
 class _Watcher:
     progress: Callable[[str], None] | None = None
     memory: float | None = None
+    passes: Counter[str] = field(default_factory=Counter)  # so that a second run does not seem to go backwards
 
 
 _WATCHER: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)
@@ -55,15 +60,53 @@ def require_memory(size: float, what: str, remedy: str = "Ask for an earlier tim
 
 
 class Progress:
-    """Call it with the share of the work that is done. It is cheap enough to call often."""
+    """Call it with the share of the work that is done, or with 0 where that is unknown. It is cheap to call often.
+
+    The share shown never falls. The time left is shown only while the pace so far and the latest pace agree on it.
+    """
 
     def __init__(self, what: str) -> None:
-        self._what, self._report = what, (_WATCHER.get() or _Watcher()).progress
-        self._began = self._last = time.monotonic()
+        self._what, self._watcher = what, _WATCHER.get() or _Watcher()
+        self._marks = [(time.monotonic(), 0.0)]  # the time and the share of each report
+        self._due = math.inf  # past this time a forecast has proved wrong, and no other is given
 
     def __call__(self, share: float) -> None:
-        if self._report is None or (now := time.monotonic()) < self._last + _QUIET_SECONDS or share <= 0:
+        report = self._watcher.progress
+        if report is None or (now := time.monotonic()) < self._marks[-1][0] + _QUIET_SECONDS:
             return
-        self._last, left = now, (now - self._began) * max(1 / share - 1, 0)
-        remaining = f"{left:.0f} s" if left < 120 else f"{left / 60:.0f} min" if left < 7200 else f"{left / 3600:.1f} h"
-        self._report(f"{self._what}: {min(share, 1):.0%}, about {remaining} left")
+        if len(self._marks) == 1:
+            passes = self._watcher.passes
+            passes[self._what] += 1
+            self._what += f", pass {passes[self._what]}" * (passes[self._what] > 1)
+        self._marks.append((now, max(min(share, 1.0), self._marks[-1][1])))
+        shown, left = self._marks[-1][1], self._time_left()
+        done = f"{min(math.floor(100 * shown), 99)}%, " if shown >= 0.01 else ""
+        report(f"{self._what}: {done}" + (f"about {duration(left)} left" if left else so_far(now - self._marks[0][0])))
+
+    def _time_left(self) -> float | None:
+        marks = self._marks
+        (began, _), (then, earlier), (now, share) = marks[0], marks[-1 - max(len(marks) // 4, 1)], marks[-1]
+        # A run may also end early, if its process settles or stops, so a small share says little.
+        enough = _LEAST_SHARE if now - began < _LONG_RUN_SECONDS else _LEAST_SHARE / 5
+        if len(marks) < 3 or not enough <= share < 1 or not share > marks[-2][1] or now <= then:
+            return None
+        overall, lately = (now - began) / share, (now - then) / (share - earlier)
+        left = lately * (1 - share)
+        if not 1 / _AGREEMENT < lately / overall < _AGREEMENT or left < _LEAST_FORECAST_SECONDS or now > self._due:
+            return None
+        self._due = min(self._due, now + 3 * left)
+        return left
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+def so_far(seconds: float) -> str:
+    return f"{duration(seconds)} so far"

@@ -74,7 +74,8 @@ def derive(
 ) -> None:
     """Print the derivation. Parameters stay symbols."""
     opt.one_format(latex=latex, json=as_json)
-    derivation = hopdrift.derive(values.load(model), order, wall_shift, reflection)
+    with status_line("Deriving"):
+        derivation = hopdrift.derive(values.load(model), order, wall_shift, reflection)
     opt.show(derivation.latex() if latex else derivation, as_json)
 
 
@@ -105,10 +106,11 @@ def evaluate(
 ) -> None:
     """Evaluate closed forms to any number of digits."""
     loaded = values.load(model)
-    opt.show(
-        hopdrift.evaluate(loaded, quantities, t, digits, method=method, theory=theory, partial=True, **vars(walls)),
-        **vars(output),
-    )
+    with status_line("Deriving and evaluating"):
+        table = hopdrift.evaluate(
+            loaded, quantities, t, digits, method=method, theory=theory, partial=True, **vars(walls)
+        )
+    opt.show(table, **vars(output))
 
 
 def export(
@@ -124,7 +126,8 @@ def export(
 ) -> None:
     """Print a Python module that computes a closed form without hopdrift."""
     loaded = values.load(model)
-    source = hopdrift.export(loaded, quantity, to, name, theory=theory, **vars(walls))
+    with status_line("Deriving"):
+        source = hopdrift.export(loaded, quantity, to, name, theory=theory, **vars(walls))
     if as_json:
         opt.print_json_about(loaded, source=source)
     else:
@@ -155,7 +158,7 @@ def solve(
     if distribution is not None and not quantities and (tol or digits):
         raise InputError("--tol and --digits concern quantities. A distribution is float64, with its errors")
     table = refusal = None
-    with status_line() as progress:
+    with status_line("Solving") as progress:
         if quantities or not distribution:
             table = hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress, partial=True)
         if distribution is not None:
@@ -181,7 +184,8 @@ def validate(
     output: opt.Output,
 ) -> None:
     """Check the closed forms against the lattice."""
-    validation = hopdrift.validate(values.load(model), t, partial=True, **vars(walls))
+    with status_line("Validating"):
+        validation = hopdrift.validate(values.load(model), t, partial=True, **vars(walls))
     opt.show(validation, **vars(output))
     if not validation.passed:
         raise typer.Exit(1)

@@ -168,7 +168,7 @@ def test_progress_is_reported_and_can_interrupt(ratchet, path, monkeypatch):
         raise KeyboardInterrupt(message)
 
     monkeypatch.setattr(watch, "_QUIET_SECONDS", 0)
-    with watch.watched(interrupt), pytest.raises(KeyboardInterrupt, match="left"):
+    with watch.watched(interrupt), pytest.raises(KeyboardInterrupt, match="so far"):
         list(evolve(Chain(ratchet), [Fraction(3000)], 1e-15, Budget(), path))
 
 
