@@ -40,8 +40,7 @@ class Salvage(Generic[Asked]):
             self._fill(places, finite)
         self._beyond.clear()
         if late := rising[len(finite) :]:
-            for place in places:  # limits share no run, and together a refusal would be paid for twice
-                self._fill([place], late)
+            self._fill(places, late)
         self.outcomes = [self._found[time, place] for time in times for place in places]
 
     def _fill(self, places: Sequence[int], times: Sequence[Time]) -> None:

@@ -19,6 +19,7 @@ from ..lattice.timed import evolve_timed
 from ..times import Time
 
 _LOSS = 1e-15
+_LOOSEST_RELATIVE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,14 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
         laws |= {time: law(time, *parts, "bound") for time in finite if time.value == found.t}
     for time in {time for time in times if time.value == math.inf}:
         late = late_law(without_passed_wall(written_out(model)), list(map(Field, expressions)))
-        states = np.array([late.space.states[place] for place in late.places], np.int64)
+        states = late.states
         masses = np.array(list(map(float, late.probabilities)))
         underflow = SMALLEST_FLOAT * int((masses < np.finfo(float).tiny).sum())
         lost = SLACK * float(late.outside.upper()) + underflow + SMALLEST_FLOAT * (late.outside != 0)
-        relative = SLACK * max(float(p.rad() / p.mid()) for p in late.probabilities) + 1e-15
+        # A sparse solve bounds tiny probabilities only absolutely.
+        radii = np.array([float(p.rad()) for p in late.probabilities])
+        loose = radii > _LOOSEST_RELATIVE * masses
+        lost += SLACK * float(radii[loose].sum())
+        relative = SLACK * float((radii / np.maximum(masses, np.finfo(float).tiny))[~loose].max(initial=0)) + 1e-15
         laws[time] = law(time, states, masses, lost, relative, "bound")
     return [laws[time] for time in times]

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 from hopdrift._derive.algebra import Ball, precision
-from hopdrift._derive.errors import NoAnswerError, located
+from hopdrift._derive.errors import InputError, NoAnswerError, located
 from hopdrift._derive.model import Model, Quantity, fields_of
 from hopdrift._derive.theories import Setting
 from hopdrift._derive.theories.gap import NoStationaryGapError, late_ball, without_passed_wall
@@ -26,24 +27,44 @@ def _phase_ball(model: Model, quantity: Quantity, bits: int) -> Ball:
     return certified_phase_ball(*theory.implicit(quantity.at(model.values)), bits)
 
 
-def _stationary_value(model: Model, quantity: Quantity, bits: int, wants_digits: bool) -> Ball:
-    own = quantity.at(model.values)
-    fields = fields_of(own)
-    for exact in (late_ball, level_ball, _phase_ball):
+def _exact_value(model: Model, quantity: Quantity, bits: int) -> Ball | None:
+    for exact in (late_ball, level_ball, _phase_ball) if quantity.kind != "hit" else ():
         try:
             return exact(model, quantity, bits)
         except NoStationaryGapError:
             raise
         except NoAnswerError:
             continue
-    model = without_passed_wall(model)
+    return None
+
+
+def _from_one_law(model: Model, quantities: Sequence[Quantity], bits: int, wants_digits: bool) -> list[Ball]:
+    """For quantities of one process: none is a `hit`, or there is only one."""
+    asked = [quantity.at(model.values) for quantity in quantities]
+    fields = list(dict.fromkeys(field for own in asked for field in fields_of(own)))
+    model = model if asked[0].kind == "hit" else without_passed_wall(model)
     for extra in (64, 64 + 4 * bits):
-        means, precise = late_means(model, fields, own.absorbing, bits + extra - 64, bits + extra, wants_digits)
+        means, precise = late_means(model, fields, asked[0].absorbing, bits + extra - 64, bits + extra, wants_digits)
         with precision(bits + extra):
-            ball = from_means(own, dict(zip(fields, means, strict=True)).__getitem__, model)
-        if not precise or ball.rel_accuracy_bits() >= (bits if wants_digits else 53):
+            balls = [from_means(own, dict(zip(fields, means, strict=True)).__getitem__, model) for own in asked]
+        if not precise or all(ball.rel_accuracy_bits() >= (bits if wants_digits else 53) for ball in balls):
             break
-    return ball
+    return balls
+
+
+def _stationary_values(
+    model: Model, quantities: Sequence[Quantity], bits: int, wants_digits: bool
+) -> dict[Quantity, Ball | None]:
+    """Exact values, and those that can share a law. The rest are left to be solved, or refused, one by one."""
+    balls = {}
+    for quantity in quantities:
+        with located(f"{quantity.text} at t = inf"):
+            balls[quantity] = _exact_value(model, quantity, bits)
+    shared = [quantity for quantity, ball in balls.items() if ball is None and quantity.kind != "hit"]
+    if len(shared) > 1 and not wants_digits:
+        with suppress(InputError, NoAnswerError):
+            balls |= zip(shared, _from_one_law(model, shared, bits, False), strict=True)
+    return balls
 
 
 def solve_at_infinity(
@@ -52,9 +73,11 @@ def solve_at_infinity(
     if any(time.finite for time in times):
         return None
     bits, rows = bits_for(digits or 17), []
+    balls = _stationary_values(model, quantities, bits, digits is not None)
     for quantity in quantities:
         with located(f"{quantity.text} at t = inf"):
-            ball = _stationary_value(model, quantity, bits, digits is not None)
+            if (ball := balls[quantity]) is None:
+                (ball,) = _from_one_law(model, [quantity], bits, digits is not None)
             if digits is not None and not (ball.contains(0) or ball.rel_accuracy_bits() >= bits):
                 raise NoAnswerError(
                     "its digits cannot be proved, since the model has too many states. Leave out --digits"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from hopdrift._derive.errors import InputError
+from hopdrift._derive.errors import InputError, LimitError
 from hopdrift._derive.model import Model, Quantity, guards_as_walls, written_out
 
 from ..expressions import Aim, with_expressions
@@ -11,17 +11,20 @@ from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
 from ..lattice.passage import is_passage_problem, solve_passage
 from ..lattice.precise import solve_precisely
 from ..lattice.reduced import solve_reduced
+from ..lattice.stiff import solve_after_refusal, solve_stiff
 from ..lattice.timed import solve_timed
 from ..table import Table, merged_details
 from ..times import Time
 from .long_time import solve_at_infinity
+from .remedies import other_ways
 
 # Each takes (model, quantities, times, tol, digits), with all times finite or all infinite. None passes the request on.
 SOLVERS: tuple[Callable[..., Table | None], ...] = (
     solve_passage,
     solve_at_infinity,
-    solve_precisely,
     solve_reduced,
+    solve_stiff,
+    solve_precisely,
     solve_lattice,
 )
 # Only these are asked about a model whose rates or guards hold t.
@@ -45,6 +48,21 @@ def solve_quantities(
     return with_expressions(compute, model, quantities, times, Aim(digits, tol, 3 if digits or tol else 1))
 
 
+def _first_answer(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table:
+    request = model, quantities, times, tol, digits
+    try:
+        answers = (solver(*request) for solver in (TIMED_SOLVERS if model.is_timed else SOLVERS))
+        return next(table for table in answers if table is not None)
+    except LimitError as error:
+        if not times[0].finite:
+            raise
+        if not model.is_timed and (table := solve_after_refusal(*request)):
+            return table
+        raise LimitError(f"{error}. {other_ways(model, quantities)}") from None
+
+
 def _solved(
     model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
 ) -> Table:
@@ -53,8 +71,7 @@ def _solved(
     for finite, passage in sorted(set(cells)):
         own = [time for time in times if time.finite == finite]
         asked = [quantity for quantity in quantities if is_passage_problem(quantity, own[0]) == passage]
-        answers = (solver(plain, asked, own, tol, digits) for solver in (TIMED_SOLVERS if model.is_timed else SOLVERS))
-        tables[finite, passage] = next(table for table in answers if table is not None)
+        tables[finite, passage] = _first_answer(plain, asked, own, tol, digits)
     rows, parts = {group: iter(table) for group, table in tables.items()}, list(tables.values())[::-1]
     return replace(
         parts[0],

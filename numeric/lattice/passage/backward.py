@@ -11,7 +11,7 @@ from flint import arb
 from hopdrift._derive.algebra import Ball
 
 from ..chain import Condition, Integers, Space
-from ..stationary import Cell, Elimination, Lyapunov, Point, WindowRates
+from ..stationary import Cell, Lyapunov, Point, WindowRates
 
 Values = Mapping[int, Ball]  # by place, and 0 where there is none
 
@@ -28,7 +28,7 @@ class Backward(WindowRates):
         leaving = self._ending | self._leading_to(self.frontier)
         self.trapped = sorted(space.moves.keys() - leaving)
         self._places = sorted((space.moves.keys() & leaving) - {*self.stopped})
-        self._solver = cache(lambda precise: Elimination(self._rates, self._places, precise))
+        self._solver_for = cache(lambda *method: self._solver(self._places))
 
     def _leading_to(self, places: Sequence[int]) -> set[int]:
         return self.classes.leading_to(places) if places else set()
@@ -51,11 +51,18 @@ class Backward(WindowRates):
             gain = sum((rate * ends[to] for to, rate in rates[place].items() if to in ends), gains.get(place, arb(0)))
             if not gain.is_zero():
                 given[place] = gain
-        # The solution is linear and monotone in what is given, so that relative error passes through unchanged.
+        return {**ends, **self._with_range(lambda: self._gathered(given))}
+
+    def _gathered(self, given: Values) -> dict[int, Ball]:
+        """The solution is linear and monotone in what is given, so a relative error passes through unchanged."""
+        solver = self._solver_for(self._precise, self._sparse)
+        found = solver.gathered({place: gain.mid() for place, gain in given.items()})
+        self._require_tight(found.get(0, arb(0)))
+        if not all(gain > 0 for gain in given.values()):  # a sparse solve may not tell a tiny value from 0
+            errors = solver.gathered({place: gain.rad() for place, gain in given.items()})
+            return {place: value + arb(0, errors[place].abs_upper()) for place, value in found.items()}
         spread = arb(1, max(((gain.rad() / gain.mid()).upper() for gain in given.values()), default=0))
-        centres = {place: gain.mid() for place, gain in given.items()}
-        found = self._with_range(lambda: self._solver(self._precise).gathered(centres))
-        return {**ends, **{place: value * spread for place, value in found.items()}}
+        return {place: value * spread for place, value in found.items()}
 
     def mean_at_end(self, ends: Values) -> Ball:
         """From the start."""
@@ -92,4 +99,6 @@ class Backward(WindowRates):
         places = {self.space.place_of(point) or 0: proof.exceptions[point] for point in points}
         # At the state where that integral H is largest, H <= gathered + (1 - chance) H.
         gathered, chances = self._solved(places, {}), self._solved({}, dict.fromkeys(self.stopped, arb(1)))
+        if not all(chances[p] > 0 for p in places):
+            return None
         return max(((gathered[p] / chances[p]).upper() for p in places.keys() - {*self.stopped}), default=arb(0))

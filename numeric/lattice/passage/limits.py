@@ -36,13 +36,19 @@ class Limits:
         self._bits, self._wants_digits = bits, wants_digits
         self._projection = projection_for(self._chain, fields, self._chain.absorbing)[0]
         self._outside = cache(lambda shape: Outside(self._chain, self._projection, shape))
+        self._whole: tuple[Backward, Outside] | None = None  # of a finite chain, kept with its factors
 
     def _windows(self) -> Iterator[tuple[Backward, Outside]]:
+        if self._whole:
+            yield self._whole
+            return
         space, size = Space(self._chain, self._projection), first_window(self._chain, self._projection)
         while True:
             complete = space.spread(size)
             shape = Shape((), (), ()) if complete else Shape.of(space.states, self._projection)
-            yield Backward(space, self._projection, self._wants_digits), self._outside(shape)
+            window = Backward(space, self._projection, self._wants_digits), self._outside(shape)
+            self._whole = window if complete else None
+            yield window
             if complete or size >= MOST_STATES:
                 return
             size *= 2

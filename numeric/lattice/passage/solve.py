@@ -1,8 +1,9 @@
 """Tables of `passage` at any time, and of `hit` at t = inf."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import mpmath
@@ -41,7 +42,8 @@ def solve_passage(
         require_few_digits(digits or 0)
         balls = _at_finite_times(model, asked, values, bits, digits is not None)
     else:
-        balls = {(math.inf, one): _at_infinity(model, one, bits, digits is not None, notes) for one in asked}
+        limits = cache(lambda absorbing, counted: Limits(model, absorbing, counted, bits + 8, digits is not None))
+        balls = {(math.inf, one): _at_infinity(model, one, bits, limits, notes) for one in asked}
     rows = []
     for time, t in zip(times, values, strict=True):
         for one in asked:
@@ -68,7 +70,9 @@ def _at_finite_times(
     return balls
 
 
-def _at_infinity(model: Model, quantity: Quantity, bits: int, wants_digits: bool, notes: list[str]) -> Ball:
+def _at_infinity(
+    model: Model, quantity: Quantity, bits: int, limits_for: Callable[[Any, Any], Limits], notes: list[str]
+) -> Ball:
     chain, is_hit, order = Chain(model), quantity.kind == "hit", quantity.arguments[1]
     counted = quantity.counted if is_hit else quantity.absorbing
     with located(f"{quantity.text} at t = inf"), precision(bits + _SPARE_BITS):
@@ -79,7 +83,7 @@ def _at_infinity(model: Model, quantity: Quantity, bits: int, wants_digits: bool
         if not quantity.arguments[0].free_symbols:
             found = arb(0) if is_hit else Endless(arb(0), True)
         else:
-            limits = Limits(model, quantity.absorbing, counted, bits + 8, wants_digits)
+            limits = limits_for(quantity.absorbing, counted)
             found = limits.chance() if is_hit else limits.moment(int(order))
         if not isinstance(found, Endless):
             return found

@@ -54,7 +54,14 @@ class Run:
         self._window = self._open(0, 0)
         self._arrays: Floats = np.zeros((2, len(system.powers), len(self._window.kinds)))
         self._arrays[0, 0, system.edge] = 1.0
+        # Constant rates that no wall holds in let the gap spread for ever.
+        walls = {wall.normal for wall in system.gap.walls}
+        spreads = system.constant_rates and len(walls) == 1 and not self._is_pushed_to(*walls)
+        self._grace = _GRACE / 50 if spreads else _GRACE
         self._progress = Progress("reduced lattice")
+
+    def _is_pushed_to(self, normal: Sequence[int]) -> bool:
+        return sum(float(jump.rate) * int(jump.along(normal)) for jump in self.system.gap.jumps) < 0
 
     def snapshots(self, times: Sequence[Fraction]) -> Iterator[Moments]:
         """A snapshot at each distinct time after 0, earliest first."""
@@ -129,7 +136,7 @@ class Run:
         terms = self.system.terms
         per_tick = len(terms) * len(window.kinds)
         ticks_left = float(horizon - self._now) * self._rate
-        if self._work > _GRACE and self._work + ticks_left * per_tick > _MOST_WORK:
+        if self._work > self._grace and self._work + ticks_left * per_tick > _MOST_WORK:
             raise LimitError(
                 f"the run is too long: about {ticks_left:.2g} more steps on {len(window.kinds):,} values of the gap, "
                 f"past the limit of {_MOST_WORK:.0e} operations. Use an earlier time or smaller rates"

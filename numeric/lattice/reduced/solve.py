@@ -18,6 +18,7 @@ from ...table import Row, Table
 from ...times import Time
 from ..chain import Chain, Envelopes, finite_times
 from ..integrator import DEFAULT_TOLERANCE, Observable, rounded_up, solve_lattice
+from ..stiff import solve_stiff
 from .evolve import Run
 from .gap import Gap, find_gap
 from .moments import PolynomialQuantity, Sums, UnsuitedError
@@ -46,14 +47,18 @@ class _Part(NamedTuple):
 
 
 def solve_reduced(
-    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None = None, digits: None = None
+    model: Model,
+    quantities: Sequence[Quantity],
+    times: Sequence[Time],
+    tol: float | None = None,
+    digits: int | None = None,
 ) -> Table | None:
     """What `solve_lattice` gives, but on one coordinate. None leaves the request, or its refusal, to `solve_lattice`.
 
     The rates, the guards and the walls that a jump can meet must depend on one linear coordinate at most. Each
     quantity must concern that coordinate alone, or be a moment of degree 8 or less of polynomials in any variables.
     """
-    if not all(time.finite for time in times) or (gap := find_gap(model)) is None or not gap.jumps:
+    if digits or not all(time.finite for time in times) or (gap := find_gap(model)) is None or not gap.jumps:
         return None
     values = finite_times(times, model.clock == "discrete")
     if not any(values):
@@ -100,7 +105,7 @@ def _solve(
 
 
 def _projected(gap: Gap, quantities: dict[int, Quantity], times: list[Fraction], tol: float | None) -> _Part:
-    """Quantities of the gap alone, from the general integrator on the gap's own process."""
+    """Quantities of the gap alone, from the general solvers on the gap's own process."""
     arguments = [[part.xreplace(gap.model.values) for part in quantity.arguments] for quantity in quantities.values()]
     try:
         if not all(gap.decides(part) for parts in arguments for part in parts) or (model := gap.projected()) is None:
@@ -109,7 +114,8 @@ def _projected(gap: Gap, quantities: dict[int, Quantity], times: list[Fraction],
             replace(quantity, arguments=tuple(gap.rewritten(part, model.state[0]) for part in parts))
             for quantity, parts in zip(quantities.values(), arguments, strict=True)
         ]
-        table = solve_lattice(model, rewritten, [Time(t, str(t)) for t in times], tol)
+        request = model, rewritten, [Time(t, str(t)) for t in times], tol
+        table = solve_stiff(*request) or solve_lattice(*request)
     except InputError:  # the general path words it in the user's own variables
         raise UnsuitedError from None
     cells = [(t, place) for t in times for place in quantities]

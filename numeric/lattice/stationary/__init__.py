@@ -2,9 +2,10 @@
 
 from .brackets import Bracket, NoBracketError, always_positive, at_corner, never_negative
 from .elimination import Elimination
+from .graph import values_on
 from .lyapunov import Lyapunov, lyapunov_on
 from .region import Cell, Point, Region, Shape
 from .residues import with_residues
-from .settle import LOOSEST, MOST_STATES, first_window, late_law, late_means
+from .settle import LOOSEST, MOST_STATES, first_window, late_law, late_laws, late_means, settling_coordinates
 from .states import projection_for
-from .window_law import WindowRates
+from .window_law import LateLaw, WindowRates, ball_rates

@@ -1,6 +1,7 @@
 """Widening the window until it holds every state, or until the proved bound on the rest is small enough."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -13,13 +14,17 @@ from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, Model
 
 from ..chain import Chain, Integers, Space
+from .graph import Graph
 from .lyapunov import find_lyapunov
 from .region import Shape
 from .residues import with_residues
 from .states import projection_for, wanders
-from .window_law import LateLaw, WindowLaw
+from .window_law import LateLaw, WindowLaw, law_of_graph
 
 _FIRST_WINDOW, MOST_STATES, _MOST_BETWEEN_WALLS = 1_000, 64_000, 512_000
+_MOST_WHEN_NEAR = 256_000  # where a proof is in hand, and the window only a little too small
+_FEW_STATES = 2_000
+_WIDE_LAYER = 32  # of states. Thinner layers are found faster one by one, and eliminated cheaply
 LOOSEST = 1e-10  # the relative bound that is still reported from the largest window
 
 
@@ -30,7 +35,16 @@ def late_means(
     with precision(working_bits):
         chain, fields = with_residues(model, fields, absorbing)
         law, means = _settle(chain, fields, fields, bits, wants_digits)
+        pairs = zip(fields, means, strict=True)
+        # A sparse solve may not resolve the rare states that make up a mean. Elimination does, where it is affordable.
+        if not law.precise and len(law.places) <= MOST_STATES and any(_is_loose(law, *pair) for pair in pairs):
+            with suppress(NoAnswerError):
+                law, means = _settle(chain, fields, fields, bits, wants_digits, sparse=False)
         return means, law.precise
+
+
+def _is_loose(law: LateLaw, field: Field, mean: Ball) -> bool:
+    return bool(mean.rad() > 10 * LOOSEST * abs(mean.mid()) and mean.rad() > 10 * LOOSEST * law.scale(field).mid())
 
 
 def late_law(model: Model, coordinates: Sequence[Field]) -> LateLaw:
@@ -39,13 +53,16 @@ def late_law(model: Model, coordinates: Sequence[Field]) -> LateLaw:
 
 
 def _settle(
-    chain: Chain, coordinates: Sequence[Field], fields: Sequence[Field], bits: int, wants_digits: bool
+    chain: Chain,
+    coordinates: Sequence[Field],
+    fields: Sequence[Field],
+    bits: int,
+    wants_digits: bool,
+    sparse: bool = True,
 ) -> tuple[LateLaw, list[Ball]]:
-    projection, outside = projection_for(chain, coordinates, chain.absorbing)
-    if outside and not chain.absorbs:
-        _refuse_wandering(chain, projection, outside)
+    projection = settling_coordinates(chain, coordinates)
     space, best = Space(chain, projection), None
-    for law, sizes in _laws(space, projection, fields, wants_digits):
+    for law, sizes in late_laws(space, projection, fields, wants_digits, sparse=sparse):
         parts = [law.mean(field, size) for field, size in zip(fields, sizes, strict=True)]
         answer = law, [mean + arb(0, error) for mean, error in parts]
         # A mean that is 0, or is lost in rounding, has no relative bound to wait for.
@@ -55,6 +72,8 @@ def _settle(
             return answer
         if all(error <= abs(mean.mid()) * LOOSEST + floor for (mean, error), floor in pairs):
             best = answer
+        if best and len(space.moves) >= MOST_STATES:
+            break
     if best is None:
         raise NoAnswerError(
             f"a limit was not found: the process reaches more than {len(space.moves):,} states, and the share of the "
@@ -64,16 +83,38 @@ def _settle(
     return best
 
 
-def _laws(
-    space: Space, projection: Integers, fields: Sequence[Field], wants_digits: bool
+def settling_coordinates(chain: Chain, fields: Sequence[Field]) -> Integers:
+    """The projection that the fields need. Refuses one that is seen to wander for ever."""
+    projection, outside = projection_for(chain, fields, chain.absorbing)
+    if outside and not chain.absorbs:
+        _refuse_wandering(chain, projection, outside)
+    return projection
+
+
+def late_laws(
+    space: Space,
+    projection: Integers,
+    fields: Sequence[Field],
+    wants_digits: bool,
+    patient: bool = True,
+    sparse: bool = True,
 ) -> Iterator[tuple[LateLaw, list[Ball]]]:
-    """The law on ever larger windows, each with the sizes that the fields can have on the mass that it misses."""
+    """The law on ever larger windows, each with the sizes that the fields can have on the mass that it misses.
+
+    Unless `patient`, the search ends soon where no law is in sight.
+    """
     proof_for = cache(lambda shape: find_lyapunov(space.chain, projection, shape, fields))
-    size = first_window(space.chain, projection)
+    is_small = space.spread(_FIRST_WINDOW // 10) or (not _is_wide(space) and space.spread(_FIRST_WINDOW))
+    size = _FIRST_WINDOW if is_small else first_window(space.chain, projection)
+    if size > _FIRST_WINDOW and _is_wide(space) and sparse and not wants_digits:
+        graph = Graph(space.chain, projection)
+        if len(graph.states) > _FEW_STATES and (law := law_of_graph(graph)):
+            yield law, [arb(0)] * len(fields)
+            return
     while True:
         complete = space.spread(size)
-        window = WindowLaw(space, projection, wants_digits or complete)
-        proof = None if complete else proof_for(Shape.of(space.states, projection))
+        window = WindowLaw(space, projection, wants_digits or (complete and patient), sparse)
+        law, proof = None, None if complete else proof_for(Shape.of(space.states, projection))
         if complete or proof or all(field.is_condition for field in fields):
             guesses = [] if complete else window.classes.likely_recurrent()
             alone = proof is not None and len(guesses) == 1 and not window.classes.closed
@@ -83,9 +124,15 @@ def _laws(
             if law := window.law(proof, infinite):
                 sizes = [[int(field.is_condition) for field in fields], *(own.sizes for _, own in infinite)]
                 yield law, [arb(max(column)) for column in zip(*sizes, strict=True)]
-        if complete or size >= MOST_STATES:
+        is_near = law is not None and law.outside < 1e-3 and _is_wide(space)
+        most = _MOST_WHEN_NEAR if is_near and patient and sparse else MOST_STATES
+        if complete or size >= most or not (patient or proof or law or size < 4 * _FIRST_WINDOW):
             return
         size *= 2
+
+
+def _is_wide(space: Space) -> bool:
+    return len(space.states) - len(space.moves) >= _WIDE_LAYER
 
 
 def first_window(chain: Chain, projection: Integers) -> int:
@@ -93,9 +140,20 @@ def first_window(chain: Chain, projection: Integers) -> int:
 
 
 def _is_walled_in(chain: Chain, projection: Integers) -> bool:
-    """Whether each coordinate has a wall on both sides, so that the states are finitely many."""
-    normals = {wall.normal for wall in chain.model.walls}
-    return all(tuple(row) in normals for row in np.concatenate([projection, -projection]).tolist())
+    """Whether the walls leave the jumps no way out, so that the states are finitely many. It only guides the search."""
+    walls = [wall.normal for wall in chain.model.walls if any(jump.may_lower(wall) for jump in chain.jumps)]
+    if all(tuple(row) in walls for row in np.concatenate([projection, -projection]).tolist()):
+        return True
+    moves = chain.fixed_moves if chain.has_steps else np.eye(len(chain.variables))
+    rises, rank = moves @ np.reshape(walls, (-1, moves.shape[1])).T, np.linalg.matrix_rank
+    if not walls or not rank(np.hstack([rises, moves @ projection.T])) == rank(rises) < len(walls):
+        return False
+    # No move changes some sum of the heights, with positive weights.
+    if not rises.sum(axis=1).any():
+        return True
+    from scipy.optimize import nnls
+
+    return bool(nnls(rises.astype(float), -rises.sum(axis=1, dtype=float))[1] < 1e-9)
 
 
 def _refuse_wandering(chain: Chain, projection: Integers, outside: Sequence[sp.Expr]) -> None:

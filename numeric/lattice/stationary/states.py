@@ -22,6 +22,9 @@ def _directions(expression: Any, variables: Sequence[sp.Symbol]) -> list[list[sp
         ]
     if not expression.is_polynomial(*variables):
         return [row for part in expression.args for row in _directions(part, variables)]
+    terms = expression.as_coefficients_dict()
+    if all(term.is_number or term in variables for term in terms) and all(c.is_Rational for c in terms.values()):
+        return [[sp.sympify(terms.get(name, 0)) for name in variables]] if expression.has(*variables) else []
     gradient = [sp.Poly(expression.diff(name), *variables).as_dict() for name in variables]
     rows = [[part.get(monomial, sp.S.Zero) for part in gradient] for monomial in set().union(*gradient)]
     units = [[sp.Integer(a == b) for b in variables] for a in variables if expression.has(a)]

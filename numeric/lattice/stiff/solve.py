@@ -1,0 +1,220 @@
+"""Tables for runs of very many ticks, by whichever way is cheaper than ticking."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from hopdrift._derive.algebra import Ball, precision
+from hopdrift._derive.errors import InputError, NoAnswerError
+from hopdrift._derive.model import Field, Model, Quantity, fields_of
+
+from ...arithmetic import bits_for
+from ...table import Row, Table
+from ...times import Time
+from ..chain import WORK, Chain, Space, StateFunction, as_result, finite_times, from_means
+from ..integrator import DEFAULT_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
+from ..stationary import ball_rates, late_laws, settling_coordinates, values_on, with_residues
+from .settled import Settling
+from .squaring import laws_by_squaring, squaring_work
+
+_MANY_TICKS, _MANY_TICKS_IN_FIXED_POINT = 2e5, 2e3
+_TICKS_WORTH_SETTLING = 1e6
+_TICK_OVERHEAD, _FIXED_POINT_COST = 500, 100
+_QUICK_WORK, _MOST_WORK = 3e8, 3 * WORK
+_SETTLING_WORK, _SETTLING_TICKS = 1.5e9, 6_000  # the wait for a law to settle: the longer of the two
+_FEW_STATES, _MOST_STATES = 200, 4_000
+_SMALLEST_SIZE_BITS = 670  # as in the integrator, no size counts as less than about 1e-200
+_SQUARING, _SETTLED = "lattice master equation, by squaring its matrix", "stationary law, once the lattice has settled"
+
+Means = Mapping[Field, tuple[Ball, Ball]]  # each field's mean, and the mean of its size
+Cells = dict[tuple[Fraction, Quantity], Ball]
+
+
+def solve_stiff(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None = None
+) -> Table | None:
+    """None where ticking is as quick, or neither way applies. Faults of the model are left for the ticks to word."""
+    with suppress(InputError, NoAnswerError):
+        if _looks_long(model, times, digits):
+            return _table(model, quantities, times, tol, digits)
+    return None
+
+
+def solve_after_refusal(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None = None
+) -> Table | None:
+    """For a run that was too long although its start was slow, so that `solve_stiff` did not try."""
+    with suppress(InputError, NoAnswerError):
+        if not _looks_long(model, times, digits):
+            return _table(model, quantities, times, tol, digits)
+    return None
+
+
+def _looks_long(model: Model, times: Sequence[Time], digits: int | None) -> bool:
+    """From the rates at the start alone, blocked or not, since every request pays for this look."""
+    rate, start = 1.0, np.array([model.start_state], np.int64)
+    if model.clock != "discrete":
+        rates = (StateFunction(jump.rate, model.state)(start)[0] for jump in Chain(model).jumps)
+        rate = sum(float(own) for own in rates if 0 < own < math.inf)
+    latest = max(finite_times(times, model.clock == "discrete"), default=0)
+    return rate * float(latest) >= (_MANY_TICKS_IN_FIXED_POINT if digits else _MANY_TICKS)
+
+
+def _table(
+    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None, digits: int | None
+) -> Table | None:
+    tol, values = checked_tolerance(tol), finite_times(times, model.clock == "discrete")
+    asked, cells = [quantity.at(model.values) for quantity in quantities], Cells()
+    groups: dict[Any, list[Quantity]] = {}
+    for one in dict.fromkeys(asked):
+        groups.setdefault(one.absorbing, []).append(one)
+    requests = [_Request(model, group, sorted(set(values)), tol, digits) for group in groups.values()]
+    for request in requests:
+        if not (found := request.solve()):
+            return None
+        cells |= found
+    methods, rows = [request.method for request in requests], dict[tuple[Fraction, Quantity], Row]()
+    if early := [time for time, t in zip(times, values, strict=True) if any((t, one) not in cells for one in asked)]:
+        ticked = solve_lattice(model, quantities, early, tol)
+        rows = {(Fraction(row.t), one): row for row, one in zip(ticked, asked * len(early), strict=True)}
+        methods.append(ticked.method)
+    with precision(bits_for(digits or 17) + 64):
+        for t, one in cells.keys() - rows.keys():
+            rows[t, one] = Row(t, one.text, *_reported(cells[t, one], digits), "bound", "")
+    lost = max(request.lost for request in requests)
+    return Table(
+        model,
+        "; ".join(dict.fromkeys(methods)),
+        tuple(
+            rows[t, one]._replace(quantity=quantity.text, t_text=time.text)
+            for time, t in zip(times, values, strict=True)
+            for quantity, one in zip(quantities, asked, strict=True)
+        ),
+        digits,
+        ticked.notes if early else (),
+        {
+            "lost mass": rounded_up(max(lost, float(ticked.details["lost mass"]) if early else 0)),
+            "states": str(max(request.states or len(request.space.states) for request in requests)),
+        },
+    )
+
+
+def _reported(ball: Ball, digits: int | None) -> tuple[Any, Any]:
+    value, error = as_result(ball)
+    if digits:
+        return value, error
+    if not math.isfinite(float(value) + float(error)):
+        raise NoAnswerError("it is past the range of float64")
+    return float(value), 0.0 if ball == float(value) else math.nextafter(
+        float((ball - float(value)).abs_upper()), math.inf
+    )
+
+
+class _Request:
+    """Quantities of one process."""
+
+    def __init__(
+        self, model: Model, quantities: list[Quantity], times: list[Fraction], tol: float | None, digits: int | None
+    ) -> None:
+        self._model, self._quantities, self._times, self._tol, self._digits = model, quantities, times, tol, digits
+        self._given = list(dict.fromkeys(field for one in quantities for field in fields_of(one)))
+        chain, self._fields = with_residues(model, self._given, quantities[0].absorbing)
+        self._projection = settling_coordinates(chain, self._fields)
+        self._bits = bits_for(digits) if digits else math.ceil(-math.log2(tol or DEFAULT_TOLERANCE)) + 1
+        self.space, self.method, self.lost, self.states = Space(chain, self._projection), _SQUARING, 0.0, 0
+
+    def solve(self) -> Cells | None:
+        """The values at all times, or at least at the last."""
+        if self.space.spread(_FEW_STATES) and self._work(self._bits) < _QUICK_WORK:
+            return self._squared()
+        if not self._digits and self._ticks > _TICKS_WORTH_SETTLING:
+            with suppress(NoAnswerError), precision(128):
+                if found := self._settled():
+                    self.method = _SETTLED
+                    return found
+        size = _FEW_STATES
+        while not (complete := self.space.spread(size)) and size < _MOST_STATES and self._repays(self._bits):
+            size = min(2 * size, _MOST_STATES)
+        return self._squared() if complete and self._repays(self._bits) else None
+
+    @property
+    def _ticks(self) -> float:
+        totals = (sum(rate for _, _, rate in moves) for moves in self.space.moves.values())
+        return float(self._times[-1]) * (1 if self.space.chain.discrete else max(totals))
+
+    def _work(self, bits: int) -> float:
+        return squaring_work(len(self.space.states), self._ticks, bits)
+
+    def _repays(self, bits: int) -> bool:
+        ticking = self._ticks * (sum(map(len, self.space.moves.values())) + _TICK_OVERHEAD)
+        return self._work(bits) < min(
+            max(ticking * (_FIXED_POINT_COST if self._digits else 1), _QUICK_WORK), _MOST_WORK
+        )
+
+    def _measured(self, quantity: Quantity, means: Means) -> tuple[Ball, bool]:
+        """The value, and whether it meets the aim. Where terms cancel to 0, that is relative to their size."""
+        own = {given: means[field] for given, field in zip(self._given, self._fields, strict=True)}
+        ball = from_means(quantity, lambda field: own[field][0], self._model)
+        size = ball.abs_lower()
+        if ball.contains(0) and not self._digits:
+            cancels = quantity.kind not in ("var", "std")
+            size = min(own[field][1].abs_lower() for field in fields_of(quantity)) * int(cancels)
+        least = arb(2) ** -(self._bits if self._digits else _SMALLEST_SIZE_BITS) * int(ball.contains(0))
+        radius = ball.abs_upper() if ball.contains(0) else ball.rad() + size * (0 if self._digits else 2**-53)
+        return ball, bool(radius <= max(size, least) * arb(2) ** -self._bits)
+
+    def _squared(self) -> Cells | None:
+        """A tiny value takes more bits, as long as they are cheap or were asked for."""
+        chain, states, cells = self.space.chain, np.array(self.space.states, np.int64), Cells()
+        waiting = self._times
+        for bits in self._ever_more_bits():
+            with precision(bits + int(self._ticks + 2).bit_length() + 128):
+                columns = {field: values_on(field, chain, states) for field in self._fields}
+                rates = list(ball_rates(self.space).values())
+                missed = []
+                for t, (chances, missing) in zip(
+                    waiting, laws_by_squaring(rates, chain.discrete, waiting, bits), strict=True
+                ):
+                    means = {field: _mean(values, chances, missing) for field, values in columns.items()}
+                    measured = {(t, one): self._measured(one, means) for one in self._quantities}
+                    cells |= {cell: ball for cell, (ball, _) in measured.items()}
+                    missed += [] if all(met for _, met in measured.values()) else [t]
+                    self.lost = max(self.lost, float(missing.upper()), 1e-300 * (missing != 0))
+            if not (waiting := missed):
+                return cells
+        return None if self._tol or self._digits else cells
+
+    def _ever_more_bits(self) -> Iterator[int]:
+        first = self._bits + 12
+        yield first if self._work(first) > _QUICK_WORK / 10 else max(first, 80)
+        for bits in (first + 60, first + 250, 2 * first + _SMALLEST_SIZE_BITS + 60):
+            if self._repays(bits) if self._tol or self._digits else self._work(bits) < 4 * _QUICK_WORK:
+                yield bits
+
+    def _settled(self) -> Cells | None:
+        for law, sizes in late_laws(self.space, self._projection, self._fields, False, patient=False):
+            if law.outside < 1e-18 and (settling := Settling(law, self._fields, sizes)).has_small_tails:
+                break
+        else:
+            return None
+        work = max(_SETTLING_WORK, _SETTLING_TICKS * len(law.space.states) * (len(law.space.chain.jumps) + 1))
+        for near in settling.approach(work, self._times[-1]):
+            means = settling.means(near)
+            measured = {one: self._measured(one, means) for one in self._quantities}
+            # Without a tolerance, a law that is as near as rounding lets it be seen will do.
+            if all(met for _, met in measured.values()) or (not self._tol and near.rest < 1e-3 * near.share):
+                self.lost, self.states = near.rest, len(law.space.states)
+                return {(t, one): ball for t in self._times if t >= near.since for one, (ball, _) in measured.items()}
+        return None
+
+
+def _mean(values: Sequence[Ball], chances: Sequence[Ball], missing: Ball) -> tuple[Ball, Ball]:
+    """The missing mass may lie at any state."""
+    terms = [chance * value for chance, value in zip(chances, values, strict=True)]
+    span = min(value.lower() for value in values).union(max(value.upper() for value in values))
+    return sum(terms, missing * span), sum(map(abs, terms), arb(0))
