@@ -14,6 +14,10 @@ class Code:
     text: str
 
 
+class Verbatim(str):
+    """A user's own text, in which nothing is to be read as a command or a quantity."""
+
+
 Cell = str | Code | Sentence
 
 
@@ -35,6 +39,7 @@ class Grid:
     rows: tuple[tuple[Cell, ...], ...]
     alignment: str  # a letter for each column: l left, r right, w left and wrapped to fill the line
     caption: Sentence = ()
+    is_displayed: bool = False  # whether its rows need room for fractions
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Document:
     subtitle: str
     summary: tuple[Block, ...]  # stands before the table of contents
     sections: tuple[Section, ...]
+    unshown: tuple[Statement, ...] = ()  # they get their files, but no display
 
 
 def walk(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -1,39 +1,46 @@
 """The report: its content, and the files that it becomes."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from hopdrift._derive.algebra import TIME
 from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims_file
-from hopdrift._derive.errors import NoAnswerError
+from hopdrift._derive.errors import InputError, NoAnswerError, one_of
+from hopdrift._derive.language import fields
 from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
+from hopdrift._derive.telling import Statement
 from hopdrift._derive.theories import Walls, averaged_out
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
+from hopdrift._numeric.table import Table
 from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
-from .document import Block, Bullets, Code, Document, Grid, Paragraph, Section
+from .document import Block, Bullets, Code, Document, Grid, Paragraph, Section, Verbatim, walk
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
 from .paper import CLAIMS
-from .paper.chapters import is_the_papers, paper_chapters
+from .paper.chapters import PAPER_CHAPTERS, is_the_papers, paper_chapters
 from .render.html import html_page
 from .render.latex import latex_files
-from .results.derivation import derivation_json, topic_sections
+from .results.derivation import derivation_json, statements, step_blocks, topic_sections
 from .results.digits import for_people
 from .results.long_run import long_run_findings, long_run_json, long_run_section
 from .results.tables import model_json, table_blocks, table_json, typeset_setting
-from .results.validation import summary_blocks, validation_json, validation_sections
+from .results.typeset import Typesetter
+from .results.validation import validation_json, validation_sections
 
 RESULTS_FORMAT = "1"
+_MOST_AT_A_GLANCE = 4
+_FEW_DIGITS = 6
 _NO_TEX = (
     "No PDF was made, because pdflatex is not on PATH. Read report.html, or install TeX and run this again "
     "(Debian and Ubuntu: apt install texlive-latex-recommended texlive-fonts-recommended lmodern; "
@@ -59,22 +66,35 @@ class Draft:
     times: Sequence[Time]
     digits: int
     walls: Walls
+    only: Sequence[str] = ()  # the chapters that were chosen; by default, all
     sections: list[Section] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     headline: list[Block] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
     verdicts: Callable[[], Sequence[Verdict | Listed]] | None = None  # on the paper's claims, for the ratchet
+
+    def wants(self, chapter: str) -> bool:
+        return not self.only or chapter in self.only
 
 
 def _derivation(draft: Draft) -> None:
     topics = derive_topics(draft.model, 2, replace(draft.walls, origin="none"))
     draft.sections += topic_sections(draft.model, topics)
-    for step in (step for topic in topics for step in topic.results):
-        draft.headline += [Paragraph(*step.reason), *(replace(s, key=f"result-{s.key}") for s in step.statements)]
+    for block in (block for topic in topics for step in topic.results for block in step_blocks(step)):
+        draft.headline.append(replace(block, key=f"result-{block.key}") if isinstance(block, Statement) else block)
+    draft.statements += statements(topics)
     draft.results["derivation"] = derivation_json(draft.model, topics, 2)
-    count = len(draft.results["derivation"]["equations"])
-    draft.findings.append(f"{count} equations were derived from the jumps. Each is also a file in equations/.")
+
+
+def _values_at_a_glance(table: Table) -> Grid:
+    """The first quantities at the last times, to a few digits."""
+    quantities = list(dict.fromkeys(row.quantity for row in table))[:_MOST_AT_A_GLANCE]
+    by_time = {row.t_text: row.theory for row in table}
+    cells = {(row.t_text, row.quantity): for_people(row, _FEW_DIGITS)[0] for row in table}
+    rows = ((t, *(cells[t, quantity] for quantity in quantities), by_time[t]) for t in list(by_time)[-3:])
+    return Grid(((TIME,), *map(Code, quantities), "theory"), tuple(rows), "r" * (len(quantities) + 1) + "l")
 
 
 def _values(draft: Draft) -> None:
@@ -97,18 +117,31 @@ def _values(draft: Draft) -> None:
             refusals.append(Paragraph(f"{name.capitalize() + ': ' if has_cases else ''}{error}."))
     blocks: list[Block] = [*refusals]
     if tables:
+        first = next(iter(tables.values()))
+        is_mixed = len({row.theory for row in first}) > 1
         rows = [
-            (same[0].t_text, Code(same[0].quantity), *(for_people(row, draft.digits)[0] for row in same))
-            for same in zip(*tables.values(), strict=False)
+            (
+                row.t_text,
+                Code(row.quantity),
+                *(for_people(one, draft.digits)[0] for one in (row, *same)),
+                *[row.theory] * is_mixed,
+            )
+            for row, *same in zip(*tables.values(), strict=False)
         ]
+        draft.headline.append(_values_at_a_glance(first))
         notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
         is_proved = all(row.error_kind == "bound" for table in tables.values() for row in table)
         how = "Every digit is proved by ball arithmetic" if is_proved else "The digits rest on estimates of the error"
         reason = (f"{how}. The setting: ", *typeset_setting(model), ".")
-        caption = ("Values of the closed forms. A limit that diverges stands as inf.",)
+        caption = ("Values of the closed forms.",)
         blocks += [
             Paragraph(*reason),
-            Grid(("t", "quantity", *tables), tuple(rows), "rl" + "r" * len(tables), caption),
+            Grid(
+                ("t", "quantity", *tables, *["theory"] * is_mixed),
+                tuple(rows),
+                "rl" + "r" * len(tables) + "l" * is_mixed,
+                caption,
+            ),
             *map(Paragraph, notes),
         ]
     draft.sections.append(Section("Values", tuple(blocks)))
@@ -117,17 +150,18 @@ def _values(draft: Draft) -> None:
 
 def _validation(draft: Draft) -> None:
     model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
-    if not draft.results["values"]:
+    draft.headline += filter(None, [moments_figure(model, times, draft.walls)])
+    if not draft.wants("values"):  # that chapter tells whether there is anything to validate
+        _values(replace(draft, sections=[], headline=[]))
+    if not draft.results.get("values"):
         table = solve_quantities(model, parse_quantities(standard_quantities(model), model), times)
-        draft.sections.append(
-            Section("The lattice", (*table_blocks(table), *filter(None, [moments_figure(model, times, draft.walls)])))
-        )
+        draft.sections.append(Section("The lattice", tuple(table_blocks(table))))
         draft.results["lattice"] = table_json(table)
         draft.findings.append("No closed form covers finite times, so those values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
-    parts = validation_sections(validation, moments_figure(model, times, draft.walls), convergence_figure(validation))
-    draft.sections.append(Section("Validation", (*summary_blocks(validation), *parts)))
+    parts = validation_sections(validation, convergence_figure(validation))
+    draft.sections.append(Section("Validation", tuple(parts)))
     draft.results["validation"] = validation_json(validation)
     draft.passed &= validation.passed
     draft.findings += draft.results["validation"]["summary"]
@@ -145,47 +179,66 @@ def _side_by_side(draft: Draft) -> None:
 
 
 def _paper(draft: Draft) -> None:
-    if draft.verdicts is None:
+    if not is_the_papers(draft.model):
         return
-    for name, (section, found) in paper_chapters(draft.verdicts).items():
+    for name, (section, found) in paper_chapters(draft.verdicts, draft.wants).items():
         draft.sections.append(section)
         draft.results[name] = found
         draft.findings.append(found["summary"])
-    draft.passed &= draft.results["audit"]["passed"]
+        draft.passed &= name != "audit" or found["passed"]
 
 
-CHAPTERS: tuple[tuple[str, Callable[[Draft], None]], ...] = (
-    ("Derivation", _derivation),
-    ("Values", _values),
-    ("Validation", _validation),
-    ("Exact and continuum", _side_by_side),
-    ("The paper", _paper),
+# Each stage, with the names by which `only` chooses it.
+_STAGES: tuple[tuple[str, tuple[str, ...], Callable[[Draft], None]], ...] = (
+    ("Derivation", ("derivation",), _derivation),
+    ("Values", ("values",), _values),
+    ("Validation", ("validation",), _validation),
+    ("Exact and continuum", ("validation",), _side_by_side),
+    ("The paper", PAPER_CHAPTERS, _paper),
 )
+
+
+def chosen_chapters(model: Model, only: str | Iterable[str]) -> tuple[str, ...]:
+    known = list(dict.fromkeys(name for _, names, _ in _STAGES for name in names))
+    names = tuple(
+        one_of("chapter", name.strip(), known) for text in fields.listed(only) for name in fields.text(text).split(",")
+    )
+    if (absent := set(names) & set(PAPER_CHAPTERS)) and not is_the_papers(model):
+        raise InputError(f"only the ratchet's report has the chapter {min(absent)}")
+    return names
 
 
 def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
     """Add every chapter. One that has no answer says why, and the rest still stand."""
-    for title, chapter in CHAPTERS:
-        if chapter is not _paper or draft.verdicts:
+    model = draft.model
+    for title, _, stage in (entry for entry in _STAGES if any(map(draft.wants, entry[1]))):
+        if stage is not _paper or is_the_papers(model):
             progress(title)
         try:
-            chapter(draft)
+            stage(draft)
         except NoAnswerError as error:
             draft.sections.append(Section(title, (Paragraph(f"This part could not be made: {error}."),)))
             draft.findings.append(f"{title} could not be made: {error}.")
     summary = (
-        Paragraph(f"The continuum theory of the jump process {draft.model.name}: ", *typeset_setting(draft.model), "."),
+        Paragraph(
+            "Results for ", Verbatim(model.name), ", with numbers for this setting: ", *typeset_setting(model), "."
+        ),
         *draft.headline,
         Bullets(tuple((finding,) for finding in draft.findings)),
     )
+    page = Typesetter(model)
+    sections = cast(tuple[Section, ...], page.blocks(tuple(draft.sections)))
+    shown = {block.key for block in walk(sections) if isinstance(block, Statement)}
+    unshown = tuple(statement for statement in draft.statements if statement.key not in shown)
     return Document(
-        draft.model.title or draft.model.name, f"Derived by hopdrift {__version__}", summary, tuple(draft.sections)
+        model.title or model.name, f"Derived by hopdrift {__version__}", page.blocks(summary), sections, unshown
     )
 
 
 def write_report(draft: Draft, out: Path, progress: Callable[[str], None]) -> Report:
     check_folder(out, ["report.tex", "report.html", "results.json"])
-    with deciding(read_claims_file(CLAIMS)) if is_the_papers(draft.model) else nullcontext() as draft.verdicts:
+    audits = is_the_papers(draft.model) and draft.wants("audit")
+    with deciding(read_claims_file(CLAIMS)) if audits else nullcontext() as draft.verdicts:
         document = compose(draft, progress)
     progress("Typesetting")
     results = {"format": RESULTS_FORMAT, "version": __version__, **model_json(draft.model), "passed": draft.passed}

@@ -2,4 +2,5 @@
 
 from .claim import VERDICTS, Claim, Counterexample, Listed, Verdict
 from .file import read_claims, read_claims_file
+from .language import Pending
 from .timed import deciding

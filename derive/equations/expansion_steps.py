@@ -8,12 +8,14 @@ import sympy as sp
 from ..algebra import TIME, Label
 from ..errors import NoAnswerError
 from ..language import Average, Factors, Named, Partial, Terms, input_limits
-from ..model import Model, family_needs, summed
-from ..telling import Labels, Statement, Step, Topic, combination, density_of, equation, key, probability
+from ..model import CLOCKS, Model, family_needs, summed
+from ..telling import Labels, Layout, Statement, Step, Topic, combination, density_of, equation, key, probability
 from ..telling import series as listed
 from .kramers_moyal import Series, bulk_rates, coefficients, expansion, factored, labelled, read_off, taylor_series
 from .master_steps import over_members
 from .wall_steps import wall_steps
+
+_MOST_IN_HEADLINE = 2  # variables
 
 
 def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
@@ -28,7 +30,7 @@ def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
         moments = Step(reason, *teller.coefficient_statements("continuous", len(model.state)))
         return Topic("expansion", "The moments of the jumps", (moments,))
     steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck(), *wall_steps(model, zero_flux))
-    return Topic("expansion", "The continuum limit", steps)
+    return Topic("expansion", "The continuum limit", steps, teller.headline())
 
 
 class _Expansion:
@@ -102,6 +104,15 @@ class _Expansion:
             sides.append(exact.diffusion[i, j])
             yield equation(name, self.labels.diffusion(i, j), *(side.xreplace(self.continuous) for side in sides))
 
+    def headline(self) -> tuple[Step, ...]:
+        """Constant coefficients are results in themselves, where they are few."""
+        if self.varies or len(self.x) > _MOST_IN_HEADLINE:
+            return ()
+        exact, names = coefficients(self.model), labelled(self.model)
+        pairs = dict(zip([*names.drift, *names.diffusion], [*exact.drift, *exact.diffusion], strict=True))
+        shown = (equation(key("coefficient", name), name, value) for name, value in pairs.items() if value != 0)
+        return (Step("In the continuum, the drift and the diffusion are", *shown),)
+
     def family_sums(self) -> Iterator[Step]:
         model = self.model
         try:
@@ -126,12 +137,14 @@ class _Expansion:
 
     def clocks(self) -> Iterator[Step]:
         size = len(self.x)
+        shown: dict[str, Layout] = {clock: "displays" if clock == self.model.clock else "aside" for clock in CLOCKS}
+        statements = list(self.coefficient_statements("continuous", size))
+        yield Step("The drift is the sum over the jumps of rate times step:", *statements[:size])
         yield Step(
-            "On the continuous clock the expansion is the time derivative itself. The drift is the sum of rate "
-            "times step, and the diffusion matrix is half the sum of rate times the product of two steps."
-            + " Entries not shown are zero."
-            * (size > 3),
-            *self.coefficient_statements("continuous", size),
+            "In continuous time the expansion is the time derivative itself, so the diffusion matrix is half the sum "
+            "of rate times the product of two steps." + " Entries not shown are zero." * (size > 3),
+            *statements[size:],
+            layout=shown["continuous"],
         )
         k = [self.labels.make("k", tag) for tag in self.labels.tags]
         a, ticks = self.labels.make(self.labels.free_letter("a", "b", "c")), TIME
@@ -157,10 +170,12 @@ class _Expansion:
             equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
             equation("fourier-tick", a, in_k("continuous")),
             equation("fourier-logarithm", logarithm, in_k("discrete")),
+            layout=shown["discrete"],
         )
         yield Step(
-            "The drift is the same, and the diffusion matrix is now half the covariance of one tick's step:",
+            "So the diffusion matrix is half the covariance of one tick's step:",
             *self.coefficient_statements("discrete", size),
+            layout=shown["discrete"],
         )
 
     def fokker_planck(self) -> Iterator[Step]:
@@ -169,7 +184,7 @@ class _Expansion:
         series |= {(i, j): bulk.diffusion[i, j] * (1 + (i != j)) for i in range(size) for j in range(i, size)}
         terms = self.derivatives({index: value for index, value in series.items() if value != 0})
         yield Step(
-            f"With the {self.model.clock} clock's coefficients, which the rest uses, the Fokker-Planck equation is",
+            "With these coefficients, the Fokker-Planck equation is",
             equation("fokker-planck", Partial(self.p, TIME), combination(terms)),
         )
         dt, noise = (

@@ -15,4 +15,4 @@ from .display import (
     vanishing,
 )
 from .labels import Labels
-from .steps import Sentence, Statement, Step, Topic, with_distinct_keys
+from .steps import Layout, Sentence, Statement, Step, Topic, with_distinct_keys

@@ -18,12 +18,18 @@ class Statement:
 
 # A sentence: plain text and inline SymPy mathematics, joined as they stand.
 Sentence = tuple[str | sp.Basic, ...]
+Layout = Literal["displays", "table", "aside"]
 
 
 class Step:
-    """A reason, in the parts of a sentence, and the statements that follow from it."""
+    """A reason, in the parts of a sentence, and the statements that follow from it.
 
-    def __init__(self, *parts: str | sp.Basic | Statement) -> None:
+    In a `table` they stand by their left sides and their conditions. An `aside` does not concern the model as it is,
+    and is left to the JSON and the equation files.
+    """
+
+    def __init__(self, *parts: str | sp.Basic | Statement, layout: Layout = "displays") -> None:
+        self.layout = layout
         self.reason: Sentence = tuple(part for part in parts if not isinstance(part, Statement))
         self.statements = tuple(part for part in parts if isinstance(part, Statement))
 
@@ -47,7 +53,7 @@ def with_distinct_keys(topics: list[Topic]) -> tuple[Topic, ...]:
         return free
 
     def renamed(step: Step) -> Step:
-        return Step(*step.reason, *(replace(s, key=distinct(s.key)) for s in step.statements))
+        return Step(*step.reason, *(replace(s, key=distinct(s.key)) for s in step.statements), layout=step.layout)
 
     told = [replace(topic, steps=tuple(map(renamed, topic.steps))) for topic in topics]
     taken.clear()  # results get a prefix of their own

@@ -9,7 +9,7 @@ from hopdrift._derive.theories import Walls
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.validation import standard_times
-from hopdrift._reports.report import Draft, Report, write_report
+from hopdrift._reports.report import Draft, Report, chosen_chapters, write_report
 
 from .model import ModelSource, as_model
 
@@ -23,13 +23,16 @@ def report(
     wall_shift: str = "written",
     progress: Callable[[str], None] | None = None,
     reflection: str | None = None,
+    only: str | Iterable[str] = (),
 ) -> Report:
     """Derive, evaluate and validate a model, and write the report into the folder `out`.
 
-    `t` and `digits` set its tables. `progress` is called with the name of each stage as it starts.
+    `t` and `digits` set its tables. `progress` is called with the name of each stage as it starts. `only`
+    chooses among the chapters derivation, values and validation, and the ratchet's audit, redrawn and beyond.
     """
     loaded = as_model(model)
     times = standard_times(loaded) if t is None else read_times(t, loaded.clock)
-    draft = Draft(loaded, times, checked_digits(digits), Walls(origin_wall, wall_shift, reflection))
+    walls = Walls(origin_wall, wall_shift, reflection)
+    draft = Draft(loaded, times, checked_digits(digits), walls, chosen_chapters(loaded, only))
     with typeset_with(loaded.names, loaded.notation):
         return write_report(draft, Path(out), progress or (lambda stage: None))

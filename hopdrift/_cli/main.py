@@ -44,6 +44,12 @@ def report(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")] = Path("build/report"),
     t: opt.OptionalTimes = None,
     digits: opt.Digits = 20,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--only", metavar="NAMES", help="Chapters: derivation, values, validation; audit, redrawn, beyond."
+        ),
+    ] = None,
     *,
     walls: opt.Walls,
     values: opt.Values,
@@ -51,7 +57,9 @@ def report(
 ) -> None:
     """Derive, evaluate and validate a model, and write its report."""
     loaded = values.load(model)
-    done = hopdrift.report(loaded, out, t, digits, **vars(walls), progress=lambda s: typer.echo(f"{s}...", err=True))
+    done = hopdrift.report(
+        loaded, out, t, digits, **vars(walls), only=only or (), progress=lambda s: typer.echo(f"{s}...", err=True)
+    )
     if as_json:
         opt.print_json_about(loaded, folder=str(out), files=done.files, passed=done.passed, notes=done.notes)
     else:

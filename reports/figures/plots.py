@@ -72,6 +72,15 @@ def plain(text: str) -> str:
     return re.sub(r"\b([A-Za-z])_([A-Za-z0-9]+)\b", r"$\1_{\2}$", text.replace("$", r"\$")).replace(" - ", " − ")
 
 
+def legend(quantity: str) -> str:
+    """A quantity as a label, with a mean or a moment in angle brackets."""
+    if found := re.fullmatch(r"mean\((.*)\)|moment\((.*), (\d+)\)", quantity):
+        mean, base, power = found.groups()
+        inner = plain(mean) if mean else f"{plain(base if base.isidentifier() else f'({base})')}$^{{{power}}}$"
+        return f"⟨{inner}⟩".replace("$$", "")
+    return plain(quantity)
+
+
 def save(
     draw: Callable[[Canvas], None],
     size: tuple[float, float],

@@ -12,7 +12,7 @@ from hopdrift._numeric.validation import Validation, gap_texts
 
 from ..document import Figure
 from .curves import continuum_series, lattice_series, plot_times
-from .plots import Curve, Panel, plain, plot
+from .plots import Curve, Panel, legend, plain, plot
 
 _MOST_CURVES = 6
 
@@ -57,7 +57,7 @@ def convergence_figure(validation: Validation) -> Figure | None:
         return None
     curves = [
         Curve(
-            plain(series.quantity),
+            legend(series.quantity),
             scales,
             [abs(error) or math.nan for error in series.errors],
             "joined",
@@ -75,7 +75,7 @@ def convergence_figure(validation: Validation) -> Figure | None:
         axes.set_xticks([], minor=True)
         axes.set_xlim(scales[0] / 1.15, scales[-1] * 4.5)
 
-    caption = ("The size of the continuum's relative error under diffusive scaling, beside a first-order slope.",)
+    caption = ("The size of the relative error under scaling, beside a first-order slope.",)
     return plot(
         "convergence", caption, [Panel("scale $n$", "relative error", tuple(curves), "xy", None, "center right", guide)]
     )

@@ -1,6 +1,7 @@
 """The chapter that sets the paper's refuted equations beside their corrections."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -8,14 +9,33 @@ from typing import Any
 import sympy as sp
 
 from hopdrift._derive.algebra import TIME, Label, substitute, symbol
-from hopdrift._derive.claims import Claim, Listed, Verdict
-from hopdrift._derive.language import Named, Partial, parse_expression, read_toml
+from hopdrift._derive.claims import Claim, Listed, Pending, Verdict
+from hopdrift._derive.language import Average, Named, Partial, parse_expression, read_toml
+from hopdrift._derive.model import BULK_KINDS, SIGNATURES
 from hopdrift._derive.telling import Sentence, Statement, key, series
 
-from ..document import Block, Paragraph, Section
-from ..results.verdicts import summary, verdict_grid, verdicts_json
+from ..document import Block, Bullets, Paragraph, Section
+from ..results.typeset import quantity_math
+from ..results.verdicts import summary, verdicts_json
 from . import CLAIMS
 
+_HEADINGS = {
+    "drift-diffusion": "The drift-diffusion equation lacks its cross term",
+    "D_F-value": "The filament's diffusion coefficient mixes two clocks",
+    "density-x-B": "The image of the centre of mass is misplaced",
+    "mu_x-value": "The drift of the centre of mass lacks a root",
+    "joint-stationary": "A stationary law needs both drifts towards their walls",
+    "square-r": "The mean square gap lacks an exponential",
+    "square-x-B": "The same factor is missing for the centre of mass",
+    "taylor": "The Taylor expansion drops the mixed derivative",
+    "fourier-tick": "The transform of one tick inherits that loss",
+    "fourier-power": "The power is one tick short",
+    "fourier-exp": "So is its exponential form",
+    "exponent-terms": "The cross term of the exponent cancels",
+    "exponent": "The exponent has no cross term",
+    "last-gaussian": "A sign in the final Gaussian",
+    "cross-term": "On the discrete clock the law always separates",
+}
 _P = Label("P", "P")
 # The claims file is plain text, so it spells the paper's superscripts out.
 _SUPERSCRIPTS = {
@@ -31,7 +51,39 @@ def _typeset(expression: sp.Expr) -> sp.Expr:
         for name in expression.free_symbols
         if name.name.startswith("dP(")
     }
-    return substitute(expression, _SUPERSCRIPTS | derivatives)
+    plain = substitute(expression, _SUPERSCRIPTS | derivatives)
+    return plain.replace(lambda part: isinstance(part, Pending), _ordinary)
+
+
+def _ordinary(call: Pending) -> Any:
+    """A call in the paper's notation."""
+    first, *rest = call.args[1:]
+    if call.kind == "mgf":
+        return Average(sp.exp(first))
+    if call.kind in BULK_KINDS:
+        tags = "".join(dict.fromkeys(name.name.rpartition("_")[2] for name in (first, *rest)))
+        return symbol(f"{'D' if rest else 'mu'}_{tags}")
+    return quantity_math(call.outline) if call.kind in SIGNATURES else call
+
+
+def _change(printed: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The smallest parts in which two formulas differ."""
+    if printed.func != right.func or not printed.args:
+        return printed, right
+    old, new = ([part for part in a.args if part not in b.args] for a, b in ((printed, right), (right, printed)))
+    if len(old) == len(new) == 1:
+        return _change(*old, *new)
+    return (sp.Add(*old), sp.Add(*new)) if printed.is_Add else (printed, right)
+
+
+def _marked(printed: Statement, right: Statement) -> list[Block]:
+    """Says what changed, where that is less than the whole formula."""
+    old, new = _change(printed.sides[1], right.sides[1])
+    if old == printed.sides[1] or old == new or printed.sides[0] != right.sides[0]:
+        return []
+    if 0 in (old, new):
+        return [Paragraph(f"The correction {'drops' if old else 'adds'} ", old or new, ".")]
+    return [Paragraph("The change is"), Statement(key(right.key, "change"), (old, new), relation="->")]
 
 
 def _equation(claim: Claim, name: str) -> Statement:
@@ -62,7 +114,7 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     claim = verdict.claim
     order = f" To order {claim.series[1]} in {claim.series[0]}." if claim.series else ""
     blocks: list[Block] = [
-        Paragraph(f"On the {claim.model.clock} clock.{order} Printed:"),
+        Paragraph(f"Source: {claim.source}, on the {claim.model.clock} clock.{order} Printed:"),
         _equation(claim, claim.id),
     ]
     blocks += [
@@ -76,9 +128,10 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
             for name, meaning in fixed.own_definitions
             if (name, meaning) not in claim.own_definitions
         ]
+        blocks += _marked(_equation(claim, claim.id), _equation(fixed, fixed.id))
     other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
     blocks.append(Paragraph(f"{claim.note}{other} ", *_effect(verdict)))
-    return Section(f"{claim.id} ({claim.source})", tuple(blocks))
+    return Section(_HEADINGS[claim.id], tuple(blocks))
 
 
 def _transform_terms() -> list[Statement]:
@@ -91,13 +144,32 @@ def _transform_terms() -> list[Statement]:
     ]
 
 
+def _all_verdicts(entries: Sequence[Verdict | Listed]) -> tuple[Block, ...]:
+    """By the paper's labels. results.json has each claim."""
+    counts: dict[str, Counter[str]] = {}
+    for verdict in (entry for entry in entries if isinstance(entry, Verdict) and not entry.claim.corrects):
+        counts.setdefault(verdict.claim.source, Counter())[verdict.verdict] += 1
+    groups: dict[str, list[str]] = {}
+    for source, own in counts.items():
+        outcome = f"All {next(iter(own))}" if len(own) == 1 else f"In part {' and in part '.join(sorted(own))}"
+        groups.setdefault(outcome, []).append(source or "our own")
+    lattice = [entry.id for entry in entries if isinstance(entry, Verdict) and entry.on_lattice == "refuted"]
+    groups |= {"Proved in the continuum, but false on the lattice": lattice} if lattice else {}
+    listed = [entry for entry in entries if isinstance(entry, Listed)]
+    return (
+        *(Paragraph(f"{outcome}: {'; '.join(sources)}.") for outcome, sources in groups.items()),
+        Paragraph("The rest define something, or quote a result. They are not counted as derived:"),
+        Bullets(tuple((f"{entry.source or entry.id} ({entry.kind}). {entry.note}",) for entry in listed)),
+    )
+
+
 def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[str, Any]]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     opening = (
         "Every displayed equation of Narasimhan and Baumgaertner, “Dynamics of a stochastically driven Brownian "
         "particle in one dimension”, was transcribed as printed and decided by computation, with the quantitative "
         f"statements of its text and our corrections: {summary(verdicts)} Equations go by the labels in the paper's "
-        "source. Below, g(ξ, σ) is the paper's normalised Gaussian, an integral runs to infinity, and mgf(A) is the "
+        "source. Below, g(ξ, σ) is the paper's normalised Gaussian, and the mean of exp(A) is the "
         "Fourier transform at the wave numbers k = -iz, with"
     )
     errata = [
@@ -105,7 +177,7 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
         for verdict in verdicts
         if verdict.verdict == "refuted"
     ]
-    everything = Section("All verdicts", (verdict_grid(entries),))
+    everything = Section("All verdicts", _all_verdicts(entries))
     found = verdicts_json(entries) | {"summary": f"The paper's equations were checked: {summary(verdicts)}"}
     return Section(
         "The paper's equations, checked", (Paragraph(opening), *_transform_terms(), *errata, everything)

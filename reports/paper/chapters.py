@@ -15,6 +15,8 @@ from .beyond.load import load_section, wall_section
 from .beyond.slow_filament import series_section
 from .figures.redrawn import redrawn_section
 
+PAPER_CHAPTERS = ("audit", "redrawn", "beyond")
+Chapter = tuple[Section, dict[str, Any]]
 _BEYOND = {
     "slow_filament": series_section,
     "derived_wall": derived_wall_section,
@@ -31,16 +33,22 @@ def _ratchet() -> Model:
 
 def is_the_papers(model: Model) -> bool:
     ratchet = _ratchet()
-    return all(getattr(model, part) == getattr(ratchet, part) for part in ("variables", "jumps", "walls"))
+    return all(getattr(model, part) == getattr(ratchet, part) for part in ("variables", "entries", "walls"))
 
 
-def paper_chapters(verdicts: Callable[[], Sequence[Verdict | Listed]]) -> dict[str, tuple[Section, dict[str, Any]]]:
-    """Each chapter with its findings. The verdicts are asked for last, so that they can be found meanwhile."""
-    redrawn = redrawn_section(_ratchet())
+def _beyond() -> Chapter:
     parts = {name: build(_ratchet()) for name, build in _BEYOND.items()}
     opening = Paragraph(
         "The paper stops at the continuum. These sections use the exact lattice, on the continuous clock."
     )
-    beyond = Section("Past the paper", (opening, *(section for section, _ in parts.values())))
     found = {name: findings for name, (_, findings) in parts.items()} | {"summary": parts["crossover"][1]["summary"]}
-    return {"audit": audit_section(verdicts()), "redrawn": redrawn, "beyond": (beyond, found)}
+    return Section("Past the paper", (opening, *(section for section, _ in parts.values()))), found
+
+
+def paper_chapters(
+    verdicts: Callable[[], Sequence[Verdict | Listed]] | None, wants: Callable[[str], bool]
+) -> dict[str, Chapter]:
+    """Each chapter with its findings. The verdicts are asked for last, so that they can be found meanwhile."""
+    builders = {"redrawn": lambda: redrawn_section(_ratchet()), "beyond": _beyond}
+    later = {name: build() for name, build in builders.items() if wants(name)}
+    return {"audit": audit_section(verdicts()), **later} if verdicts else later

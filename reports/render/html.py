@@ -1,4 +1,4 @@
-"""A document as one web page that needs no network and no scripts."""
+"""A document as one web page that needs no network. Its one script copies equations."""
 
 from base64 import b64encode
 from collections import Counter
@@ -9,6 +9,7 @@ from hopdrift._derive.telling import Statement
 from ..document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section
 from .breaking import inline_parts
 from .display import Line, display_lines
+from .latex import statement_tex
 from .math_latex import tex
 from .mathml import mathml, text_html
 from .template import filled, template_bytes
@@ -74,7 +75,8 @@ class _Writer:
             _lines(wide, "lines") if wide == narrow else _lines(wide, "lines wide") + _lines(narrow, "lines narrow")
         )
         number = f'<span class="number">({self._next("equation")})</span>'
-        return f'<div class="equation" id="eq-{text_html(statement.key)}"><div>{layouts}</div>{number}</div>'
+        marks = f'id="eq-{text_html(statement.key)}" data-latex="{text_html(statement_tex(statement))}"'
+        return f'<div class="equation" {marks}><div>{layouts}</div>{number}</div>'
 
     def _table(self, grid: Grid) -> str:
         def row(cells: tuple[Cell, ...], tag: str) -> str:

@@ -52,7 +52,7 @@ def _figure(figure: Figure) -> str:
         [
             r"\begin{figure}[H]",  # a float would leave its section, and collide with long tables
             r"  \centering",
-            rf"  \includegraphics[width=\linewidth,height=0.6\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
+            rf"  \includegraphics[width=\linewidth,height=0.5\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
             rf"  \caption[]{{{prose_tex(figure.caption)}}}\label{{fig:{figure.key}}}",
             r"\end{figure}",
         ]
@@ -96,7 +96,7 @@ def latex_files(document: Document) -> dict[str, bytes]:
         body=_blocks(document.sections, 0),
     )
     files = {"report.tex": report.encode()}
-    for block in walk((*document.summary, *document.sections)):
+    for block in walk((*document.summary, *document.sections, *document.unshown)):
         own = {}
         if isinstance(block, Statement):
             own = {f"equations/{block.key}.tex": f"{_display(block, _MANUSCRIPT_WIDTH)}\n".encode()}

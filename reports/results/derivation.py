@@ -9,12 +9,16 @@ from hopdrift._derive.algebra import to_text
 from hopdrift._derive.equations import coefficients, expansion
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
-from hopdrift._derive.telling import Labels, Statement, Topic
+from hopdrift._derive.telling import Labels, Statement, Step, Topic, series
 
-from ..document import Block, Cell, Grid, Paragraph, Section
+from ..document import Block, Cell, Grid, Paragraph, Section, Verbatim
+from ..render.boxes import tex_width
 from ..render.latex import statement_tex
 from ..render.linear import linear
+from ..render.math_latex import tex
 from .tables import model_json
+
+_WIDEST_CELL = 17.0  # em
 
 
 def statements(topics: Sequence[Topic]) -> Iterator[Statement]:
@@ -45,14 +49,24 @@ def jump_grid(model: Model) -> Grid:
     )
 
 
+def step_blocks(step: Step) -> list[Block]:
+    if step.layout == "aside":
+        return []
+    cells = {(one.sides[0], one.conditions): one.sides[-1] for one in step.statements}
+    if step.layout == "displays" or any(tex_width(tex(value)) > _WIDEST_CELL for value in cells.values()):
+        return [Paragraph(*step.reason), *step.statements]
+    lefts, cases = (list(dict.fromkeys(place[i] for place in cells)) for i in (0, 1))
+    header = ("", *(series(case) or "limit" for case in cases))
+    rows = tuple(((left,), *((cells[left, c],) if (left, c) in cells else "" for c in cases)) for left in lefts)
+    return [Paragraph(*step.reason), Grid(header, rows, "l" * len(header), is_displayed=True)]
+
+
 def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:
     sections = []
     for topic in topics:
-        blocks: list[Block] = []
-        for step in topic.steps:
-            blocks += [Paragraph(*step.reason), *step.statements]
+        blocks = [block for step in topic.steps for block in step_blocks(step)]
         if topic.key == "model":
-            opening = [Paragraph(model.description)] if model.description else []
+            opening = [Paragraph(Verbatim(model.description))] if model.description else []
             blocks = [*opening, *blocks, jump_grid(model)]
         sections.append(Section(topic.title, tuple(blocks)))
     return sections

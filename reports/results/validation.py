@@ -216,11 +216,9 @@ def convergence_blocks(validation: Validation) -> list[Block]:
     return blocks
 
 
-def validation_sections(
-    validation: Validation, distances: Figure | None = None, convergence: Figure | None = None
-) -> list[Section]:
-    """The evidence, with the figures that are given."""
-    sections = [Section("Distance from the lattice", (*distance_blocks(validation), *filter(None, [distances])))]
+def validation_sections(validation: Validation, convergence: Figure | None = None) -> list[Section]:
+    """The evidence, with the figure if one is given."""
+    sections = [Section("Distance from the lattice", tuple(distance_blocks(validation)))]
     if validation.residuals:
         sections.append(Section("The formulas in their continuum problem", tuple(residual_blocks(validation))))
     if not validation.exact:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hopdrift._derive.algebra import assignments, to_text
 from hopdrift._derive.claims import VERDICTS, Counterexample, Listed, Verdict
+from hopdrift._derive.model import LINEAR_NOISE
 
 from ..document import Block, Cell, Code, Grid, Paragraph, Section
 from .tables import csv_text
@@ -113,12 +114,13 @@ def _chained(relations: Sequence[Any]) -> list[str]:
 
 
 def _notes(verdicts: Sequence[Verdict]) -> list[str]:
-    """Once for a file: what the first verdict that rests on a wrong zero flux says of it."""
-    if not (resting := [verdict for verdict in verdicts if verdict.notes]):
-        return []
+    """Once for a file: each proviso, and what the first verdict that rests on a wrong zero flux says of it."""
+    provisos = list(dict.fromkeys(note for one in verdicts if one.theory == LINEAR_NOISE for note in one.notes))
+    if not (resting := [verdict for verdict in verdicts if verdict.notes and verdict.theory != LINEAR_NOISE]):
+        return provisos
     more = f" and {len(resting) - 1} more rest" if len(resting) > 1 else " rests"
     first = resting[0]
-    return [f"The verdict on {first.id}{more} on zero flux. {' '.join(first.notes)}"]
+    return [f"The verdict on {first.id}{more} on zero flux. {' '.join(first.notes)}", *provisos]
 
 
 def _counterexample_json(found: Counterexample | None) -> dict[str, Any] | None:

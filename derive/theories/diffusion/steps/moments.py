@@ -113,7 +113,13 @@ def _branches(axis: Axis) -> Iterator[tuple[str, Axis, sp.Basic, Region]]:
 
 
 def variables_topic(whole: Separation) -> Topic:
-    return Topic("variables", "Moments of the model's variables", tuple(_variable_steps(whole)))
+    steps = tuple(_variable_steps(whole))
+    late = [step for step in steps if step.layout == "table"][: len(whole.model.state) <= 2]
+    gaps = [axis for axis in whole.free.axes if axis.reflected]
+    # The table speaks of the gap's coefficients, so they go with it.
+    named = [equation(key("coefficient", label), label, value) for a in gaps for label, value in a.values[1:3] if late]
+    lead = [Step("The distance from the wall has a drift towards it, and a diffusion, of", *named)] if named else []
+    return Topic("variables", "Moments of the model's variables", steps, (*lead, *late))
 
 
 def _variable_steps(whole: Separation) -> Iterator[Step]:
@@ -142,7 +148,7 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
     if len(whole.free.axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = replace(whole, cross=False)
         statements = [s for s in _variable_moments(plain, plain.free, "diagonal") if s.key.startswith(("mean", "var"))]
-        yield Step("Where ", sp.Eq(cross, 0), " the means and variances become", *statements)
+        yield Step("Where ", sp.Eq(cross, 0), " the means and variances become", *statements, layout="aside")
     if sum(axis.reflected for axis in whole.free.axes) <= 1:
         yield _long_time(whole, whole.free, "A")
         if whole.walled:
@@ -221,7 +227,7 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
             continuum.axes[0].position,
             " drifts away from its wall. Where it does not, and the gap settles too,",
         )
-        return Step(*lead, " everything comes to rest:" if rest else " the limits are", *statements)
+        return Step(*lead, " everything comes to rest:" if rest else " the limits are", *statements, layout="table")
     return Step(
         "As ",
         TIME,
@@ -229,6 +235,7 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
         *series(labels.positions),
         " tend to these limits" + " in case A" * bool(whole.walled) + ":",
         *statements,
+        layout="table",
     )
 
 

@@ -117,7 +117,8 @@ class Separation:
 
 
 def separation_topic(whole: Separation) -> Topic:
-    return Topic("coordinates", "Separating coordinates", tuple(_steps(whole)))
+    title = "Separating coordinates" if len(whole.model.state) > 1 else "The continuum problem"
+    return Topic("coordinates", title, tuple(_steps(whole)))
 
 
 def _steps(whole: Separation) -> Iterator[Step]:
@@ -156,16 +157,11 @@ def _steps(whole: Separation) -> Iterator[Step]:
         scale = " The scale is free; this gives the centre of mass for two equal particles."
     if len(axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = replace(whole, cross=False)
-        yield Step("Where ", sp.Eq(cross, 0), f", the coordinates are as follows.{scale}", *_change(plain, "diagonal"))
-        yield Step(
-            "Where ",
-            cross,
-            " is not zero, these coordinates remove it. They are the ones used below.",
-            *_change(whole, ""),
-        )
-    else:
-        lead = "In these coordinates no mixed derivative is left." if len(axes) > 1 else "The one coordinate is"
-        yield Step(f"{lead}{scale}", *_change(whole, ""))
+        yield Step("Where ", sp.Eq(cross, 0), ", the coordinates are", *_change(plain, "diagonal"), layout="aside")
+    *change, jacobian = _change(whole, "")
+    lead = "In these coordinates no mixed derivative is left." if len(axes) > 1 else "The coordinate is"
+    yield Step(f"{lead}{scale}", *change)
+    yield Step("A density changes by the factor", jacobian, layout="aside" if whole.jacobian == 1 else "displays")
     yield from _separated_equation(whole)
     yield from _origin_wall(whole)
 
@@ -214,16 +210,15 @@ def _separated_equation(whole: Separation) -> Iterator[Step]:
         equation(
             "start",
             density_of(model, *Labels(model).positions, time=sp.S.Zero),
-            Factors(Labels(model).make("J"), *deltas),
+            Factors(*[Labels(model).make("J")] * (whole.jacobian != 1), *deltas),
         ),
     ]
     gaps = [axis for axis in axes if axis.reflected]
     statements += [equation(key("wall", a.position), At(_flux(model, a), a.position, 0), 0) for a in gaps]
     sign = (" Note the sign: ", *series([a.drift for a in gaps]), " counts drift towards the wall.") if gaps else ()
     yield Step(
-        "The equation, its start and its wall condition then separate."
-        if gaps
-        else "The equation and its start then separate.",
+        f"The equation{', its start and its wall condition' if gaps else ' and its start'} ",
+        "then separate." if len(axes) > 1 else "then read as follows.",
         *sign,
         *statements,
     )
@@ -256,7 +251,7 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
         "With zero flux, the wall " if whole.no_slip else "The wall ",
         wall.written,
         f" becomes the following. {verdict}",
-        equation("wall-origin", At(flux, x, place), 0),
+        equation("wall-origin", flux, 0, when=[sp.Eq(x, place, evaluate=False)]),
     )
     if whole.walled is None:
         yield Step("The closed forms leave that wall out (case A).")

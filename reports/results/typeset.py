@@ -1,0 +1,118 @@
+"""What the terminal shows as typed, set for the page: quantities as mathematics, commands as code, long roots named."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from hopdrift._derive.algebra import TIME, Label
+from hopdrift._derive.errors import HopdriftError
+from hopdrift._derive.language import Average, Factors, Named, Ratio, Total
+from hopdrift._derive.model import SIGNATURES, Model, Quantity, parse_quantity
+from hopdrift._derive.telling import Labels, Sentence, Statement, combination
+
+from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
+
+_TYPED = re.compile(rf"`([^`]+)`|\b((?:{'|'.join(SIGNATURES)})\((?:[^()]|\([^()]*\))*\))|\bt = (inf)\b")
+_INFINITY = Label("inf", r"\infty")
+_LEAST_REPEATS = 3
+
+
+def quantity_math(quantity: Quantity) -> Any:
+    """A quantity in the notation of a paper."""
+    kind, (first, *rest) = quantity.kind, quantity.arguments
+
+    def call(name: str, *arguments: Any) -> sp.Expr:
+        return sp.Function(name)(*arguments)
+
+    if kind in ("mean", "moment"):
+        return Average(sp.Pow(first, *rest, evaluate=False) if rest else first)
+    if kind == "velocity":
+        return Total(Average(first), TIME)
+    if kind == "diffusivity":
+        return Factors(sp.S.Half, Total(call("var", first), TIME))
+    if kind == "prob":
+        return Named(Label("Pr", r"\operatorname{Pr}"), first)
+    return call(
+        kind, first, *(argument for argument in rest if argument is not sp.false and (kind, argument) != ("passage", 1))
+    )
+
+
+class Typesetter:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def blocks(self, blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+        return tuple(map(self._block, blocks))
+
+    def _block(self, block: Block) -> Block:
+        match block:
+            case Paragraph():
+                return Paragraph(*self._sentence(block.content))
+            case Bullets():
+                return Bullets(tuple(map(self._sentence, block.items)))
+            case Grid():
+                rows = tuple(tuple(map(self._cell, row)) for row in block.rows)
+                return replace(
+                    block, header=tuple(map(self._cell, block.header)), rows=rows, caption=self._sentence(block.caption)
+                )
+            case Figure():
+                return replace(block, caption=self._sentence(block.caption))
+            case Section():
+                return replace(block, blocks=self.blocks(block.blocks))
+            case Statement():
+                return self._with_named_root(block)
+
+    def _cell(self, cell: Cell) -> Cell:
+        if isinstance(cell, Code):
+            return (found,) if (found := self._quantity(cell.text)) is not None else cell
+        return (_INFINITY,) if cell == "inf" else cell
+
+    def _quantity(self, text: str) -> Any:
+        with suppress(HopdriftError):
+            quantity = parse_quantity(text, self._model.names, self._model.state)
+            return None if quantity.parts or quantity.late else quantity_math(quantity)
+        return None
+
+    def _sentence(self, sentence: Sentence) -> Sentence:
+        return tuple(piece for part in sentence for piece in (self._pieces(part) if type(part) is str else [part]))
+
+    def _pieces(self, text: str) -> Iterator[Any]:
+        done = 0
+        for found in _TYPED.finditer(text):
+            command, quantity, _ = found.groups()
+            piece = Code(command) if command else self._quantity(quantity) if quantity else sp.Eq(TIME, _INFINITY)
+            if piece is not None:
+                yield from (text[done : found.start()], piece)
+                done = found.end()
+        yield text[done:]
+
+    def _with_named_root(self, statement: Statement) -> Statement:
+        """A root of a sum that stands several times in a quotient gets a name, and the terms are collected on it."""
+        left, right, *others = (*statement.sides, None)
+        if (
+            others != [None]
+            or not isinstance(right, sp.Expr)
+            or right.atoms(sp.Function)
+            or isinstance(right, sp.MatrixBase)
+        ):
+            return statement
+        powers = (part for part in sp.preorder_traversal(right) if part.is_Pow and (2 * part.exp).is_odd)
+        repeated = Counter(power.base for power in powers if power.base.is_Add).most_common(1)
+        if not repeated or repeated[0][1] < _LEAST_REPEATS:
+            return statement
+        labels, base = Labels(self._model), repeated[0][0]
+        root = labels.make(labels.free_letter("R", "Q", "Z"))
+        named = right.replace(
+            lambda p: p.is_Pow and p.base == base and (2 * p.exp).is_odd, lambda p: root ** (2 * p.exp)
+        )
+        top, bottom = sp.fraction(sp.together(named))
+        if (polynomial := top.as_poly(root)) is not None:
+            top = combination((sp.factor(weight), root**k) for (k,), weight in polynomial.terms()[::-1])
+        meaning = sp.Eq(root, sp.sqrt(base), evaluate=False)
+        shown = top if bottom == 1 else Ratio(top, bottom)
+        return replace(statement, sides=(left, shown), conditions=(*statement.conditions, meaning))
