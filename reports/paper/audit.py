@@ -11,7 +11,7 @@ import sympy as sp
 from hopdrift._derive.algebra import TIME, Label, substitute, symbol
 from hopdrift._derive.claims import Claim, Listed, Pending, Verdict
 from hopdrift._derive.language import Average, Named, Partial, parse_expression, read_toml
-from hopdrift._derive.model import BULK_KINDS, SIGNATURES
+from hopdrift._derive.model import BULK_KINDS, SIGNATURES, Quantity
 from hopdrift._derive.telling import Sentence, Statement, key, series
 
 from ..document import Block, Bullets, Paragraph, Section
@@ -51,8 +51,11 @@ def _typeset(expression: sp.Expr) -> sp.Expr:
         for name in expression.free_symbols
         if name.name.startswith("dP(")
     }
-    plain = substitute(expression, _SUPERSCRIPTS | derivatives)
-    return plain.replace(lambda part: isinstance(part, Pending), _ordinary)
+    return substitute(expression, _SUPERSCRIPTS | derivatives)
+
+
+def _in_paper_notation(expression: sp.Expr) -> sp.Expr:
+    return substitute(expression, {call: _ordinary(call) for call in expression.atoms(Pending)})
 
 
 def _ordinary(call: Pending) -> Any:
@@ -60,10 +63,10 @@ def _ordinary(call: Pending) -> Any:
     first, *rest = call.args[1:]
     if call.kind == "mgf":
         return Average(sp.exp(first))
-    if call.kind in BULK_KINDS:
+    if call.kind in BULK_KINDS and first.is_Symbol:
         tags = "".join(dict.fromkeys(name.name.rpartition("_")[2] for name in (first, *rest)))
         return symbol(f"{'D' if rest else 'mu'}_{tags}")
-    return quantity_math(call.outline) if call.kind in SIGNATURES else call
+    return quantity_math(Quantity(call.kind, call.args[1:])) if call.kind in SIGNATURES else call
 
 
 def _change(printed: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -95,7 +98,12 @@ def _equation(claim: Claim, name: str) -> Statement:
     if claim.limit:
         subject = sp.Limit(subject, *claim.limit)
     conditions = [*(sp.Eq(*pair) for pair in claim.given), *map(_typeset, claim.written[2:])]
-    return Statement(key("paper", name), (subject, claimed), tuple(conditions), "~" if claim.series else "=")
+    return Statement(
+        key("paper", name),
+        (_in_paper_notation(subject), _in_paper_notation(claimed)),
+        tuple(conditions),
+        "~" if claim.series else "=",
+    )
 
 
 def _effect(verdict: Verdict) -> Sentence:

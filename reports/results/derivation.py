@@ -18,7 +18,7 @@ from ..render.linear import linear
 from ..render.math_latex import tex
 from .tables import model_json
 
-_WIDEST_CELL = 17.0  # em
+_WIDEST_CELL = 28.0  # em
 
 
 def statements(topics: Sequence[Topic]) -> Iterator[Statement]:
@@ -52,13 +52,17 @@ def jump_grid(model: Model) -> Grid:
 def step_blocks(step: Step) -> list[Block]:
     if step.layout == "aside":
         return []
-    cells = {(one.sides[0], one.conditions): one.sides[-1] for one in step.statements}
-    if step.layout == "displays" or any(tex_width(tex(value)) > _WIDEST_CELL for value in cells.values()):
+    if step.layout == "displays" or any(tex_width(tex(one.sides[-1])) > _WIDEST_CELL for one in step.statements):
         return [Paragraph(*step.reason), *step.statements]
-    lefts, cases = (list(dict.fromkeys(place[i] for place in cells)) for i in (0, 1))
-    header = ("", *(series(case) or "limit" for case in cases))
-    rows = tuple(((left,), *((cells[left, c],) if (left, c) in cells else "" for c in cases)) for left in lefts)
-    return [Paragraph(*step.reason), Grid(header, rows, "l" * len(header), is_displayed=True)]
+    shared: dict[tuple[tuple[Any, ...], Any], list[Any]] = {}
+    for one in step.statements:
+        shared.setdefault((one.conditions, one.sides[-1]), []).append(one.sides[0])
+    rows = [(series(where), series(lefts), (value,)) for (where, value), lefts in shared.items()]
+    first = 0 if any(row[0] for row in rows) else 1
+    table = Grid(
+        ("where", "quantity", "limit")[first:], tuple(row[first:] for row in rows), "lll"[first:], is_displayed=True
+    )
+    return [Paragraph(*step.reason), table]
 
 
 def topic_sections(model: Model, topics: Sequence[Topic]) -> list[Section]:

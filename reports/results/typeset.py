@@ -17,7 +17,10 @@ from hopdrift._derive.telling import Labels, Sentence, Statement, combination
 
 from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
 
-_TYPED = re.compile(rf"`([^`]+)`|\b((?:{'|'.join(SIGNATURES)})\((?:[^()]|\([^()]*\))*\))|\bt = (inf)\b")
+_TYPED = re.compile(
+    rf"`(?P<code>[^`]+)`|(?<!\S)(?P<option>--[a-z-]+(?: lattice)?)|\b(?P<late>t = inf)\b"
+    rf"|\b(?P<quantity>(?:{'|'.join(SIGNATURES)})\((?:[^()]|\([^()]*\))*\))|(?<![\w:-])(?P<name>\w+_\w+)(?![\w-])"
+)
 _INFINITY = Label("inf", r"\infty")
 _LEAST_REPEATS = 3
 
@@ -84,12 +87,15 @@ class Typesetter:
     def _pieces(self, text: str) -> Iterator[Any]:
         done = 0
         for found in _TYPED.finditer(text):
-            command, quantity, _ = found.groups()
-            piece = Code(command) if command else self._quantity(quantity) if quantity else sp.Eq(TIME, _INFINITY)
-            if piece is not None:
+            if (piece := self._piece(str(found.lastgroup), found[str(found.lastgroup)])) is not None:
                 yield from (text[done : found.start()], piece)
                 done = found.end()
         yield text[done:]
+
+    def _piece(self, kind: str, text: str) -> Any:
+        if kind == "name":
+            return self._model.symbol(text) if text in (*self._model.variables, *self._model.parameters) else None
+        return self._quantity(text) if kind == "quantity" else sp.Eq(TIME, _INFINITY) if kind == "late" else Code(text)
 
     def _with_named_root(self, statement: Statement) -> Statement:
         """A root of a sum that stands several times in a quotient gets a name, and the terms are collected on it."""

@@ -233,7 +233,7 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
         TIME,
         " grows, the velocities and diffusivities of ",
         *series(labels.positions),
-        " tend to these limits" + " in case A" * bool(whole.walled) + ":",
+        " tend to these limits" + " in case A, which leaves the origin wall out" * bool(whole.walled) + ":",
         *statements,
         layout="table",
     )
