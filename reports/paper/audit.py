@@ -42,7 +42,7 @@ _SUPERSCRIPTS = {
     symbol(f"{letter}_{ending}"): Label(f"{letter}_{ending}", f"{letter}^{{{raised}}}")
     for letter in "rx"
     for ending, raised in (("0", "0"), ("0p", "0+"), ("0m", "0-"))
-}
+} | {symbol("l"): Label("l", r"\ell")}
 
 
 def _typeset(expression: sp.Expr) -> sp.Expr:
@@ -109,7 +109,7 @@ def _equation(claim: Claim, name: str) -> Statement:
 def _effect(verdict: Verdict) -> Sentence:
     found = verdict.counterexample
     assert found is not None
-    point = [sp.Eq(symbol(name), value) for name, value in found.point if not name.startswith("dP(")]
+    point = [sp.Eq(_typeset(symbol(name)), value) for name, value in found.point if not name.startswith("dP(")]
     place = " and with trial values for the derivatives" * (len(point) < len(found.point))
     what = {"normalised": "a mass of "}.get(found.aspect, "")
     claimed, right = Decimal(found.claimed), Decimal(found.right)
@@ -147,7 +147,7 @@ def _transform_terms() -> list[Statement]:
     texts = {name: text for name, text in read_toml(CLAIMS)["define"].items() if name == "A" or name.startswith("a_")}
     names = {name: symbol(name) for text in texts.values() for name in re.findall(r"[A-Za-z]\w*", text)}
     return [
-        Statement(key("paper-term", name), (symbol(name), parse_expression(text, names)))
+        Statement(key("paper-term", name), (symbol(name), _typeset(parse_expression(text, names))))
         for name, text in texts.items()
     ]
 

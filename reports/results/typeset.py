@@ -22,7 +22,7 @@ _TYPED = re.compile(
     rf"|\b(?P<quantity>(?:{'|'.join(SIGNATURES)})\((?:[^()]|\([^()]*\))*\))|(?<![\w:-])(?P<name>\w+_\w+)(?![\w-])"
 )
 _INFINITY = Label("inf", r"\infty")
-_LEAST_REPEATS = 3
+_LEAST_REPEATS = 2
 
 
 def quantity_math(quantity: Quantity) -> Any:

@@ -37,7 +37,7 @@ class Diffusion(Theory):
         axes = (replace(axis, drifting=False) if axis.position.name in still else axis for axis in continuum.axes)
         return replace(continuum, axes=tuple(axes), region=self.region)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         return tuple(wall_notes(self.solution, self.setting.fixed))
 

@@ -157,7 +157,7 @@ class _Teller:
     def in_time(self) -> Iterator[Step]:
         with suppress(NoAnswerError):
             definitions = transient(self.network)
-            means = [(x, collected(Formula.of(x, definitions).expanded(), self.region)) for x in self.network.x]
+            means = [(x, _one_fraction(Formula.of(x, definitions).expanded())) for x in self.network.x]
             if all(sp.count_ops(value) < _MOST_OPERATIONS for _, value in means):
                 shown = (equation(key("noise-mean", x), Average(x), value) for x, value in means)
                 yield Step("These equations have a closed solution. `eval` gives its variance too:", *shown)
@@ -227,7 +227,7 @@ class _Teller:
             equation(
                 key(name, "spectrum", x),
                 Named(self.labels.make("S", self.tags[i]), omega),
-                Ratio(real(top[i, i]), bottom),
+                _over(real(top[i, i]), bottom),
             )
             for i, x in enumerate(network.x)
         ]
@@ -240,6 +240,19 @@ class _Teller:
                 " times the variance, is",
                 *short,
             )
+
+
+def _over(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """One fraction, also where the top is one itself."""
+    above, below = sp.fraction(top)
+    return Ratio(above, bottom if below == 1 else Factors(below, bottom))
+
+
+def _one_fraction(value: sp.Expr) -> sp.Expr:
+    fading = {part: sp.Dummy() for part in value.atoms(sp.exp)}
+    parts = sp.fraction(sp.factor(value.xreplace(fading)))
+    top, bottom = (sp.collect(p, list(fading.values()), sp.factor) if p.is_Add else p for p in parts)
+    return (top / bottom).xreplace({name: part for part, name in fading.items()})
 
 
 def _positive(condition: sp.Expr, region: Region) -> Any:

@@ -106,7 +106,7 @@ class LinearNoise(Theory):
     def is_metastable(self) -> bool:
         return bool(extinctions(self.flow))
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         return (_NOTE, *fate_notes(self.flow))
 

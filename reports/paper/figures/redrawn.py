@@ -73,11 +73,10 @@ def _findings_grid(findings: Sequence[Finding]) -> Grid:
     rows = tuple(
         (
             found.figure,
-            typeset(found.statement),
-            typeset(f"Test: {found.test} Found: {found.measurement}"),
+            typeset(f"{found.statement} Test: {found.test} Found: {found.measurement}"),
             found.verdict,
         )
         for found in findings
     )
     caption = typeset("The paper's statements, in our words. Unless a row says otherwise, w_F = 0.05 and p_F = 1.")
-    return Grid(("Fig.", "statement", "test and result", "verdict"), rows, "lwwl", caption)
+    return Grid(("Fig.", "statement, test and result", "verdict"), rows, "lwl", caption)
