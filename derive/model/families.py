@@ -123,11 +123,6 @@ def summed(model: Process, jump: Jump, factor: sp.Expr, known: Values) -> sp.Exp
         raise NoAnswerError(f"{jump} is not summed in closed form, since {error}{span.remedy}") from None
 
 
-def jump_moment(model: Process, *places: int) -> sp.Expr:
-    """The sum over all jumps of rate times the product of the moves of these variables, where none is blocked."""
-    return sp.Add(*(summed(model, jump, sp.Mul(*(jump.moves[i] for i in places)), {}) for jump in model.entries))
-
-
 def family_needs(model: Process, family: Jump) -> list[sp.Expr]:
     """What is positive where the range is not empty, the weights keep their sign, and their sum converges."""
     assert family.span is not None

@@ -11,12 +11,16 @@ import hopdrift
 from hopdrift._derive.claims.decide import decide
 from hopdrift._derive.claims.file import read_claims
 from hopdrift._derive.errors import InputError, NoAnswerError
-from hopdrift._derive.model import cut, jump_moment
+from hopdrift._derive.model import cut, summed
 from hopdrift._derive.theories import Setting
 from hopdrift._derive.theories.catalogue import theories_of, theory_for
 from hopdrift._derive.theories.moment_equations import MomentEquations
 
 GEOMETRIC = "a*b^j/(1 + b)^(j + 1)"
+
+
+def jump_moment(model, *places):
+    return sum(summed(model, jump, sp.Mul(*(jump.moves[i] for i in places)), {}) for jump in model.entries)
 
 
 def bursts(span="j = 1..inf", rate=GEOMETRIC, step="j", when=(), constraints=(), **parameters):
