@@ -187,7 +187,7 @@ def test_the_table_and_the_json_hold_the_same_findings(chapter):
     assert json.loads(json.dumps(results)) == results
     for row, found in zip(grid.rows, results["findings"], strict=True):
         assert row[-1] == found["verdict"]
-        assert "".join(map(str, row[2])).endswith(found["measured"])
+        assert "".join(map(str, row[1])).endswith(found["measured"])
         assert all(number in found["measured"] for number in found["numbers"].values())
 
 
