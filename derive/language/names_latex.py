@@ -91,10 +91,20 @@ def name_tex(name: str) -> str:
     return _word_tex(base) + (f"_{{{lowered}}}" if lowered else "") + (f"^{{{superscript}}}" if superscript else "")
 
 
+def _with_subscript(name: str, declared: set[str]) -> str:
+    """u0 as u_0, unless that is another name, or may be the start of a variable u."""
+    if not (found := re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)):
+        return name
+    head, number = found.groups()
+    return name if f"{head}_{number}" in declared or (number == "0" and head in declared) else f"{head}_{number}"
+
+
 @contextmanager
 def typeset_with(names: Iterable[str], notation: Mapping[str, Sequence[str]]) -> Iterator[None]:
     """Inside, formulas are typeset for a model with these names and this checked notation."""
-    token = _DECLARED.set({name: name_tex(name) for name in names} | {name: ways[0] for name, ways in notation.items()})
+    declared = set(names)
+    plain = {name: name_tex(_with_subscript(name, declared)) for name in declared}
+    token = _DECLARED.set(plain | {name: ways[0] for name, ways in notation.items()})
     try:
         yield
     finally:

@@ -25,7 +25,7 @@ class Labels:
         """A label. It gets a tilde if the user has declared the same name."""
         ending = power.replace("+", "p").replace("-", "m").replace("\\infty", "inf")
         name, head = "_".join(filter(None, (letter, "".join(tags), ending))), name_tex(letter)
-        if name in self.model.names:
+        if name in self.model.names or ("".join(tags).isdigit() and name.replace("_", "") in self.model.names):
             name, head = f"{name}_tilde", rf"\tilde{{{head}}}"
         below = ("," if any(len(tag) > 1 for tag in tags) else "").join(map(self._tag_tex, tags))
         return Label(name, head + (f"_{{{below}}}" if tags else "") + (f"^{{{power}}}" if power else ""))

@@ -90,3 +90,12 @@ def test_the_contents_stay_in_view_and_a_button_copies_the_latex(folder, tmp_pat
     equations = json.loads((folder / "results.json").read_text())["derivation"]["equations"]
     assert seen["copied"] == equations["fokker-planck"]["latex"]
     assert seen["scrolled"] > 700 and seen["top"] == 0 and seen["beside"]
+
+
+def test_a_number_in_a_name_is_a_subscript_unless_that_would_be_another_name():
+    jumps = [{"step": {"n": 1}, "rate": "u0 + k1 + k_1 + n0"}]
+    model = hopdrift.Model(
+        variables=["n"], start={"n": 0}, parameters=dict.fromkeys(["u0", "k1", "k_1", "n0"], 1), jumps=jumps
+    )
+    shown = hopdrift.derive(model).latex("drift-n")
+    assert all(form in shown for form in ("u_{0}", r"\mathrm{k1}", "k_{1}", r"\mathrm{n0}"))
