@@ -91,7 +91,7 @@ def name_tex(name: str) -> str:
     return _word_tex(base) + (f"_{{{lowered}}}" if lowered else "") + (f"^{{{superscript}}}" if superscript else "")
 
 
-def _with_subscript(name: str, declared: set[str]) -> str:
+def with_subscript(name: str, declared: set[str]) -> str:
     """u0 as u_0, unless that is another name, or may be the start of a variable u."""
     if not (found := re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)):
         return name
@@ -103,7 +103,7 @@ def _with_subscript(name: str, declared: set[str]) -> str:
 def typeset_with(names: Iterable[str], notation: Mapping[str, Sequence[str]]) -> Iterator[None]:
     """Inside, formulas are typeset for a model with these names and this checked notation."""
     declared = set(names)
-    plain = {name: name_tex(_with_subscript(name, declared)) for name in declared}
+    plain = {name: name_tex(with_subscript(name, declared)) for name in declared}
     token = _DECLARED.set(plain | {name: ways[0] for name, ways in notation.items()})
     try:
         yield

@@ -74,12 +74,14 @@ class Spelling:
 
 
 def _spellings(names: Iterable[str], notation: Mapping[str, tuple[str, ...]]) -> Iterator[Spelling]:
+    declared = set(names := list(names))
     for name in names:
         ways = [(latex, False) for latex in notation.get(name, ())]
         if not ways:
             head, _, rest = folded(name).partition("_")
             below = f"_{{{rest.replace('_', ',')}}}" * bool(rest)
-            ways = [(name_tex(name), False), (rf"\mathrm{{{head}}}{below}", False)]
+            ways = [(name_tex(own), False) for own in (name, with_subscript(name, declared))]
+            ways.append((rf"\mathrm{{{head}}}{below}", False))
             ways.append((f"\\{head}{below}", False) if f"\\{head}" in LETTERS else (head + below, True))
         found: dict[tuple[Key, ...], bool] = {}
         for latex, is_word in ways:
