@@ -4,8 +4,17 @@ from .bounded_arithmetic import checked_sum, digits, evaluated
 from .conditions import Joined, disjoint_cases
 from .exact_numbers import Number, exact, fraction, integer
 from .input_limits import MOVE_SIZE
-from .names import Names, checked_name, folded
-from .names_latex import character_tex, is_e_declared, name_tex, symbol_tex, text_from_tex, text_tex, typeset_with
+from .names import GREEK, Names, checked_name, folded
+from .names_latex import (
+    character_tex,
+    is_e_declared,
+    name_tex,
+    symbol_tex,
+    text_from_tex,
+    text_tex,
+    typeset_with,
+    with_subscript,
+)
 from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total
 from .parser import FUNCTIONS, Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
 from .toml_file import read_bytes, read_toml

@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError, located, quoted
-from ..language import Names, fields, folded, input_limits, name_tex
-from ..language.names import GREEK
+from ..language import GREEK, Names, fields, folded, input_limits, name_tex, with_subscript
 from .atoms import MARKS, Atoms, Key, atoms_of
 from .tokens import BRACKETS, tokenize, without_layout
 
