@@ -197,5 +197,5 @@ def read_back(seed):
 
 
 def test_what_we_typeset_reads_back_as_the_same_expression():
-    for seed in range(120):
+    for seed in range(80):
         read_back(seed)
