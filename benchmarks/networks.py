@@ -1,0 +1,169 @@
+"""Reaction networks, whose rates depend on the state, beside Storm and SciPy. Name cases or `growth` to run only those.
+
+Storm builds and checks each model on a box fitted by hand. SciPy is given the generator on that box ready made.
+"""
+
+import importlib.util
+import math
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+from timing import best_seconds
+
+import hopdrift
+from hopdrift._numeric.lattice.chain import Budget
+from hopdrift._numeric.lattice.integrator import solve as integrator
+
+TOLERANCE = 1e-6
+
+
+class Case(NamedTuple):
+    variable: str
+    t: int
+    box: tuple[int, ...] | None  # the largest value of each variable; None where the peers take too long
+
+
+CASES = {
+    "toggle": Case("U", 28800, (110, 100)),
+    "enzyme": Case("P", 50, (301, 120, 120, 301)),
+    "schloegl": Case("X", 10, (1000,)),
+    "sir": Case("I", 40, (990, 500, 1000)),
+    "transcription": Case("M", 100, None),
+}
+
+
+def load(name: str) -> Any:
+    return hopdrift.load(Path(__file__).parent / "models" / f"{name}.toml")
+
+
+def prism_text(node: sp.Expr) -> str:
+    if node.is_Pow:
+        power = f"pow(1.0 * {prism_text(node.base)}, {abs(float(node.exp))!r})"
+        return power if node.exp > 0 else f"(1 / {power})"
+    if node.args:
+        return "(" + (" + " if node.is_Add else " * ").join(map(prism_text, node.args)) + ")"
+    return f"n_{node}" if node.is_Symbol else f"({float(node)!r})"
+
+
+def storm(model: Any, case: Case) -> Callable[[], float]:
+    stormpy = importlib.import_module("stormpy")
+    names = [f"n_{name}" for name in model.variables]
+    lines = ["ctmc", "module network"]
+    lines += [f"{n} : [0..{top}] init {first};" for n, top, first in zip(names, case.box, model.start_state, strict=True)]
+    for jump in model.at_values().jumps:
+        moves = [(n, f"{n} + ({step})", top) for n, step, top in zip(names, jump.step, case.box, strict=True) if step]
+        inside = " & ".join(f"{new} >= 0 & {new} <= {top}" for _, new, top in moves)
+        updates = " & ".join(f"({n}' = {new})" for n, new, _ in moves)
+        lines.append(f"[] {inside} -> {prism_text(jump.rate)} : {updates};")
+    lines += ["endmodule", f"rewards true : n_{case.variable}; endrewards", ""]
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "network.sm")
+        source.write_text("\n".join(lines))
+        program = stormpy.parse_prism_program(str(source), prism_compatibility=True)
+    (formula,) = stormpy.parse_properties(f"R=? [I={case.t}]", program)
+
+    def build_and_check() -> float:
+        chain = stormpy.build_model(program, [formula])
+        return float(stormpy.model_checking(chain, formula, only_initial_states=True)[chain.initial_states[0]])
+
+    return build_and_check
+
+
+def scipy(model: Any, case: Case) -> Callable[[], float]:
+    jumps = [(jump.step, sp.lambdify(model.state, jump.rate, "math")) for jump in model.at_values().jumps]
+    states, places, entries = [model.start_state], {model.start_state: 0}, []
+    for source, state in enumerate(states):
+        for step, function in jumps:
+            target = tuple(n + move for n, move in zip(state, step, strict=True))
+            if all(0 <= n <= top for n, top in zip(target, case.box, strict=True)) and (rate := function(*state)):
+                if places.setdefault(target, len(states)) == len(states):
+                    states.append(target)
+                entries += [(rate, places[target], source), (-rate, source, source)]
+    rates, *where = zip(*entries, strict=True)
+    generator = case.t * sparse.csr_array((rates, where), shape=(len(states),) * 2)
+    values = np.array(states)[:, model.variables.index(case.variable)]
+    return lambda: float(values @ expm_multiply(generator, np.eye(1, len(states))[0]))
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
+    """The result, and the best seconds on the wall and of the processor. Slow work is done once."""
+    spans: list[tuple[float, float]] = []
+    while len(spans) < 5 and sum(wall for wall, _ in spans) < 3:
+        began = time.perf_counter(), time.process_time()
+        result = work()
+        spans.append((time.perf_counter() - began[0], time.process_time() - began[1]))
+    return result, *map(min, zip(*spans, strict=True))
+
+
+def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) -> dict[str, float]:
+    """How many times faster than each peer."""
+    model, case, ratios = load(name), CASES[name], {}
+    (row,), ours, cpu = timed(partial(hopdrift.solve, model, f"mean({case.variable})", t=case.t, tol=TOLERANCE))
+    print(f"{name}: {ours:.3f} s ({cpu:.3f} s of CPU) for {row.value:.10g}, {row.error_kind} {row.error:.1e}", flush=True)
+    for peer in peers if case.box else ():
+        value, theirs, cpu = timed(peer(model, case))
+        ratios[peer.__name__] = theirs / ours
+        print(
+            f"  {peer.__name__}: {theirs:.2f} s ({cpu:.2f} s of CPU), {theirs / ours:.0f} times as long; "
+            f"the means differ by {abs(value - row.value):.1e}",
+            flush=True,
+        )
+    return ratios
+
+
+def cost(model: Any, quantity: str, t: int) -> tuple[float, float, float]:
+    """Operations as the integrator counts them, seconds, and the peak of memory in arrays."""
+    solve, budgets = partial(hopdrift.solve, model, quantity, t=t, tol=TOLERANCE), []
+    seconds = best_seconds(solve, 2)
+    integrator.Budget = lambda *limit: budgets.append(Budget(*limit)) or budgets[-1]
+    tracemalloc.start()
+    try:
+        states = int(solve().details["states"])
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+        integrator.Budget = Budget
+    work = sum(budget.spent for budget in budgets)
+    print(f"  {states:,} states, {work:.2g} operations, {seconds:.3f} s, {peak:.1f} MB")
+    return states, work, seconds, peak
+
+
+def growth() -> None:
+    def epidemic(size: int) -> Any:
+        jumps = [({"S": -1, "I": 1}, f"S*I/{2 * size}"), ({"I": -1}, "I/4")]
+        start = {"S": size - 10, "I": 10}
+        return hopdrift.Model(variables=["S", "I"], start=start, jumps=[{"step": s, "rate": r} for s, r in jumps])
+
+    pairs = {
+        "the horizon, toggle": [(load("toggle"), "mean(U)", t) for t in (288_000, 2_880_000)],
+        "the states, sir": [(epidemic(size), "mean(I)", 40) for size in (250, 1000)],
+    }
+    for label, pair in pairs.items():
+        print(f"ten times {label}:")
+        small, large = (cost(*request) for request in pair)
+        print("  states x {:.1f}, work x {:.1f}, time x {:.1f}, memory x {:.1f}".format(*np.divide(large, small)))
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or [*CASES, "growth"]
+    if unknown := set(chosen) - {*CASES, "growth"}:
+        sys.exit(f"no case {', '.join(sorted(unknown))}. Choose from {', '.join(CASES)}, growth")
+    has_storm = importlib.util.find_spec("stormpy") is not None
+    if not has_storm:
+        print("Storm: skipped, since stormpy is not installed")
+    found = [compare(name, [storm, scipy][not has_storm :]) for name in chosen if name in CASES]
+    if ratios := [ratio["storm"] for ratio in found if "storm" in ratio]:
+        mean = math.prod(ratios) ** (1 / len(ratios))
+        print(f"against Storm: at least {min(ratios):.0f} times (target 5), {mean:.0f} in geometric mean (target 10, aim 30)")
+    if "growth" in chosen:
+        growth()
