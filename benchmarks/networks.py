@@ -25,6 +25,7 @@ from hopdrift._numeric.lattice.chain import Budget
 from hopdrift._numeric.lattice.integrator import solve as integrator
 
 TOLERANCE = 1e-6
+SCIPY_STATES = 100_000  # on a larger box SciPy takes minutes
 
 
 class Case(NamedTuple):
@@ -59,7 +60,9 @@ def storm(model: Any, case: Case) -> Callable[[], float]:
     stormpy = importlib.import_module("stormpy")
     names = [f"n_{name}" for name in model.variables]
     lines = ["ctmc", "module network"]
-    lines += [f"{n} : [0..{top}] init {first};" for n, top, first in zip(names, case.box, model.start_state, strict=True)]
+    lines += [
+        f"{n} : [0..{top}] init {first};" for n, top, first in zip(names, case.box, model.start_state, strict=True)
+    ]
     for jump in model.at_values().jumps:
         moves = [(n, f"{n} + ({step})", top) for n, step, top in zip(names, jump.step, case.box, strict=True) if step]
         inside = " & ".join(f"{new} >= 0 & {new} <= {top}" for _, new, top in moves)
@@ -109,8 +112,12 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
     """How many times faster than each peer."""
     model, case, ratios = load(name), CASES[name], {}
     (row,), ours, cpu = timed(partial(hopdrift.solve, model, f"mean({case.variable})", t=case.t, tol=TOLERANCE))
-    print(f"{name}: {ours:.3f} s ({cpu:.3f} s of CPU) for {row.value:.10g}, {row.error_kind} {row.error:.1e}", flush=True)
+    print(
+        f"{name}: {ours:.3f} s ({cpu:.3f} s of CPU) for {row.value:.10g}, {row.error_kind} {row.error:.1e}", flush=True
+    )
     for peer in peers if case.box else ():
+        if peer is scipy and math.prod(case.box[:2]) > SCIPY_STATES:
+            continue
         value, theirs, cpu = timed(peer(model, case))
         ratios[peer.__name__] = theirs / ours
         print(
@@ -164,6 +171,8 @@ if __name__ == "__main__":
     found = [compare(name, [storm, scipy][not has_storm :]) for name in chosen if name in CASES]
     if ratios := [ratio["storm"] for ratio in found if "storm" in ratio]:
         mean = math.prod(ratios) ** (1 / len(ratios))
-        print(f"against Storm: at least {min(ratios):.0f} times (target 5), {mean:.0f} in geometric mean (target 10, aim 30)")
+        print(
+            f"against Storm: at least {min(ratios):.0f} times (target 5), {mean:.0f} in geometric mean (target 10, aim 30)"
+        )
     if "growth" in chosen:
         growth()

@@ -29,7 +29,7 @@ UNBOUNDED = np.array([np.inf])
 
 _LARGEST_GROWTH = 20.0  # an exponent: a bound that grows faster would cost far more window than it is worth
 _LISTED_STATES, _LISTED_OF_A_FINITE_CHAIN = 50_000, 2_000_000
-_LISTING_ROUNDS = 40
+_LISTING_ROUNDS = 200
 _LONGEST_FENCED_STEP = 20
 _HIGHEST_DEGREE = 2_000
 
@@ -208,6 +208,9 @@ class Envelopes:
     @cached_property
     def _all_states(self) -> Integers | None:
         """Every reachable state, if there are few. A chain that is known to be finite may have more."""
+        chain = self._chain
+        if not chain.absorbs and any(j.is_step and j.rate.is_number and not chain.requirements(j) for j in chain.jumps):
+            return None  # nothing ever stops that jump
         most = _LISTED_OF_A_FINITE_CHAIN if self._is_finite else _LISTED_STATES
         try:
             window = Window(self._chain)

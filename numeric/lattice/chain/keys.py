@@ -20,6 +20,7 @@ class Keys:
     def __init__(self, chain: Chain, states: Integers) -> None:
         ends = [(int(column.min()), int(column.max())) for column in states.T]
         axes = free_axes(chain, sorted(range(len(ends)), key=lambda axis: ends[axis][1] - ends[axis][0]))
+        axes = [*axes[-2::-1], *axes[-1:]]  # the next widest is outermost, so that a step stays near in the order
         margins = {axis: (ends[axis][1] - ends[axis][0]) // 2 + 1 for axis in axes}
         self._ranges = {axis: range(ends[axis][0] - more, ends[axis][1] + more + 1) for axis, more in margins.items()}
         self._type = np.int64 if math.prod(map(len, self._ranges.values())) < _SAFE_IN_INT64 else object

@@ -1,7 +1,7 @@
 """A second thread for a kernel, used only while that proves faster."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
 from hopdrift._derive.machine import usable_cores
@@ -30,12 +30,22 @@ class SecondCore:
             self._exists = len(usable_cores()) > 1
         return self._exists and not self._pause
 
-    def offer(self, work: Callable[[], object]) -> None:
+    def offer(self, work: Callable[[], object]) -> Future[object] | None:
         """The caller must do whatever part of the work this thread does not take."""
         try:
-            self._helper.submit(work)
+            return self._helper.submit(work)
         except RuntimeError:  # no room for a thread
             self._exists = False
+            return None
+
+    def share(self, own: Callable[[], object], other: Callable[[], object]) -> None:
+        """Do both, at the same time if the thread starts soon enough."""
+        offered = self.offer(other)
+        own()
+        if offered is None or offered.cancel():
+            other()
+        else:
+            offered.result()
 
     def learn(self, shared: bool, speed: float) -> None:
         if not shared:

@@ -14,10 +14,10 @@ from .keys import Keys, free_axes
 
 # Each growth adds this share of the window, so that the matrix is rebuilt a logarithmic number of times.
 _GROWTH = 0.25
-_LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 64, 2048
-_RAY = 24  # in jumps; in a wide window a ray may be longer
+_LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 256, 4000
+_RAY = 32  # in jumps; in a wide window a ray may be longer
 _LAYERS = 64
-_ENOUGH = 8  # layers are added until the growth is within this factor of its aim
+_LEAST_DEPTH = 6  # where the rays add fewer states than this for each seed, layers make up for it
 _UNCHECKED_GROWTH = 1.1
 
 
@@ -99,13 +99,14 @@ class Window:
         """A call costs far more than a state, so rays along each jump come first, and layers only fill up."""
         first_new, steps = len(self), self.chain.equal_steps
         longest = min(depth, max(_RAY, int(wanted ** (1 / max(self._axes, 1)) / 2)))
-        for numbers in steps:
-            if len(self) - first_new < 2 * wanted:
+        for numbers in [*steps, *steps[-2::-1]]:  # and back, since one step may clear the way for another
+            if len(self) - first_new < wanted:
                 origins = np.concatenate([seeds, np.arange(first_new, len(self))])
                 self._add_rays(numbers, self.states.take(origins, axis=0), longest, wanted // min(len(steps), 4))
+        wanted = min(wanted // 2, _LEAST_DEPTH * max(len(seeds), _LEAST_DEPTH)) if self._axes > 1 else wanted // 2
         seeds = np.concatenate([seeds, np.arange(first_new, len(self))])
         for _ in range(min(depth + 1, _LAYERS)):
-            wanted -= _ENOUGH * len(seeds)
+            wanted -= len(seeds)
             targets = self._explore(seeds)
             if wanted <= 0 or not len(seeds := np.unique(targets[~self.explored[targets]])):
                 break

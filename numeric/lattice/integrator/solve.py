@@ -24,7 +24,7 @@ FINEST_TOLERANCE = 1e-15
 
 # The first run's loss, over the tolerance, where nothing better is known. It spares most second runs.
 _FIRST_LOSS = 1e-10
-_ASKED_LOSS = 1e-6  # the same where a tolerance was asked for, and so a second run is sure to be made
+_ASKED_LOSS = 1e-4  # the same where a tolerance was asked for, and so a second run is sure to be made
 # A long run takes the sizes of its quantities from a rough pilot run over a part of the time, and leaves this margin.
 _PILOT_PARTS, _PILOT_TICKS, _PILOT_LOSS, _PILOT_MARGIN = 24, 10_000, 1e-4, 0.3
 _RETRY_MARGIN = 1e-4
@@ -154,7 +154,7 @@ def _first_loss(chain: Chain, cells: list[Cell], tol: float | None) -> float:
     if math.inf in leverages.values():
         return _FIRST_LOSS if tol is None else _ASKED_LOSS
     if not is_long:
-        return max(_PILOT_MARGIN / max(leverages.values()), _FIRST_LOSS)
+        return max(1 / max(leverages.values()), _FIRST_LOSS)
     rate = Fraction(1 if chain.discrete else chain.top_rate)
     ticks = min(horizon * rate // _PILOT_PARTS, _PILOT_TICKS)
     (pilot,) = evolve(chain, [ticks / rate], _PILOT_LOSS, Budget(), "stencil")

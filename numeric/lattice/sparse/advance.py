@@ -9,11 +9,12 @@ from ..snapshot import Outcome
 from ..ticks import Ticks, path_roundings, weight_table
 from .slices import Slices
 
-# When the window grows, it grows wherever the leak is within this factor of mattering.
-_FORESIGHT = 1e-2
+# When the window grows, it grows wherever the leak is within this factor of mattering. A short edge grows
+# almost wherever it leaks, since it is the number of growths that then costs.
+_FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-10, 1000
 _SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
-_SHORTEST_BLOCK = 16
+_SHORTEST_BLOCK = 32
 _WORK_PER_BLOCK = 10_000_000  # some milliseconds, after which Python can see a Ctrl-C
 # In the budget's units, of which a vector product is one.
 _TICK_COST, _BLOCK_COST, _LAYOUT_COST = 50, 20_000, 100
@@ -36,7 +37,7 @@ def advance(
     """
     stretch = _Stretch(window, mass, rate, stops, budget)
     ticks, allowed = len(stretch.weights) - 1, leak / len(stretch.weights)
-    calm, outrun = 0, None  # calm: the ticks since a block was last undone
+    calm, outrun = ticks // 64, None  # calm: roughly the ticks since a block was last undone
     with SecondCore() as second_core:
         while stretch.done < ticks and outrun is None:
             cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
@@ -62,8 +63,7 @@ class _Stretch:
     def __init__(self, window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], budget: Budget) -> None:
         self._window, self._rate, self._budget = window, rate, budget
         self.weights = weight_table(stops)
-        # A leak at a late tick matters only as far as the clock is likely to get there.
-        self._survival = padded(np.cumsum(self.weights[::-1], axis=0)[::-1], len(self.weights) + 1)
+        self._survivals = [(stop.first, np.append(np.cumsum(stop.weights[::-1])[::-1], 0.0)) for stop in stops]
         self._retired = np.zeros(len(window), bool)
         self.done, self.terms, self.lost = 0, 0, np.zeros(len(stops))
         self.sums = np.outer(self.weights[0], padded(mass, len(window)))
@@ -74,26 +74,36 @@ class _Stretch:
         slices, first = self.slices, self.done + 1
         before = slices.mass.copy()
         weights = self.weights[first : first + ticks]
-        weighed = np.flatnonzero(weights.any(axis=0))
+        weighed = self._weighed(first, first + ticks)
         sums = slices.sums[weighed]
         slices.tick(weights, second_core)
         leaks = slices.mass[slices.edge]
-        leak, limit = leaks.sum(), ticks * allowed / max(self._survival[first, -1], ticks * allowed / _MOST_LEAK)
+        # A leak at a late tick matters only as far as the clock is likely to get there.
+        survival = self._survival(first)
+        leak, limit = leaks.sum(), ticks * allowed / max(survival[-1], ticks * allowed / _MOST_LEAK)
         self._budget.spend(ticks * bool(leak <= limit), ticks * (slices.work + _TICK_COST) + _BLOCK_COST)
         if leak > limit:
             slices.sums[weighed] = sums
             self._make_room(before, leaks, limit, limit / ticks)
             return False
         slices.mass[slices.edge] = 0
-        self.lost += leak * self._survival[first]
+        self.lost += leak * survival
         self.done += ticks
         return True
 
     def collect(self) -> None:
         """Move the sums from the slices to the window. Those on the edge are of lost paths."""
-        self.slices.sums[:, self.slices.edge] = 0
-        for stop in np.flatnonzero(self.weights[self._laid_out_at + 1 : self.done + 1].any(axis=0)):
+        for stop in self._weighed(self._laid_out_at + 1, self.done + 1):
+            self.slices.sums[stop][self.slices.edge] = 0
             self.sums[stop][self.slices.places] += self.slices.sums[stop]
+
+    def _weighed(self, first: int, end: int) -> list[int]:
+        """The stops that give weight to a tick in this range."""
+        return [k for k, (start, tail) in enumerate(self._survivals) if start < end and first < start + len(tail) - 1]
+
+    def _survival(self, tick: int) -> Floats:
+        """For each stop, the weight of this tick and the later ones."""
+        return np.array([tail[min(max(tick - first, 0), len(tail) - 1)] for first, tail in self._survivals])
 
     def _make_room(self, before: Floats, leaks: Floats, limit: float, limit_per_tick: float) -> None:
         window, slices = self._window, self.slices
@@ -108,7 +118,8 @@ class _Stretch:
             fading = (slices.mass < before) & (before < _SLIGHT * limit_per_tick / max(len(edge), len(before) / 64))
             self._retired[slices.places[fading]] = True
         self.collect()
-        seeds = edge[~window.explored[edge] & (leaks >= limit * _FORESIGHT / len(edge))]
+        foresight = _FORESIGHT if len(edge) > _SHORT_EDGE else _FORESIGHT_OF_A_SHORT_EDGE
+        seeds = edge[~window.explored[edge] & (leaks >= limit * foresight / len(edge))]
         if len(seeds):
             window.grow(seeds, len(self.weights) - self.done)
         mass = np.zeros(len(window))
@@ -122,7 +133,7 @@ class _Stretch:
         window, size = self._window, len(self._window)
         inside = window.explored[:size] & (window.diagonal[:size] <= self._rate) & ~self._retired
         mass = padded(mass, size)
-        self.lost += mass[~inside].sum() * self._survival[self.done + 1]
+        self.lost += mass[~inside].sum() * self._survival(self.done + 1)
         self.slices: Slices = Slices(window, inside, self._rate, len(self.lost))
         self.slices.mass[:] = (mass * inside)[self.slices.places]
         self.terms, self._laid_out_at = max(self.terms, self.slices.most_terms), self.done

@@ -5,7 +5,7 @@ import numpy as np
 from ..chain import Chain, Floats
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
-_SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 2048
+_SHORTEST_STRETCH, _LONGEST_STRETCH = 512, 2048
 _STRETCH_UPDATES = 2**25
 # Of the clock's rate over that of the fastest state that matters.
 _LEAST_HEADROOM, _FIRST_HEADROOM, _MOST_HEADROOM = 0.02, 0.25, 1.0
@@ -27,12 +27,12 @@ class Clock:
 
     @property
     def is_sure(self) -> bool:
-        """Whether no state can outrun it."""
-        return self._chain.discrete or self.rate >= self._chain.top_rate
+        """Whether the mass cannot outrun it, or has long shown no sign of that."""
+        return self._chain.discrete or self.rate >= self._chain.top_rate or self._headroom < 1.5 * _LEAST_HEADROOM
 
     def length(self, states: int) -> int:
         """In ticks. A stretch has a cost of its own, which a small window repays only over many of them."""
-        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(states, 4 * _SHORTEST_STRETCH))
+        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(states, 2 * _SHORTEST_STRETCH))
         return int(min(max(self._ticks, _SHORTEST_STRETCH), longest))
 
     def fit(self, diagonal: Floats, mass: Floats, negligible: float, ticks: float) -> None:
@@ -41,7 +41,7 @@ class Clock:
         needed = float(diagonal[matters].max())
         needed = max(needed, float(diagonal[mass > 0].max()) * bool(mass[diagonal > needed].sum() > 4 * negligible))
         self._ticks += ticks
-        rise = (needed / max(self._needed, _SLOWEST_CLOCK) - 1) * min(self.length(len(mass)) / max(ticks, 1), 2)
+        rise = (needed / max(self._needed, _SLOWEST_CLOCK) - 1) * min(self.length(len(mass)) / max(ticks, 1), 1)
         self._needed, self._headroom = (
             needed,
             min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM),
@@ -49,6 +49,5 @@ class Clock:
 
     def outrun(self, needed: float, at_once: bool) -> None:
         """Mass that matters has reached a state of this total rate, perhaps before the stretch got anywhere."""
-        if at_once:
-            self._headroom = min(2 * self._headroom, _MOST_HEADROOM)
+        self._headroom = min(max((1 + at_once) * self._headroom, 2 * _LEAST_HEADROOM), _MOST_HEADROOM)
         self._needed = max(needed, self._needed)

@@ -1,4 +1,4 @@
-"""Machine code for ticks by a matrix in slices. One loop serves every model.
+"""Machine code for ticks by a matrix in slices. It depends on a model only through one number.
 
 LLVM builds it in some milliseconds, which is less than importing Numba takes, so there is no cache on disk.
 """
@@ -16,33 +16,40 @@ from ..chain import FLUSHED, LANES
 
 _INDEX, _SHORT, _NUMBER = ir.IntType(64), ir.IntType(32), ir.DoubleType()
 _VECTOR = ir.VectorType(_NUMBER, LANES)
-# The counters that the cores share, each on a cache line of its own: the parts finished, and each part's next tick.
-COUNTERS = 3 * LANES
 
 
 class Job(NamedTuple):
-    """The kernel's arguments: addresses of arrays, then counts."""
+    """The kernel's arguments: addresses of arrays, then counts.
 
-    stay: int  # for each cell
-    starts: int  # each slice's first term
-    sources: int  # each term's first cell
-    chances: int  # a vector for each term
-    mass: int  # before the first tick and every second one after it
-    spare: int  # the mass at the other ticks
-    sums: int  # for each stop and cell
-    weights: int  # for each tick and stop
-    borders: int  # each part's first slice, and the number of slices
-    counters: int
-    parts: int
-    stops: int
-    ticks: int
-    core: int
+    Ticks pass down the slices in waves, a tile at a time, so that each tile is still in the cache for the next tick.
+    Each tick of a wave lags `reach` slices behind the one before, and its ends move by their slopes.
+    """
+
+    chances: Any  # for each slice, vectors: of the chance to stay, and of each regular term
+    sources: Any  # for each slice, the first cell of each regular term
+    starts: Any  # each slice's first extra term
+    extra_chances: Any
+    extra_sources: Any
+    sums: Any  # for each stop and cell
+    slices: Any
+    stops: Any
+    reach: Any
+    tile: Any
+    depth: Any  # the ticks in a wave
+    mass: Any  # before the first tick and every second one after it
+    spare: Any  # the mass at the other ticks
+    weights: Any  # for each tick and stop
+    ticks: Any
+    first: Any
+    first_slope: Any
+    end: Any
+    end_slope: Any
 
 
 @cache
-def tick_kernel() -> Callable[..., None]:
-    """Takes a `Job`. Each core does its own part of a tick, and then the other's unless that has been begun."""
-    address = machine_code(_module(), "ticks")
+def tick_kernel(regular: int) -> Callable[..., None]:
+    """Takes a `Job` whose slices each have this many regular terms. It releases Python's lock."""
+    address = machine_code(_module(regular), "ticks")
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(Job._fields))(address)
 
 
@@ -59,6 +66,16 @@ class _Builder(ir.IRBuilder):  # type: ignore[misc]
     def index(self, address: Any, place: Any) -> Any:
         return self.sext(self.load(self.at(address, place, _SHORT)), _INDEX)
 
+    def least(self, a: Any, b: Any) -> Any:
+        return self.select(self.icmp_signed("<", a, b), a, b)
+
+    def most(self, a: Any, b: Any) -> Any:
+        return self.select(self.icmp_signed("<", a, b), b, a)
+
+    def covering(self, length: Any, size: Any) -> Any:
+        """How many pieces of a size cover a length."""
+        return self.sdiv(self.add(length, self.sub(size, _INDEX(1))), size)
+
     def multiply_add(self, *vectors: Any) -> Any:
         name = f"llvm.fmuladd.v{LANES}f64"
         known = self.module.globals.get(name)
@@ -69,7 +86,9 @@ class _Builder(ir.IRBuilder):  # type: ignore[misc]
         """Counts from `first` up to `end`. The body may replace the values in `carried`."""
         carried, before = carried or [], self.block
         body, after = self.append_basic_block(), self.append_basic_block()
-        self.cbranch(self.icmp_signed("<", first, end), body, after)
+        entry = self.cbranch(self.icmp_signed("<", first, end), body, after)
+        if carried:
+            entry.set_weights([1, 20])  # few slices have extra terms
         self.position_at_end(body)
         initial = [first, *carried]
         count, *carried[:] = inner = [self.phi(value.type) for value in initial]
@@ -84,51 +103,47 @@ class _Builder(ir.IRBuilder):  # type: ignore[misc]
                 join.add_incoming(new, last)
 
 
-def _module() -> Any:
+def _module(regular: int) -> Any:
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_INDEX] * len(Job._fields)), "ticks")
-    build, job = _Builder(function.append_basic_block()), Job(*function.args)
-    zero, one = _INDEX(0), _INDEX(1)
-    finished = build.at(job.counters, zero, _INDEX)
-    with build.loop(zero, job.ticks) as tick:
-        following = build.add(tick, one)
-        with build.loop(zero, job.parts) as turn:
-            part = build.xor(turn, job.core)
-            claim = build.at(job.counters, build.mul(build.add(part, one), _INDEX(LANES)), _INDEX)
-            with build.if_then(build.extract_value(build.cmpxchg(claim, tick, following, "seq_cst"), 1)):
-                _tick(build, job, tick, build.index(job.borders, part), build.index(job.borders, build.add(part, one)))
-                build.atomic_rmw("add", finished, one, "seq_cst")
-        # It spins, since waking a thread would take as long as a tick.
-        waiting, onward = build.append_basic_block(), build.append_basic_block()
-        build.branch(waiting)
-        build.position_at_end(waiting)
-        early = build.icmp_signed("<", build.load_atomic(finished, "seq_cst", 8), build.mul(following, job.parts))
-        build.cbranch(early, waiting, onward)
-        build.position_at_end(onward)
+    build, job, zero = _Builder(function.append_basic_block()), Job(*function.args), _INDEX(0)
+    span = build.add(build.sub(job.end, job.first), build.mul(job.depth, build.add(job.reach, job.end_slope)))
+    tiles = build.covering(span, job.tile)
+    with build.loop(zero, build.covering(job.ticks, job.depth)) as wave:
+        done = build.mul(wave, job.depth)
+        with build.loop(zero, tiles) as tile, build.loop(zero, build.least(job.depth, build.sub(job.ticks, done))) as k:
+            front = build.sub(build.add(job.first, build.mul(tile, job.tile)), build.mul(k, job.reach))
+            first = build.most(build.add(job.first, build.mul(k, job.first_slope)), build.most(front, zero))
+            end = build.least(build.add(front, job.tile), job.slices)
+            end = build.least(build.add(job.end, build.mul(k, job.end_slope)), end)
+            _tick(build, job, regular, build.add(done, k), first, end)
     build.ret_void()
     return module
 
 
-def _tick(build: _Builder, job: Job, tick: Any, first: Any, end: Any) -> None:
+def _tick(build: _Builder, job: Job, regular: int, tick: Any, first: Any, end: Any) -> None:
     """One tick of the slices from `first` up to `end`, and their share of each stop's sum."""
     lanes, odd = _INDEX(LANES), build.trunc(tick, ir.IntType(1))
     old, new = build.select(odd, job.spare, job.mass), build.select(odd, job.mass, job.spare)
     with build.loop(first, end) as piece:
-        cell = build.mul(piece, lanes)
-        total = [build.fmul(build.vector(job.stay, cell), build.vector(old, cell))]
-        terms = build.index(job.starts, piece), build.index(job.starts, build.add(piece, _INDEX(1)))
-        with build.loop(*terms, total) as term:
-            arriving = build.vector(old, build.index(job.sources, term))
-            total[0] = build.multiply_add(build.vector(job.chances, build.mul(term, lanes)), arriving, total[0])
+        cell, own = build.mul(piece, lanes), build.mul(piece, _INDEX((regular + 1) * LANES))
+        total = [build.fmul(build.vector(job.chances, own), build.vector(old, cell))]
+        for number in range(regular):
+            source = build.index(job.sources, build.add(build.mul(piece, _INDEX(regular)), _INDEX(number)))
+            chances = build.vector(job.chances, build.add(own, _INDEX((number + 1) * LANES)))
+            total[0] = build.multiply_add(chances, build.vector(old, source), total[0])
+        extras = build.index(job.starts, piece), build.index(job.starts, build.add(piece, _INDEX(1)))
+        with build.loop(*extras, total) as term:
+            arriving = build.vector(old, build.index(job.extra_sources, term))
+            total[0] = build.multiply_add(build.vector(job.extra_chances, build.mul(term, lanes)), arriving, total[0])
         kept = build.select(build.fcmp_ordered(">", total[0], _VECTOR([FLUSHED] * LANES)), total[0], _VECTOR(None))
         build.store(kept, build.vector_at(new, cell), align=8)
-    slices = build.index(job.borders, job.parts)
     with build.loop(_INDEX(0), job.stops) as stop:
         weight = build.load(build.at(job.weights, build.add(build.mul(tick, job.stops), stop), _NUMBER))
         with build.if_then(build.fcmp_ordered(">", weight, _NUMBER(0))):
             single = build.insert_element(_VECTOR(None), weight, _SHORT(0))
             weights = build.shuffle_vector(single, single, ir.VectorType(_SHORT, LANES)(None))
             with build.loop(first, end) as piece:
-                place = build.vector_at(job.sums, build.mul(build.add(build.mul(stop, slices), piece), lanes))
+                place = build.vector_at(job.sums, build.mul(build.add(build.mul(stop, job.slices), piece), lanes))
                 mass = build.vector(new, build.mul(piece, lanes))
                 build.store(build.multiply_add(weights, mass, build.load(place, align=8)), place, align=8)

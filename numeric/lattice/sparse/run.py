@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..ticks import counted_ticks, poisson_ticks
 from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
-_FALLBACKS = 4  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
+_FALLBACKS = 3  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 # The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
@@ -25,7 +26,7 @@ def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Bu
 
     window = Window(chain)
     clock, now = Clock(chain, float(window.diagonal[0])), Fraction(0)
-    past = Outcome(np.ones(1), 0.0, 0)
+    past, poisson = Outcome(np.ones(1), 0.0, 0), lru_cache(_FALLBACKS)(poisson_ticks)  # steady stretches repeat
     if pending and pending[0] == 0:
         yield _snapshot(window, pending.pop(0), past)
 
@@ -40,7 +41,7 @@ def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Bu
         stops = _stops(clock, now, pending, len(window))
         means = [(t - now) * Fraction(rate) for t in stops]
         laws = [
-            counted_ticks(int(mean)) if chain.discrete else poisson_ticks(float(mean), _TAIL * allowance(t))
+            counted_ticks(int(mean)) if chain.discrete else poisson(float(mean), _TAIL * allowance(t))
             for t, mean in zip(stops, means, strict=True)
         ]
         leak, later_ticks = _EDGE * allowance(stops[-1]), float(horizon - stops[-1]) * rate

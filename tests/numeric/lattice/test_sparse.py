@@ -66,11 +66,11 @@ def dense_laws(model, times):
 
 @pytest.fixture
 def tight_window(monkeypatch):
-    """Makes a small chain grow, retire and share its states as a large one does."""
+    """Makes a small chain grow, retire its states and tick in waves as a large one does."""
     for name in ("_LEAST_GROWTH", "_LEAST_GROWTH_OF_A_LINE", "_RAY"):
         monkeypatch.setattr(window, name, 2)
     monkeypatch.setattr(advance, "_SHORTEST_BLOCK", 3)
-    monkeypatch.setattr(slices, "_SHARED_TERMS", 8)
+    monkeypatch.setattr(slices, "_TILE", 1)
 
 
 @pytest.mark.usefixtures("tight_window")
@@ -95,14 +95,16 @@ def test_bounds_against_dense_exponentials(solve, seed, clock):
         assert row.error_kind == "bound"
 
 
-def test_two_cores_change_no_bit(monkeypatch):
-    chain, laws = Chain(network({"S": 90, "I": 5, "R": 0}, SIR)), []
+def test_waves_and_two_cores_change_no_bit(monkeypatch):
+    chain, laws = Chain(network({"S": 150, "I": 5, "R": 0}, SIR)), []
     monkeypatch.setattr(second_core, "usable_cores", lambda: [0, 1])
-    for threshold in (-1, math.inf):
+    for threshold, depth, tile in ((-1, 16, 2), (math.inf, 16, 2), (math.inf, 1, 10**6)):
         monkeypatch.setattr(slices, "_SHARED_TERMS", threshold)
+        monkeypatch.setattr(slices, "_DEPTH", depth)
+        monkeypatch.setattr(slices, "_TILE", tile)
         (snapshot,) = evolve(chain, [Fraction(5)], 1e-12, Budget())
         laws.append(snapshot.probabilities.tolist())
-    assert laws[0] == laws[1]
+    assert laws[0] == laws[1] == laws[2]
 
 
 def test_window_and_clock_follow_a_conversion(solve, assert_covers):
