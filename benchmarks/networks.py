@@ -121,7 +121,7 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
         value, theirs, cpu = timed(peer(model, case))
         ratios[peer.__name__] = theirs / ours
         print(
-            f"  {peer.__name__}: {theirs:.2f} s ({cpu:.2f} s of CPU), {theirs / ours:.0f} times as long; "
+            f"  {peer.__name__}: {theirs:.2f} s ({cpu:.2f} s of CPU), {theirs / ours:.1f} times as long; "
             f"the means differ by {abs(value - row.value):.1e}",
             flush=True,
         )
@@ -171,8 +171,6 @@ if __name__ == "__main__":
     found = [compare(name, [storm, scipy][not has_storm :]) for name in chosen if name in CASES]
     if ratios := [ratio["storm"] for ratio in found if "storm" in ratio]:
         mean = math.prod(ratios) ** (1 / len(ratios))
-        print(
-            f"against Storm: at least {min(ratios):.0f} times (target 5), {mean:.0f} in geometric mean (target 10, aim 30)"
-        )
+        print(f"against Storm: least {min(ratios):.1f} (target 5), geometric mean {mean:.1f} (target 10, aim 30)")
     if "growth" in chosen:
         growth()

@@ -39,13 +39,12 @@ class Clock:
         """After a stretch of `ticks`. The fastest states are left out as far as their mass is negligible."""
         matters = mass > negligible / np.sqrt(len(mass))
         needed = float(diagonal[matters].max())
-        needed = max(needed, float(diagonal[mass > 0].max()) * bool(mass[diagonal > needed].sum() > 4 * negligible))
+        if mass[diagonal > needed].sum() > 4 * negligible:
+            needed = float(diagonal[mass > negligible / len(mass)].max())
         self._ticks += ticks
         rise = (needed / max(self._needed, _SLOWEST_CLOCK) - 1) * min(self.length(len(mass)) / max(ticks, 1), 1)
-        self._needed, self._headroom = (
-            needed,
-            min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM),
-        )
+        self._headroom = min(max(_LEAST_HEADROOM + max(rise, 0), self._headroom / 2), _MOST_HEADROOM)
+        self._needed = needed
 
     def outrun(self, needed: float, at_once: bool) -> None:
         """Mass that matters has reached a state of this total rate, perhaps before the stretch got anywhere."""

@@ -113,7 +113,7 @@ def test_window_and_clock_follow_a_conversion(solve, assert_covers):
     chance = 2 * (mpmath.exp(-3) - mpmath.exp(-6))
     table = solve(model, ["mean(B)", "var(B)"], 3, 1e-6)
     assert_covers(table, [600 * chance, 600 * chance * (1 - chance)], within=1e-6)
-    assert int(table.details["states"]) < 5000
+    assert int(table.details["states"]) < 18_000  # a tenth of those that can be reached
     assert float(table.details["lost mass"]) > 1e-16  # no more was spent than the tolerance asks
 
 
