@@ -23,7 +23,7 @@ from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
-from .document import Block, Bullets, Code, Document, Grid, Paragraph, Section, Verbatim, walk
+from .document import Block, Bullets, Code, Document, Figure, Grid, Paragraph, Section, Verbatim, walk
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
@@ -70,6 +70,9 @@ class Draft:
     sections: list[Section] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     headline: list[Block] = field(default_factory=list)
+    values: Table | None = None
+    figure: Figure | None = None
+    untrusted: frozenset[str] = frozenset()  # the times at which no closed form is near the lattice
     statements: list[Statement] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
@@ -88,13 +91,14 @@ def _derivation(draft: Draft) -> None:
     draft.results["derivation"] = derivation_json(draft.model, topics, 2)
 
 
-def _values_at_a_glance(table: Table) -> Grid:
+def _values_at_a_glance(table: Table, untrusted: frozenset[str]) -> list[Grid]:
     """The first quantities at the last times, to a few digits."""
     quantities = list(dict.fromkeys(row.quantity for row in table))[:_MOST_AT_A_GLANCE]
-    by_time = {row.t_text: row.theory for row in table}
+    by_time = {row.t_text: row.theory for row in table if row.t_text not in untrusted}
     cells = {(row.t_text, row.quantity): for_people(row, _FEW_DIGITS)[0] for row in table}
     rows = ((t, *(cells[t, quantity] for quantity in quantities), by_time[t]) for t in list(by_time)[-3:])
-    return Grid(((TIME,), *map(Code, quantities), "theory"), tuple(rows), "r" * (len(quantities) + 1) + "l")
+    header = ((TIME,), *map(Code, quantities), "theory")
+    return [Grid(header, tuple(rows), "r" * (len(quantities) + 1) + "l")] if by_time else []
 
 
 def _values(draft: Draft) -> None:
@@ -128,7 +132,7 @@ def _values(draft: Draft) -> None:
             )
             for row, *same in zip(*tables.values(), strict=False)
         ]
-        draft.headline.append(_values_at_a_glance(first))
+        draft.values = first
         notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
         is_proved = all(row.error_kind == "bound" for table in tables.values() for row in table)
         how = "Every digit is proved by ball arithmetic" if is_proved else "The digits rest on estimates of the error"
@@ -150,9 +154,9 @@ def _values(draft: Draft) -> None:
 
 def _validation(draft: Draft) -> None:
     model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
-    draft.headline += filter(None, [moments_figure(model, times, draft.walls)])
+    draft.figure = moments_figure(model, times, draft.walls)
     if not draft.wants("values"):  # that chapter tells whether there is anything to validate
-        _values(replace(draft, sections=[], headline=[]))
+        _values(replace(draft, sections=[]))
     if not draft.results.get("values"):
         table = solve_quantities(model, parse_quantities(standard_quantities(model), model), times)
         draft.sections.append(Section("The lattice", tuple(table_blocks(table))))
@@ -164,6 +168,8 @@ def _validation(draft: Draft) -> None:
     draft.sections.append(Section("Validation", tuple(parts)))
     draft.results["validation"] = validation_json(validation)
     draft.passed &= validation.passed
+    near = {row.t.text for row in validation.comparisons if row.is_close}
+    draft.untrusted = frozenset(row.t.text for row in validation.comparisons) - near
     draft.findings += draft.results["validation"]["summary"]
 
 
@@ -224,7 +230,9 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
             "Results for ", Verbatim(model.name), ", with numbers for this setting: ", *typeset_setting(model), "."
         ),
         *draft.headline,
+        *(_values_at_a_glance(draft.values, draft.untrusted) if draft.values else ()),
         Bullets(tuple((finding,) for finding in draft.findings)),
+        *filter(None, [draft.figure]),
     )
     page = Typesetter(model)
     sections = cast(tuple[Section, ...], page.blocks(tuple(draft.sections)))

@@ -33,7 +33,7 @@ def size_convergence(theory: Theory, time: Time) -> list[Convergence]:
         found = [Convergence(text, tuple(series), SIZES) for text, series in errors.items()]
         if count >= POINTS and all(series.settled for series in found):
             return found
-    raise NoAnswerError("systems large enough to show the order have too many states")
+    raise NoAnswerError("the errors do not show their order in the largest systems that can be solved")
 
 
 def _updates(model: Model, variances: list[float], time: Time) -> float:

@@ -42,7 +42,7 @@ def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure 
             curves += [Curve(plain(name), *lines[quantity], "line", style)] if lines else []
             curves.append(Curve(plain(name), *points[quantity], "points" if lines else "joined", style))
         values = [y for curve in curves for y in curve.y]
-        wide = min(values) > 0 and max(values) > 30 * min(values)
+        wide = min(values) > 0 and 1e12 * min(values) > max(values) > 30 * min(values)
         label = title if len(names) > 1 else f"{title} of {plain(names[0])}"
         panels.append(Panel("$t$", label, tuple(curves), "xy" if wide else "x"))
     key = "Points are the lattice, and lines the closed forms." if lines else "All values are the lattice's."

@@ -11,11 +11,13 @@ import sympy as sp
 
 from hopdrift._derive.algebra import TIME, Label
 from hopdrift._derive.errors import HopdriftError
-from hopdrift._derive.language import Average, Factors, Named, Ratio, Total
+from hopdrift._derive.language import Average, Factors, Named, Ratio
 from hopdrift._derive.model import SIGNATURES, Model, Quantity, parse_quantity
 from hopdrift._derive.telling import Labels, Sentence, Statement, combination
 
 from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
+from ..render.linear import linear
+from ..render.math_latex import tex
 
 _TYPED = re.compile(
     rf"`(?P<code>[^`]+)`|(?<!\S)(?P<option>--[a-z-]+(?: lattice)?)|\b(?P<late>t = inf)\b"
@@ -35,14 +37,19 @@ def quantity_math(quantity: Quantity) -> Any:
     if kind in ("mean", "moment"):
         return Average(sp.Pow(first, *rest, evaluate=False) if rest else first)
     if kind == "velocity":
-        return Total(Average(first), TIME)
+        return _rate(Average(first))
     if kind == "diffusivity":
-        return Factors(sp.S.Half, Total(call("var", first), TIME))
+        return Factors(sp.S.Half, _rate(call("var", first)))
     if kind == "prob":
         return Named(Label("Pr", r"\operatorname{Pr}"), first)
     return call(
         kind, first, *(argument for argument in rest if argument is not sp.false and (kind, argument) != ("passage", 1))
     )
+
+
+def _rate(mean: sp.Expr) -> Label:
+    """With a slash, so that it fits a line of a table."""
+    return Label(f"d {linear(mean)}/dt", f"d{tex(mean)}/dt")
 
 
 class Typesetter:

@@ -61,7 +61,7 @@ def _trust(validation: Validation) -> list[str]:
         return [f"Every mean and variance {'that was compared ' * bool(validation.refused)}is {within} at t = {times}."]
     return [
         f"{_subject(validation)} is {within} for {near}." if near else f"Nothing that was compared is {within}.",
-        f"Do not take it for the lattice for {far}.",
+        f"Do not take {'it' if near else _subject(validation).lower()} for the lattice for {far}.",
     ]
 
 

@@ -48,7 +48,7 @@ def test_an_interrupted_run_leaves_the_earlier_report_whole(written, monkeypatch
         raise KeyboardInterrupt
 
     before = contents(written.folder)
-    monkeypatch.setattr(report_module, "CHAPTERS", (report_module.CHAPTERS[0], ("Next", interrupt)))
+    monkeypatch.setattr(report_module, "_STAGES", (report_module._STAGES[0], ("Next", ("values",), interrupt)))
     with pytest.raises(KeyboardInterrupt):
         hopdrift.report(out=written.folder)
     assert contents(written.folder) == before

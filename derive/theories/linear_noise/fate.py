@@ -9,6 +9,8 @@ from ...errors import InputError
 from ...model import cut
 from .flow import Flow
 
+_MOST_TRAPS = 2  # that are named; a line of fixed points has many
+
 
 def _place(flow: Flow, point: Sequence[float]) -> str:
     return ", ".join(f"{name} = {round(value, 9) + 0:.6g}" for name, value in zip(flow.network.x, point, strict=True))
@@ -32,20 +34,29 @@ def _is_trap(flow: Flow, point: Sequence[float]) -> bool:
     return possible(state) == [] and any(step in (possible(site) or ()) for step, site in before)
 
 
-def extinctions(flow: Flow) -> list[str]:
+def _missed_traps(flow: Flow) -> list[str]:
     """The traps of the lattice from which the rate equations keep away."""
-    points = flow.fixed_points()
-    if not any(stable and not _is_trap(flow, point) for point, stable in points):
-        return []
-    return [_place(flow, point) for point, stable in points if not stable and _is_trap(flow, point)]
+    sites = (point for point, _ in flow.fixed_points if all(abs(n - round(n)) < 1e-6 for n in point))
+    repelling = (point for point in sites if flow.growth_rates([*point, *flow.first[flow.size :]]).max() > 1e-9)
+    return [_place(flow, point) for point in repelling if _is_trap(flow, point)]
+
+
+def dies_out(flow: Flow) -> bool:
+    """Whether the rate equations have a living state that the lattice in the end leaves for a trap."""
+    return any(stable and not _is_trap(flow, point) for point, stable in flow.fixed_points) and bool(
+        _missed_traps(flow)
+    )
 
 
 def fate_notes(flow: Flow) -> list[str]:
-    stable = [_place(flow, point) for point, is_stable in flow.fixed_points() if is_stable]
+    stable = [_place(flow, point) for point, is_stable in flow.fixed_points if is_stable]
     notes = [
         f"The lattice in truth dies out at {trap}, which the rate equations do not reach: linear noise describes the "
         "time before that."
-        for trap in extinctions(flow)
+        if dies_out(flow)
+        else f"The lattice can die out at {trap}, which the rate equations do not reach. From a start near there, "
+        "linear noise is far off: use `hopdrift solve`."
+        for trap in _missed_traps(flow)[:_MOST_TRAPS]
     ]
     if len(stable) > 1:
         notes.append(

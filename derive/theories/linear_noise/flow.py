@@ -121,6 +121,7 @@ class Flow:
                 return state
         raise NoAnswerError("the rate equations or their noise do not settle: there is no stable fixed point in reach")
 
+    @cached_property
     def fixed_points(self) -> list[tuple[Any, bool]]:
         """Those that a seeded search finds in the range, each with whether it is stable."""
         import numpy as np

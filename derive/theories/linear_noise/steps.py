@@ -28,7 +28,11 @@ _MOST_WRITTEN_OUT = 2  # variables; with more, the equations for the noise stand
 
 
 def noise_topic(setting: Setting, flow: Flow) -> Topic:
-    told = _Teller(network_of(replace(setting, region=allowed_region(setting.model, {}))))
+    general = network_of(replace(setting, region=(region := allowed_region(setting.model, {}))))
+    # Where a factor of a whole rate equation vanishes, no fixed point is stable, so that case needs no formulas.
+    factors = (f for drift in general.drift for f in sp.Mul.make_args(sp.numer(sp.factor(drift))) if f.free_symbols)
+    nonzero = (factor**2 for factor in factors if not factor.has(*general.x) and not region.never_zero(factor))
+    told = _Teller(network_of(replace(setting, region=region.narrowed(*nonzero))))
     steps = [*told.rate_equations(), *told.expansion(), *told.noise(), *told.in_time()]
     try:
         steps += told.fixed_points()

@@ -14,7 +14,7 @@ from ...language import Names
 from ...model import BULK_KINDS, LINEAR_NOISE, STOPPED_KINDS, Model, Quantity, Values, linear_form
 from ...telling import Topic
 from ..interface import Setting, Theory, asymptote
-from .fate import extinctions, fate_notes
+from .fate import dies_out, fate_notes
 from .fixed_points import NoFormulaError, attractor
 from .flow import Flow
 from .gaussian import in_moments
@@ -104,7 +104,7 @@ class LinearNoise(Theory):
 
     @property
     def is_metastable(self) -> bool:
-        return bool(extinctions(self.flow))
+        return dies_out(self.flow)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

@@ -194,3 +194,7 @@ def test_bursts_enter_the_noise_by_their_second_moment():
     for quantity in ("mean(A)", "var(A)"):
         (exact,) = hopdrift.solve(model, quantity, 3)
         assert noise(model, quantity, 3).value == pytest.approx(exact.value, 0.01)
+
+
+def test_a_mutant_that_is_mostly_lost_gets_a_warning():
+    assert any("can die out at n = 0" in note for note in hopdrift.evaluate("moran", "mean(n)", 10).notes)

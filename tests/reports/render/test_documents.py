@@ -199,7 +199,9 @@ def test_the_page_is_self_contained_and_numbered_like_the_pdf(document, files):
     assert html.count("<script") == 1 and "alert" not in html.partition("<script")[2]  # the page's own
     assert all(address.startswith(("#", "data:")) for address in page.addresses)
     keys = re.findall(r"\\label\{eq:(.*?)\}", files["report.tex"].decode())
-    assert re.findall(r'(?s)id="eq-(.*?)".*?"number">\((\d+)\)', html) == [(key, str(k)) for k, key in enumerate(keys, 1)]
+    assert re.findall(r'(?s)id="eq-(.*?)".*?"number">\((\d+)\)', html) == [
+        (key, str(k)) for k, key in enumerate(keys, 1)
+    ]
     assert set(re.findall(r"\\[a-zA-Z]+", page.text)) == {r"\input"}
 
 
