@@ -10,9 +10,10 @@ from hopdrift._derive.theories.catalogue import answering
 
 
 def other_ways(model: Model, quantities: Sequence[Quantity]) -> str:
+    late = "" if model.is_timed else "`--t inf` gives the limit if there is one, and "
+    others = f"{late}`hopdrift simulate` samples paths"
     with suppress(HopdriftError):
         setting = Setting.at_values(model)
         names = " and ".join(dict.fromkeys(answering(setting, quantity).name for quantity in quantities))
-        return f"`hopdrift eval` has the {names} theory for any time, and `hopdrift simulate` samples paths"
-    late = "" if model.is_timed else ", and `--t inf` gives the limit if there is one"
-    return f"`hopdrift simulate` samples paths{late}"
+        return f"`hopdrift eval` has the {names} theory for any time; {others}"
+    return others

@@ -125,8 +125,11 @@ def late_laws(
                 sizes = [[int(field.is_condition) for field in fields], *(own.sizes for _, own in infinite)]
                 yield law, [arb(max(column)) for column in zip(*sizes, strict=True)]
         is_near = law is not None and law.outside < 1e-3 and _is_wide(space)
-        most = _MOST_WHEN_NEAR if is_near and patient and sparse else MOST_STATES
-        if complete or size >= most or not (patient or proof or law or size < 4 * _FIRST_WINDOW):
+        if patient:
+            most = _MOST_WHEN_NEAR if is_near and sparse else MOST_STATES
+        else:
+            most = _FIRST_WINDOW * (16 if proof or law else 4)
+        if complete or size >= most:
             return
         size *= 2
 

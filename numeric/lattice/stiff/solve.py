@@ -16,7 +16,7 @@ from hopdrift._derive.model import Field, Model, Quantity, fields_of
 from ...arithmetic import bits_for
 from ...table import Row, Table
 from ...times import Time
-from ..chain import WORK, Chain, Space, StateFunction, as_result, finite_times, from_means
+from ..chain import SLACK, WORK, Chain, Envelopes, Space, StateFunction, as_result, finite_times, from_means
 from ..integrator import DEFAULT_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
 from ..stationary import ball_rates, late_laws, settling_coordinates, values_on, with_residues
 from .settled import Settling
@@ -27,7 +27,8 @@ _TICKS_WORTH_SETTLING = 1e6
 _TICK_OVERHEAD, _FIXED_POINT_COST = 500, 100
 _QUICK_WORK, _MOST_WORK = 3e8, 3 * WORK
 _SETTLING_WORK, _SETTLING_TICKS = 1.5e9, 6_000  # the wait for a law to settle: the longer of the two
-_FEW_STATES, _MOST_STATES = 200, 4_000
+_FIRST_WINDOW, _FEW_STATES, _MOST_STATES = 50, 200, 4_000
+_FIRST_WINDOW_WORK, _WINDOW_WORK = 1e9, 3e10  # for a window of an infinite chain; and once little leaves the last
 _SMALLEST_SIZE_BITS = 670  # as in the integrator, no size counts as less than about 1e-200
 _SQUARING, _SETTLED = "lattice master equation, by squaring its matrix", "stationary law, once the lattice has settled"
 
@@ -137,10 +138,17 @@ class _Request:
                 if found := self._settled():
                     self.method = _SETTLED
                     return found
-        size = _FEW_STATES
-        while not (complete := self.space.spread(size)) and size < _MOST_STATES and self._repays(self._bits):
+        space, size, effort = self.space, _FEW_STATES, _FIRST_WINDOW_WORK
+        while not (complete := space.spread(size)) and size < _MOST_STATES and self._repays(self._bits):
             size = min(2 * size, _MOST_STATES)
-        return self._squared() if complete and self._repays(self._bits) else None
+        if complete:
+            return self._squared() if self._repays(self._bits) else None
+        self.space, size = Space(space.chain, self._projection), _FIRST_WINDOW
+        while not self.space.spread(size) and self._work(self._bits) < min(effort, self._ticking / 8):
+            if found := self._squared_on_window():
+                return found
+            size, effort = 2 * size, _WINDOW_WORK if self.lost < 0.01 else _FIRST_WINDOW_WORK
+        return None
 
     @property
     def _ticks(self) -> float:
@@ -150,11 +158,13 @@ class _Request:
     def _work(self, bits: int) -> float:
         return squaring_work(len(self.space.states), self._ticks, bits)
 
+    @property
+    def _ticking(self) -> float:
+        work = self._ticks * (sum(map(len, self.space.moves.values())) + _TICK_OVERHEAD)
+        return work * (_FIXED_POINT_COST if self._digits else 1)
+
     def _repays(self, bits: int) -> bool:
-        ticking = self._ticks * (sum(map(len, self.space.moves.values())) + _TICK_OVERHEAD)
-        return self._work(bits) < min(
-            max(ticking * (_FIXED_POINT_COST if self._digits else 1), _QUICK_WORK), _MOST_WORK
-        )
+        return self._work(bits) < min(max(self._ticking, _QUICK_WORK), _MOST_WORK)
 
     def _measured(self, quantity: Quantity, means: Means) -> tuple[Ball, bool]:
         """The value, and whether it meets the aim. Where terms cancel to 0, that is relative to their size."""
@@ -188,6 +198,38 @@ class _Request:
             if not (waiting := missed):
                 return cells
         return None if self._tol or self._digits else cells
+
+    def _squared_on_window(self) -> Cells | None:
+        """Paths that leave the explored states are lost, and their envelopes bound what they could add."""
+        space, chain, cells, self.lost = self.space, self.space.chain, Cells(), 1.0
+        if self._digits or any(field.power for field in self._fields):
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounds = Envelopes(chain, self._times[-1])
+            envelopes = [
+                np.ones(1) if field.is_condition else bounds.envelope(StateFunction(field.factor, chain.variables))
+                for field in self._fields
+            ]
+            reach = max(bounds.lost_part(own, self._times[-1], 1e-30) / 1e-30 for own in envelopes)
+        if not all(np.isfinite(own).all() for own in envelopes) or not reach < 1e100:
+            return None
+        bits, inside = self._bits + 30 + int(reach).bit_length(), len(space.moves)
+        with precision(bits + int(self._ticks + 2).bit_length() + 128):
+            rates = [*ball_rates(space).values(), *[{}] * (len(space.states) - inside)]
+            columns = [values_on(field, chain, np.array(space.states[:inside], np.int64)) for field in self._fields]
+            laws = laws_by_squaring(rates, chain.discrete, self._times, bits)
+            losses = [SLACK * float(sum(chances[inside:], missing).upper()) + 1e-300 for chances, missing in laws]
+            self.lost = max(losses)
+            for t, (chances, _), lost in zip(self._times, laws, losses, strict=True):
+                means = {}
+                for field, values, envelope in zip(self._fields, columns, envelopes, strict=True):
+                    mean, scale = _mean(values, chances[:inside], arb(0))
+                    means[field] = mean + arb(0, bounds.lost_part(envelope, t, lost)), scale
+                for one in self._quantities:
+                    cells[t, one], met = self._measured(one, means)
+                    if t and not met:
+                        return None
+        return {(t, one): ball for (t, one), ball in cells.items() if t}
 
     def _ever_more_bits(self) -> Iterator[int]:
         first = self._bits + 12

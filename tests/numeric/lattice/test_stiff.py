@@ -222,6 +222,17 @@ def test_an_infinite_chain_settles(line, assert_covers):
     assert_covers(table, [20 * -mpmath.expm1(-1)] * 2 + [20, 20], within=1e-8)
 
 
+def test_a_stiff_chain_with_infinitely_many_states(assert_covers):
+    """Molecules are made at rate 2 whatever the fast switch does, so their number is a Poisson count."""
+    flips = [{"step": {"s": step}, "rate": "1e9"} for step in (1, -1)]
+    jumps = [*flips, {"step": {"n": 1}, "rate": 2}, {"step": {"n": -1}, "rate": "n"}]
+    model = Model(variables=["s", "n"], start={"s": 0, "n": 0}, constraints=["0 <= s <= 1"], jumps=jumps)
+    table = hopdrift.solve(model, ["var(n)", "mean(s*n)", "prob(n == 0)"], [0, 3])
+    mean = -2 * mpmath.expm1(-3)
+    assert "squaring" in table.method
+    assert_covers(table, [0, 0, 1, mean, mean / 2, mpmath.exp(-mean)])
+
+
 def test_a_chain_that_has_not_settled_does_not_jump(line, assert_covers, monkeypatch):
     force_settling(monkeypatch)
     monkeypatch.setattr(stiff, "_SETTLING_WORK", 1e6)
