@@ -218,7 +218,7 @@ class _Request:
             rates = [*ball_rates(space).values(), *[{}] * (len(space.states) - inside)]
             columns = [values_on(field, chain, np.array(space.states[:inside], np.int64)) for field in self._fields]
             laws = laws_by_squaring(rates, chain.discrete, self._times, bits)
-            losses = [SLACK * float(sum(chances[inside:], missing).upper()) + 1e-300 for chances, missing in laws]
+            losses = [SLACK * float(arb(sum(chances[inside:], missing)).upper()) + 1e-300 for chances, missing in laws]
             self.lost = max(losses)
             for t, (chances, _), lost in zip(self._times, laws, losses, strict=True):
                 means = {}
