@@ -23,7 +23,7 @@ from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
-from .document import Block, Bullets, Code, Document, Figure, Grid, Paragraph, Section, Verbatim, walk
+from .document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section, Verbatim, walk
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
@@ -97,7 +97,7 @@ def _values_at_a_glance(table: Table, untrusted: frozenset[str]) -> list[Grid]:
     by_time = {row.t_text: row.theory for row in table if row.t_text not in untrusted}
     cells = {(row.t_text, row.quantity): for_people(row, _FEW_DIGITS)[0] for row in table}
     rows = ((t, *(cells[t, quantity] for quantity in quantities), by_time[t]) for t in list(by_time)[-3:])
-    header = ((TIME,), *map(Code, quantities), "theory")
+    header: tuple[Cell, ...] = ((TIME,), *map(Code, quantities), "theory")
     return [Grid(header, tuple(rows), "r" * (len(quantities) + 1) + "l")] if by_time else []
 
 

@@ -79,7 +79,7 @@ def test_the_float64_function_passes_through_equal_rates():
 )
 def test_equations_that_do_not_hold_are_refused(process, cause):
     with pytest.raises(hopdrift.NoAnswerError, match=cause):
-        hopdrift.evaluate(process, "mean(a)", 1)
+        hopdrift.evaluate(process, "mean(a)", 1, theory="exact")
 
 
 def test_a_guard_that_restates_a_wall_is_that_wall():
