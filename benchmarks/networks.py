@@ -18,7 +18,6 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
-from timing import best_seconds
 
 import hopdrift
 from hopdrift._numeric.lattice.chain import Budget
@@ -128,10 +127,10 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
     return ratios
 
 
-def cost(model: Any, quantity: str, t: int) -> tuple[float, float, float]:
-    """Operations as the integrator counts them, seconds, and the peak of memory in arrays."""
+def cost(model: Any, quantity: str, t: int) -> tuple[int, float, float, float]:
+    """States, operations as the integrator counts them, seconds of CPU, and the peak of memory in arrays."""
     solve, budgets = partial(hopdrift.solve, model, quantity, t=t, tol=TOLERANCE), []
-    seconds = best_seconds(solve, 2)
+    seconds = timed(solve)[2]
     integrator.Budget = lambda *limit: budgets.append(Budget(*limit)) or budgets[-1]
     tracemalloc.start()
     try:
@@ -141,7 +140,7 @@ def cost(model: Any, quantity: str, t: int) -> tuple[float, float, float]:
         tracemalloc.stop()
         integrator.Budget = Budget
     work = sum(budget.spent for budget in budgets)
-    print(f"  {states:,} states, {work:.2g} operations, {seconds:.3f} s, {peak:.1f} MB")
+    print(f"  {states:,} states, {work:.2g} operations, {seconds:.3f} s of CPU, {peak:.1f} MB")
     return states, work, seconds, peak
 
 
