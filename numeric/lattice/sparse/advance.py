@@ -42,13 +42,13 @@ def advance(
         while stretch.done < ticks and outrun is None:
             cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
             budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
-            block = min(max(min(calm // 2, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
+            block = min(max(min(calm // 3, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
             try:
                 calm = calm + block if stretch.try_block(block, allowed, second_core) else 0
             except _SlowClockError as slow:
                 outrun = slow.needed
     stretch.collect()
-    flushed, discrete = FLUSHED * len(window) * ticks, window.chain.discrete
+    flushed, discrete = FLUSHED * len(window) * stretch.terms * ticks, window.chain.discrete
     # On the continuous clock the window's diagonal has met one more rounding than `path_roundings` counts.
     outcomes = [
         Outcome(total, stop.tail + lost + flushed, path_roundings(stop, stretch.terms + (not discrete), discrete))

@@ -30,6 +30,7 @@ class Job(NamedTuple):
     starts: Any  # each slice's first extra term
     extra_chances: Any
     extra_sources: Any
+    extra_targets: Any
     sums: Any  # for each stop and cell
     slices: Any
     stops: Any
@@ -81,26 +82,24 @@ class _Builder(ir.IRBuilder):  # type: ignore[misc]
         known = self.module.globals.get(name)
         return self.call(known or ir.Function(self.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), name), vectors)
 
+    def put(self, mass: Any, address: Any, cell: Any) -> None:
+        """Store a vector of mass, without what would soon be denormal."""
+        kept = self.select(self.fcmp_ordered(">", mass, _VECTOR([FLUSHED] * LANES)), mass, _VECTOR(None))
+        self.store(kept, self.vector_at(address, cell), align=8)
+
     @contextmanager
-    def loop(self, first: Any, end: Any, carried: list[Any] | None = None) -> Iterator[Any]:
-        """Counts from `first` up to `end`. The body may replace the values in `carried`."""
-        carried, before = carried or [], self.block
-        body, after = self.append_basic_block(), self.append_basic_block()
-        entry = self.cbranch(self.icmp_signed("<", first, end), body, after)
-        if carried:
-            entry.set_weights([1, 20])  # few slices have extra terms
+    def loop(self, first: Any, end: Any) -> Iterator[Any]:
+        """Counts from `first` up to `end`."""
+        before, body, after = self.block, self.append_basic_block(), self.append_basic_block()
+        self.cbranch(self.icmp_signed("<", first, end), body, after)
         self.position_at_end(body)
-        initial = [first, *carried]
-        count, *carried[:] = inner = [self.phi(value.type) for value in initial]
+        count = self.phi(_INDEX)
+        count.add_incoming(first, before)
         yield count
-        final, last = [self.add(count, _INDEX(1)), *carried], self.block
-        self.cbranch(self.icmp_signed("<", final[0], end), body, after)
+        following = self.add(count, _INDEX(1))
+        count.add_incoming(following, self.block)
+        self.cbranch(self.icmp_signed("<", following, end), body, after)
         self.position_at_end(after)
-        _, *carried[:] = outer = [self.phi(value.type) for value in initial]
-        for joins in (inner, outer):
-            for join, old, new in zip(joins, initial, final, strict=True):
-                join.add_incoming(old, before)
-                join.add_incoming(new, last)
 
 
 def _module(regular: int) -> Any:
@@ -116,7 +115,8 @@ def _module(regular: int) -> Any:
             first = build.most(build.add(job.first, build.mul(k, job.first_slope)), build.most(front, zero))
             end = build.least(build.add(front, job.tile), job.slices)
             end = build.least(build.add(job.end, build.mul(k, job.end_slope)), end)
-            _tick(build, job, regular, build.add(done, k), first, end)
+            with build.if_then(build.icmp_signed("<", first, end)):
+                _tick(build, job, regular, build.add(done, k), first, end)
     build.ret_void()
     return module
 
@@ -127,17 +127,16 @@ def _tick(build: _Builder, job: Job, regular: int, tick: Any, first: Any, end: A
     old, new = build.select(odd, job.spare, job.mass), build.select(odd, job.mass, job.spare)
     with build.loop(first, end) as piece:
         cell, own = build.mul(piece, lanes), build.mul(piece, _INDEX((regular + 1) * LANES))
-        total = [build.fmul(build.vector(job.chances, own), build.vector(old, cell))]
+        total = build.fmul(build.vector(job.chances, own), build.vector(old, cell))
         for number in range(regular):
             source = build.index(job.sources, build.add(build.mul(piece, _INDEX(regular)), _INDEX(number)))
             chances = build.vector(job.chances, build.add(own, _INDEX((number + 1) * LANES)))
-            total[0] = build.multiply_add(chances, build.vector(old, source), total[0])
-        extras = build.index(job.starts, piece), build.index(job.starts, build.add(piece, _INDEX(1)))
-        with build.loop(*extras, total) as term:
-            arriving = build.vector(old, build.index(job.extra_sources, term))
-            total[0] = build.multiply_add(build.vector(job.extra_chances, build.mul(term, lanes)), arriving, total[0])
-        kept = build.select(build.fcmp_ordered(">", total[0], _VECTOR([FLUSHED] * LANES)), total[0], _VECTOR(None))
-        build.store(kept, build.vector_at(new, cell), align=8)
+            total = build.multiply_add(chances, build.vector(old, source), total)
+        build.put(total, new, cell)
+    with build.loop(build.index(job.starts, first), build.index(job.starts, end)) as term:
+        cell, arriving = build.index(job.extra_targets, term), build.vector(old, build.index(job.extra_sources, term))
+        chances = build.vector(job.extra_chances, build.mul(term, lanes))
+        build.put(build.multiply_add(chances, arriving, build.vector(new, cell)), new, cell)
     with build.loop(_INDEX(0), job.stops) as stop:
         weight = build.load(build.at(job.weights, build.add(build.mul(tick, job.stops), stop), _NUMBER))
         with build.if_then(build.fcmp_ordered(">", weight, _NUMBER(0))):

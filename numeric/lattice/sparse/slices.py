@@ -63,10 +63,10 @@ class Slices:
         stay[self.edge] = 1
         regular = min(steps, _MOST_REGULAR)
         chances, firsts, left = _regular_terms(stay, moves[:regular])
-        starts, extra_chances, extra_firsts = _extra_terms([*left, *moves[regular:]], slices)
+        starts, extra_chances, extra_firsts, extra_targets = _extra_terms([*left, *moves[regular:]], slices)
         self.work = (regular + 1) * slices + len(extra_firsts)  # vector products in a tick
         own = np.arange(0, size, LANES)
-        spans = firsts - own[:, None], extra_firsts - np.repeat(own, np.diff(starts))
+        spans = firsts - own[:, None], extra_firsts - extra_targets
         self._reach = -(-max(int(np.abs(span).max(initial=0)) for span in spans) // LANES)
         # The two cores leave a wedge between them, which must stay narrow.
         self._depth = min(max(slices // (8 * self._reach + 1), 1), _DEPTH)
@@ -74,7 +74,7 @@ class Slices:
         # A term may start before the first cell, or end after the last.
         self._mass, self._spare = (_aligned((slices + 2) * LANES)[LANES:] for _ in range(2))
         self._sums = _aligned(stops, slices * LANES)
-        self._arrays = chances, firsts, starts, extra_chances, extra_firsts, self._sums
+        self._arrays = chances, firsts, starts, extra_chances, extra_firsts, extra_targets, self._sums
         tile = max(_TILE, self._reach) if slices > 4 * _TILE else slices + _DEPTH * self._reach
         self._fixed = [*(array.ctypes.data for array in self._arrays), slices, stops, self._reach, tile, self._depth]
 
@@ -133,8 +133,8 @@ def _regular_terms(stay: Floats, moves: list[_Move]) -> tuple[Floats, _Cells, li
     return table, firsts, left
 
 
-def _extra_terms(moves: list[_Move], slices: int) -> tuple[_Cells, Floats, _Cells]:
-    """Each slice's first term, and each term's chances and first cell."""
+def _extra_terms(moves: list[_Move], slices: int) -> tuple[_Cells, Floats, _Cells, _Cells]:
+    """Each slice's first term, and each term's chances and the first of its sources and of its targets."""
     empty = _Move(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     sources, targets, chances = map(np.concatenate, zip(empty, *moves, strict=True))
     owners, shifts, begins = targets >> _LANE_BITS, sources - targets, np.ones(len(sources), bool)
@@ -147,7 +147,8 @@ def _extra_terms(moves: list[_Move], slices: int) -> tuple[_Cells, Floats, _Cell
     offsets[order] = np.arange(0, len(table), LANES)
     table[offsets[np.cumsum(begins) - 1] + (targets & (LANES - 1))] = chances
     starts = np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=slices))])
-    return starts.astype(np.int32), table, (owners * LANES + shifts)[order].astype(np.int32)
+    cells = owners[order] * LANES
+    return starts.astype(np.int32), table, (cells + shifts[order]).astype(np.int32), cells.astype(np.int32)
 
 
 def _aligned(*shape: int) -> Floats:
