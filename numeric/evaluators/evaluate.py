@@ -14,7 +14,7 @@ import mpmath
 import sympy as sp
 
 from hopdrift._derive.algebra import Ball, Formula, Region, limit, precision
-from hopdrift._derive.errors import NoAnswerError, located
+from hopdrift._derive.errors import InputError, NoAnswerError, located
 from hopdrift._derive.model import BULK_KINDS, STOPPED_KINDS, Model, Quantity, guards_as_walls
 from hopdrift._derive.theories import (
     DIFFUSION,
@@ -139,8 +139,9 @@ def _column(
     try:
         found = answer(quantity, [time for time in times if time.finite])
     except NoAnswerError as error:
-        if setting.theory and _has_late_law(setting, quantity.kind):
-            raise NoAnswerError(f"{error}, and the long-time law gives exact values at --t inf") from None
+        with suppress(InputError):  # a rate may be at fault in a state that only long times reach
+            if setting.theory and _has_late_law(setting, quantity.kind):
+                raise NoAnswerError(f"{error}, and the long-time law gives exact values at --t inf") from None
         raise
     # The continuum of constant rates and the moment equations give their own limits.
     routes = [quantity, replace(quantity, late=True)][:: 1 if _has_own_limit(setting, quantity) else -1]
