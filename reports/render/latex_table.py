@@ -69,7 +69,7 @@ def _part(grid: Grid, columns: list[int], natural: list[float], body: list[float
     heading = [r"\toprule", *([_row(grid.header, widths), r"\midrule"] if grid.header else [])]
     return "\n".join(
         [
-            rf"\begingroup{size}" + r"\renewcommand{\arraystretch}{1.6}" * grid.is_displayed,
+            rf"\begingroup{size}" + r"\renewcommand{\arraystretch}{2.3}\everymath{\displaystyle}" * grid.is_displayed,
             rf"\begin{{longtable}}{{@{{}}{''.join(kinds)}@{{}}}}",
             *([caption + r" \\", *heading, r"\endfirsthead"] if caption else []),
             *heading,

@@ -233,7 +233,9 @@ def _long_time(whole: Separation, continuum: Continuum, case: str) -> Step:
         TIME,
         " grows, the velocities and diffusivities of ",
         *series(labels.positions),
-        " tend to these limits" + " in case A, which leaves the origin wall out" * bool(whole.walled) + ":",
+        " tend to these limits",
+        " under zero flux" * bool(reflected and whole.walls.is_zero_flux(model)),
+        ", in case A, which leaves the origin wall out" * bool(whole.walled) + ":",
         *statements,
         layout="table",
     )
