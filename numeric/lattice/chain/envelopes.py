@@ -29,7 +29,7 @@ UNBOUNDED = np.array([np.inf])
 
 _LARGEST_GROWTH = 20.0  # an exponent: a bound that grows faster would cost far more window than it is worth
 _LISTED_STATES, _LISTED_OF_A_FINITE_CHAIN = 50_000, 2_000_000
-_LISTING_ROUNDS = 200
+_LISTING_ROUNDS = 40
 _LONGEST_FENCED_STEP = 20
 _HIGHEST_DEGREE = 2_000
 
@@ -219,7 +219,7 @@ class Envelopes:
                     return window.states[: len(window)]
                 if len(window) > most:
                     break
-                window.grow(window.frontier, most, share=2)
+                window.widen()
         except HopdriftError:  # a far state is the integrator's to refuse, if it gets there
             pass
         return None

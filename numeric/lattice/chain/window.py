@@ -51,16 +51,22 @@ class Window:
     def frontier(self) -> Integers:
         return np.flatnonzero(~self.explored[: len(self)])
 
-    def grow(self, seeds: Integers, depth: int, share: float = _GROWTH) -> None:
+    def grow(self, seeds: Integers, depth: int) -> None:
         """Explore `seeds`, and states past them for a run of `depth` more jumps. States keep their places."""
         seeds = seeds[~self.explored[seeds]]
-        wanted = max(int(share * len(self)), _LEAST_GROWTH if self._axes > 1 else _LEAST_GROWTH_OF_A_LINE)
+        wanted = max(int(_GROWTH * len(self)), _LEAST_GROWTH if self._axes > 1 else _LEAST_GROWTH_OF_A_LINE)
+        least = _LEAST_DEPTH * max(len(seeds), _LEAST_DEPTH) if self._axes > 1 else wanted
         try:
-            self._explore_ahead(seeds, depth, wanted)
+            self._explore_ahead(seeds, depth, wanted, least)
         except LimitError:
             raise
         except (InputError, NoAnswerError):  # a fault further out matters only once the mass gets there
             self._explore(seeds[~self.explored[seeds]])
+
+    def widen(self) -> None:
+        """Grow on all sides, to as much as three times the size."""
+        wanted = max(2 * len(self), _LEAST_GROWTH)
+        self._explore_ahead(self.frontier, wanted, wanted, wanted)
 
     def shrink(self, mass: Floats) -> Floats:
         """Keep only the states that hold mass, and their frontier. Returns the mass at its new places."""
@@ -95,15 +101,15 @@ class Window:
         matrix = sparse.csc_array((chances[present], targets, starts), shape=(size, size))
         return matrix.tocsr(), np.flatnonzero(~inside)
 
-    def _explore_ahead(self, seeds: Integers, depth: int, wanted: int) -> None:
-        """A call costs far more than a state, so rays along each jump come first, and layers only fill up."""
+    def _explore_ahead(self, seeds: Integers, depth: int, wanted: int, least: int) -> None:
+        """A call costs far more than a state, so rays along each jump come first, and layers fill up to `least`."""
         first_new, steps = len(self), self.chain.equal_steps
         longest = min(depth, max(_RAY, int(wanted ** (1 / max(self._axes, 1)) / 2)))
         for numbers in [*steps, *steps[-2::-1]]:  # and back, since one step may clear the way for another
             if len(self) - first_new < wanted:
                 origins = np.concatenate([seeds, np.arange(first_new, len(self))])
                 self._add_rays(numbers, self.states.take(origins, axis=0), longest, wanted // min(len(steps), 4))
-        wanted = min(wanted // 2, _LEAST_DEPTH * max(len(seeds), _LEAST_DEPTH)) if self._axes > 1 else wanted // 2
+        wanted = min(wanted // 2, least)
         seeds = np.concatenate([seeds, np.arange(first_new, len(self))])
         for _ in range(min(depth + 1, _LAYERS)):
             wanted -= len(seeds)

@@ -55,8 +55,8 @@ class Slices:
         origins, steps = cells[sources], len(chain.equal_steps)
         moves = [_Move(origins[possible], cells[ends], chances) for possible, ends, chances in flows]
         # The most products that are summed for one state. Jumps that were merged count singly.
-        self.most_terms = 1 + sum(map(len, chain.equal_steps))
-        self.most_terms += sum(int(np.bincount(move.targets).max(initial=0)) for move in moves[steps:])
+        arrivals = (len(g) * np.bincount(move.targets, minlength=size) for g, move in zip(groups, moves, strict=True))
+        self.most_terms = 1 + int(np.max(sum(arrivals)))
 
         stay = np.zeros(slices * LANES)
         stay[:size] = window.diagonal[self.places] if chain.discrete else (rate - window.diagonal[self.places]) / rate
