@@ -1,15 +1,14 @@
 """The report: its content, and the files that it becomes."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 from hopdrift._derive.algebra import TIME
-from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims_file
 from hopdrift._derive.errors import InputError, NoAnswerError, one_of
 from hopdrift._derive.language import fields
 from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
@@ -27,7 +26,6 @@ from .document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragr
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
-from .paper import CLAIMS
 from .paper.chapters import PAPER_CHAPTERS, is_the_papers, paper_chapters
 from .render.html import html_page
 from .render.latex import latex_files
@@ -76,7 +74,7 @@ class Draft:
     statements: list[Statement] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
-    verdicts: Callable[[], Sequence[Verdict | Listed]] | None = None  # on the paper's claims, for the ratchet
+    paper: Callable[[], Mapping[str, tuple[Section, Any]]] = dict  # the ratchet's own chapters, made meanwhile
 
     def wants(self, chapter: str) -> bool:
         return not self.only or chapter in self.only
@@ -185,9 +183,7 @@ def _side_by_side(draft: Draft) -> None:
 
 
 def _paper(draft: Draft) -> None:
-    if not is_the_papers(draft.model):
-        return
-    for name, (section, found) in paper_chapters(draft.verdicts, draft.wants).items():
+    for name, (section, found) in draft.paper().items():
         draft.sections.append(section)
         draft.results[name] = found
         draft.findings.append(found["summary"])
@@ -245,8 +241,8 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
 
 def write_report(draft: Draft, out: Path, progress: Callable[[str], None]) -> Report:
     check_folder(out, ["report.tex", "report.html", "results.json"])
-    audits = is_the_papers(draft.model) and draft.wants("audit")
-    with deciding(read_claims_file(CLAIMS)) if audits else nullcontext() as draft.verdicts:
+    chapters = list(filter(draft.wants, PAPER_CHAPTERS)) if is_the_papers(draft.model) else []
+    with paper_chapters(chapters) as draft.paper:
         document = compose(draft, progress)
     progress("Typesetting")
     results = {"format": RESULTS_FORMAT, "version": __version__, **model_json(draft.model), "passed": draft.passed}

@@ -1,12 +1,16 @@
 """The ratchet's own chapters. They stand at the paper's parameters, whatever the report's are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from hopdrift._derive.claims import Listed, Verdict
+from hopdrift._derive.claims import deciding, read_claims_file
+from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.model import Model, find_model, read_model
+from hopdrift._derive.workers import Crash, Worker, pickled, pool
 
 from ..document import Paragraph, Section
+from . import CLAIMS
 from .audit import audit_section
 from .beyond.accuracy import accuracy_section
 from .beyond.crossover import crossover_section
@@ -45,10 +49,31 @@ def _beyond() -> Chapter:
     return Section("Past the paper", (opening, *(section for section, _ in parts.values()))), found
 
 
-def paper_chapters(
-    verdicts: Callable[[], Sequence[Verdict | Listed]] | None, wants: Callable[[str], bool]
-) -> dict[str, Chapter]:
-    """Each chapter with its findings. The verdicts are asked for last, so that they can be found meanwhile."""
-    builders = {"redrawn": lambda: redrawn_section(_ratchet()), "beyond": _beyond}
-    later = {name: build() for name, build in builders.items() if wants(name)}
-    return {"audit": audit_section(verdicts()), **later} if verdicts else later
+def _in_worker(build: Callable[[], Chapter]) -> Chapter | HopdriftError:
+    try:
+        return build()
+    except HopdriftError as error:
+        return error
+
+
+@contextmanager
+def paper_chapters(names: Sequence[str]) -> Iterator[Callable[[], dict[str, Chapter]]]:
+    """Start on the chapters that need no more than the ratchet. Gives a function that finishes all, and waits."""
+    with ExitStack() as stack:
+        waiting: dict[str, Callable[[], Any]] = {}
+        if "redrawn" in names:
+            waiting["redrawn"] = lambda: redrawn_section(_ratchet())
+        if "beyond" in names:
+            submit = stack.enter_context(pool([Worker()]))
+            waiting["beyond"] = submit(lambda worker: worker.call(pickled(_in_worker), _beyond)).result
+        if "audit" in names:
+            verdicts = stack.enter_context(deciding(read_claims_file(CLAIMS)))
+            waiting["audit"] = lambda: audit_section(verdicts())
+
+        def finished() -> dict[str, Chapter]:
+            found = {name: wait() for name, wait in waiting.items()}
+            for failure in (one for one in found.values() if isinstance(one, HopdriftError | Crash)):
+                raise NoAnswerError(failure.reason) if isinstance(failure, Crash) else failure
+            return {name: found[name] for name in names}
+
+        yield finished
