@@ -203,6 +203,7 @@ class _Reader:
             value = self._number()
         elif self._next in BRACKETS or self._next == "|":
             opening, inside, closing = self._bracketed()
+            self._check_enclosure(start, inside)
             value = self._read(inside)
             value = self._raised(_call(_ENCLOSED[opening], value) if opening in _ENCLOSED else value, closing)
         elif self._next == r"\int":
@@ -227,6 +228,19 @@ class _Reader:
                 raise self._error("a double factorial is not read")
             value = self._raised(_call("factorial", value), mark)
         return value
+
+    def _check_enclosure(self, start: int, inside: Atoms) -> None:
+        """Refuse the brackets that need not mean what they usually do: |2|a| - b|, 1.52(3) and a double average."""
+        opening, before = self._atoms[start].text, [atom.text for atom in self._atoms[:start]]
+        if opening == "|" and "|" in before and before[-1] not in ("+", "-", "/", "|", *_TIMES):
+            first = before.index("|")
+            raise self._ambiguous(first, ["bars side by side", "bars inside bars"], r"Write \left| and \right|")
+        is_decimal = "".join(before).rstrip("0123456789").endswith(".") and self._atoms[start - 1].is_bare
+        if opening == "(" and is_decimal and all(atom.text.isdigit() and atom.is_bare for atom in inside):
+            raise self._ambiguous(start, ["a factor", "an uncertainty"], r"Write \cdot, or use `within`")
+        is_double = opening == r"\langle" and inside and inside[0].text == opening and inside[-1].is_bare
+        if is_double and self._inner(inside)._is_one_bracket():
+            raise self._ambiguous(start, ["an average", "a cumulant"], "Write it with single averages")
 
     def _is_one_bracket(self) -> bool:
         self._bracketed()

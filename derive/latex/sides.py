@@ -6,11 +6,10 @@ from itertools import accumulate
 
 from ..language import input_limits
 from .manuscript import DISPLAYS
-from .tokens import BRACKETS, Stream, Token, spelt
+from .tokens import BRACKETS, EQUALS, Stream, Token, spelt
 
-_EQUALS = ("=", r"\equiv", r"\approx", r"\simeq")
 _COMPARISONS = r"< > \le \leq \ge \geq \ne \neq \ll \gg \to \rightarrow \in ≤ ≥"
-_RELATIONS = {*_EQUALS, *_COMPARISONS.split()}
+_RELATIONS = {*EQUALS, *_COMPARISONS.split()}
 _OPERATORS = ("+", "-", r"\cdot", "/", "*")
 _GAPS = (r"\quad", "&")
 _PUNCTUATION = (",", ";", ".")
@@ -73,7 +72,7 @@ def rows_of(tokens: list[Token], environment: str) -> list[Row]:
 
 def _is_spacer(row: Row, stream: Stream) -> bool:
     """Whether a brace opens the {} that only keeps the space around a sign."""
-    return stream.next == "}" and (not row.tokens or row.tokens[-1].text in (*_OPERATORS, *_GAPS, *_EQUALS))
+    return stream.next == "}" and (not row.tokens or row.tokens[-1].text in (*_OPERATORS, *_GAPS, *EQUALS))
 
 
 def _depth_change(token: Token) -> int:
@@ -112,7 +111,7 @@ def _is_statement(tokens: list[Token], is_apart: bool) -> bool:
     places = (place for place, token in enumerate(tokens) if token.text in _RELATIONS and depths[place] == outermost)
     if (place := next(places, None)) is None:
         return False
-    return is_apart or bool(outermost) or tokens[place - 1].text == "&" or tokens[place].text not in _EQUALS
+    return is_apart or bool(outermost) or tokens[place - 1].text == "&" or tokens[place].text not in EQUALS
 
 
 def _trimmed(tokens: list[Token]) -> list[Token]:
@@ -127,7 +126,7 @@ def _trimmed(tokens: list[Token]) -> list[Token]:
 def _has_equality(tokens: list[Token], depth: int) -> bool:
     for token in tokens:
         depth = max(0, depth + _depth_change(token))
-        if not depth and token.text in _EQUALS:
+        if not depth and token.text in EQUALS:
             return True
     return False
 
@@ -148,7 +147,7 @@ def right_sides(rows: list[Row]) -> list[Side]:
                     if other.left is side.left or number in other.rows:
                         other.aside += content
                 continue
-            if so_far and first.text not in _EQUALS:
+            if so_far and first.text not in EQUALS:
                 is_open = so_far[-1].text in _OPERATORS or first.text in ("+", r"\cdot", "/")
                 is_leftmost = is_aligned and clause[0].text != "&"
                 if states and not is_open and (first.text != "-" or is_leftmost or place):
@@ -160,7 +159,7 @@ def right_sides(rows: list[Row]) -> list[Side]:
                     side.tokens.append(Token("\\\\", first.line))
             for token in clause:
                 depth = max(0, depth + _depth_change(token))
-                if not depth and token.text in _EQUALS:
+                if not depth and token.text in EQUALS:
                     last = sides[-1]
                     sides.append(Side(last.left if last.relation else _joined(last.tokens), token.text))
                     continue

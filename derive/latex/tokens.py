@@ -40,6 +40,7 @@ _UNSEEN = (r"\hspace", r"\vspace", r"\phantom", r"\hphantom", r"\vphantom", r"\c
 _WRAPPERS = (r"\ensuremath", r"\lefteqn", r"\boxed", r"\shoveleft", r"\shoveright", r"\mathop")
 _SIZE = re.compile(r"\\(?:(left|right)|[bB]igg?([lr]?))")
 _SIDED = {("l", "|"): r"\lvert", ("r", "|"): r"\rvert", ("l", "<"): r"\langle", ("r", ">"): r"\rangle"}
+EQUALS = ("=", r"\equiv", r"\approx", r"\simeq")
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\langle": r"\rangle", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor"}
 
 
@@ -125,6 +126,10 @@ class Stream:
         return "".join(token.text for token in self.argument())
 
 
+def _is_sentence(tokens: list[Token]) -> bool:
+    return tokens[-1].text in ".,;" or any(_SAME.get(token.text, token.text) in EQUALS for token in tokens)
+
+
 def without_layout(tokens: Iterable[Token]) -> list[Token]:
     """The tokens that carry meaning, each in one spelling. A wide space stays, since it may separate."""
     stream, spaced = Stream(tokens), False
@@ -138,7 +143,11 @@ def without_layout(tokens: Iterable[Token]) -> list[Token]:
             stream.accept("*")
             stream.argument()
         elif token.text in _WRAPPERS:
-            stream.put(stream.argument())
+            inside = stream.argument()
+            # A box shows as a group, unless it holds a whole equation or its closing punctuation.
+            if token.text == r"\boxed" and inside and not _is_sentence(inside):
+                inside = [token._replace(text="{"), *inside, token._replace(text="}")]
+            stream.put(inside)
         elif size := _SIZE.fullmatch(token.text):
             if (text := stream.take().text) != ".":
                 text = _SAME.get(text, text)

@@ -29,6 +29,8 @@ def pairs(table):
 
 
 READ = r"""
+    |a||b| + |a|\cdot|-c| + \left|2|a| - b\right| ==> abs(a)*abs(b) + abs(a)*abs(-c) + abs(2*abs(a) - b)
+    \boxed{a + b} + 1.5(a + 2) ==> a + b + 1.5*(a + 2)
     \frac{w_F}{2} ==> w_F/2
     \tfrac12 w_Fp_F(1-p_F) ==> w_F*p_F*(1 - p_F)/2
     {a+b \over 2c} x ==> (a + b)*x/(2*c)
@@ -65,6 +67,10 @@ def test_reads(latex, meant):
 
 
 REFUSED = r"""
+    |2|a| - b| ==> bars side by side or bars inside bars
+    1.52(3) ==> a factor or an uncertainty
+    \langle\langle a^2 \rangle\rangle ==> an average or a cumulant
+    2\boxed{a + b} ==> (a + b) as a whole
     a/2b ==> it may be a/(2*b) or (a/2)*b. Write it with \frac
     e^{-x/2D_r} ==> x/(2*D_r) or (x/2)*D_r
     1/2(a+b) ==> ambiguous
