@@ -21,6 +21,13 @@ _BASE_POINTS = 3
 _MOST_SIDES = 3  # with more, there are too many corners to try
 
 
+class _AtAllTimes(sp.GreaterThan):  # type: ignore[misc]
+    """A rate is not negative wherever and whenever its jump acts, and not only at the claim's own t."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer.doprint(self.lhs)} >= 0 at all times"
+
+
 @dataclass(frozen=True, eq=False)
 class Edges:
     general: Meaning
@@ -67,12 +74,21 @@ class Edges:
 
     def range(self) -> tuple[Any, ...]:
         """The range as relations, with the edges that the user wrote."""
-        return tuple(
+        relations = tuple(
             (sp.Ge if c.rel_op == ">" else sp.Le)(*c.args, evaluate=False)
             if self._written and all({f, -f} & {*self._written} for f in _factors([c.lhs - c.rhs]))
             else c
             for c in self.general.final_region.conditions()
         )
+        return relations + self._timed_rates()
+
+    def _timed_rates(self) -> tuple[Any, ...]:
+        """A rate that holds t is checked at numbers only, so a proof in its symbols presumes that it stays a rate."""
+        model = self.general.claim.model
+        given = {name: value for name, value in self.general.values.items() if name not in (TIME, *model.state)}
+        parts = ((jump.rate, substitute(jump.factors_in_time[1], given)) for jump in model.entries)
+        loose = (rate for rate, own in parts if own.free_symbols - {TIME, *model.state} and not own.is_nonnegative)
+        return tuple(_AtAllTimes(substitute(rate, given), 0, evaluate=False) for rate in dict.fromkeys(loose))
 
     def written(self) -> Iterator[tuple[Any, Claim | None]]:
         """Each edge that the user wrote, with the claim on it. That is None where no name can be solved for."""

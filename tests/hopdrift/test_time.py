@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hopdrift
+from hopdrift._derive.algebra import to_text
 from hopdrift._derive.claims import read_claims
 from hopdrift._derive.claims.decide import decide
 from hopdrift._derive.errors import InputError, NoAnswerError
@@ -114,6 +115,24 @@ def test_closed_moments_agree_with_the_lattice(model):
     closed, solved = (run(model, asked, t=times).rows for run in (hopdrift.evaluate, hopdrift.solve))
     for exact, row in zip(closed, solved, strict=True):
         assert_close(row, float(exact.value), 1e-6)
+
+
+def test_a_proof_in_symbols_says_that_the_rate_must_stay_a_rate():
+    model = births("k*(1 + a*sin(t))", death="0", parameters={"k": 1, "a": 0.5})
+
+    def timed_range(**given):
+        keys = {"quantity": "mean(n)", "equals": "n_0 + k*(t + a*(1 - cos(t)))", "given": given}
+        verdict = next(decide(*read_claims({"claims": [keys]}, Path(), model)))
+        assert verdict.verdict == "proved"
+        return [text for text in map(to_text, verdict.range) if "sin" in text]
+
+    assert timed_range() == timed_range(t=1) == ["k*(a*sin(t) + 1) >= 0 at all times"]
+    assert timed_range(a=1) == []
+
+
+def test_a_time_below_the_range_of_floats():
+    (row,) = hopdrift.solve(DAILY, "prob(n == 0)", t="1e-400").rows
+    assert_close(row, 1, 1e-13)
 
 
 def test_claims():

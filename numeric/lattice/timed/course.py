@@ -66,7 +66,7 @@ class Course:
         self.faults: list[Fault] = []
         self._text = " when ".join(map(to_text, [value, *guards]))
         self._sliver, self._enclosures = horizon / 2**_HALVINGS, 0
-        self._least = _NEGLIGIBLE_JUMPS / float(horizon)
+        self._least = _NEGLIGIBLE_JUMPS / max(float(horizon), 1e-200)
         with _series_arithmetic():
             self._function = TimeFunction(value, guards)
             for start, end, branch in self._stretches(horizon):
