@@ -30,7 +30,8 @@ def prefers_late_law(claim: Claim) -> bool:
     if _stopped_kind(claim) and not guards_as_walls(claim.model).constant_rates:
         return claim.walls == Walls()
     with suppress(NoAnswerError):
-        theory = theory_for(Setting(claim.model, claim.walls))
+        asks_chance = any(call.kind == "prob" for call in claim.calls)  # closed moments give none
+        theory = theory_for(Setting(claim.model, claim.walls), "prob" if asks_chance else "mean")
         is_stand_in = theory.name != EXACT and not theory.gives_limits and claim.walls == Walls()
         # Where the lattice dies out, a claim on long times means the state before that.
         return is_stand_in and not theory.is_metastable

@@ -197,4 +197,8 @@ class _Expansion:
         ]
         i, j = Label("dxi_i", r"d\xi_{i}"), Label("dxi_j", r"d\xi_{j}")
         covariance = equation("ito-noise", Average(Factors(i, j)), Factors(2, Label("D_ij", "D_{ij}"), dt))
-        yield Step("In Ito form, with Gaussian increments of zero mean,", *motions, covariance)
+        yield Step(
+            "By a general identity, that is the same as this Ito form, with Gaussian increments of zero mean:",
+            *motions,
+            covariance,
+        )

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+import sympy as sp
 
+from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 from hopdrift._derive.model import Model, cut
 
@@ -22,6 +24,7 @@ _MOST_JUMPS = 1e12
 _JUMPS_BEFORE_JUDGING = 2e7  # an early burst says little about the pace of a run
 _SHORTEST_WAIT = 1e-15  # relative to the time reached; a shorter one is lost in rounding
 _LATEST = {"discrete": 2**53 - 1, "continuous": 10**300}
+_MOST_UNDRAWN = 1e-9  # the chance that a path misses a far member of a family
 _MEMO_SLOTS = 2**16
 _WORKING_ARRAYS = 12  # numbers for each path that an estimate needs at once
 _THINNING_ARRAYS = 64  # and for each jump, where rates hold t
@@ -40,6 +43,18 @@ class Sample(NamedTuple):
 require_room = partial(require_memory, what="the sample", remedy="Ask for fewer paths or fewer times")
 
 
+def _check_far_members(model: Model, states: Integers, t: float) -> None:
+    """Where guards or walls block a family's near members, the far ones that are never drawn may be all that moves."""
+    for family, rates in cut(model)[1]:
+        last = states[:, -1]
+        for state in (model.start_state, last[np.abs(last).sum(axis=1).argmax()]):
+            place = {TIME: sp.Float(t), **dict(zip(model.state, map(sp.Integer, map(int, state)), strict=True))}
+            if t * sum(abs(complex(scale.xreplace(place))) * share for scale, share in rates) > _MOST_UNDRAWN:
+                raise NoAnswerError(
+                    f"by this time the far members of {family} count, and they are never drawn. Give the range an end"
+                )
+
+
 def draw_paths(
     model: Model, times: Sequence[Time], paths: int, seed: int, targets: Sequence[Any] = (), until_hit: bool = False
 ) -> Sample:
@@ -53,6 +68,7 @@ def draw_paths(
     hits = np.full((paths, len(targets)), np.inf), np.zeros((paths, len(targets), width), np.int64)
     if model.is_timed:
         jumps = fill_timed(cut(model)[0], stops, seed, targets, until_hit, (states, *hits))
+        _check_far_members(model, states, float(stops[-1]))
         return Sample(states, *hits, places.tolist(), jumps)
     encoding = Encoding(chain := Chain(model, cuts=True), targets)
     cursor, clock, state = np.zeros(6, np.int64), np.zeros(1), encoding.start.copy()
@@ -76,6 +92,7 @@ def draw_paths(
         elif reason == kernel.TOO_FAR:
             raise LimitError(f"a path went past the limit of 2**53, {chain.at(here[0])}. Ask for an earlier time")
         pace.note(int(cursor[kernel.PATH]), float(clock[0]), int(cursor[kernel.JUMPS]), here[0])
+    _check_far_members(model, states, float(stops[-1]))
     return Sample(states, *hits, places.tolist(), int(cursor[kernel.JUMPS]))
 
 

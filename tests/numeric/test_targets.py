@@ -172,3 +172,11 @@ def test_a_sweep_does_not_resume_under_another_target(tmp_path):
     run(line(UP, to(0)))
     with pytest.raises(InputError, match="model"):
         run(line(UP, to(1)))
+
+
+def test_the_chance_of_the_origin_under_resetting_is_proved():
+    claims = [
+        {"id": f"c{n}", "quantity": "prob(x == 0)", "limit": {"t": "inf"}, "equals": f"sqrt(r/(r + {n}*k))"}
+        for n in (4, 2)
+    ]
+    assert [verdict.verdict for verdict in hopdrift.verify(claims, model=RESET)] == ["proved", "refuted"]

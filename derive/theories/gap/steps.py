@@ -132,7 +132,7 @@ def _method(gap: Gap) -> Iterator[Step]:
         ". Sums run over the jumps that are possible. The solution ",
         f,
         " of the Poisson equation is linear plus geometric terms from "
-        "the other roots, and it turns the variable into a martingale. That gives the diffusivity:",
+        "the other roots, and it turns the variable into a martingale. These general identities give the diffusivity:",
         equation("gap-poisson", Factors(over, q, change), v),
         equation(
             "gap-diffusivity", labels.make("D"), Terms(spread, -(v**2) / 2) if model.clock == "discrete" else spread

@@ -114,6 +114,9 @@ class _Teller:
             return
         yield Step(
             lead,
+            *(" below. The sum ", total, " of the numerators is written out further on.")
+            if isinstance(total, Label)
+            else (),
             *(
                 equation(key("internal-law", self.index[p]), self._indexed("pi", p), weights[p] / total)
                 for p in self.order

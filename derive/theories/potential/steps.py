@@ -76,7 +76,7 @@ class _Teller:
                 potential.append(equation("potential", here, closed))
         yield Step("Up to a constant, the potential is given by", *potential)
         yield Step(
-            "The operator annihilates the scale integral, and the speed density carries no flux:",
+            "Any such operator annihilates the scale integral, and the speed density carries no flux:",
             equation("scale-integral", Named(self.scale, x), sp.Integral(sp.exp(Named(self.potential, y)), y)),
             equation("speed-density", Named(self.speed, x), Ratio(sp.exp(-here), diffusion)),
         )

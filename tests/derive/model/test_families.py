@@ -177,3 +177,9 @@ def test_a_family_that_may_be_blocked_has_no_closed_moments(change):
 def test_a_bad_family_is_refused_with_the_cause(change, message):
     with pytest.raises((InputError, NoAnswerError), match=message):
         bursts(**change)
+
+
+def test_simulate_refuses_a_time_by_which_the_far_members_count():
+    far = {"for": "j = 1..inf", "step": {"n": 1}, "rate": "(1/2)^j", "when": "j >= 90 or n == 0"}
+    with pytest.raises(hopdrift.NoAnswerError, match="far members"):
+        hopdrift.simulate(hopdrift.Model(variables=["n"], start={"n": 0}, jumps=[far]), "prob(n > 1)", "1e27", paths=10)
