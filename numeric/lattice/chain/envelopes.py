@@ -54,6 +54,7 @@ class Envelopes:
         outward = np.zeros(len(chain.jumps), bool)
         boxed, tied, is_bounded = boxed_sizes(chain.model), [], True
         all_fences = self._fences()
+        self._counts = {v for v, fences in zip(chain.variables, all_fences, strict=True) if fences.get(1, -1) >= 0}
         self._is_finite = all(len(fences) == 2 for fences in all_fences)
         for place, (variable, fences) in enumerate(zip(chain.variables, all_fences, strict=True)):
             moves = chain.fixed_moves[:, place]
@@ -203,7 +204,15 @@ class Envelopes:
         return not expression.has(TIME) and all(difference == 0 for difference in changes)
 
     def _never_negative(self, expression: sp.Expr) -> bool:
-        return bool(expression.xreplace(self._signs).is_nonnegative)
+        return self._plainly_never_negative(expression) or bool(expression.xreplace(self._signs).is_nonnegative)
+
+    def _plainly_never_negative(self, node: sp.Expr) -> bool:
+        """By its form alone, which is far quicker than asking SymPy."""
+        if node.is_Add or node.is_Mul:
+            return all(map(self._plainly_never_negative, node.args))
+        if node.is_Pow:
+            return bool(node.exp.is_Rational and node.exp.p > 0) and self._plainly_never_negative(node.base)
+        return node in self._counts or bool(node.is_Rational and node.p >= 0)
 
     @cached_property
     def _all_states(self) -> Integers | None:

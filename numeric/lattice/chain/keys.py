@@ -23,7 +23,8 @@ class Keys:
         axes = [*axes[-2::-1], *axes[-1:]]  # the next widest is outermost, so that a step stays near in the order
         margins = {axis: (ends[axis][1] - ends[axis][0]) // 2 + 1 for axis in axes}
         self._ranges = {axis: range(ends[axis][0] - more, ends[axis][1] + more + 1) for axis, more in margins.items()}
-        self._type = np.int64 if math.prod(map(len, self._ranges.values())) < _SAFE_IN_INT64 else object
+        self.slots = math.prod(map(len, self._ranges.values()))
+        self._type = np.int64 if self.slots < _SAFE_IN_INT64 else object
 
     def __call__(self, states: Integers) -> Integers | None:
         """None if a state lies outside the box."""

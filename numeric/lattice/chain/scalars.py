@@ -74,6 +74,10 @@ def _compile(node: sp.Expr, variables: Sequence[sp.Symbol]) -> Evaluator:
         return lambda _: number
     parts = [_compile(argument, variables) for argument in node.args if isinstance(argument, sp.Expr)]
     operation = _operation(node)
+    if len(parts) == 2:  # the usual case, in half the time
+        first, second = parts
+        join = operator.add if node.is_Add else operator.mul if node.is_Mul else operation
+        return lambda point: join(first(point), second(point))
     return lambda point: operation(*[part(point) for part in parts])
 
 

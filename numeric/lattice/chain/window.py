@@ -10,6 +10,7 @@ from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 from .arrays import Flags, Floats, Integers
 from .budget import check_window
 from .chain import Chain
+from .directory import directory
 from .keys import Keys, free_axes
 
 # Each growth adds this share of the window, so that the matrix is rebuilt a logarithmic number of times.
@@ -33,19 +34,24 @@ class Window:
         self.chain = chain
         jumps, variables = chain.fixed_moves.shape
         self._axes = len(free_axes(chain, list(range(variables))))
-        self._key, self._checked = Keys(chain, chain.start), 0.0
-        self._sorted_keys: Integers = np.zeros(0, np.int64)
-        self.order: Integers = np.zeros(0, np.int64)  # the places, row by row of the lattice
+        self._size, self._checked = 1, 0.0
         # These arrays have spare rows past len(self).
-        self.states: Integers = np.zeros((0, variables), np.int64)
-        self.explored: Flags = np.zeros(0, bool)
-        self.rates: Floats = np.zeros((0, jumps))
-        self.diagonal: Floats = np.zeros(0)
-        self.targets: Integers = np.zeros((0, jumps), np.int64)
-        self._explore(self._locate(chain.start))
+        self.states: Integers = chain.start.copy()
+        self.explored: Flags = np.zeros(1, bool)
+        self.rates: Floats = np.zeros((1, jumps))
+        self.diagonal: Floats = np.zeros(1)
+        self.targets: Integers = np.zeros((1, jumps), np.int64)
+        self._key = Keys(chain, chain.start)
+        self._list_states()
+        self._explore(np.zeros(1, np.int64))
 
     def __len__(self) -> int:
-        return len(self.order)
+        return self._size
+
+    @property
+    def order(self) -> Integers:
+        """The places, row by row of the lattice."""
+        return self._directory.order()
 
     @property
     def frontier(self) -> Integers:
@@ -68,22 +74,20 @@ class Window:
         wanted = max(2 * len(self), _LEAST_GROWTH)
         self._explore_ahead(self.frontier, wanted, wanted, wanted)
 
-    def shrink(self, mass: Floats) -> Floats:
-        """Keep only the states that hold mass, and their frontier. Returns the mass at its new places."""
-        keep = mass > 0
-        held = np.flatnonzero(keep)
-        keep[self.targets[held][self.rates[held] > 0]] = True
-        among = keep[self.order]
-        kept = self.order[among]
+    def shrink(self, held: Flags) -> Integers:
+        """Keep only these explored states, and their frontier. Returns the former place of each state."""
+        keep, places, order = held.copy(), np.flatnonzero(held), self.order
+        keep[self.targets.take(places, axis=0)[self.rates.take(places, axis=0) > 0]] = True
+        kept = order[keep[order]]
         renumbered = np.zeros(len(self), np.int64)
-        renumbered[kept] = self.order = np.arange(len(kept))
-        self._sorted_keys = self._sorted_keys[among]
-        self.states = self.states.take(kept, axis=0)
-        self.explored = mass[kept] > 0
+        renumbered[kept] = np.arange(len(kept))
+        self._size, self.states = len(kept), self.states.take(kept, axis=0)
+        self.explored = held[kept]
         self.rates = self.rates.take(kept, axis=0) * self.explored[:, None]
         self.diagonal = self.diagonal[kept] * self.explored
         self.targets = renumbered[self.targets.take(kept, axis=0)]
-        return mass[kept]
+        self._list_states()
+        return kept
 
     def transition(self, rate: float) -> tuple[Any, Integers]:
         """The matrix of one tick of a clock that runs at `rate`, and the edge: the states that it does not move.
@@ -120,7 +124,8 @@ class Window:
     def _add_rays(self, numbers: list[int], origins: Integers, longest: int, most: int) -> None:
         """Add the states that repeats of one step lead to, from those origins where it leads out of the window."""
         chain, step = self.chain, self.chain.fixed_moves[numbers[0]]
-        origins = origins[self._find(self._keys(origins + step))[1]]
+        keys = self._keys(origins + step)
+        origins = origins.compress(self._directory.find(keys) < 0, axis=0)
         if not len(origins):
             return
         length = min(longest, max(most // len(origins), 1))
@@ -150,38 +155,40 @@ class Window:
     def _keys(self, states: Integers) -> Integers:
         while (keys := self._key(states)) is None:
             self._key = Keys(self.chain, np.concatenate([self.states[: len(self)], states]))
-            known = self._keys(self.states[: len(self)])
-            self.order = np.argsort(known)
-            self._sorted_keys = known[self.order]
+            self._list_states()
         return keys
 
-    def _find(self, keys: Integers) -> tuple[Integers, Flags]:
-        """Where the keys belong among the sorted ones, and which are missing there."""
-        ranks = np.searchsorted(self._sorted_keys, keys)
-        return ranks, self._sorted_keys.take(ranks, mode="clip") != keys if len(self) else np.ones(len(keys), bool)
+    def _list_states(self) -> None:
+        keys = self._keys(self.states[: len(self)])
+        self._directory = directory(keys, self._key.slots)
 
     def _locate(self, states: Integers) -> Integers:
         """The places of states, after adding the new ones to the frontier."""
         keys = self._keys(states)
-        ranks, missing = self._find(keys)
-        places = self.order.take(ranks, mode="clip") if len(self) else ranks.copy()
-        if not len(new := np.flatnonzero(missing)):
+        places = self._directory.find(keys)
+        if not len(new := np.flatnonzero(places < 0)):
             return places
-        new_keys, firsts, numbers = np.unique(keys[new], return_index=True, return_inverse=True)
-        known, size = len(self), len(self) + len(new_keys)
+        known, keys = len(self), keys[new]
+        chosen = new[self._directory.add(keys, known)]
+        try:
+            self._make_room(known + len(chosen))
+        except LimitError:
+            self._list_states()  # without the new ones
+            raise
+        self._size += len(chosen)
+        self.states[known : len(self)] = states.take(chosen, axis=0)
+        places[new] = self._directory.find(keys)
+        return places
+
+    def _make_room(self, size: int) -> None:
         if size > self._checked:  # asking for the free memory is slow
             check_window(size, sum(self.chain.fixed_moves.shape))
             self._checked = size * _UNCHECKED_GROWTH
         if size > len(self.states):
-            rows = size * 3 // 2
+            rows = max(size * 3 // 2, _LEAST_GROWTH)
             self.states, self.explored = padded(self.states, rows), padded(self.explored, rows)
             self.rates, self.diagonal = padded(self.rates, rows), padded(self.diagonal, rows)
             self.targets = padded(self.targets, rows)
-        places[new], new = known + numbers, new[firsts]
-        self.states[known:size] = states.take(new, axis=0)
-        self._sorted_keys = np.insert(self._sorted_keys, ranks[new], new_keys)
-        self.order = np.insert(self.order, ranks[new], np.arange(known, size))
-        return places
 
 
 def _row_sums(terms: Floats) -> Floats:

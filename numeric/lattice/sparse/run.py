@@ -19,6 +19,7 @@ _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not f
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
 _NEGLIGIBLE = 0.1  # of what a tick may leak
 _SHRINK_BELOW = 0.65  # the occupied share of the window
+_MARGIN = 1e-3  # of the mass that is dropped: a state with more stays in the window, which else must grow again at once
 
 
 def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
@@ -75,8 +76,9 @@ def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) ->
 def _drop_behind(window: Window, outcome: Outcome, allowance: float) -> Outcome:
     slight = outcome.mass < allowance / len(outcome.mass)
     mass = np.where(slight, 0.0, outcome.mass)
-    if np.count_nonzero(mass) < _SHRINK_BELOW * np.count_nonzero(window.explored):
-        mass = window.shrink(mass)
+    held = outcome.mass > _MARGIN * allowance / len(outcome.mass)
+    if np.count_nonzero(held) < _SHRINK_BELOW * np.count_nonzero(window.explored):
+        mass = mass[window.shrink(held)]
     return Outcome(mass, outcome.lost + float(outcome.mass[slight].sum()), outcome.roundings)
 
 

@@ -36,7 +36,8 @@ class Slices:
     """Mass that moves among the `inside` states of a window. What steps out stays where it lands, on the edge."""
 
     def __init__(self, window: Window, inside: Flags, rate: float, stops: int) -> None:
-        chain, sources = window.chain, window.order[inside[window.order]]
+        chain, order = window.chain, window.order
+        sources = order[inside[order]]
         groups = [*chain.equal_steps, *([number] for number, varies in enumerate(chain.varying_moves) if varies)]
         rates, targets = window.rates.take(sources, axis=0).T, window.targets.take(sources, axis=0).T
         flows, used = [], inside.copy()
@@ -47,16 +48,16 @@ class Slices:
             possible = total > 0
             flows.append((possible, ends := ends[possible], total[possible] / rate))
             used[ends] = True
-        self.places: Integers = window.order[used[window.order]]  # of each cell, in the window
+        self.places: Integers = order[used[order]]  # of each cell, in the window
         self.edge = np.flatnonzero(~inside[self.places])
         size, slices = len(self.places), -(-len(self.places) // LANES)
         cells = np.zeros(len(inside), np.intp)
         cells[self.places] = np.arange(size)
         origins, steps = cells[sources], len(chain.equal_steps)
         moves = [_Move(origins[possible], cells[ends], chances) for possible, ends, chances in flows]
-        # The most products that are summed for one state. Jumps that were merged count singly.
-        arrivals = (len(g) * np.bincount(move.targets, minlength=size) for g, move in zip(groups, moves, strict=True))
-        self.most_terms = 1 + int(np.max(sum(arrivals)))
+        # The most products that are summed for one state. A step has one source, and merged jumps count singly.
+        arrivals = sum(np.bincount(move.targets, minlength=size) for move in moves[steps:])
+        self.most_terms = 1 + sum(map(len, chain.equal_steps)) + int(np.max(arrivals))
 
         stay = np.zeros(slices * LANES)
         stay[:size] = window.diagonal[self.places] if chain.discrete else (rate - window.diagonal[self.places]) / rate
