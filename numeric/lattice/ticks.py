@@ -39,15 +39,17 @@ def poisson_ticks(mean: float, allowed_tail: float) -> Ticks:
     mode = int(mean)
     # By Bernstein's inequality the probability past this count is under exp(-750), which is 0 in float64.
     end = int(mean + 39 * math.sqrt(mean) + 501)
-    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    start = max(int(mean - 39 * math.sqrt(mean)), 0)  # and so is the probability below this one
+    below = np.cumprod(np.arange(mode, start, -1) / mean)[::-1]
     above = np.cumprod(mean / np.arange(mode + 1, end + 1))
     weights = np.concatenate([below, [1.0], above])
     weights /= weights.sum()
     first = int(np.searchsorted(np.cumsum(weights), allowed_tail / 2))
-    last = end - int(np.searchsorted(np.cumsum(weights[::-1]), allowed_tail / 2))
-    tail = float(weights[:first].sum() + weights[last + 1 :].sum())
+    past = len(weights) - int(np.searchsorted(np.cumsum(weights[::-1]), allowed_tail / 2))
+    tail = float(weights[:first].sum() + weights[past:].sum())
     # Each step from the mode rounds a quotient and a product, and repeats the rounding of the mean.
-    return Ticks(first, weights[first : last + 1], tail, 3 * max(mode - first, last - mode) + 1)
+    roundings = 3 * max(mode - start - first, start + past - 1 - mode) + 1
+    return Ticks(start + first, weights[first:past], tail, roundings)
 
 
 def weight_table(laws: Sequence[Ticks]) -> Floats:
