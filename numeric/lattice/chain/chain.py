@@ -14,7 +14,7 @@ from hopdrift._derive.model import Jump, Model, cut, written_out
 from .arrays import Flags, Floats, Integers
 from .state_functions import FALSE, TRUE, UNDECIDED, Condition, StateFunction
 
-_LARGEST_RATE = 1e150  # leaves room for products of rates, times and observables
+LARGEST_RATE = 1e150  # leaves room for products of rates, times and observables
 
 
 class Chain:
@@ -126,7 +126,7 @@ class Chain:
         live = ~self.decided(self._absorbing, states) if self.absorbs else slice(None)
         for number in range(len(self.jumps)):
             rates[number, live] = self.rate(number, states[live])
-        for state in states[~((rates >= 0) & (rates < _LARGEST_RATE)).all(axis=0)][:1]:
+        for state in states[~((rates >= 0) & (rates < LARGEST_RATE)).all(axis=0)][:1]:
             self.refuse(state)
         return rates.T
 
@@ -169,7 +169,7 @@ class Chain:
     def refuse(self, state: Integers) -> NoReturn:
         self.model.rates_at(tuple(state.tolist()))  # words the error where the model is at fault
         raise NoAnswerError(
-            f"a rate or a guard {self.at(state)} has no real value below {_LARGEST_RATE:g}. "
+            f"a rate or a guard {self.at(state)} has no real value below {LARGEST_RATE:g}. "
             "Add a guard or a constraint that keeps the process away from there"
         )
 

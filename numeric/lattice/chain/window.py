@@ -9,7 +9,7 @@ from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 
 from .arrays import Flags, Floats, Integers
 from .budget import check_window
-from .chain import Chain
+from .chain import LARGEST_RATE, Chain
 from .directory import directory
 from .keys import Keys, free_axes
 
@@ -17,6 +17,7 @@ from .keys import Keys, free_axes
 _GROWTH = 0.25
 _LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 256, 4000
 _RAY = 32  # in jumps; in a wide window a ray may be longer
+_LEAST_SHARE = 0.05  # of a growth, for the rays of one step
 _LAYERS = 64
 _LEAST_DEPTH = 6  # where the rays add fewer states than this for each seed, layers make up for it
 _UNCHECKED_GROWTH = 1.1
@@ -63,7 +64,7 @@ class Window:
         wanted = max(int(_GROWTH * len(self)), _LEAST_GROWTH if self._axes > 1 else _LEAST_GROWTH_OF_A_LINE)
         least = _LEAST_DEPTH * max(len(seeds), _LEAST_DEPTH) if self._axes > 1 else wanted
         try:
-            self._explore_ahead(seeds, depth, wanted, least)
+            self._explore_ahead(seeds, depth, wanted, least, self._shares_of_flow(seeds))
         except LimitError:
             raise
         except (InputError, NoAnswerError):  # a fault further out matters only once the mass gets there
@@ -72,7 +73,8 @@ class Window:
     def widen(self) -> None:
         """Grow on all sides, to as much as three times the size."""
         wanted = max(2 * len(self), _LEAST_GROWTH)
-        self._explore_ahead(self.frontier, wanted, wanted, wanted)
+        steps = len(self.chain.equal_steps)
+        self._explore_ahead(self.frontier, wanted, wanted, wanted, np.ones(steps) / min(max(steps, 1), 4))
 
     def shrink(self, held: Flags) -> Integers:
         """Keep only these explored states, and their frontier. Returns the former place of each state."""
@@ -105,14 +107,24 @@ class Window:
         matrix = sparse.csc_array((chances[present], targets, starts), shape=(size, size))
         return matrix.tocsr(), np.flatnonzero(~inside)
 
-    def _explore_ahead(self, seeds: Integers, depth: int, wanted: int, least: int) -> None:
+    def _shares_of_flow(self, seeds: Integers) -> Floats:
+        """For each step, roughly its part in what leaves these states. It only steers the growth."""
+        chain, states = self.chain, self.states.take(seeds, axis=0)
+        flows = np.zeros(len(chain.equal_steps))
+        for step, numbers in enumerate(chain.equal_steps):
+            for number in numbers:
+                rates = chain.rate(number, states)
+                flows[step] += rates.sum(where=(rates > 0) & (rates < LARGEST_RATE))
+        return np.maximum(flows / (flows.sum() or 1.0), _LEAST_SHARE)
+
+    def _explore_ahead(self, seeds: Integers, depth: int, wanted: int, least: int, shares: Floats) -> None:
         """A call costs far more than a state, so rays along each jump come first, and layers fill up to `least`."""
-        first_new, steps = len(self), self.chain.equal_steps
+        first_new, steps = len(self), np.argsort(-shares, kind="stable").tolist()
         longest = min(depth, max(_RAY, int(wanted ** (1 / max(self._axes, 1)) / 2)))
-        for numbers in [*steps, *steps[-2::-1]]:  # and back, since one step may clear the way for another
+        for step in [*steps, *steps[-2::-1]]:  # and back, since one step may clear the way for another
             if len(self) - first_new < wanted:
-                origins = np.concatenate([seeds, np.arange(first_new, len(self))])
-                self._add_rays(numbers, self.states.take(origins, axis=0), longest, wanted // min(len(steps), 4))
+                origins = self.states.take(np.concatenate([seeds, np.arange(first_new, len(self))]), axis=0)
+                self._add_rays(self.chain.equal_steps[step], origins, longest, int(wanted * shares[step]))
         wanted = min(wanted // 2, least)
         seeds = np.concatenate([seeds, np.arange(first_new, len(self))])
         for _ in range(min(depth + 1, _LAYERS)):

@@ -11,7 +11,7 @@ from .slices import Slices
 
 # When the window grows, it grows wherever the leak is within this factor of mattering. A short edge grows
 # almost wherever it leaks, since it is the number of growths that then costs.
-_FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-10, 1000
+_FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-10, 3000
 _SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
 _SHORTEST_BLOCK = 32

@@ -13,12 +13,12 @@ from ..ticks import counted_ticks, poisson_ticks
 from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
-_FALLBACKS = 3  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
+_FALLBACKS = 2  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 # The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
 _NEGLIGIBLE = 0.1  # of what a tick may leak
-_SHRINK_BELOW = 0.65  # the occupied share of the window
+_SHRINK_BELOW = 0.75  # the occupied share of the window
 _MARGIN = 1e-3  # of the mass that is dropped: a state with more stays in the window, which else must grow again at once
 
 
@@ -67,7 +67,7 @@ def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) ->
     stops = pending[: min(bisect_right(pending, end), most)]
     if len(stops) < min(most, len(pending)) and end not in stops:
         stops.append(end)
-    if clock.is_sure or len(stops) >= _FALLBACKS or most < 2 * _FALLBACKS:
+    if clock.is_sure or len(stops) >= _FALLBACKS or most < 3 * _FALLBACKS:
         return stops
     earlier = (now + (end - now) * Fraction(part, _FALLBACKS) for part in range(1, _FALLBACKS))
     return sorted({*stops, *(t for t in earlier if t < stops[-1])})

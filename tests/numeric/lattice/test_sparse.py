@@ -12,7 +12,16 @@ from flint import arb, arb_mat, ctx
 
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes, StateFunction, Window, second_core, window
+from hopdrift._numeric.lattice.chain import (
+    Budget,
+    Chain,
+    Envelopes,
+    StateFunction,
+    Window,
+    directory,
+    second_core,
+    window,
+)
 from hopdrift._numeric.lattice.integrator import evolve
 from hopdrift._numeric.lattice.sparse import advance, slices
 
@@ -149,6 +158,20 @@ def test_states_too_far_apart_for_one_machine_word():
     while len(found.frontier):
         found.grow(found.frontier, 10)
     assert len(set(map(tuple, found.states[: len(found)].tolist()))) == len(found) == 3**4
+
+
+def test_a_table_and_a_search_find_the_same_window(monkeypatch):
+    chain, found = Chain(network({"S": 60, "I": 2, "R": 0}, SIR)), []
+    for slots in (0, math.inf):
+        monkeypatch.setattr(directory, "_SMALL_TABLE", slots)
+        monkeypatch.setattr(directory, "_SLOTS_PER_STATE", 0)
+        whole = Window(chain)
+        while len(whole.frontier):
+            whole.widen()
+        states, possible = whole.states[: len(whole)], whole.rates[: len(whole)] > 0
+        assert (states[whole.targets[: len(whole)]] == states[:, None] + chain.steps)[possible].all()
+        found.append(sorted(states[whole.order].tolist()))
+    assert found[0] == found[1] == [[s, i, 62 - s - i] for s in range(61) for i in range(63 - s)]
 
 
 def test_a_fault_is_refused_only_where_the_mass_gets_to(solve, line, assert_covers, monkeypatch):
