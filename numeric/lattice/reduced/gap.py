@@ -92,7 +92,8 @@ def find_gap(model: Model) -> Gap | None:
     parts = [part for jump in plain.jumps for part in (jump.rate, *jump.guards) if part.has(*model.state)]
     if not parts and not plain.walls:
         return plain
-    if len(model.variables) == 1:
+    # Monomials in two variables between them share no coordinate, which spares mass action the search.
+    if len(model.variables) == 1 or len(set().union(*(part.free_symbols for part in parts if _is_monomial(part)))) > 1:
         return None
     normals = [wall.normal for wall in plain.walls[:1]] or dict.fromkeys(_linear_parts(parts[0], model.state))
     for normal in normals:
@@ -100,6 +101,11 @@ def find_gap(model: Model) -> Gap | None:
         if all(wall.normal in sides for wall in gap.walls) and all(map(gap.decides, parts)):
             return gap
     return None
+
+
+def _is_monomial(part: Any) -> bool:
+    factors = part.args if part.is_Mul else (part,)
+    return all(f.is_Rational or f.is_Symbol or (f.is_Pow and f.base.is_Symbol and f.exp.is_Integer) for f in factors)
 
 
 def _linear_parts(part: Any, variables: Sequence[sp.Symbol]) -> Iterator[Normal]:
