@@ -64,7 +64,9 @@ class Window:
         wanted = max(int(_GROWTH * len(self)), _LEAST_GROWTH if self._axes > 1 else _LEAST_GROWTH_OF_A_LINE)
         least = _LEAST_DEPTH * max(len(seeds), _LEAST_DEPTH) if self._axes > 1 else wanted
         try:
-            self._explore_ahead(seeds, depth, wanted, least, self._shares_of_flow(seeds))
+            # Steering pays in a plane. With more axes, a window that is thin along its rare steps costs more work.
+            shares = self._shares_of_flow(seeds) if self._axes == 2 else self._equal_shares()
+            self._explore_ahead(seeds, depth, wanted, least, shares)
         except LimitError:
             raise
         except (InputError, NoAnswerError):  # a fault further out matters only once the mass gets there
@@ -73,8 +75,7 @@ class Window:
     def widen(self) -> None:
         """Grow on all sides, to as much as three times the size."""
         wanted = max(2 * len(self), _LEAST_GROWTH)
-        steps = len(self.chain.equal_steps)
-        self._explore_ahead(self.frontier, wanted, wanted, wanted, np.ones(steps) / min(max(steps, 1), 4))
+        self._explore_ahead(self.frontier, wanted, wanted, wanted, self._equal_shares())
 
     def shrink(self, held: Flags) -> Integers:
         """Keep only these explored states, and their frontier. Returns the former place of each state."""
@@ -106,6 +107,10 @@ class Window:
         starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(np.int32)
         matrix = sparse.csc_array((chances[present], targets, starts), shape=(size, size))
         return matrix.tocsr(), np.flatnonzero(~inside)
+
+    def _equal_shares(self) -> Floats:
+        steps = len(self.chain.equal_steps)
+        return np.ones(steps) / min(max(steps, 1), 4)
 
     def _shares_of_flow(self, seeds: Integers) -> Floats:
         """For each step, roughly its part in what leaves these states. It only steers the growth."""
