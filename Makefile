@@ -7,7 +7,8 @@ report: .venv/.run
 	$(BIN)/hopdrift report
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q derive numeric reports hopdrift  # the tests start many processes
+	SYMPY_CACHE_SIZE=20000 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

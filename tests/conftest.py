@@ -1,3 +1,4 @@
+import gc
 import json
 import shutil
 from pathlib import Path
@@ -12,6 +13,7 @@ from hopdrift._cli.main import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+gc.set_threshold(100_000)  # as the command does: SymPy makes many objects and few cycles
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
