@@ -91,7 +91,7 @@ def test_models_as_csv(cli):
         ["export", "mm1", "mean(n)"],
         ["solve", "mm1", "--t", 1, "--distribution", "law.csv"],
         ["simulate", "mm1", "--t", 1, "--paths", 2, "--save", "paths.csv"],
-        ["report", "mm1", "--out", "report"],
+        ["report", "mm1", "--out", "report", "--only", "derivation"],
     ],
 )
 def test_every_object_about_a_model_describes_it(cli, arguments, tmp_path, monkeypatch):
