@@ -8,7 +8,6 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from flint import arb, arb_mat, ctx
 
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model
@@ -55,24 +54,6 @@ def random_model(seed, clock):
     return Model(variables=names, start=start, constraints=walls, jumps=jumps, clock=clock)
 
 
-def dense_laws(model, times):
-    states, entries = [model.start_state], []
-    for source, state in enumerate(states):
-        values = dict(zip(model.state, map(sp.Integer, state), strict=True))
-        for jump, rate in model.rates_at(state):
-            target = tuple(n + int(move.xreplace(values)) for n, move in zip(state, jump.moves, strict=True))
-            states += [target] * (target not in states)
-            entries.append((states.index(target), source, str(rate.n(70))))
-    with ctx.workprec(250):
-        generator = arb_mat(len(states), len(states))
-        for target, source, rate in entries:
-            generator[target, source] += arb(rate).mid()
-            generator[source, source] -= arb(rate).mid()
-        unit = generator + generator**0 if model.clock == "discrete" else generator.exp()
-        powers = [unit**t for t in times]
-        return [{s: mpmath.mpf(p[i, 0].mid().str(45, radius=False)) for i, s in enumerate(states)} for p in powers]
-
-
 @pytest.fixture
 def tight_window(monkeypatch):
     """Makes a small chain grow, retire its states and tick in waves as a large one does."""
@@ -85,7 +66,7 @@ def tight_window(monkeypatch):
 @pytest.mark.usefixtures("tight_window")
 @pytest.mark.parametrize("clock", ["continuous", "discrete"])
 @pytest.mark.parametrize("seed", range(8))
-def test_bounds_against_dense_exponentials(solve, seed, clock):
+def test_bounds_against_dense_exponentials(solve, dense_laws, seed, clock):
     model, times = random_model(seed, clock), [1, 4, 5, 40] if clock == "continuous" else [1, 30, 31, 700]
     truths = dense_laws(model, times)
     for loss in (1e-2, 1e-6, 1e-25):

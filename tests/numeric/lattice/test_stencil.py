@@ -10,7 +10,6 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from flint import arb, arb_mat, ctx
 
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model
@@ -42,23 +41,6 @@ def random_model(seed, clock, closed, rates=("0", "1/7", "0.1", "1/1000", "exp(-
     return Model(variables=names, start=dict.fromkeys(names, 1), constraints=walls, jumps=jumps, clock=clock)
 
 
-def dense_laws(model, times):
-    states, entries = [model.start_state], []
-    for source, state in enumerate(states):
-        for jump, rate in model.rates_at(state):
-            target = tuple(np.add(state, jump.step).tolist())
-            states += [target] * (target not in states)
-            entries.append((states.index(target), source, str(rate.n(70))))
-    with ctx.workprec(400):
-        generator = arb_mat(len(states), len(states))
-        for target, source, rate in entries:
-            generator[target, source] += arb(rate).mid()
-            generator[source, source] -= arb(rate).mid()
-        unit = generator + generator**0 if model.clock == "discrete" else generator.exp()
-        powers = [unit**t for t in times]
-        return [{s: mpmath.mpf(p[i, 0].mid().str(45, radius=False)) for i, s in enumerate(states)} for p in powers]
-
-
 def law_of(snapshot):
     return dict(zip(map(tuple, snapshot.states.tolist()), snapshot.probabilities.tolist(), strict=True))
 
@@ -71,7 +53,7 @@ def excess(law, truth, relative_error):
 
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("seed", range(18))
-def test_laws_against_dense_exponentials(seed, clock):
+def test_laws_against_dense_exponentials(dense_laws, seed, clock):
     model, times = random_model(seed, clock, closed=True), [0, 1, 7, 100, 101, 700]
     truths = dense_laws(model, times)
     for loss in (1e-3, 1e-25):
@@ -85,7 +67,7 @@ def test_laws_against_dense_exponentials(seed, clock):
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("rates", [("0", "1/7", "exp(-2)"), ("x/200", "1/(8 + x)")], ids=["stencil", "sparse"])
-def test_quantities_against_dense_exponentials(solve, seed, clock, rates):
+def test_quantities_against_dense_exponentials(solve, dense_laws, seed, clock, rates):
     model, times = random_model(seed, clock, True, rates), [101, 0, 100, 3]
     truths = []
     for law in dense_laws(model, times):
