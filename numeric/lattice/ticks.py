@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .chain import Floats
+from .chain import SMALLEST_FLOAT, Floats
 
 # An entry of the matrix is a rounded rate, or a difference, and is then divided by the clock's rate.
 _ENTRY_ROUNDINGS = 2
+_UNSEEN_TAIL = 40  # an exponent: the weights that are never computed are below the rounding of the allowed tail
 
 
 class Ticks(NamedTuple):
@@ -37,16 +38,17 @@ def counted_ticks(count: int) -> Ticks:
 def poisson_ticks(mean: float, allowed_tail: float) -> Ticks:
     """Poisson weights, by recurrence from the mode, so that none overflows and each has a small relative error."""
     mode = int(mean)
-    # By Bernstein's inequality the probability past this count is under exp(-750), which is 0 in float64.
-    end = int(mean + 39 * math.sqrt(mean) + 501)
-    start = max(int(mean - 39 * math.sqrt(mean)), 0)  # and so is the probability below this one
+    # By Bernstein's inequality, the probability on either side of this range is under exp(-exponent).
+    exponent = _UNSEEN_TAIL - math.log(max(allowed_tail, SMALLEST_FLOAT))
+    spread = math.sqrt(2 * exponent * mean)
+    start, end = max(int(mean - spread), 0), int(mean + spread + 2 * exponent / 3 + 1)
     below = np.cumprod(np.arange(mode, start, -1) / mean)[::-1]
     above = np.cumprod(mean / np.arange(mode + 1, end + 1))
     weights = np.concatenate([below, [1.0], above])
     weights /= weights.sum()
     first = int(np.searchsorted(np.cumsum(weights), allowed_tail / 2))
     past = len(weights) - int(np.searchsorted(np.cumsum(weights[::-1]), allowed_tail / 2))
-    tail = float(weights[:first].sum() + weights[past:].sum())
+    tail = float(weights[:first].sum() + weights[past:].sum()) + 2 * math.exp(-exponent)
     # Each step from the mode rounds a quotient and a product, and repeats the rounding of the mean.
     roundings = 3 * max(mode - start - first, start + past - 1 - mode) + 1
     return Ticks(start + first, weights[first:past], tail, roundings)

@@ -10,7 +10,7 @@ import sympy as sp
 from hopdrift._derive.algebra import Formula, enclose, precision, symbol, to_text
 from hopdrift._derive.language import parse_expression
 from hopdrift._numeric.arithmetic import compile_formulas, running_error
-from hopdrift._numeric.lattice.chain.scalars import scalar_function
+from hopdrift._numeric.lattice.chain.scalars import ScalarFunction
 from hopdrift._numeric.simulation import encoding, kernel
 
 n = symbol("n")
@@ -26,7 +26,7 @@ def test_each_arithmetic_agrees_with_mpmath(name):
         right = getattr(mpmath, name)(mpmath.mpf(3) / 7)
         assert abs(tracked - right) < 1e-40
         assert abs(mpmath.mpf(enclose(rate, {n: sp.S(3)}).str(50, radius=False)) - right) < 1e-40
-    assert scalar_function(rate, [n])([3]) == float(right)
+    assert ScalarFunction(rate, [n]).values([(3,)]) == [float(right)]
 
 
 @pytest.mark.parametrize("function", [sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh])

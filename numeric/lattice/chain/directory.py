@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Integers
+from .arrays import Integers, Places
 
 _SMALL_TABLE, _SLOTS_PER_STATE = 2**18, 16
 
@@ -12,9 +12,9 @@ class _Table:
         self._places = np.full(slots, -1, np.int32)
         self._places[keys] = np.arange(len(keys))
 
-    def find(self, keys: Integers) -> Integers:
+    def find(self, keys: Integers) -> Places:
         """The places, which are negative for unknown keys."""
-        return self._places.take(keys).astype(np.int64)
+        return self._places.take(keys)
 
     def add(self, keys: Integers, first: int) -> Integers:
         """Give places from `first` on to unknown keys, which may repeat. Returns which key each place went to."""
@@ -34,9 +34,10 @@ class _SortedList:
         self._order = np.argsort(keys)
         self._keys = keys[self._order]
 
-    def find(self, keys: Integers) -> Integers:
+    def find(self, keys: Integers) -> Places:
         ranks = np.searchsorted(self._keys, keys)
-        return np.where(self._keys.take(ranks, mode="clip") == keys, self._order.take(ranks, mode="clip"), -1)
+        is_known = self._keys.take(ranks, mode="clip") == keys
+        return np.where(is_known, self._order.take(ranks, mode="clip"), -1).astype(np.int32)
 
     def add(self, keys: Integers, first: int) -> Integers:
         keys, chosen = np.unique(keys, return_index=True)

@@ -23,7 +23,7 @@ from .conserved import Height, highest
 from .reach import boxed_sizes, reach_of
 from .scalars import constant_value
 from .state_functions import StateFunction
-from .window import Window
+from .window import Window, padded
 
 UNBOUNDED = np.array([np.inf])
 
@@ -35,7 +35,9 @@ _HIGHEST_DEGREE = 2_000
 
 
 def envelope_sum(first: Floats, second: Floats) -> Floats:
-    return np.asarray(polynomial.polyadd(first, second), float)
+    total = padded(first, max(len(first), len(second))).astype(float)
+    total[: len(second)] += second
+    return np.asarray(total[: max(total.nonzero()[0].tolist(), default=0) + 1])
 
 
 def envelope_product(first: Floats, second: Floats) -> Floats:
@@ -50,10 +52,9 @@ class Envelopes:
     def __init__(self, chain: Chain, horizon: Fraction) -> None:
         self._chain = chain
         self._sizes: dict[sp.Symbol, Floats] = {}
-        self._signs: dict[sp.Symbol, sp.Expr] = {}
         outward = np.zeros(len(chain.jumps), bool)
         boxed, tied, is_bounded = boxed_sizes(chain.model), [], True
-        all_fences = self._fences()
+        self._all_fences = all_fences = self._fences()
         self._counts = {v for v, fences in zip(chain.variables, all_fences, strict=True) if fences.get(1, -1) >= 0}
         self._is_finite = all(len(fences) == 2 for fences in all_fences)
         for place, (variable, fences) in enumerate(zip(chain.variables, all_fences, strict=True)):
@@ -71,8 +72,6 @@ class Envelopes:
                 is_bounded &= reach is not None
                 tied += [] if reach and reach.forgets else [variable]
             self._sizes[variable] = envelope_sum(np.array([size, stride], float), np.zeros(1))
-            for side, fence in fences.items():
-                self._signs.setdefault(variable, fence + side * sp.Dummy(nonnegative=True))
         # A `to` may copy any variable, so what it sets gets the envelope of the largest.
         largest = np.max([np.append(size, 0)[:2] for size in self._sizes.values()], axis=0)
         self._sizes |= dict.fromkeys(tied, envelope_sum(largest, np.zeros(1)) if is_bounded else UNBOUNDED)
@@ -203,6 +202,12 @@ class Envelopes:
         changes = (change(expression, self._chain.variables, jump.moves) for jump in self._chain.jumps)
         return not expression.has(TIME) and all(difference == 0 for difference in changes)
 
+    @cached_property
+    def _signs(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each fenced variable as its distance from its first fence."""
+        fenced = zip(self._chain.variables, self._all_fences, strict=True)
+        return {x: fence + side * sp.Dummy(nonnegative=True) for x, own in fenced for side, fence in [*own.items()][:1]}
+
     def _never_negative(self, expression: sp.Expr) -> bool:
         return self._plainly_never_negative(expression) or bool(expression.xreplace(self._signs).is_nonnegative)
 
@@ -225,7 +230,7 @@ class Envelopes:
             window = Window(self._chain)
             for _ in range(_LISTING_ROUNDS * (most // _LISTED_STATES)):
                 if not len(window.frontier):
-                    return window.states[: len(window)]
+                    return window.states
                 if len(window) > most:
                     break
                 window.widen()

@@ -14,39 +14,74 @@ from hopdrift._derive.errors import NoAnswerError, quoted
 
 from .arrays import SMALLEST_FLOAT
 
-_WORKING_BITS = (128, 2048)
-_GOOD_BITS = 64  # well past float64's 53, so that only the last rounding counts
+_WORKING_BITS, _MOST_BITS = 128, 2048
+_CACHED_STATES = 500_000
+GOOD_BITS = 64  # well past float64's 53, so that only the last rounding counts
 _EXACT_EXPONENT = 1000
 _BALL_METHODS = (sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)
 
-Evaluator = Callable[[Sequence[int]], Any]
+Point = tuple[int, ...]
+Evaluator = Callable[[Point], Any]
 
 
-def scalar_function(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Callable[[Sequence[int]], float]:
-    """A function from the variables' values to a float with the exact sign, or NaN where there is no real value."""
-    evaluate = _compile(expression, variables)
+class ScalarFunction:
+    """An expression at lists of values of its variables. Each point is computed once."""
 
-    def value_at(point: Sequence[int]) -> float:
-        for bits in _WORKING_BITS:
-            with precision(bits):
-                try:
-                    ball = arb(evaluate(point))
-                except ZeroDivisionError:
-                    break
-                if ball.is_zero():
-                    return 0.0
-                if ball.is_finite() and ball.rel_accuracy_bits() >= _GOOD_BITS:
-                    return _signed(float(ball), bool(ball > 0))
+    def __init__(self, expression: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
+        self._expression, self._variables, self._evaluate = expression, variables, _compile(expression, variables)
+        self._values: dict[Point, float] = {}
+        self._pairs: dict[Point, tuple[float, float, float]] = {}
+
+    def values(self, points: list[Point]) -> list[float]:
+        """Floats with the exact sign, or NaN where there is no real value."""
+        return _remembered(self._values, self._value, points)
+
+    def pairs(self, points: list[Point]) -> list[tuple[float, float, float]]:
+        """Two floats, and a bound on the relative error of their sum."""
+        return _remembered(self._pairs, self._pair, points)
+
+    def _ball(self, point: Point) -> Any:
         try:
-            return constant_value(expression.xreplace(dict(zip(variables, map(sp.Integer, point), strict=True))))
+            return arb(self._evaluate(point))
+        except ZeroDivisionError:
+            return arb.nan()
+
+    def _value(self, point: Point) -> float:
+        if not _is_sharp(ball := self._ball(point)):
+            with precision(_MOST_BITS):
+                ball = self._ball(point)
+        if _is_sharp(ball):
+            return float(ball) or (0.0 if ball.is_zero() else _signed(0.0, bool(ball > 0)))
+        try:
+            values = dict(zip(self._variables, map(sp.Integer, point), strict=True))
+            return constant_value(self._expression.xreplace(values))
         except ValueError:  # min or max of something that is not real
             return math.nan
 
-    return value_at
+    def _pair(self, point: Point) -> tuple[float, float, float]:
+        high = float(ball := self._ball(point))
+        if ball.is_zero():
+            return 0.0, 0.0, 0.0
+        if not (high and math.isfinite(high) and _is_sharp(ball)):
+            return 0.0, 0.0, math.inf
+        return high, float(ball - high), 2.0 ** (2 - min(ball.rel_accuracy_bits(), 102))
+
+
+def _remembered(known: dict[Point, Any], compute: Callable[[Point], Any], points: list[Point]) -> list[Any]:
+    if len(known) > _CACHED_STATES:
+        known.clear()
+    with precision(_WORKING_BITS):
+        return [known[point] if point in known else known.setdefault(point, compute(point)) for point in points]
+
+
+def _is_sharp(ball: Any) -> bool:
+    return bool(ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= GOOD_BITS))
 
 
 def constant_value(number: sp.Expr) -> float:
     """A SymPy constant as a float with the exact sign, or NaN if it is not real and finite."""
+    if number.is_Rational and max(abs(number.p), number.q).bit_length() < _EXACT_EXPONENT:
+        return int(number.p) / int(number.q)
     if number.is_real is False or number.has(sp.nan, sp.zoo):
         return math.nan
     try:

@@ -1,7 +1,10 @@
 """A second thread for a kernel, used only while that proves faster."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import Self
 
 from hopdrift._derive.machine import usable_cores
@@ -38,13 +41,11 @@ class SecondCore:
             self._exists = False
             return None
 
-    def share(self, own: Callable[[], object], other: Callable[[], object]) -> None:
-        """Do both, at the same time if the thread starts soon enough."""
-        offered = self.offer(other)
-        own()
-        if offered is None or offered.cancel():
-            other()
-        else:
+    def join(self, work: Callable[[], object]) -> None:
+        """Do work that shares itself out among those who call it, with the thread if that starts soon enough."""
+        offered = self.offer(work)
+        work()
+        if offered is not None and not offered.cancel():
             offered.result()
 
     def learn(self, shared: bool, speed: float) -> None:
@@ -54,3 +55,10 @@ class SecondCore:
             self._pause, self._next_pause = self._next_pause, min(2 * self._next_pause, _LONGEST_PAUSE)
         else:
             self._next_pause = max(self._next_pause // 2, 1)
+
+
+@cache
+def way_giver() -> int:
+    """The address of the system's function that lets another thread run. A kernel calls it while it waits."""
+    function = ctypes.CDLL("kernel32").SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+    return int(ctypes.cast(function, ctypes.c_void_p).value or 0)

@@ -122,7 +122,7 @@ def _in_floats(chain: Chain, rate: float, bits: int, last: int) -> Survival:
     def layout() -> tuple[Any, Integers, Flags, int]:
         matrix, edge = window.transition(rate)
         # The diagonal's two roundings are an error in the rate of decay, worth as many more for each tick.
-        return matrix, edge, ~chain.may_absorb(window.states[: len(window)]), int(np.diff(matrix.indptr).max()) + 4
+        return matrix, edge, ~chain.may_absorb(window.states), int(np.diff(matrix.indptr).max()) + 4
 
     matrix, edge, live, per_tick = layout()
     for tick in itertools.count(1):

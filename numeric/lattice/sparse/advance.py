@@ -124,7 +124,7 @@ class _Stretch:
             window.grow(seeds, len(self.weights) - self.done)
         mass = np.zeros(len(window))
         mass[slices.places] = before
-        self.sums = np.concatenate([self.sums, np.zeros((len(self.sums), len(window) - len(self._retired)))], axis=1)
+        self.sums = padded(self.sums, len(window))
         self._retired = padded(self._retired, len(window))
         del self.slices, slices
         self._lay_out(mass)

@@ -1,28 +1,25 @@
-"""Machine code for ticks by a matrix in slices. It depends on a model only through one number.
+"""Machine code for ticks by a matrix in slices. It depends on a model only through the kinds of its terms.
 
 LLVM builds it in some milliseconds, which is less than importing Numba takes, so there is no cache on disk.
 """
 
-import ctypes
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from llvmlite import ir
-
-from ...machine_code import machine_code
 from ..chain import FLUSHED, LANES
+from .builder import NUMBER, SHORT, VECTOR, WORD, Array, Builder, Value
 
-_INDEX, _SHORT, _NUMBER = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-_VECTOR = ir.VectorType(_NUMBER, LANES)
+# What threads share, each on a cache line: the waves begun, then the tiles done by the even and by the odd waves.
+SHARED_WORDS = 3 * LANES
 
 
 class Job(NamedTuple):
-    """The kernel's arguments: addresses of arrays, then counts.
+    """The kernel's arguments: addresses and counts.
 
     Ticks pass down the slices in waves, a tile at a time, so that each tile is still in the cache for the next tick.
-    Each tick of a wave lags `reach` slices behind the one before, and its ends move by their slopes.
+    Each tick of a wave lags `reach` slices behind the one before. Two threads may run one job: each takes the next
+    wave, and stays behind the wave before it.
     """
 
     chances: Any  # for each slice, vectors: of the chance to stay, and of each regular term
@@ -32,6 +29,8 @@ class Job(NamedTuple):
     extra_sources: Any
     extra_targets: Any
     sums: Any  # for each stop and cell
+    shared: Any  # zeros
+    give_way: Any  # a function that lets another thread run
     slices: Any
     stops: Any
     reach: Any
@@ -41,108 +40,60 @@ class Job(NamedTuple):
     spare: Any  # the mass at the other ticks
     weights: Any  # for each tick and stop
     ticks: Any
-    first: Any
-    first_slope: Any
-    end: Any
-    end_slope: Any
 
 
 @cache
-def tick_kernel(regular: int) -> Callable[..., None]:
-    """Takes a `Job` whose slices each have this many regular terms. It releases Python's lock."""
-    address = machine_code(_module(regular), "ticks")
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(Job._fields))(address)
+def tick_kernel(shifts: tuple[int | None, ...]) -> Callable[..., None]:
+    """Takes a `Job`. For each regular term, `shifts` says if its source is always the cell before (-1) or after (1)."""
+    build = Builder(len(Job._fields))
+    job = Job(*build.arguments)
+    shared, lag = Array(job.shared, WORD), (job.depth * job.reach).pieces(job.tile) + 1
+    tiles = (job.slices + (job.depth - 1) * job.reach).pieces(job.tile)
+    with build.until(lambda: build.add_atomically(shared, 0, 1), lambda wave: wave * job.depth > job.ticks - 1) as wave:
+        done, own = wave * job.depth, ((wave & 1) + 1) * LANES
+        with build.count(0, tiles) as (tile,):
+            ahead, needed = build.word(3 * LANES) - own, (wave - 1) * tiles + (tile + lag).at_most(tiles)
+            with build.until(lambda: build.load_atomically(shared, ahead), lambda seen: seen > needed - 1):
+                build.call(job.give_way)
+            with build.count(0, job.depth.at_most(job.ticks - done)) as (k,):
+                front = tile * job.tile - k * job.reach
+                first, end = front.at_least(0), (front + job.tile).at_most(job.slices)
+                with build.when(first < end):
+                    _tick(build, job, shifts, done + k, first, end)
+            build.store_atomically(shared, own, wave * tiles + tile + 1)
+    return build.compiled()
 
 
-class _Builder(ir.IRBuilder):  # type: ignore[misc]
-    def at(self, address: Any, index: Any, kind: Any) -> Any:
-        return self.gep(self.inttoptr(address, kind.as_pointer()), [index])
-
-    def vector_at(self, address: Any, cell: Any) -> Any:
-        return self.bitcast(self.at(address, cell, _NUMBER), _VECTOR.as_pointer())
-
-    def vector(self, address: Any, cell: Any) -> Any:
-        return self.load(self.vector_at(address, cell), align=8)
-
-    def index(self, address: Any, place: Any) -> Any:
-        return self.sext(self.load(self.at(address, place, _SHORT)), _INDEX)
-
-    def least(self, a: Any, b: Any) -> Any:
-        return self.select(self.icmp_signed("<", a, b), a, b)
-
-    def most(self, a: Any, b: Any) -> Any:
-        return self.select(self.icmp_signed("<", a, b), b, a)
-
-    def covering(self, length: Any, size: Any) -> Any:
-        """How many pieces of a size cover a length."""
-        return self.sdiv(self.add(length, self.sub(size, _INDEX(1))), size)
-
-    def multiply_add(self, *vectors: Any) -> Any:
-        name = f"llvm.fmuladd.v{LANES}f64"
-        known = self.module.globals.get(name)
-        return self.call(known or ir.Function(self.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), name), vectors)
-
-    def put(self, mass: Any, address: Any, cell: Any) -> None:
-        """Store a vector of mass, without what would soon be denormal."""
-        kept = self.select(self.fcmp_ordered(">", mass, _VECTOR([FLUSHED] * LANES)), mass, _VECTOR(None))
-        self.store(kept, self.vector_at(address, cell), align=8)
-
-    @contextmanager
-    def loop(self, first: Any, end: Any) -> Iterator[Any]:
-        """Counts from `first` up to `end`."""
-        before, body, after = self.block, self.append_basic_block(), self.append_basic_block()
-        self.cbranch(self.icmp_signed("<", first, end), body, after)
-        self.position_at_end(body)
-        count = self.phi(_INDEX)
-        count.add_incoming(first, before)
-        yield count
-        following = self.add(count, _INDEX(1))
-        count.add_incoming(following, self.block)
-        self.cbranch(self.icmp_signed("<", following, end), body, after)
-        self.position_at_end(after)
-
-
-def _module(regular: int) -> Any:
-    module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_INDEX] * len(Job._fields)), "ticks")
-    build, job, zero = _Builder(function.append_basic_block()), Job(*function.args), _INDEX(0)
-    span = build.add(build.sub(job.end, job.first), build.mul(job.depth, build.add(job.reach, job.end_slope)))
-    tiles = build.covering(span, job.tile)
-    with build.loop(zero, build.covering(job.ticks, job.depth)) as wave:
-        done = build.mul(wave, job.depth)
-        with build.loop(zero, tiles) as tile, build.loop(zero, build.least(job.depth, build.sub(job.ticks, done))) as k:
-            front = build.sub(build.add(job.first, build.mul(tile, job.tile)), build.mul(k, job.reach))
-            first = build.most(build.add(job.first, build.mul(k, job.first_slope)), build.most(front, zero))
-            end = build.least(build.add(front, job.tile), job.slices)
-            end = build.least(build.add(job.end, build.mul(k, job.end_slope)), end)
-            with build.if_then(build.icmp_signed("<", first, end)):
-                _tick(build, job, regular, build.add(done, k), first, end)
-    build.ret_void()
-    return module
-
-
-def _tick(build: _Builder, job: Job, regular: int, tick: Any, first: Any, end: Any) -> None:
+def _tick(build: Builder, job: Job, shifts: tuple[int | None, ...], tick: Value, first: Value, end: Value) -> None:
     """One tick of the slices from `first` up to `end`, and their share of each stop's sum."""
-    lanes, odd = _INDEX(LANES), build.trunc(tick, ir.IntType(1))
-    old, new = build.select(odd, job.spare, job.mass), build.select(odd, job.mass, job.spare)
-    with build.loop(first, end) as piece:
-        cell, own = build.mul(piece, lanes), build.mul(piece, _INDEX((regular + 1) * LANES))
-        total = build.fmul(build.vector(job.chances, own), build.vector(old, cell))
-        for number in range(regular):
-            source = build.index(job.sources, build.add(build.mul(piece, _INDEX(regular)), _INDEX(number)))
-            chances = build.vector(job.chances, build.add(own, _INDEX((number + 1) * LANES)))
-            total = build.multiply_add(chances, build.vector(old, source), total)
-        build.put(total, new, cell)
-    with build.loop(build.index(job.starts, first), build.index(job.starts, end)) as term:
-        cell, arriving = build.index(job.extra_targets, term), build.vector(old, build.index(job.extra_sources, term))
-        chances = build.vector(job.extra_chances, build.mul(term, lanes))
-        build.put(build.multiply_add(chances, arriving, build.vector(new, cell)), new, cell)
-    with build.loop(_INDEX(0), job.stops) as stop:
-        weight = build.load(build.at(job.weights, build.add(build.mul(tick, job.stops), stop), _NUMBER))
-        with build.if_then(build.fcmp_ordered(">", weight, _NUMBER(0))):
-            single = build.insert_element(_VECTOR(None), weight, _SHORT(0))
-            weights = build.shuffle_vector(single, single, ir.VectorType(_SHORT, LANES)(None))
-            with build.loop(first, end) as piece:
-                place = build.vector_at(job.sums, build.mul(build.add(build.mul(stop, job.slices), piece), lanes))
-                mass = build.vector(new, build.mul(piece, lanes))
-                build.store(build.multiply_add(weights, mass, build.load(place, align=8)), place, align=8)
+    odd = (tick & 1) > 0
+    old, new = Array(job.spare.where(odd, job.mass), VECTOR), Array(job.mass.where(odd, job.spare), VECTOR)
+    chances, sums = Array(job.chances, VECTOR), Array(job.sums, VECTOR)
+
+    def put(cell: Value, mass: Value) -> None:
+        new[cell] = mass.where(mass > FLUSHED, 0.0)  # without what would soon be denormal
+
+    # A load that straddles cache lines is slow, so a neighbour comes from the vectors that are carried along.
+    with build.count(first, end, old[(first - 1) * LANES], old[first * LANES]) as carried:
+        piece, before, here = carried
+        after, own = old[(piece + 1) * LANES], piece * ((len(shifts) + 1) * LANES)
+        total = chances[own] * here
+        for number, shift in enumerate(shifts):
+            if shift is None:
+                arriving = old[Array(job.sources, SHORT)[piece * len(shifts) + number]]
+            else:
+                arriving = before.joined(here, LANES - 1) if shift < 0 else here.joined(after, 1)
+            total = total.plus_product(chances[own + (number + 1) * LANES], arriving)
+        put(piece * LANES, total)
+        carried[1:] = here, after
+    starts = Array(job.starts, SHORT)
+    with build.count(starts[first], starts[end]) as (term,):
+        cell, arriving = Array(job.extra_targets, SHORT)[term], old[Array(job.extra_sources, SHORT)[term]]
+        put(cell, new[cell].plus_product(Array(job.extra_chances, VECTOR)[term * LANES], arriving))
+    with build.count(0, job.stops) as (stop,):
+        weight = Array(job.weights, NUMBER)[tick * job.stops + stop]
+        with build.when(weight > 0.0):
+            weights, offset = weight.in_all_lanes(), stop * job.slices * LANES
+            with build.count(first, end) as (piece,):
+                cell = piece * LANES
+                sums[offset + cell] = sums[offset + cell].plus_product(weights, new[cell])

@@ -14,6 +14,7 @@ from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
 _FALLBACKS = 2  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
+_LAST_STRETCH = 1.5  # it may be this much longer, since a short one after it would be mostly Poisson tail
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 # The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
@@ -35,7 +36,7 @@ def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Bu
         return loss * max(float((t - now) / horizon), _LEAST_SHARE)
 
     while pending:
-        if not window.rates[np.flatnonzero(past.mass)].any():
+        if not window.rates.take(np.flatnonzero(past.mass), axis=1).any():
             yield from (_snapshot(window, t, past) for t in pending)
             return
         rate, horizon = clock.rate, pending[-1]
@@ -63,7 +64,8 @@ def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Bu
 def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) -> list[Fraction]:
     """The times at which the next stretch gives the law."""
     most = min(_STOPS_PER_STRETCH, 1 + WINDOW_ENTRIES // (4 * states))
-    end = now + Fraction(clock.length(states) / clock.rate)
+    length = Fraction(clock.length(states) / clock.rate)
+    end = pending[-1] if pending[-1] - now < _LAST_STRETCH * length else now + length
     stops = pending[: min(bisect_right(pending, end), most)]
     if len(stops) < min(most, len(pending)) and end not in stops:
         stops.append(end)
@@ -84,4 +86,5 @@ def _drop_behind(window: Window, outcome: Outcome, allowance: float) -> Outcome:
 
 def _snapshot(window: Window, t: Fraction, outcome: Outcome) -> Snapshot:
     held = np.flatnonzero(outcome.mass)
-    return snapshot_of(t, window.states[held], window.rates[held], outcome._replace(mass=outcome.mass[held]))
+    states, rates = window.columns.take(held, axis=1).T, window.rates.take(held, axis=1).T
+    return snapshot_of(t, states, rates, outcome._replace(mass=outcome.mass[held]))

@@ -9,24 +9,23 @@ ends or a `to` scatters the cells, and may have a single chance that is not zero
 import math
 import time
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...watch import require_memory
-from ..chain import LANES, Flags, Floats, Integers, SecondCore, Window
-from .kernel import tick_kernel
+from ..chain import LANES, Flags, Floats, Integers, Places, SecondCore, Window, way_giver
+from .kernel import SHARED_WORDS, tick_kernel
+from .layout import UNSET, filling_kernel, numbering_kernel
 
-_MOST_REGULAR = 8
-_DEPTH, _TILE = 16, 48  # of a wave in ticks, and of a tile in slices
-_SHARED_TERMS = 150_000  # a smaller wave does not repay waking a thread
+_MOST_REGULAR = 12
+_DEPTH, _TILE = 16, 64  # of a wave in ticks, and of a tile in slices
+_SHARED_TERMS = 1_500_000  # a smaller block does not repay waking a thread
 _LANE_BITS = LANES.bit_length() - 1
 
-_Cells: TypeAlias = NDArray[np.int32]
 
-
-class _Move(NamedTuple):
+class _Moves(NamedTuple):
     sources: Integers
     targets: Integers
     chances: Floats
@@ -36,48 +35,40 @@ class Slices:
     """Mass that moves among the `inside` states of a window. What steps out stays where it lands, on the edge."""
 
     def __init__(self, window: Window, inside: Flags, rate: float, stops: int) -> None:
-        chain, order = window.chain, window.order
-        sources = order[inside[order]]
-        groups = [*chain.equal_steps, *([number] for number, varies in enumerate(chain.varying_moves) if varies)]
-        rates, targets = window.rates.take(sources, axis=0).T, window.targets.take(sources, axis=0).T
-        flows, used = [], inside.copy()
-        for first, *others in groups:
-            total, ends = rates[first], targets[first]
-            for number in others:  # the first jump need not be the one that is possible
-                total, ends = total + rates[number], np.where(rates[number] > 0, targets[number], ends)
-            possible = total > 0
-            flows.append((possible, ends := ends[possible], total[possible] / rate))
-            used[ends] = True
-        self.places: Integers = order[used[order]]  # of each cell, in the window
-        self.edge = np.flatnonzero(~inside[self.places])
+        chain = window.chain
+        self.places, cells = _numbered(window, inside)  # the place of each cell in the window, and the reverse
+        self.edge = np.flatnonzero(~inside.take(self.places))
         size, slices = len(self.places), -(-len(self.places) // LANES)
-        cells = np.zeros(len(inside), np.intp)
-        cells[self.places] = np.arange(size)
-        origins, steps = cells[sources], len(chain.equal_steps)
-        moves = [_Move(origins[possible], cells[ends], chances) for possible, ends, chances in flows]
-        # The most products that are summed for one state. A step has one source, and merged jumps count singly.
-        arrivals = sum(np.bincount(move.targets, minlength=size) for move in moves[steps:])
-        self.most_terms = 1 + sum(map(len, chain.equal_steps)) + int(np.max(arrivals))
+        # Neighbouring keys are neighbouring cells. The terms are sorted by kind, so that few kernels are needed.
+        shifts = [-offset if abs(offset) == 1 else None for offset in window.offsets]
+        steps = sorted(chain.equal_steps, key=lambda group: shifts[group[0]] or 2)
+        kinds = tuple(shifts[group[0]] for group in steps[:_MOST_REGULAR])
+        scattering = [[number] for number, varies in enumerate(chain.varying_moves) if varies]
 
-        stay = np.zeros(slices * LANES)
-        stay[:size] = window.diagonal[self.places] if chain.discrete else (rate - window.diagonal[self.places]) / rate
+        stay, diagonal = np.zeros(slices * LANES), window.diagonal.take(self.places)
+        stay[:size] = diagonal if chain.discrete else (rate - diagonal) / rate
         stay[self.edge] = 1
-        regular = min(steps, _MOST_REGULAR)
-        chances, firsts, left = _regular_terms(stay, moves[:regular])
-        starts, extra_chances, extra_firsts, extra_targets = _extra_terms([*left, *moves[regular:]], slices)
-        self.work = (regular + 1) * slices + len(extra_firsts)  # vector products in a tick
-        own = np.arange(0, size, LANES)
-        spans = firsts - own[:, None], extra_firsts - extra_targets
-        self._reach = -(-max(int(np.abs(span).max(initial=0)) for span in spans) // LANES)
-        # The two cores leave a wedge between them, which must stay narrow.
-        self._depth = min(max(slices // (8 * self._reach + 1), 1), _DEPTH)
-        self._slices, self._kernel = slices, tick_kernel(regular)
+        chances, firsts = _aligned(slices, len(kinds) + 1, LANES), np.full((slices, len(kinds)), UNSET, np.int32)
+        chances[:, 0] = stay.reshape(slices, LANES)
+        left, ends = _filled(window, inside, self.places, cells, rate, [*steps, *scattering], chances, firsts)
+        own = np.arange(0, size, LANES, dtype=np.int32)[:, None]
+        np.copyto(firsts, own, where=firsts == UNSET)
+        starts, extra_chances, extra_firsts, extra_targets = _extra_terms(left, slices)
+        # The most products that are summed for one state. A step has one source, and merged jumps count singly.
+        arrivals = np.bincount(left.targets[ends[len(steps)] :]).max(initial=0)
+        self.most_terms = 1 + sum(map(len, steps)) + int(arrivals)
+        self.work = (len(kinds) + 1) * slices + len(extra_firsts)  # vector products in a tick
+
+        spans = firsts - own, extra_firsts - extra_targets
+        reach = -(-max(int(np.abs(span).max(initial=1)) for span in spans) // LANES)
+        depth = min(max(slices // (4 * reach), 1), _DEPTH)  # a wave must leave room for another behind it
+        tile = max(_TILE, reach, min(slices // 24, 6 * _TILE)) if slices > 3 * _TILE else slices + depth * reach
+        self._kernel, self._shared, self._sums = tick_kernel(kinds), _aligned(SHARED_WORDS), _aligned(stops, len(stay))
         # A term may start before the first cell, or end after the last.
         self._mass, self._spare = (_aligned((slices + 2) * LANES)[LANES:] for _ in range(2))
-        self._sums = _aligned(stops, slices * LANES)
-        self._arrays = chances, firsts, starts, extra_chances, extra_firsts, extra_targets, self._sums
-        tile = max(_TILE, self._reach) if slices > 4 * _TILE else slices + _DEPTH * self._reach
-        self._fixed = [*(array.ctypes.data for array in self._arrays), slices, stops, self._reach, tile, self._depth]
+        self._arrays = chances, firsts, starts, extra_chances, extra_firsts, extra_targets, self._sums, self._shared
+        self._fixed = [*_addresses(*self._arrays), way_giver(), slices, stops, reach, tile, depth]
+        self._can_share = slices > 2 * (tile + depth * reach)
 
     @property
     def mass(self) -> Floats:
@@ -90,54 +81,58 @@ class Slices:
 
     def tick(self, weights: Floats, second_core: SecondCore) -> None:
         """One tick for each row of weights. The number of cores changes no bit."""
-        if self.work * self._depth < _SHARED_TERMS:
-            self._wave(weights, None)
-            return
-        shared, began = second_core.is_ready, time.perf_counter()
-        for done in range(0, len(weights), self._depth):
-            self._wave(weights[done : done + self._depth], second_core if shared else None)
-        second_core.learn(shared, self.work * len(weights) / max(time.perf_counter() - began, 1e-9))
-
-    def _wave(self, weights: Floats, second_core: SecondCore | None) -> None:
-        """Two cores each take a half, and back away from the other by one reach a tick. The wedge between is last."""
-        addresses = (array.ctypes.data for array in (self._mass, self._spare, weights))
-        part, middle, reach = (
-            partial(self._kernel, *self._fixed, *addresses, len(weights)),
-            self._slices // 2,
-            self._reach,
-        )
-        if second_core is None:
-            part(0, 0, self._slices, 0)
+        self._shared[:] = 0
+        waves = partial(self._kernel, *self._fixed, *_addresses(self._mass, self._spare, weights), len(weights))
+        if self._can_share and self.work * len(weights) >= _SHARED_TERMS:
+            shared, began = second_core.is_ready, time.perf_counter()
+            second_core.join(waves) if shared else waves()
+            second_core.learn(shared, self.work * len(weights) / max(time.perf_counter() - began, 1e-9))
         else:
-            second_core.share(partial(part, 0, 0, middle, -reach), partial(part, middle, reach, self._slices, 0))
-            part(middle, -reach, middle, reach)
+            waves()
         if len(weights) % 2:
             self._mass, self._spare = self._spare, self._mass
 
 
-def _regular_terms(stay: Floats, moves: list[_Move]) -> tuple[Floats, _Cells, list[_Move]]:
-    """The chances and first cells of one term for each slice and move, and what is left of the moves."""
-    slices, left = len(stay) // LANES, []
-    table = _aligned(slices, len(moves) + 1, LANES)
-    table[:, 0] = stay.reshape(slices, LANES)
-    firsts = np.empty((slices, len(moves)), np.int32)
-    for number, (sources, targets, chances) in enumerate(moves):
-        owners, shifts, chosen = targets >> _LANE_BITS, sources - targets, np.zeros(slices, np.intp)
-        chosen[owners] = shifts
-        firsts[:, number] = chosen + np.arange(0, len(stay), LANES)
-        others = np.flatnonzero(chosen[owners] != shifts)
-        left.append(_Move(sources[others], targets[others], chances[others]))
-        arriving = np.zeros(len(stay))
-        arriving[targets] = chances
-        arriving[targets[others]] = 0
-        table[:, number + 1] = arriving.reshape(slices, LANES)
-    return table, firsts, left
+def _numbered(window: Window, inside: Flags) -> tuple[Integers, Places]:
+    size, order, (jumps, pitch) = len(inside), window.order, window.rates.shape
+    cells, places, count = np.zeros(size, np.int32), np.empty(size, np.int64), np.zeros(1, np.int64)
+    arrays = order, inside, window.rates, window.targets, cells, places, count
+    numbering_kernel()(*_addresses(*arrays), size, jumps, pitch)
+    return places[: count[0]], cells
 
 
-def _extra_terms(moves: list[_Move], slices: int) -> tuple[_Cells, Floats, _Cells, _Cells]:
+def _filled(
+    window: Window,
+    inside: Flags,
+    places: Integers,
+    cells: Places,
+    rate: float,
+    groups: list[list[int]],
+    chances: Floats,
+    firsts: Places,
+) -> tuple[_Moves, list[int]]:
+    """Fills in the regular terms. Gives the moves that are left, and where those of each group start."""
+    room, count, clock = len(places) * len(groups), np.zeros(1, np.int64), np.array([rate])
+    left, ends = _Moves(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)), [0]
+    members = np.array([number for group in groups for number in group], np.int64)
+    *fixed, member = _addresses(places, cells, inside, window.rates, window.targets, clock, *left, count, members)
+    fixed += [len(places), window.rates.shape[1], firsts.shape[1], *_addresses(chances, firsts)]
+    for term, group in enumerate(groups):
+        filling_kernel()(*fixed, member, len(group), term)
+        member += members.itemsize * len(group)
+        ends.append(int(count[0]))
+    return _Moves._make(array[: ends[-1]] for array in left), ends
+
+
+def _addresses(*arrays: NDArray[np.generic]) -> list[int]:
+    return [array.ctypes.data for array in arrays]
+
+
+def _extra_terms(moves: _Moves, slices: int) -> tuple[Places, Floats, Places, Places]:
     """Each slice's first term, and each term's chances and the first of its sources and of its targets."""
-    empty = _Move(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    sources, targets, chances = map(np.concatenate, zip(empty, *moves, strict=True))
+    sources, targets, chances = moves
+    if not len(sources):
+        return np.zeros(slices + 1, np.int32), chances, np.zeros(0, np.int32), np.zeros(0, np.int32)
     owners, shifts, begins = targets >> _LANE_BITS, sources - targets, np.ones(len(sources), bool)
     # A term is a run of rising targets in one slice, at one shift.
     begins[1:] = (owners[1:] != owners[:-1]) | (shifts[1:] != shifts[:-1]) | (targets[1:] <= targets[:-1])

@@ -86,7 +86,7 @@ class _Window:
         places = np.array([known.setdefault(key, len(known)) for key in map(tuple, states.tolist())], np.int64)
         check_window(len(known), 4 * self.factors.shape[1] + 40)
         for name in ("states", "explored", "factors", "courses", "_targets"):
-            setattr(self, name, padded(getattr(self, name), len(known)))
+            setattr(self, name, padded(getattr(self, name).T, len(known)).T)
         self.states[places] = states
         return places
 

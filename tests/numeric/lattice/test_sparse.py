@@ -138,7 +138,7 @@ def test_states_too_far_apart_for_one_machine_word():
     found = Window(Chain(network(dict.fromkeys(names, 0), [({n: far}, f"{2 * far} - {n}") for n in names])))
     while len(found.frontier):
         found.grow(found.frontier, 10)
-    assert len(set(map(tuple, found.states[: len(found)].tolist()))) == len(found) == 3**4
+    assert len(set(map(tuple, found.states.tolist()))) == len(found) == 3**4
 
 
 def test_a_table_and_a_search_find_the_same_window(monkeypatch):
@@ -149,8 +149,8 @@ def test_a_table_and_a_search_find_the_same_window(monkeypatch):
         whole = Window(chain)
         while len(whole.frontier):
             whole.widen()
-        states, possible = whole.states[: len(whole)], whole.rates[: len(whole)] > 0
-        assert (states[whole.targets[: len(whole)]] == states[:, None] + chain.steps)[possible].all()
+        states, possible = whole.states, whole.rates.T[: len(whole)] > 0
+        assert (states[whole.targets.T[: len(whole)]] == states[:, None] + chain.steps)[possible].all()
         found.append(sorted(states[whole.order].tolist()))
     assert found[0] == found[1] == [[s, i, 62 - s - i] for s in range(61) for i in range(63 - s)]
 
