@@ -63,6 +63,10 @@ class StateFunction:
         return ScalarFunction(self.expression.xreplace({self._inner: top / bottom}), [top])
 
     @cached_property
+    def _constant(self) -> float:
+        return self._scalar.values([()])[0]
+
+    @cached_property
     def _parts(self) -> list["StateFunction"]:
         """The terms, factors or base of an expression that is plain arithmetic on several variables."""
         node = self.expression
@@ -83,7 +87,7 @@ class StateFunction:
 
     def _evaluate(self, states: Integers) -> tuple[Floats, bool]:
         if not self._used or not len(states):
-            value = 0.0 if self._used else self._scalar.values([()])[0]
+            value = 0.0 if self._used else self._constant
             return np.full(len(states), value), bool(self.expression.is_Integer and abs(value) < _EXACT_IN_FLOAT)
         columns = self._columns_of(states)
         if self._piecewise_polynomial:

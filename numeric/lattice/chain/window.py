@@ -17,7 +17,7 @@ from .pairs import two_sum
 
 # Each growth adds this share of the window, so that the matrix is rebuilt a logarithmic number of times.
 _GROWTH = 0.25
-_LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 256, 4000
+_LEAST_GROWTH_OF_A_LINE, _LEAST_GROWTH = 512, 4000
 _RAY = 32  # in jumps; in a wide window a ray may be longer
 _LEAST_SHARE = 0.05  # of a growth, for the rays of one step
 _LAYERS = 64

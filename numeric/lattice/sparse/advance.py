@@ -1,6 +1,7 @@
 """One stretch of time at one clock rate, on a window that grows ahead of the mass and retires the states behind it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-10, 3000
 _SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
 _SHORTEST_BLOCK = 32
-_WORK_PER_BLOCK = 10_000_000  # some milliseconds, after which Python can see a Ctrl-C
+_WORK_PER_BLOCK = 20_000_000  # some milliseconds, after which Python can see a Ctrl-C
 # In the budget's units, of which a vector product is one.
 _TICK_COST, _BLOCK_COST, _LAYOUT_COST = 50, 20_000, 100
 
@@ -27,26 +28,33 @@ class _SlowClockError(Exception):
         self.needed = needed
 
 
+class Run(NamedTuple):
+    """What the stretches share."""
+
+    window: Window
+    budget: Budget
+    second_core: SecondCore
+
+
 def advance(
-    window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], leak: float, budget: Budget, later_ticks: float
+    run: Run, mass: Floats, rate: float, stops: Sequence[Ticks], leak: float, later_ticks: float
 ) -> tuple[list[Outcome], float | None]:
     """The outcome at each stop, the latest last. About `leak` at most is lost over the window's edge.
 
     If the mass outruns the clock, only the stops before that have outcomes, and the rate that it needs is given too.
     `later_ticks` is how many ticks the run will need after this stretch.
     """
-    stretch = _Stretch(window, mass, rate, stops, budget)
+    window, stretch = run.window, _Stretch(run, mass, rate, stops)
     ticks, allowed = len(stretch.weights) - 1, leak / len(stretch.weights)
     calm, outrun = ticks // 64, None  # calm: roughly the ticks since a block was last undone
-    with SecondCore() as second_core:
-        while stretch.done < ticks and outrun is None:
-            cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
-            budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
-            block = min(max(min(calm // 3, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
-            try:
-                calm = calm + block if stretch.try_block(block, allowed, second_core) else 0
-            except _SlowClockError as slow:
-                outrun = slow.needed
+    while stretch.done < ticks and outrun is None:
+        cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
+        run.budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
+        block = min(max(min(calm // 3, _WORK_PER_BLOCK // cost), _SHORTEST_BLOCK), left)
+        try:
+            calm = calm + block if stretch.try_block(block, allowed) else 0
+        except _SlowClockError as slow:
+            outrun = slow.needed
     stretch.collect()
     flushed, discrete = FLUSHED * len(window) * stretch.terms * ticks, window.chain.discrete
     # On the continuous clock the window's diagonal has met one more rounding than `path_roundings` counts.
@@ -60,8 +68,9 @@ def advance(
 class _Stretch:
     """Ticks in blocks. A block that leaks too much is undone, and shows where the window must grow."""
 
-    def __init__(self, window: Window, mass: Floats, rate: float, stops: Sequence[Ticks], budget: Budget) -> None:
-        self._window, self._rate, self._budget = window, rate, budget
+    def __init__(self, run: Run, mass: Floats, rate: float, stops: Sequence[Ticks]) -> None:
+        window, self._budget, self._second_core = run
+        self._window, self._rate = window, rate
         self.weights = weight_table(stops)
         self._survivals = [(stop.first, np.append(np.cumsum(stop.weights[::-1])[::-1], 0.0)) for stop in stops]
         self._retired = np.zeros(len(window), bool)
@@ -69,14 +78,14 @@ class _Stretch:
         self.sums = np.outer(self.weights[0], padded(mass, len(window)))
         self._lay_out(mass)
 
-    def try_block(self, ticks: int, allowed: float, second_core: SecondCore) -> bool:
+    def try_block(self, ticks: int, allowed: float) -> bool:
         """Go on by some ticks that each may leak `allowed`, or else make room for the next try."""
         slices, first = self.slices, self.done + 1
         before = slices.mass.copy()
         weights = self.weights[first : first + ticks]
         weighed = self._weighed(first, first + ticks)
         sums = slices.sums[weighed]
-        slices.tick(weights, second_core)
+        slices.tick(weights, self._second_core)
         leaks = slices.mass[slices.edge]
         # A leak at a late tick matters only as far as the clock is likely to get there.
         survival = self._survival(first)

@@ -5,7 +5,7 @@ import numpy as np
 from ..chain import Chain, Floats
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
-_SHORTEST_STRETCH, _LONGEST_STRETCH = 512, 2048
+_SHORTEST_STRETCH, _LONGEST_STRETCH = 512, 4096
 _STRETCH_UPDATES = 2**25
 # Of the clock's rate over that of the fastest state that matters.
 _LEAST_HEADROOM, _FIRST_HEADROOM, _MOST_HEADROOM = 0.02, 0.25, 1.0
@@ -27,8 +27,10 @@ class Clock:
 
     @property
     def is_sure(self) -> bool:
-        """Whether the mass cannot outrun it, or has long shown no sign of that."""
-        return self._chain.discrete or self.rate >= self._chain.top_rate or self._headroom < 1.5 * _LEAST_HEADROOM
+        """Whether the mass cannot outrun it, has long shown no sign of that, or would undo only a short stretch."""
+        if self._chain.discrete or self.rate >= self._chain.top_rate:
+            return True
+        return self._headroom < 1.5 * _LEAST_HEADROOM or self._ticks < 2 * _SHORTEST_STRETCH
 
     def length(self, states: int) -> int:
         """In ticks. A stretch has a cost of its own, which a small window repays only over many of them."""

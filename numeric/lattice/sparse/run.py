@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..chain import WINDOW_ENTRIES, Budget, Chain, Window, padded
+from ..chain import WINDOW_ENTRIES, Budget, Chain, SecondCore, Window, padded
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import counted_ticks, poisson_ticks
 from .clock import Clock
@@ -24,9 +24,16 @@ _MARGIN = 1e-3  # of the mass that is dropped: a state with more stays in the wi
 
 
 def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
-    from .advance import advance
+    with SecondCore() as second_core:
+        yield from _by_stretches(Window(chain), pending, loss, budget, second_core)
 
-    window = Window(chain)
+
+def _by_stretches(
+    window: Window, pending: list[Fraction], loss: float, budget: Budget, second_core: SecondCore
+) -> Iterator[Snapshot]:
+    from .advance import Run, advance
+
+    chain, run = window.chain, Run(window, budget, second_core)
     clock, now = Clock(chain, float(window.diagonal[0])), Fraction(0)
     past, poisson = Outcome(np.ones(1), 0.0, 0), lru_cache(_FALLBACKS)(poisson_ticks)  # steady stretches repeat
     if pending and pending[0] == 0:
@@ -47,7 +54,7 @@ def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Bu
             for t, mean in zip(stops, means, strict=True)
         ]
         leak, later_ticks = _EDGE * allowance(stops[-1]), float(horizon - stops[-1]) * rate
-        outcomes, outrun = advance(window, past.mass, rate, laws, leak, budget, later_ticks)
+        outcomes, outrun = advance(run, past.mass, rate, laws, leak, later_ticks)
         outcomes = [Outcome(new.mass, past.lost + new.lost, past.roundings + new.roundings) for new in outcomes]
         for t, outcome in zip(stops, outcomes, strict=False):
             if t == pending[0]:

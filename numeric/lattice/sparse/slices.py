@@ -21,7 +21,7 @@ from .layout import UNSET, filling_kernel, numbering_kernel
 
 _MOST_REGULAR = 12
 _DEPTH, _TILE = 16, 64  # of a wave in ticks, and of a tile in slices
-_SHARED_TERMS = 1_500_000  # a smaller block does not repay waking a thread
+_SHARED_TERMS = 500_000  # a smaller block does not repay waking a thread
 _LANE_BITS = LANES.bit_length() - 1
 
 
