@@ -3,8 +3,8 @@
 from .asymptotics import asymptote, limit
 from .balls import Ball, enclose, integer_power, nonnegative_root, precision, rational, sign_of
 from .elimination import Elimination
-from .exact_field import UndefinedError, to_rational
-from .formula import Definition, Formula, absolute, erfc, substitute
+from .exact_field import Element, UndefinedError, to_rational
+from .formula import Definition, Formula, absolute, erfc, substitute, through_exp
 from .integrals import Basis, Combination, split, summed, tail_integral, taylor_coefficients
 from .linear_ode import relax
 from .monomials import Powers, binomial_term, powers_below

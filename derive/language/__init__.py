@@ -2,6 +2,7 @@
 
 from .bounded_arithmetic import checked_sum, digits, evaluated
 from .conditions import Joined, disjoint_cases
+from .decoding import decoded
 from .exact_numbers import Number, exact, fraction, integer
 from .input_limits import MOVE_SIZE
 from .names import GREEK, Names, checked_name, folded

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError, located, quoted, unknown
-from ..language import input_limits, read_bytes
-from ..language.decoding import decoded
+from ..language import decoded, input_limits, read_bytes
 from .macros import DEFINERS, Expander, Macro, Macros, read_definition
 from .tokens import Stream, Token, spelt, tokenize
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..language.names import GREEK
+from ..language import GREEK
 
 _TOKEN = re.compile(r"%[^\n]*\n?[ \t]*|\s+|\\[A-Za-z]+|\\?.", re.DOTALL)
 _SAME = {letter: f"\\{name}" for letter, name in GREEK.items()} | {

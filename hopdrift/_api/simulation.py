@@ -11,7 +11,7 @@ import numpy as np
 from hopdrift._derive.errors import located
 from hopdrift._derive.language import Number, integer
 from hopdrift._derive.model import parse_quantities
-from hopdrift._numeric.lattice.chain import Integers
+from hopdrift._numeric.lattice.functions import Integers
 from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.simulation import Sample, Simulation, draw_paths, require_room
 from hopdrift._numeric.table import Row

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from .chain import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
+from .functions import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
 
 # More than underflow can move within the limit on work, and in a unit of time through rates that underflow.
 _UNDERFLOW = 1e-305

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .chain import SMALLEST_FLOAT, Floats
+from .functions import SMALLEST_FLOAT, Floats
 
 # An entry of the matrix is a rounded rate, or a difference, and is then divided by the clock's rate.
 _ENTRY_ROUNDINGS = 2

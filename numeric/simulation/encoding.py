@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 
 from hopdrift._derive.algebra import Mod, floor
-from hopdrift._derive.language.input_limits import MOVE_SIZE
+from hopdrift._derive.language import MOVE_SIZE
 from hopdrift._derive.model import linear_form
 
-from ..lattice.chain import Chain, Integers, StateFunction, constant_value
+from ..lattice.chain import Chain
+from ..lattice.functions import Integers, StateFunction, constant_value
 from . import kernel
 
 # The signs of lhs - rhs at which a comparison holds, as bits: 1 negative, 2 zero, 4 positive.

@@ -17,7 +17,8 @@ from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.model import Field, Means, Quantity, change
 
 from ..expressions import ball_of, sensitive_bases
-from ..lattice.chain import UNIT_ROUNDOFF, Chain, Envelopes, Flags, Floats, Integers
+from ..lattice.chain import Chain, Envelopes
+from ..lattice.functions import UNIT_ROUNDOFF, Flags, Floats, Integers
 from ..lattice.integrator import Observable
 
 _RESOLUTION = 1e-9  # a spread below this share of the values is measured again about one of them

@@ -12,7 +12,8 @@ from hopdrift._derive.algebra import TIME
 from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 from hopdrift._derive.model import Model, cut
 
-from ..lattice.chain import Chain, Condition, Floats, Integers
+from ..lattice.chain import Chain
+from ..lattice.functions import Condition, Floats, Integers
 from ..times import Time, require_whole_ticks
 from ..watch import Progress, require_memory
 from . import kernel

@@ -14,7 +14,8 @@ import numpy as np
 from hopdrift._derive.errors import LimitError
 from hopdrift._derive.model import Model
 
-from ..lattice.chain import SLACK, Chain, Condition, Floats, Integers
+from ..lattice.chain import Chain
+from ..lattice.functions import SLACK, Condition, Floats, Integers
 from ..lattice.timed import DEGREE, Timetable, at_tick
 from ..watch import Progress
 

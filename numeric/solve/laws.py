@@ -12,7 +12,8 @@ from hopdrift._derive.language import parse_expression
 from hopdrift._derive.model import Field, Model, linear_form, written_out
 from hopdrift._derive.theories.gap import without_passed_wall
 
-from ..lattice.chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, finite_times
+from ..lattice.chain import Budget, Chain, finite_times
+from ..lattice.functions import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Floats, Integers
 from ..lattice.integrator import evolve
 from ..lattice.stationary import late_law
 from ..lattice.timed import evolve_timed

@@ -5,8 +5,7 @@ from contextlib import suppress
 
 from hopdrift._derive.errors import HopdriftError
 from hopdrift._derive.model import Model, Quantity
-from hopdrift._derive.theories import Setting
-from hopdrift._derive.theories.catalogue import answering
+from hopdrift._derive.theories import Setting, answering
 
 
 def other_ways(model: Model, quantities: Sequence[Quantity]) -> str:

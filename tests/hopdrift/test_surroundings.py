@@ -14,7 +14,7 @@ import hopdrift
 from hopdrift._cli.main import main
 from hopdrift._derive import machine, workers
 from hopdrift._derive.algebra import precision
-from hopdrift._derive.language.decoding import decoded
+from hopdrift._derive.language import decoded
 
 ROOT = Path(hopdrift.__file__).parents[1]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="these limits are Linux's")

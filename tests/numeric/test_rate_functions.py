@@ -10,7 +10,7 @@ import sympy as sp
 from hopdrift._derive.algebra import Formula, enclose, precision, symbol, to_text
 from hopdrift._derive.language import parse_expression
 from hopdrift._numeric.arithmetic import compile_formulas, running_error
-from hopdrift._numeric.lattice.chain.scalars import ScalarFunction
+from hopdrift._numeric.lattice.functions.scalars import ScalarFunction
 from hopdrift._numeric.simulation import encoding, kernel
 
 n = symbol("n")

@@ -12,7 +12,7 @@ from hopdrift import InputError, Model, NoAnswerError
 from hopdrift._derive.algebra import symbol
 from hopdrift._derive.equations import master_equations
 from hopdrift._derive.language import Indicator
-from hopdrift._numeric.lattice.chain.reach import reach_of
+from hopdrift._numeric.lattice.chain import reach_of
 
 UP, DOWN = ({"step": {"x": step}, "rate": "k"} for step in (1, -1))
 

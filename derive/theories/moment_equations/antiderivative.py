@@ -7,8 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from ...algebra import TIME, Region, is_zero, to_text
-from ...algebra.formula import through_exp
+from ...algebra import TIME, Region, is_zero, through_exp, to_text
 from ...errors import NoAnswerError
 
 _MOST_TERMS = 400

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...algebra import FlatNormaliser, Region
-from ...algebra.exact_field import Element
+from ...algebra import Element, FlatNormaliser, Region
 from ...errors import NoAnswerError
 from ...model import Values
 from .hierarchy import Hierarchy

@@ -1,26 +1,11 @@
 """What every solver builds on: the process at arrays of states, the states it reaches, and bounds on it."""
 
-from .arrays import (
-    FLUSHED,
-    LANES,
-    NO_SPAN,
-    SLACK,
-    SMALLEST_FLOAT,
-    UNIT_ROUNDOFF,
-    Flags,
-    Floats,
-    Integers,
-    Places,
-    tree_sum,
-)
 from .ball_means import as_result, ball_function, field_values, from_means
-from .budget import STEP_OVERHEAD, WINDOW_ENTRIES, WORK, Budget, finite_times
+from .budget import STEP_OVERHEAD, WINDOW_ENTRIES, WORK, Budget, check_window, finite_times
 from .chain import Chain
 from .envelopes import Envelopes, envelope_product, envelope_sum
 from .generator import generator_matrix
 from .reach import boxed_sizes, reach_of
-from .scalars import constant_value
 from .second_core import SecondCore, way_giver
 from .space import Space
-from .state_functions import Condition, StateFunction
 from .window import Window, padded

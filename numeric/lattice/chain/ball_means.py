@@ -14,8 +14,8 @@ from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Field, Means, Model, Quantity
 
 from ...arithmetic import ARITHMETIC, Enclosed, compile_formulas, enclosed, to_mpf
+from ..functions import Condition
 from .space import Space
-from .state_functions import Condition
 
 
 def from_means(quantity: Quantity, mean: Callable[[Field], Ball], model: Model) -> Ball:

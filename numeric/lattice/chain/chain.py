@@ -11,8 +11,7 @@ from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language import MOVE_SIZE
 from hopdrift._derive.model import Jump, Model, cut, written_out
 
-from .arrays import Flags, Floats, Integers
-from .state_functions import FALSE, TRUE, UNDECIDED, Condition, StateFunction
+from ..functions import FALSE, TRUE, UNDECIDED, Condition, Flags, Floats, Integers, StateFunction
 
 LARGEST_RATE = 1e150  # leaves room for products of rates, times and observables
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Integers, Places
+from ..functions import Integers, Places
 
 _SMALL_TABLE, _SLOTS_PER_STATE = 2**18, 16
 

@@ -17,12 +17,10 @@ from hopdrift._derive.algebra import TIME, Mod, floor
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.model import Jump, change
 
-from .arrays import SLACK, Floats, Integers
+from ..functions import SLACK, Floats, Integers, StateFunction, constant_value
 from .chain import Chain
 from .conserved import Height, highest
 from .reach import boxed_sizes, reach_of
-from .scalars import constant_value
-from .state_functions import StateFunction
 from .window import Window, padded
 
 UNBOUNDED = np.array([np.inf])

@@ -8,10 +8,9 @@ from scipy import sparse
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import Model
 
-from .arrays import Integers
+from ..functions import Condition, Integers
 from .chain import Chain
 from .space import Space
-from .state_functions import Condition
 
 
 def generator_matrix(model: Model, within: Any, most: int) -> tuple[Any, Integers]:

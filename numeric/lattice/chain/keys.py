@@ -3,7 +3,7 @@
 import numpy as np
 from flint import fmpz_mat
 
-from .arrays import Integers
+from ..functions import Integers
 from .chain import Chain
 
 _SAFE_IN_INT64 = 2**62

@@ -10,7 +10,7 @@ from scipy import sparse
 from hopdrift._derive.errors import InputError, NoAnswerError
 
 from ...watch import require_memory
-from .arrays import Flags, Floats, Integers
+from ..functions import Flags, Floats, Integers
 from .chain import Chain
 
 _BYTES_PER_STATE = 600

@@ -8,12 +8,11 @@ from scipy import sparse
 
 from hopdrift._derive.errors import InputError, LimitError, NoAnswerError
 
-from .arrays import Flags, Floats, Integers, Places
+from ..functions import Flags, Floats, Integers, Places, two_sum
 from .budget import check_window
 from .chain import LARGEST_RATE, Chain
 from .directory import directory
 from .keys import Keys, free_axes
-from .pairs import two_sum
 
 # Each growth adds this share of the window, so that the matrix is rebuilt a logarithmic number of times.
 _GROWTH = 0.25

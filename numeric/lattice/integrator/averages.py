@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..chain import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Envelopes, Floats, envelope_product, envelope_sum, tree_sum
+from ..chain import Envelopes, envelope_product, envelope_sum
+from ..functions import SLACK, SMALLEST_FLOAT, UNIT_ROUNDOFF, Floats, tree_sum
 from ..snapshot import Snapshot
 
 # No float64 run can tell a smaller quantity from zero to a useful relative accuracy.

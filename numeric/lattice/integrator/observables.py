@@ -12,17 +12,8 @@ from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError, quoted
 from hopdrift._derive.model import BULK_KINDS, TAIL_SHARE, Field, Means, Quantity, change, fields_of
 
-from ..chain import (
-    SMALLEST_FLOAT,
-    UNIT_ROUNDOFF,
-    Chain,
-    Condition,
-    Envelopes,
-    Flags,
-    StateFunction,
-    constant_value,
-    envelope_product,
-)
+from ..chain import Chain, Envelopes, envelope_product
+from ..functions import SMALLEST_FLOAT, UNIT_ROUNDOFF, Condition, Flags, StateFunction, constant_value
 from ..snapshot import Snapshot
 from .averages import Figure, Profile, covariance, mean
 

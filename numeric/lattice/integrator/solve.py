@@ -1,7 +1,7 @@
 """Quantities on the lattice, each to a tolerance and with its error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ _LEAST_LOSS_WITH_TAILS = 1e-2 * TAIL_SHARE  # below it, the members that were cu
 _RETRY_EFFORT = 10
 # An estimated error above this share of the value says only that the value is unknown.
 _TRUSTED_ESTIMATE = 1e-3
-ESTIMATE_NOTE = (
+_ESTIMATE_NOTE = (
     "Where an error is an estimate, no bound was found for the quantity on the paths that left the window. "
     "Its size there was taken from the largest value on the window."
 )
@@ -41,7 +41,7 @@ ESTIMATE_NOTE = (
 Cell = tuple[Fraction, Observable]
 
 
-class _Result(NamedTuple):
+class Result(NamedTuple):
     figure: Figure
     lost: float = 0.0
     states: int = 1
@@ -67,10 +67,10 @@ def solve_lattice(
         envelopes = Envelopes(chain, max(values, default=Fraction(0)))
     observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
 
-    results: dict[Cell, _Result] = {}
+    results: dict[Cell, Result] = {}
     runs: dict[Any, list[Cell]] = {}  # each `hit` needs a process of its own, stopped at its condition
     for observable in observables:
-        first = _Result(observable.at_start()) if observable.is_constant or 0 in values else None
+        first = Result(observable.at_start()) if observable.is_constant or 0 in values else None
         for t in dict.fromkeys(values):
             if first is not None and (observable.is_constant or t == 0):
                 results[t, observable] = first
@@ -79,17 +79,24 @@ def solve_lattice(
     for absorbing, cells in runs.items():
         results |= _converge(chain if absorbing is sp.false else Chain(model, absorbing, cuts=True), cells, tol)
 
+    method = "repeated sparse products" if chain.discrete else "uniformisation"
+    return table_of(model, f"by {method}", times, observables, results)
+
+
+def table_of(
+    model: Model, how: str, times: Sequence[Time], observables: Sequence[Observable], results: Mapping[Cell, Result]
+) -> Table:
     rows = []
-    for time, t in zip(times, values, strict=True):
+    for time in times:
         for observable in observables:
-            figure = results[t, observable].figure
+            figure = results[Fraction(time.value), observable].figure
             kind: Any = "bound" if figure.proved else "estimate"
-            rows.append(Row(t, observable.text, figure.value, figure.error, kind, time.text))
+            rows.append(Row(Fraction(time.value), observable.text, figure.value, figure.error, kind, time.text))
     return Table(
         model,
-        "lattice master equation, by " + ("repeated sparse products" if chain.discrete else "uniformisation"),
+        f"lattice master equation, {how}",
         tuple(rows),
-        notes=(ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
+        notes=(_ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
         details={
             "lost mass": rounded_up(max((result.lost for result in results.values()), default=0.0)),
             "states": str(max((result.states for result in results.values()), default=1)),
@@ -111,7 +118,7 @@ def checked_tolerance(given: Number | None) -> float | None:
     return float(tol)
 
 
-def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, _Result]:
+def _converge(chain: Chain, cells: list[Cell], tol: float | None) -> dict[Cell, Result]:
     """Run, and run again with less loss for the cells that lost mass keeps from the tolerance."""
     aim = DEFAULT_TOLERANCE if tol is None else tol
     loss = min(aim, 1e-3) * _first_loss(chain, cells, tol)
@@ -162,7 +169,7 @@ def _first_loss(chain: Chain, cells: list[Cell], tol: float | None) -> float:
     return max(_PILOT_MARGIN * min(*shares, 1.0), _FIRST_LOSS)
 
 
-def _run(chain: Chain, cells: list[Cell], loss: float, budget: Budget, tol: float | None) -> dict[Cell, _Result]:
+def _run(chain: Chain, cells: list[Cell], loss: float, budget: Budget, tol: float | None) -> dict[Cell, Result]:
     wanted: dict[Fraction, list[Observable]] = {}
     for t, observable in cells:
         wanted.setdefault(t, []).append(observable)
@@ -172,7 +179,7 @@ def _run(chain: Chain, cells: list[Cell], loss: float, budget: Budget, tol: floa
             figure = observable.measure(snapshot)
             if tol is not None and figure.error > tol * figure.size and not _needs_less_loss(figure, tol):
                 raise _refusal((snapshot.t, observable), figure, tol, "rounding in float64 adds up to that")
-            results[snapshot.t, observable] = _Result(figure, snapshot.lost, len(snapshot.states))
+            results[snapshot.t, observable] = Result(figure, snapshot.lost, len(snapshot.states))
     return results
 
 
@@ -180,7 +187,7 @@ def _needs_less_loss(figure: Figure, aim: float) -> bool:
     return figure.error > aim * figure.size and figure.truncation > 0.01 * figure.rounding
 
 
-def _next_loss(result: _Result, loss: float, aim: float) -> float:
+def _next_loss(result: Result, loss: float, aim: float) -> float:
     figure = result.figure
     if figure.truncation >= figure.size:  # even the order of the quantity is unknown
         return loss * loss

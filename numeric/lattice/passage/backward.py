@@ -10,7 +10,8 @@ from flint import arb
 
 from hopdrift._derive.algebra import Ball
 
-from ..chain import Condition, Integers, Space
+from ..chain import Space
+from ..functions import Condition, Integers
 from ..stationary import Cell, Lyapunov, Point, WindowRates
 
 Values = Mapping[int, Ball]  # by place, and 0 where there is none

@@ -14,7 +14,8 @@ from flint import arb, fmpq, fmpq_mat
 
 from hopdrift._derive.algebra import Ball
 
-from ..chain import Chain, Integers
+from ..chain import Chain
+from ..functions import Integers
 from ..stationary import (
     Bracket,
     Cell,

@@ -16,7 +16,8 @@ from hopdrift._derive.model import Model, Quantity
 from ...arithmetic import bits_for
 from ...table import Row, Table
 from ...times import Time
-from ..chain import Chain, Condition, as_result, finite_times
+from ..chain import Chain, as_result, finite_times
+from ..functions import Condition
 from ..integrator import checked_tolerance
 from ..precise import require_few_digits
 from .limits import Endless, Limits

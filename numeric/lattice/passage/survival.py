@@ -18,7 +18,8 @@ from hopdrift._derive.algebra import Ball, precision, rational
 from hopdrift._derive.errors import LimitError
 
 from ...watch import Progress
-from ..chain import FLUSHED, SLACK, UNIT_ROUNDOFF, WORK, Chain, Flags, Integers, Window, padded, tree_sum
+from ..chain import WORK, Chain, Window, padded
+from ..functions import FLUSHED, SLACK, UNIT_ROUNDOFF, Flags, Integers, tree_sum
 from ..precise import MOST_WORK, TooFastError, Walk
 from .squaring import by_squaring
 

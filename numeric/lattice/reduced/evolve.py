@@ -15,7 +15,7 @@ from hopdrift._derive.algebra import precision
 from hopdrift._derive.errors import LimitError
 
 from ...watch import Progress, require_memory
-from ..chain import SLACK, Floats
+from ..functions import SLACK, Floats
 from .system import BITS, Balls, Sites, System, above, ball, to_balls, to_pairs
 from .ticks import mix_compiled, mix_plainly, tick_weights
 

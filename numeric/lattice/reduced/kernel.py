@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ...compiling import compiled
-from ..chain import Floats, Integers
+from ..functions import Floats, Integers
 
 _FLUSH_BELOW = 1e-100  # keeps slow denormal numbers out
 

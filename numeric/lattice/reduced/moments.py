@@ -11,7 +11,8 @@ from flint import arb
 
 from hopdrift._derive.model import Field, Means, Quantity, change, fields_of
 
-from ..chain import SLACK, Envelopes, Floats, StateFunction
+from ..chain import Envelopes
+from ..functions import SLACK, Floats, StateFunction
 from .evolve import Moments
 from .gap import Gap
 from .system import Balls, Power, System, above, ball

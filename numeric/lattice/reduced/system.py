@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hopdrift._derive.algebra import powers_below, precision
 
-from ..chain import Floats, Integers
+from ..functions import Floats, Integers
 from .gap import Gap
 
 BITS = 256

@@ -9,7 +9,7 @@ from flint import arb
 
 from hopdrift._derive.algebra import precision
 
-from ..chain import UNIT_ROUNDOFF, Floats, Integers
+from ..functions import UNIT_ROUNDOFF, Floats, Integers
 from .system import BITS, above, ball, to_pairs
 
 _PAIR_ROUNDOFF = UNIT_ROUNDOFF**2

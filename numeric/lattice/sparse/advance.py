@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chain import FLUSHED, Budget, Floats, SecondCore, Window, padded
+from ..chain import Budget, SecondCore, Window, padded
+from ..functions import FLUSHED, Floats
 from ..snapshot import Outcome
 from ..ticks import Ticks, path_roundings, weight_table
 from .slices import Slices

@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 
 from ...machine_code import machine_code
-from ..chain import LANES
+from ..functions import LANES
 
 FLAG, SHORT, WORD, NUMBER = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 VECTOR = ir.VectorType(NUMBER, LANES)

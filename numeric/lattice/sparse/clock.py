@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..chain import Chain, Floats
+from ..chain import Chain
+from ..functions import Floats
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 512, 4096

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from ..chain import FLUSHED, LANES
+from ..functions import FLUSHED, LANES
 from .builder import NUMBER, SHORT, VECTOR, WORD, Array, Builder, Value
 
 # What threads share, each on a cache line: the waves begun, then the tiles done by the even and by the odd waves.

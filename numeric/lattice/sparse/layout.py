@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from ..chain import LANES
+from ..functions import LANES
 from .builder import FLAG, NUMBER, SHORT, WORD, Array, Builder
 
 UNSET = -(2**31)

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...watch import require_memory
-from ..chain import LANES, Flags, Floats, Integers, Places, SecondCore, Window, way_giver
+from ..chain import SecondCore, Window, way_giver
+from ..functions import LANES, Flags, Floats, Integers, Places
 from .kernel import SHARED_WORDS, tick_kernel
 from .layout import UNSET, filling_kernel, numbering_kernel
 

@@ -1,7 +1,6 @@
 """The solver for t = inf: finding the states, eliminating them, and bounding what lies outside."""
 
 from .brackets import Bracket, NoBracketError, always_positive, at_corner, never_negative
-from .elimination import Elimination
 from .graph import values_on
 from .lyapunov import Lyapunov, lyapunov_on
 from .region import Cell, Point, Region, Shape

@@ -14,7 +14,8 @@ from hopdrift._derive.errors import LimitError
 from hopdrift._derive.model import Field, change
 
 from ...watch import Progress, require_memory
-from ..chain import Chain, Condition, Floats, Integers, ball_function
+from ..chain import Chain, ball_function
+from ..functions import Condition, Floats, Integers
 from .residual import as_longs
 
 _MOST_STATES = 20_000_000

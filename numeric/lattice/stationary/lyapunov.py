@@ -19,7 +19,8 @@ from flint import arb, fmpq
 from hopdrift._derive.algebra import Ball
 from hopdrift._derive.model import Field
 
-from ..chain import Chain, Integers
+from ..chain import Chain
+from ..functions import Integers
 from .brackets import Bracket, NoBracketError, Polynomial, at_corner, never_negative
 from .region import Cell, Point, Region, Shape
 

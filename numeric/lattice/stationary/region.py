@@ -11,7 +11,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from hopdrift._derive.model import Field, change, directions, dot
 
-from ..chain import Chain, Integers
+from ..chain import Chain
+from ..functions import Integers
 from .brackets import Bracket, Brackets, NoBracketError, Polynomial, at_corner, never_negative
 
 Point = tuple[int, ...]

@@ -17,7 +17,7 @@ from scipy import sparse
 from hopdrift._derive.algebra import Ball
 
 from ...watch import Progress, require_memory
-from ..chain import SLACK
+from ..functions import SLACK
 from ..threads import one_blas_thread
 from .elimination import Rates
 

@@ -13,7 +13,8 @@ from hopdrift._derive.algebra import Ball, precision, to_text
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, Model
 
-from ..chain import Chain, Integers, Space
+from ..chain import Chain, Space
+from ..functions import Integers
 from .graph import Graph
 from .lyapunov import find_lyapunov
 from .region import Shape

@@ -11,7 +11,8 @@ from scipy.sparse import csgraph
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, change
 
-from ..chain import Chain, Integers, Space
+from ..chain import Chain, Space
+from ..functions import Integers
 
 
 def _directions(expression: Any, variables: Sequence[sp.Symbol]) -> list[list[sp.Expr]]:

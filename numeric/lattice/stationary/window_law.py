@@ -14,7 +14,8 @@ from hopdrift._derive.algebra import Ball
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field
 
-from ..chain import Integers, Space
+from ..chain import Space
+from ..functions import Integers
 from .elimination import Elimination, Rates
 from .graph import Graph, distinct_values, values_on
 from .lyapunov import Lyapunov

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...watch import require_memory
-from ..chain import LANES, NO_SPAN, Floats, Integers
+from ..functions import LANES, NO_SPAN, Floats, Integers
 from .kernel_row import row_kernel
 from .shape import Stencil
 

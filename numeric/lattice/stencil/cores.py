@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...compiling import compiled
-from ..chain import Floats, SecondCore
+from ..chain import SecondCore
+from ..functions import Floats
 from . import kernel
 from .box import Box
 

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from ..chain import LANES, NO_SPAN
+from ..functions import LANES, NO_SPAN
 
 _BYTES = 8
 # The states of an offer of work to the second core. It is an array: the state, then `done`, `ticks` and a row.

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from ...machine_code import machine_code
-from ..chain import FLUSHED, LANES
+from ..functions import FLUSHED, LANES
 
 _INDEX, _LANE, _NUMBER = ir.IntType(64), ir.IntType(32), ir.DoubleType()
 _VECTOR = ir.VectorType(_NUMBER, LANES)

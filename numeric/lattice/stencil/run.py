@@ -11,7 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from ...watch import require_memory
-from ..chain import FLUSHED, Budget, SecondCore
+from ..chain import Budget, SecondCore
+from ..functions import FLUSHED
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import Ticks, counted_ticks, path_roundings, poisson_ticks, weight_table
 from .box import Box

@@ -8,7 +8,8 @@ import numpy as np
 import sympy as sp
 from sympy.matrices.normalforms import hermite_normal_form
 
-from ..chain import Chain, Flags, Floats, Integers
+from ..chain import Chain
+from ..functions import Flags, Floats, Integers
 
 # Past these, a box is mostly empty, or the kernel is long, and the sparse path does better.
 _MOST_AXES, _MOST_JUMPS, _LONGEST_STEP = 4, 64, 16

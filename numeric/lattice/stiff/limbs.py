@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hopdrift._derive.algebra import Ball
 
-from ..chain import Floats
+from ..functions import Floats
 
 LIMB = 20
 MOST_ROWS = 2 ** (53 - 2 * LIMB)

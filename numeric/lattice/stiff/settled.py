@@ -17,7 +17,8 @@ from hopdrift._derive.algebra import Ball
 from hopdrift._derive.model import Field
 
 from ...watch import Progress
-from ..chain import FLUSHED, SLACK, STEP_OVERHEAD, UNIT_ROUNDOFF, Floats
+from ..chain import STEP_OVERHEAD
+from ..functions import FLUSHED, SLACK, UNIT_ROUNDOFF, Floats
 from ..stationary import LateLaw, values_on
 from ..ticks import counted_ticks, poisson_ticks
 

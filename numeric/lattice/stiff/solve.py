@@ -16,7 +16,8 @@ from hopdrift._derive.model import Field, Model, Quantity, fields_of
 from ...arithmetic import bits_for
 from ...table import Row, Table
 from ...times import Time
-from ..chain import SLACK, WORK, Chain, Envelopes, Space, StateFunction, as_result, finite_times, from_means
+from ..chain import WORK, Chain, Envelopes, Space, as_result, finite_times, from_means
+from ..functions import SLACK, StateFunction
 from ..integrator import DEFAULT_TOLERANCE, checked_tolerance, rounded_up, solve_lattice
 from ..stationary import ball_rates, late_laws, settling_coordinates, values_on, with_residues
 from .settled import Settling

@@ -18,7 +18,7 @@ from scipy.sparse import csgraph
 from hopdrift._derive.algebra import Ball, rational
 
 from ...watch import Progress, require_memory
-from ..chain import Floats
+from ..functions import Floats
 from ..threads import one_blas_thread
 from .limbs import LIMB, MOST_ROWS, as_wholes, digits_below, least_in_columns, product
 

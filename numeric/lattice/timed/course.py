@@ -17,7 +17,7 @@ from flint import arb, arb_poly, arb_series, ctx
 from hopdrift._derive.algebra import Ball, precision, rational, to_text
 from hopdrift._derive.errors import LimitError
 
-from ..chain import SLACK, Floats
+from ..functions import SLACK, Floats
 from .branches import Branch, TimeFunction
 
 DEGREE = 15

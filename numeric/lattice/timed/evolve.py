@@ -10,8 +10,8 @@ from scipy import sparse
 
 from hopdrift._derive.model import Model
 
-from ..chain import SLACK, STEP_OVERHEAD, UNIT_ROUNDOFF, Budget, Chain, Floats, Integers, padded, tree_sum
-from ..chain.budget import check_window
+from ..chain import STEP_OVERHEAD, Budget, Chain, check_window, padded
+from ..functions import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from .course import DEGREE
 from .step import series_step

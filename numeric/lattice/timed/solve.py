@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,10 +10,11 @@ import sympy as sp
 from hopdrift._derive.errors import NoAnswerError, quoted
 from hopdrift._derive.model import Model, Quantity
 
-from ...table import Row, Table
+from ...table import Table
 from ...times import Time
-from ..chain import Chain, Envelopes, Floats, Integers, finite_times
-from ..integrator import ESTIMATE_NOTE, Figure, Observable, require_settled, rounded_up
+from ..chain import Chain, Envelopes, finite_times
+from ..functions import Floats, Integers
+from ..integrator import Cell, Observable, Result, require_settled, rounded_up, table_of
 from ..snapshot import Snapshot
 from .evolve import evolve_timed
 
@@ -35,37 +34,26 @@ def solve_timed(
     with np.errstate(over="ignore", invalid="ignore"):
         envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values))), cuts=True), max(values))
     observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
-    figures: dict[tuple[Fraction, Observable], Figure] = {}
-    lost, states = 0.0, 1
+    results: dict[Cell, Result] = {}
     for absorbing in dict.fromkeys(observable.absorbing for observable in observables):
         own = [observable for observable in observables if observable.absorbing == absorbing]
         for snapshot in evolve_timed(model, values, absorbing):
-            lost, states = max(lost, snapshot.lost * bool(snapshot.t)), max(states, len(snapshot.states))
             if snapshot.t and any(observable.kind in ("velocity", "diffusivity") for observable in own):
                 snapshot = replace(snapshot, rates=_rates(model, chain, snapshot))
             for one in own:
-                figures[snapshot.t, one] = (
-                    one.measure(snapshot) if snapshot.t and not one.is_constant else one.at_start()
-                )
-    rows = []
+                figure = one.measure(snapshot) if snapshot.t and not one.is_constant else one.at_start()
+                results[snapshot.t, one] = Result(figure, snapshot.lost * bool(snapshot.t), len(snapshot.states))
     for time, t in zip(times, values, strict=True):
         for observable in observables:
-            require_settled(figure := figures[t, observable], observable.text, t)
+            require_settled(figure := results[t, observable].figure, observable.text, t)
             if tol is not None and figure.error > tol * figure.size:
                 raise NoAnswerError(
                     f"{quoted(observable.text)} at t = {time.text} misses the tolerance {tol:g}: it is "
                     f"{figure.value:.3g} with an error of {rounded_up(figure.error)}, the least that float64 proves "
                     "for rates that hold t. Use a larger --tol, or none"
                 )
-            kind: Any = "bound" if figure.proved else "estimate"
-            rows.append(Row(t, observable.text, figure.value, figure.error, kind, time.text))
-    return Table(
-        model,
-        "lattice master equation, " + ("tick by tick" if chain.discrete else "by power series on enclosed rates"),
-        tuple(rows),
-        notes=(ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),
-        details={"lost mass": rounded_up(lost), "states": str(states)},
-    )
+    how = "tick by tick" if chain.discrete else "by power series on enclosed rates"
+    return table_of(model, how, times, observables, results)
 
 
 def _refuse_the_rest(model: Model, quantities: Sequence[Quantity], times: Sequence[Time], digits: int | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..chain import SLACK, UNIT_ROUNDOFF, Floats
+from ..functions import SLACK, UNIT_ROUNDOFF, Floats
 
 _TAIL = 1e-24
 _MOST_TERMS = 400

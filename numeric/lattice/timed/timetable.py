@@ -12,7 +12,8 @@ from hopdrift._derive.errors import InputError, LimitError
 from hopdrift._derive.language import evaluated
 from hopdrift._derive.model import Jump, Model
 
-from ..chain import Chain, Condition, Floats, Integers
+from ..chain import Chain
+from ..functions import Condition, Floats, Integers
 from .course import Course
 
 _MOST_COURSES = 20_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.chain import Floats
+from hopdrift._numeric.lattice.functions import Floats
 from hopdrift._numeric.solve import distributions
 from hopdrift._numeric.times import read_times
 

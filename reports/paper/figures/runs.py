@@ -9,7 +9,7 @@ import numpy as np
 
 from hopdrift._derive.model import Model
 from hopdrift._derive.theories import Walls
-from hopdrift._numeric.lattice.chain import Floats
+from hopdrift._numeric.lattice.functions import Floats
 from hopdrift._numeric.times import INFINITY, Time, read_times
 
 from ...figures.curves import Series, continuum_series, lattice_series

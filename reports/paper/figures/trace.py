@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from hopdrift._numeric.lattice.chain import Floats
+from hopdrift._numeric.lattice.functions import Floats
 
 
 class Dip(NamedTuple):

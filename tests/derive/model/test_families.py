@@ -8,12 +8,12 @@ import pytest
 import sympy as sp
 
 import hopdrift
+from hopdrift._derive.claims import read_claims
 from hopdrift._derive.claims.decide import decide
-from hopdrift._derive.claims.file import read_claims
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import cut, summed
-from hopdrift._derive.theories import Setting
-from hopdrift._derive.theories.catalogue import theories_of, theory_for
+from hopdrift._derive.theories import Setting, theory_for
+from hopdrift._derive.theories.catalogue import theories_of
 from hopdrift._derive.theories.moment_equations import MomentEquations
 
 GEOMETRIC = "a*b^j/(1 + b)^(j + 1)"

@@ -7,8 +7,7 @@ import sympy as sp
 import hopdrift
 from hopdrift._derive.algebra import TIME, is_zero
 from hopdrift._derive.theories import Setting, Walls
-from hopdrift._derive.theories.diffusion import Diffusion, half_line
-from hopdrift._derive.theories.diffusion.densities import Problem, proved_density
+from hopdrift._derive.theories.diffusion import Diffusion, Problem, half_line, proved_density
 
 HALF_LINE = (half_line.X, TIME, half_line.START, half_line.DRIFT, half_line.DIFFUSION)
 

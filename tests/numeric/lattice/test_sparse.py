@@ -11,18 +11,12 @@ import sympy as sp
 
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.chain import (
-    Budget,
-    Chain,
-    Envelopes,
-    StateFunction,
-    Window,
-    directory,
-    second_core,
-    window,
-)
+from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes, Window, second_core, window
+from hopdrift._numeric.lattice.chain.directory import directory
+from hopdrift._numeric.lattice.functions import StateFunction
 from hopdrift._numeric.lattice.integrator import evolve
-from hopdrift._numeric.lattice.sparse import advance, slices
+from hopdrift._numeric.lattice.sparse import slices
+from hopdrift._numeric.lattice.sparse.advance import advance
 
 SIR = [({"S": -1, "I": 1}, "2*S*I/(S + I + R)"), ({"I": -1, "R": 1}, "I")]
 
