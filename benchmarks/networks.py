@@ -24,6 +24,7 @@ from hopdrift._numeric.lattice.chain import Budget
 from hopdrift._numeric.lattice.integrator import solve as integrator
 
 TOLERANCE = 1e-6
+ROUNDS, TURN_SECONDS, ENOUGH_SECONDS = 5, 0.5, 5
 SCIPY_STATES = 100_000  # on a larger box SciPy takes minutes
 
 
@@ -97,30 +98,32 @@ def scipy(model: Any, case: Case) -> Callable[[], float]:
     return lambda: float(values @ expm_multiply(generator, np.eye(1, len(states))[0]))
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
-    """The result, and the best seconds on the wall and of the processor. Slow work is done once."""
-    spans: list[tuple[float, float]] = []
-    while len(spans) < 5 and sum(wall for wall, _ in spans) < 3:
-        began = time.perf_counter(), time.process_time()
-        result = work()
-        spans.append((time.perf_counter() - began[0], time.process_time() - began[1]))
-    return result, *map(min, zip(*spans, strict=True))
+def timed(*works: Callable[[], Any]) -> list[tuple[Any, float, float]]:
+    """For each work its result, and its best seconds on the wall and of the processor.
+
+    They take turns, so that a change in the machine's load meets them all. Slow work is done once.
+    """
+    runs: list[list[tuple[Any, float, float]]] = [[] for _ in works]
+    for _ in range(ROUNDS):
+        for work, own in zip(works, runs, strict=True):
+            end = time.perf_counter() + TURN_SECONDS
+            while time.perf_counter() < end and sum(wall for _, wall, _ in own) < ENOUGH_SECONDS:
+                began = time.perf_counter(), time.process_time()
+                own.append((work(), time.perf_counter() - began[0], time.process_time() - began[1]))
+    return [(own[0][0], min(run[1] for run in own), min(run[2] for run in own)) for own in runs]
 
 
 def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) -> dict[str, float]:
     """How many times faster than each peer."""
     model, case, ratios = load(name), CASES[name], {}
-    (row,), ours, cpu = timed(partial(hopdrift.solve, model, f"mean({case.variable})", t=case.t, tol=TOLERANCE))
-    print(
-        f"{name}: {ours:.3f} s ({cpu:.3f} s of CPU) for {row.value:.10g}, {row.error_kind} {row.error:.1e}", flush=True
-    )
-    for peer in peers if case.box else ():
-        if peer is scipy and math.prod(case.box[:2]) > SCIPY_STATES:
-            continue
-        value, theirs, cpu = timed(peer(model, case))
+    peers = [peer for peer in peers if case.box and (peer is not scipy or math.prod(case.box[:2]) <= SCIPY_STATES)]
+    solve = partial(hopdrift.solve, model, f"mean({case.variable})", t=case.t, tol=TOLERANCE)
+    ((row,), ours, cpu), *others = timed(solve, *(peer(model, case) for peer in peers))
+    print(f"{name}: {ours:.3f} s ({cpu:.3f} s of CPU) for {row.value:.10g}, {row.error_kind} {row.error:.1e}")
+    for peer, (value, theirs, cpu) in zip(peers, others, strict=True):
         ratios[peer.__name__] = theirs / ours
         print(
-            f"  {peer.__name__}: {theirs:.2f} s ({cpu:.2f} s of CPU), {theirs / ours:.1f} times as long; "
+            f"  {peer.__name__}: {theirs:.3f} s ({cpu:.3f} s of CPU), {theirs / ours:.1f} times as long; "
             f"the means differ by {abs(value - row.value):.1e}",
             flush=True,
         )
@@ -130,7 +133,7 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
 def cost(model: Any, quantity: str, t: int) -> tuple[int, float, float, float]:
     """States, operations as the integrator counts them, seconds of CPU, and the peak of memory in arrays."""
     solve, budgets = partial(hopdrift.solve, model, quantity, t=t, tol=TOLERANCE), []
-    seconds = timed(solve)[2]
+    ((_, _, seconds),) = timed(solve)
     integrator.Budget = lambda *limit: budgets.append(Budget(*limit)) or budgets[-1]
     tracemalloc.start()
     try:

@@ -7,7 +7,7 @@ from ..functions import Integers
 from .chain import Chain
 
 _SAFE_IN_INT64 = 2**62
-_FEW_SLOTS = 2**13  # a box of this size costs next to nothing, and spares many new ones as a window starts to grow
+_FEW_SLOTS = 2**15  # a box of this size costs next to nothing, and spares many new ones as a window starts to grow
 
 
 class Keys:

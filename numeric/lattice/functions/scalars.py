@@ -47,10 +47,10 @@ class ScalarFunction:
             return arb.nan()
 
     def _value(self, point: Point) -> float:
-        if not _is_sharp(ball := self._ball(point)):
+        if not (is_sharp := _is_sharp(ball := self._ball(point))):
             with precision(_MOST_BITS):
-                ball = self._ball(point)
-        if _is_sharp(ball):
+                is_sharp = _is_sharp(ball := self._ball(point))
+        if is_sharp:
             return float(ball) or (0.0 if ball.is_zero() else _signed(0.0, bool(ball > 0)))
         try:
             values = dict(zip(self._variables, map(sp.Integer, point), strict=True))
@@ -75,7 +75,7 @@ def _remembered(known: dict[Point, Any], compute: Callable[[Point], Any], points
 
 
 def _is_sharp(ball: Any) -> bool:
-    return bool(ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= GOOD_BITS))
+    return bool((ball.is_finite() and ball.rel_accuracy_bits() >= GOOD_BITS) or ball.is_zero())
 
 
 def constant_value(number: sp.Expr) -> float:
@@ -107,6 +107,9 @@ def _compile(node: sp.Expr, variables: Sequence[sp.Symbol]) -> Evaluator:
     if node.is_Rational:
         number = fmpq(int(node.p), int(node.q))
         return lambda _: number
+    if node.is_Pow and node.exp.is_Integer and abs(power := int(node.exp)) <= _EXACT_EXPONENT:
+        base = _compile(node.base, variables)
+        return lambda point: base(point) ** power
     parts = [_compile(argument, variables) for argument in node.args if isinstance(argument, sp.Expr)]
     operation = _operation(node)
     if len(parts) == 2:  # the usual case, in half the time

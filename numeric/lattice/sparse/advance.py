@@ -13,7 +13,7 @@ from .slices import Slices
 
 # When the window grows, it grows wherever the leak is within this factor of mattering. A short edge grows
 # almost wherever it leaks, since it is the number of growths that then costs.
-_FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-10, 3000
+_FORESIGHT, _FORESIGHT_OF_A_SHORT_EDGE, _SHORT_EDGE = 1e-3, 1e-16, 3000
 _SLIGHT = 0.1  # of a tick's leak: what a layer of retired states may hold
 _MOST_LEAK = 1e-3  # in a late block: the window must not run empty
 _SHORTEST_BLOCK = 32
@@ -47,7 +47,7 @@ def advance(
     """
     window, stretch = run.window, _Stretch(run, mass, rate, stops)
     ticks, allowed = len(stretch.weights) - 1, leak / len(stretch.weights)
-    calm, outrun = ticks // 64, None  # calm: roughly the ticks since a block was last undone
+    calm, outrun = ticks // 16, None  # calm: roughly the ticks since a block was last undone
     while stretch.done < ticks and outrun is None:
         cost, left = stretch.slices.work + _TICK_COST, ticks - stretch.done
         run.budget.foresee(left + later_ticks, cost, len(stretch.slices.places))
@@ -73,6 +73,8 @@ class _Stretch:
         window, self._budget, self._second_core = run
         self._window, self._rate = window, rate
         self.weights = weight_table(stops)
+        if not window.explored[1:].any():  # a first block on the start alone would be undone
+            window.grow(window.frontier, len(self.weights))
         self._survivals = [(stop.first, np.append(np.cumsum(stop.weights[::-1])[::-1], 0.0)) for stop in stops]
         self._retired = np.zeros(len(window), bool)
         self.done, self.terms, self.lost = 0, 0, np.zeros(len(stops))

@@ -7,7 +7,7 @@ from ..functions import Floats
 
 # A long stretch wastes fewer ticks on its Poisson tail; a short one follows the mass and its rates more closely.
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 512, 4096
-_STRETCH_UPDATES = 2**25
+_STRETCH_UPDATES, _FEW_STATES = 2**26, 1024
 # Of the clock's rate over that of the fastest state that matters.
 _LEAST_HEADROOM, _FIRST_HEADROOM, _MOST_HEADROOM = 0.02, 0.25, 1.0
 _SLOWEST_CLOCK = 1e-100
@@ -35,7 +35,7 @@ class Clock:
 
     def length(self, states: int) -> int:
         """In ticks. A stretch has a cost of its own, which a small window repays only over many of them."""
-        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(states, 2 * _SHORTEST_STRETCH))
+        longest = max(_LONGEST_STRETCH, _STRETCH_UPDATES // max(states, _FEW_STATES))
         return int(min(max(self._ticks, _SHORTEST_STRETCH), longest))
 
     def fit(self, diagonal: Floats, mass: Floats, negligible: float, ticks: float) -> None:

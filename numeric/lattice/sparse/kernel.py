@@ -23,7 +23,7 @@ class Job(NamedTuple):
     """
 
     chances: Any  # for each slice, vectors: of the chance to stay, and of each regular term
-    sources: Any  # for each slice, the first cell of each regular term
+    shifts: Any  # for each slice and regular term, from its cells to their sources
     starts: Any  # each slice's first extra term
     extra_chances: Any
     extra_sources: Any
@@ -43,8 +43,8 @@ class Job(NamedTuple):
 
 
 @cache
-def tick_kernel(shifts: tuple[int | None, ...]) -> Callable[..., None]:
-    """Takes a `Job`. For each regular term, `shifts` says if its source is always the cell before (-1) or after (1)."""
+def tick_kernel(sides: tuple[int | None, ...]) -> Callable[..., None]:
+    """Takes a `Job`. For each regular term, `sides` says if its source is always the cell before (-1) or after (1)."""
     build = Builder(len(Job._fields))
     job = Job(*build.arguments)
     shared, lag = Array(job.shared, WORD), (job.depth * job.reach).pieces(job.tile) + 1
@@ -59,12 +59,12 @@ def tick_kernel(shifts: tuple[int | None, ...]) -> Callable[..., None]:
                 front = tile * job.tile - k * job.reach
                 first, end = front.at_least(0), (front + job.tile).at_most(job.slices)
                 with build.when(first < end):
-                    _tick(build, job, shifts, done + k, first, end)
+                    _tick(build, job, sides, done + k, first, end)
             build.store_atomically(shared, own, wave * tiles + tile + 1)
     return build.compiled()
 
 
-def _tick(build: Builder, job: Job, shifts: tuple[int | None, ...], tick: Value, first: Value, end: Value) -> None:
+def _tick(build: Builder, job: Job, sides: tuple[int | None, ...], tick: Value, first: Value, end: Value) -> None:
     """One tick of the slices from `first` up to `end`, and their share of each stop's sum."""
     odd = (tick & 1) > 0
     old, new = Array(job.spare.where(odd, job.mass), VECTOR), Array(job.mass.where(odd, job.spare), VECTOR)
@@ -76,13 +76,13 @@ def _tick(build: Builder, job: Job, shifts: tuple[int | None, ...], tick: Value,
     # A load that straddles cache lines is slow, so a neighbour comes from the vectors that are carried along.
     with build.count(first, end, old[(first - 1) * LANES], old[first * LANES]) as carried:
         piece, before, here = carried
-        after, own = old[(piece + 1) * LANES], piece * ((len(shifts) + 1) * LANES)
+        after, own = old[(piece + 1) * LANES], piece * ((len(sides) + 1) * LANES)
         total = chances[own] * here
-        for number, shift in enumerate(shifts):
-            if shift is None:
-                arriving = old[Array(job.sources, SHORT)[piece * len(shifts) + number]]
+        for number, side in enumerate(sides):
+            if side is None:
+                arriving = old[piece * LANES + Array(job.shifts, SHORT)[piece * len(sides) + number]]
             else:
-                arriving = before.joined(here, LANES - 1) if shift < 0 else here.joined(after, 1)
+                arriving = before.joined(here, LANES - 1) if side < 0 else here.joined(after, 1)
             total = total.plus_product(chances[own + (number + 1) * LANES], arriving)
         put(piece * LANES, total)
         carried[1:] = here, after

@@ -14,12 +14,13 @@ from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
 _FALLBACKS = 2  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
-_LAST_STRETCH = 1.5  # it may be this much longer, since a short one after it would be mostly Poisson tail
+_LAST_STRETCH = 2.5  # it may be this much longer, since a short one after it would be mostly Poisson tail
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 # The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
 _NEGLIGIBLE = 0.1  # of what a tick may leak
 _SHRINK_BELOW = 0.75  # the occupied share of the window
+_SPARED_UPDATES = 2e6  # fewer do not repay shrinking, and growing again
 _MARGIN = 1e-3  # of the mass that is dropped: a state with more stays in the window, which else must grow again at once
 
 
@@ -63,7 +64,11 @@ def _by_stretches(
             reached, mass = stops[len(outcomes) - 1], padded(outcomes[-1].mass, len(window))
             negligible = _NEGLIGIBLE * min(leak / (laws[-1].last + 1), 1 / len(mass))
             clock.fit(window.diagonal[: len(mass)], mass, negligible, float(means[len(outcomes) - 1]))
-            now, past = reached, _drop_behind(window, outcomes[-1]._replace(mass=mass), _DROPPED * allowance(reached))
+            ahead = min(clock.length(len(mass)), float(horizon - reached) * rate)
+            now, past = (
+                reached,
+                _drop_behind(window, outcomes[-1]._replace(mass=mass), _DROPPED * allowance(reached), ahead),
+            )
         if outrun:
             clock.outrun(outrun, at_once=not outcomes)
 
@@ -82,11 +87,12 @@ def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) ->
     return sorted({*stops, *(t for t in earlier if t < stops[-1])})
 
 
-def _drop_behind(window: Window, outcome: Outcome, allowance: float) -> Outcome:
+def _drop_behind(window: Window, outcome: Outcome, allowance: float, ticks_ahead: float) -> Outcome:
     slight = outcome.mass < allowance / len(outcome.mass)
     mass = np.where(slight, 0.0, outcome.mass)
     held = outcome.mass > _MARGIN * allowance / len(outcome.mass)
-    if np.count_nonzero(held) < _SHRINK_BELOW * np.count_nonzero(window.explored):
+    kept, explored = np.count_nonzero(held), np.count_nonzero(window.explored)
+    if kept < _SHRINK_BELOW * explored and (explored - kept) * ticks_ahead > _SPARED_UPDATES:
         mass = mass[window.shrink(held)]
     return Outcome(mass, outcome.lost + float(outcome.mass[slight].sum()), outcome.roundings)
 

@@ -6,70 +6,66 @@ cells. Each slice has one such regular term for each of the first steps. Extra t
 ends or a `to` scatters the cells, and may have a single chance that is not zero. So any matrix has this form.
 """
 
+import ctypes
 import math
 import time
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...watch import require_memory
 from ..chain import SecondCore, Window, way_giver
 from ..functions import LANES, Flags, Floats, Integers, Places
 from .kernel import SHARED_WORDS, tick_kernel
-from .layout import UNSET, filling_kernel, numbering_kernel
+from .layout import Counts, layout_kernel
 
 _MOST_REGULAR = 12
 _DEPTH, _TILE = 16, 64  # of a wave in ticks, and of a tile in slices
-_SHARED_TERMS = 500_000  # a smaller block does not repay waking a thread
+_SHARED_TERMS = 250_000  # a smaller block does not repay waking a thread
 _LANE_BITS = LANES.bit_length() - 1
-
-
-class _Moves(NamedTuple):
-    sources: Integers
-    targets: Integers
-    chances: Floats
 
 
 class Slices:
     """Mass that moves among the `inside` states of a window. What steps out stays where it lands, on the edge."""
 
     def __init__(self, window: Window, inside: Flags, rate: float, stops: int) -> None:
-        chain = window.chain
-        self.places, cells = _numbered(window, inside)  # the place of each cell in the window, and the reverse
-        self.edge = np.flatnonzero(~inside.take(self.places))
-        size, slices = len(self.places), -(-len(self.places) // LANES)
+        chain, size, (jumps, pitch) = window.chain, len(inside), window.rates.shape
         # Neighbouring keys are neighbouring cells. The terms are sorted by kind, so that few kernels are needed.
-        shifts = [-offset if abs(offset) == 1 else None for offset in window.offsets]
-        steps = sorted(chain.equal_steps, key=lambda group: shifts[group[0]] or 2)
-        kinds = tuple(shifts[group[0]] for group in steps[:_MOST_REGULAR])
-        scattering = [[number] for number, varies in enumerate(chain.varying_moves) if varies]
+        sides = [-offset if abs(offset) == 1 else None for offset in window.offsets]
+        steps = sorted(chain.equal_steps, key=lambda group: sides[group[0]] or 2)
+        kinds = tuple(sides[group[0]] for group in steps[:_MOST_REGULAR])
+        groups = [*steps, *([number] for number, varies in enumerate(chain.varying_moves) if varies)]
+        members = np.array([entry for group in groups for entry in (len(group), *group)], np.int64)
+        clock = np.array([1.0, 0.0, -1.0] if chain.discrete else [rate, rate, 1.0])
+        room, (places, edge) = size // LANES + 1, np.empty((2, size), np.int64)
+        chances, shifts = _aligned(room, len(kinds) + 1, LANES), np.zeros((room, len(kinds)), np.int32)
+        left, found = np.empty((size * len(groups), 3), np.int64), np.zeros(len(Counts._fields), np.int64)
+        given = window.order, window.rates, window.targets, window.diagonal, inside, members, clock
+        filled = np.zeros(size, np.int32), places, edge, chances, shifts, left, found
+        layout_kernel()(*map(_address, given + filled), size, jumps, pitch, len(kinds), len(steps), len(groups))
+        counts = Counts(*found.tolist())
 
-        stay, diagonal = np.zeros(slices * LANES), window.diagonal.take(self.places)
-        stay[:size] = diagonal if chain.discrete else (rate - diagonal) / rate
-        stay[self.edge] = 1
-        chances, firsts = _aligned(slices, len(kinds) + 1, LANES), np.full((slices, len(kinds)), UNSET, np.int32)
-        chances[:, 0] = stay.reshape(slices, LANES)
-        left, ends = _filled(window, inside, self.places, cells, rate, [*steps, *scattering], chances, firsts)
-        own = np.arange(0, size, LANES, dtype=np.int32)[:, None]
-        np.copyto(firsts, own, where=firsts == UNSET)
-        starts, extra_chances, extra_firsts, extra_targets = _extra_terms(left, slices)
+        self.places: Integers = places[: counts.cells]  # of each cell, in the window
+        self.edge: Integers = edge[: counts.edge]
+        slices = -(-counts.cells // LANES)
+        extras = _extra_terms(left[: counts.left], slices)
+        self.work = (len(kinds) + 1) * slices + len(extras[-1])  # vector products in a tick
         # The most products that are summed for one state. A step has one source, and merged jumps count singly.
-        arrivals = np.bincount(left.targets[ends[len(steps)] :]).max(initial=0)
+        arrivals = np.bincount(left[counts.left_by_steps : counts.left, 1]).max(initial=0)
         self.most_terms = 1 + sum(map(len, steps)) + int(arrivals)
-        self.work = (len(kinds) + 1) * slices + len(extra_firsts)  # vector products in a tick
 
-        spans = firsts - own, extra_firsts - extra_targets
-        reach = -(-max(int(np.abs(span).max(initial=1)) for span in spans) // LANES)
+        reach = -(-max(counts.longest, 1) // LANES)
         depth = min(max(slices // (4 * reach), 1), _DEPTH)  # a wave must leave room for another behind it
         tile = max(_TILE, reach, min(slices // 24, 6 * _TILE)) if slices > 3 * _TILE else slices + depth * reach
-        self._kernel, self._shared, self._sums = tick_kernel(kinds), _aligned(SHARED_WORDS), _aligned(stops, len(stay))
-        # A term may start before the first cell, or end after the last.
-        self._mass, self._spare = (_aligned((slices + 2) * LANES)[LANES:] for _ in range(2))
-        self._arrays = chances, firsts, starts, extra_chances, extra_firsts, extra_targets, self._sums, self._shared
-        self._fixed = [*_addresses(*self._arrays), way_giver(), slices, stops, reach, tile, depth]
         self._can_share = slices > 2 * (tile + depth * reach)
+        self._kernel, self._shared = tick_kernel(kinds), _aligned(SHARED_WORDS)
+        self._sums = _aligned(stops, slices * LANES)
+        # A term may start before the first cell, or end after the last.
+        masses = _aligned(2, (slices + 2) * LANES)
+        self._mass, self._spare = masses[0, LANES:], masses[1, LANES:]
+        self._arrays = chances, shifts, *extras, self._sums, self._shared
+        self._fixed = [*map(_address, self._arrays), way_giver(), slices, stops, reach, tile, depth]
 
     @property
     def mass(self) -> Floats:
@@ -83,7 +79,7 @@ class Slices:
     def tick(self, weights: Floats, second_core: SecondCore) -> None:
         """One tick for each row of weights. The number of cores changes no bit."""
         self._shared[:] = 0
-        waves = partial(self._kernel, *self._fixed, *_addresses(self._mass, self._spare, weights), len(weights))
+        waves = partial(self._kernel, *self._fixed, *map(_address, (self._mass, self._spare, weights)), len(weights))
         if self._can_share and self.work * len(weights) >= _SHARED_TERMS:
             shared, began = second_core.is_ready, time.perf_counter()
             second_core.join(waves) if shared else waves()
@@ -94,46 +90,15 @@ class Slices:
             self._mass, self._spare = self._spare, self._mass
 
 
-def _numbered(window: Window, inside: Flags) -> tuple[Integers, Places]:
-    size, order, (jumps, pitch) = len(inside), window.order, window.rates.shape
-    cells, places, count = np.zeros(size, np.int32), np.empty(size, np.int64), np.zeros(1, np.int64)
-    arrays = order, inside, window.rates, window.targets, cells, places, count
-    numbering_kernel()(*_addresses(*arrays), size, jumps, pitch)
-    return places[: count[0]], cells
+def _address(array: Any) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than `array.ctypes`
 
 
-def _filled(
-    window: Window,
-    inside: Flags,
-    places: Integers,
-    cells: Places,
-    rate: float,
-    groups: list[list[int]],
-    chances: Floats,
-    firsts: Places,
-) -> tuple[_Moves, list[int]]:
-    """Fills in the regular terms. Gives the moves that are left, and where those of each group start."""
-    room, count, clock = len(places) * len(groups), np.zeros(1, np.int64), np.array([rate])
-    left, ends = _Moves(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)), [0]
-    members = np.array([number for group in groups for number in group], np.int64)
-    *fixed, member = _addresses(places, cells, inside, window.rates, window.targets, clock, *left, count, members)
-    fixed += [len(places), window.rates.shape[1], firsts.shape[1], *_addresses(chances, firsts)]
-    for term, group in enumerate(groups):
-        filling_kernel()(*fixed, member, len(group), term)
-        member += members.itemsize * len(group)
-        ends.append(int(count[0]))
-    return _Moves._make(array[: ends[-1]] for array in left), ends
-
-
-def _addresses(*arrays: NDArray[np.generic]) -> list[int]:
-    return [array.ctypes.data for array in arrays]
-
-
-def _extra_terms(moves: _Moves, slices: int) -> tuple[Places, Floats, Places, Places]:
+def _extra_terms(moves: Integers, slices: int) -> tuple[Places, Floats, Places, Places]:
     """Each slice's first term, and each term's chances and the first of its sources and of its targets."""
-    sources, targets, chances = moves
-    if not len(sources):
-        return np.zeros(slices + 1, np.int32), chances, np.zeros(0, np.int32), np.zeros(0, np.int32)
+    if not len(moves):
+        return np.zeros(slices + 1, np.int32), np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+    sources, targets, chances = moves[:, 0], moves[:, 1], moves[:, 2].view(float)
     owners, shifts, begins = targets >> _LANE_BITS, sources - targets, np.ones(len(sources), bool)
     # A term is a run of rising targets in one slice, at one shift.
     begins[1:] = (owners[1:] != owners[:-1]) | (shifts[1:] != shifts[:-1]) | (targets[1:] <= targets[:-1])
@@ -151,4 +116,4 @@ def _extra_terms(moves: _Moves, slices: int) -> tuple[Places, Floats, Places, Pl
 def _aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line."""
     spare = np.zeros(math.prod(shape) + LANES)
-    return spare[-spare.ctypes.data // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)
+    return spare[-_address(spare) // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)

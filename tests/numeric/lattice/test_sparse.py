@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from hopdrift._derive.algebra import symbol
 from hopdrift._derive.errors import InputError
+from hopdrift._derive.language import parse_expression
 from hopdrift._derive.model import Model
-from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes, Window, second_core, window
-from hopdrift._numeric.lattice.chain.directory import directory
+from hopdrift._numeric.lattice.chain import Budget, Chain, Envelopes, Window, directory, second_core, window
 from hopdrift._numeric.lattice.functions import StateFunction
 from hopdrift._numeric.lattice.integrator import evolve
-from hopdrift._numeric.lattice.sparse import slices
-from hopdrift._numeric.lattice.sparse.advance import advance
+from hopdrift._numeric.lattice.sparse import advance, slices
+from hopdrift._numeric.lattice.ticks import poisson_ticks
 
 SIR = [({"S": -1, "I": 1}, "2*S*I/(S + I + R)"), ({"I": -1, "R": 1}, "I")]
 
@@ -80,15 +81,16 @@ def test_bounds_against_dense_exponentials(solve, dense_laws, seed, clock):
 
 
 def test_waves_and_two_cores_change_no_bit(monkeypatch):
-    chain, laws = Chain(network({"S": 150, "I": 5, "R": 0}, SIR)), []
+    chain, laws, used = Chain(network({"S": 150, "I": 5, "R": 0}, SIR)), [], []
     monkeypatch.setattr(second_core, "usable_cores", lambda: [0, 1])
+    monkeypatch.setattr(second_core.SecondCore, "learn", lambda _, shared, speed: used.append(shared))
     for threshold, depth, tile in ((-1, 16, 2), (math.inf, 16, 2), (math.inf, 1, 10**6)):
         monkeypatch.setattr(slices, "_SHARED_TERMS", threshold)
         monkeypatch.setattr(slices, "_DEPTH", depth)
         monkeypatch.setattr(slices, "_TILE", tile)
         (snapshot,) = evolve(chain, [Fraction(5)], 1e-12, Budget())
         laws.append(snapshot.probabilities.tolist())
-    assert laws[0] == laws[1] == laws[2]
+    assert laws[0] == laws[1] == laws[2] and sum(used) > 5
 
 
 def test_window_and_clock_follow_a_conversion(solve, assert_covers):
@@ -125,6 +127,44 @@ def test_a_quotient_is_rounded_once_and_keeps_its_poles():
         values = StateFunction(x**2 * y / (3 * (x + y)), [x, y])(states[:count])
         exact = [a * a * b / (3 * (a + b)) if a + b else math.nan for a, b in states[:count].tolist()]
         assert np.array_equal(values, exact, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x*(1/10 + 3/(1 + y^2.1))",
+        "x*exp(-y/9) - y*exp(-x/9)",  # cancels wholly on the diagonal
+        "(sqrt(x) - sqrt(y))^3/(x - 7)",
+        "x/3 + 1/(1/8 + y/(x - 20))^2",
+        "x*exp((x - y)/3)/(1 + (x + y)^1.5)",
+        "exp(40*x)*exp(-41*y)*(y - 3) + sin(x*y)*exp(-700*y)",  # past the range in which pairs of floats are safe
+    ],
+)
+def test_rates_in_several_variables_are_rounded_once(text):
+    x, y = symbol("x"), symbol("y")
+    rate, states = parse_expression(text, {"x": x, "y": y}), np.indices((12, 12)).reshape(2, -1).T
+    function = sp.lambdify([x, y], rate, "mpmath")
+
+    def rounded(state):
+        try:
+            value = function(*map(mpmath.mpf, state))
+        except ZeroDivisionError:
+            return math.nan
+        return float(value) or float(mpmath.sign(value)) * 5e-324
+
+    with mpmath.workdps(60):
+        right = list(map(rounded, states.tolist()))
+    assert np.array_equal(StateFunction(rate, [x, y])(states), right, equal_nan=True)
+
+
+@pytest.mark.parametrize("mean", [1e-3, 0.7, 30.5, 4000])
+@pytest.mark.parametrize("allowed", [1e-2, 1e-12, 1e-200])
+def test_the_poisson_tail_is_covered(mean, allowed):
+    law = poisson_ticks(mean, allowed)
+    with mpmath.workdps(30):
+        cut = mpmath.gammainc(law.last + 1, 0, mean, regularized=True)
+        cut += mpmath.gammainc(law.first, mean, regularized=True) if law.first else 0
+    assert cut <= law.tail * (1 + 1e-9) <= 1.001 * allowed
 
 
 def test_states_too_far_apart_for_one_machine_word():
