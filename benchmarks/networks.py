@@ -130,10 +130,10 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
     return ratios
 
 
-def cost(model: Any, quantity: str, t: int) -> tuple[int, float, float, float]:
-    """States, operations as the integrator counts them, seconds of CPU, and the peak of memory in arrays."""
+def cost(model: Any, quantity: str, t: int) -> tuple[float, ...]:
+    """States, operations as the integrator counts them, seconds on the wall and of CPU, and the peak of memory in arrays."""
     solve, budgets = partial(hopdrift.solve, model, quantity, t=t, tol=TOLERANCE), []
-    ((_, _, seconds),) = timed(solve)
+    ((_, wall, seconds),) = timed(solve)
     integrator.Budget = lambda *limit: budgets.append(Budget(*limit)) or budgets[-1]
     tracemalloc.start()
     try:
@@ -143,8 +143,8 @@ def cost(model: Any, quantity: str, t: int) -> tuple[int, float, float, float]:
         tracemalloc.stop()
         integrator.Budget = Budget
     work = sum(budget.spent for budget in budgets)
-    print(f"  {states:,} states, {work:.2g} operations, {seconds:.3f} s of CPU, {peak:.1f} MB")
-    return states, work, seconds, peak
+    print(f"  {states:,} states, {work:.2g} operations, {wall:.3f} s ({seconds:.3f} s of CPU), {peak:.1f} MB")
+    return states, work, wall, seconds, peak
 
 
 def growth() -> None:
@@ -160,7 +160,8 @@ def growth() -> None:
     for label, pair in pairs.items():
         print(f"ten times {label}:")
         small, large = (cost(*request) for request in pair)
-        print("  states x {:.1f}, work x {:.1f}, time x {:.1f}, memory x {:.1f}".format(*np.divide(large, small)))
+        ratios = zip(("states", "work", "time", "CPU", "memory"), np.divide(large, small), strict=True)
+        print("  " + ", ".join(f"{name} x {ratio:.1f}" for name, ratio in ratios))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
 _FALLBACKS = 2  # a stretch has this many stops at least, so that little is done again if the mass outruns the clock
-_LAST_STRETCH = 2.5  # it may be this much longer, since a short one after it would be mostly Poisson tail
+_SHORT_REST = 800  # so few ticks join the stretch before: by themselves they would be much Poisson tail
 _LEAST_SHARE = 1e-4  # of the loss, for one stretch: a very short one must not force a wider window
 # The shares of a stretch's loss. The Poisson tail is the cheapest to shrink.
 _TAIL, _EDGE, _DROPPED = 0.1, 0.6, 0.2
@@ -76,8 +76,8 @@ def _by_stretches(
 def _stops(clock: Clock, now: Fraction, pending: list[Fraction], states: int) -> list[Fraction]:
     """The times at which the next stretch gives the law."""
     most = min(_STOPS_PER_STRETCH, 1 + WINDOW_ENTRIES // (4 * states))
-    length = Fraction(clock.length(states) / clock.rate)
-    end = pending[-1] if pending[-1] - now < _LAST_STRETCH * length else now + length
+    end = now + Fraction(clock.length(states) / clock.rate)
+    end = pending[-1] if (pending[-1] - end) * clock.rate < _SHORT_REST else end
     stops = pending[: min(bisect_right(pending, end), most)]
     if len(stops) < min(most, len(pending)) and end not in stops:
         stops.append(end)
