@@ -131,7 +131,7 @@ def compare(name: str, peers: list[Callable[[Any, Case], Callable[[], float]]]) 
 
 
 def cost(model: Any, quantity: str, t: int) -> tuple[float, ...]:
-    """States, operations as the integrator counts them, seconds on the wall and of CPU, and the peak of memory in arrays."""
+    """States, operations as the integrator counts them, seconds on the wall and of CPU, and peak memory in arrays."""
     solve, budgets = partial(hopdrift.solve, model, quantity, t=t, tol=TOLERANCE), []
     ((_, wall, seconds),) = timed(solve)
     integrator.Budget = lambda *limit: budgets.append(Budget(*limit)) or budgets[-1]
