@@ -7,6 +7,8 @@ With a drift towards 0 the weights are the stationary law's. They are analytic i
 
 The numerical versions work with the monic factor that has those roots, `inner`, since it is smooth where roots meet.
 Its coefficients run from the constant term up, without the leading 1. A site where nothing is skipped counts as 0.
+
+An interval Newton step proves that factor, and Schur's test that it is the right one.
 """
 
 import inspect

@@ -1,4 +1,7 @@
-"""Turns the bytes of a file into text, whichever way an editor saved it."""
+"""Turns the bytes of a file into text, whichever way an editor saved it.
+
+One or two letters of another code page cannot be told from Western accents, and are read as those.
+"""
 
 import codecs
 import re

@@ -1,4 +1,8 @@
-"""Evaluates formulas in ball arithmetic, raising the precision until the digits asked for are proved."""
+"""Evaluates formulas in ball arithmetic, raising the precision until the digits asked for are proved.
+
+Where the everyday extra bits are not enough, the expression is first cancelled exactly. That recognises exact zeros,
+and gives values as small as exp(-1e30) to full relative accuracy.
+"""
 
 import math
 from collections.abc import Callable, Sequence

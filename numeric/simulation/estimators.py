@@ -1,4 +1,8 @@
-"""Each kind of quantity as a statistic of the paths, with its standard error by the delta method."""
+"""Each kind of quantity as a statistic of the paths, with its standard error by the delta method.
+
+`velocity` and `diffusivity` apply the generator at each path's state, with no finite difference. At t = 0, and for a
+conserved quantity or a rate of change that is the same at every state, the error is rounding only.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""Runs the kernel: answers its questions, reports progress, and refuses what cannot finish."""
+"""Runs the kernel: answers its questions, reports progress, and refuses what cannot finish.
+
+On the discrete clock the wait for the next jump is geometric, so idle ticks cost nothing. The conditions of `hit` and
+`passage` are tested after every jump.
+"""
 
 from collections.abc import Sequence
 from functools import partial

@@ -1,4 +1,8 @@
-"""The error of the closed forms on ever finer lattices."""
+"""The error of the closed forms on ever finer lattices.
+
+An error passes if it extrapolates to under the tolerance, and either falls with the least order or is under three times
+the tolerance already.
+"""
 
 import math
 from dataclasses import dataclass

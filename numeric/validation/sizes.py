@@ -1,4 +1,7 @@
-"""The error of linear noise in ever larger systems."""
+"""The error of linear noise in ever larger systems.
+
+The size and the start are multiplied by n. A model that names no size has each rate a(x) replaced by n a(x/n).
+"""
 
 import math
 

@@ -1,6 +1,9 @@
 """Drift and diffusion in one coordinate, free or reflected at 0: its density and its moments, derived once.
 
 The symbols here are generic. `Axis` puts each real coordinate's own in their place.
+
+An exponential factor removes the drift, and images solve the wall that results. Moments come from integration by parts
+in the family polynomial times exponential times Gaussian or erfc.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 Past a few boundary sites the law is a sum of geometric terms. They are never separated: the law obeys the recurrence
 whose roots they are, so all that is needed is that recurrence's coefficients, which are real.
+
+Velocities follow from the law, and diffusivities from the gap's Poisson equation.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The stationary law of a gap with internal states, and the velocities and diffusivities that follow from it."""
+"""The stationary law of a gap with internal states, and the velocities and diffusivities that follow from it.
+
+Far out the sites fall into equal blocks, and the law is matrix-geometric. It exists exactly where the drift of those
+blocks points inwards.
+"""
 
 import itertools
 from collections.abc import Callable

@@ -1,6 +1,10 @@
 """Rewrites the half-line's derived moments into one form for each regime, with what cancels there gone.
 
 The notation is that of `runtime`. Each form comes from an identity for erfc, put into `half_line.moment`.
+
+The forms are a series where the drift is small, erfcx with the polynomial parts cancelled elsewhere, and a continued
+fraction for a strong drift into the wall. Where a mean or covariance still loses digits, `generate` offers a second
+form: its value without walls, plus what the walls add.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Quantities on the lattice, each to a tolerance and with its error."""
+"""Quantities on the lattice, each to a tolerance and with its error.
+
+Constant rates on up to four axes go to the stencil, unless the run is too small to repay its kernel. All else goes to
+the sparse path. A run loses as much mass as the tolerance is likely to allow, and is repeated with less if that was too
+much.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

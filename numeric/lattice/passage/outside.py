@@ -1,4 +1,10 @@
-"""What the process does once it has left a window, proved from the drift of a function on every cell of states."""
+"""What the process does once it has left a window, proved from the drift of a function on every cell of states.
+
+A Lyapunov function for each order bounds what trips out of the window add to a moment. A falling exponential that does
+not drift up bounds the chance of coming back, so the target may be missed. A distance that does not drift up shows that
+the target is reached with chance 1. A coordinate that does not drift down, and moves at a bounded rate, shows that the
+mean time is infinite. Along a half-line each may be corrected for an internal state.
+"""
 
 import itertools
 import math

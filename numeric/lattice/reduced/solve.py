@@ -1,4 +1,8 @@
-"""Lattice quantities from arrays over one coordinate, the gap, where it alone decides the rates."""
+"""Lattice quantities from arrays over one coordinate, the gap, where it alone decides the rates.
+
+It serves polynomial quantities, by conditional moments in extended precision. Once the gap has settled, the remaining
+time is one step.
+"""
 
 import math
 from collections.abc import Sequence

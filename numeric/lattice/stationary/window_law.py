@@ -1,4 +1,9 @@
-"""The law as t goes to infinity, from one window of states, with a bound on what the window misses."""
+"""The law as t goes to infinity, from one window of states, with a bound on what the window misses.
+
+Narrow chains are eliminated. Wide ones go to a sparse solve, and are eliminated after all if its bound is loose and
+they are few enough. A probability needs no Lyapunov function if the process almost always ends in a closed set of
+states before it leaves the window.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

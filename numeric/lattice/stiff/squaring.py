@@ -2,6 +2,8 @@
 
 Every number is rounded down, so the result lies below the true law at each state, and the mass that it lacks bounds all
 errors at once. Each square doubles that lack, which one more bit at the start pays for.
+
+The squares stop early once the rows of each closed class agree.
 """
 
 import math
