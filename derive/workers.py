@@ -136,8 +136,11 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
+Submit = Callable[[Callable[[Worker], Any]], Future[Any]]
+
+
 @contextmanager
-def pool(workers: Sequence[Worker]) -> Iterator[Callable[[Callable[[Worker], Any]], Future[Any]]]:
+def pool(workers: Sequence[Worker]) -> Iterator[Submit]:
     """Gives a function that hands a job to the next idle worker. Leaving the block stops all work."""
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -248,13 +250,15 @@ def write_report(draft: Draft, out: Path, progress: Callable[[str], None]) -> Re
     results = {"format": RESULTS_FORMAT, "version": __version__, **model_json(draft.model), "passed": draft.passed}
     files = latex_files(document)
     notes = []
-    try:
-        pdf = build_pdf(files)
-        files |= {} if pdf is None else {"report.pdf": pdf}
-        notes += [_NO_TEX] * (pdf is None)
-    except TexError as error:
-        notes.append(f"No PDF was made: {error}")
-    files["report.html"] = html_page(document).encode()
+    with ThreadPoolExecutor(1) as beside:  # TeX is another process, so the page is written meanwhile
+        page = beside.submit(copy_context().run, html_page, document)
+        try:
+            pdf = build_pdf(files)
+            files |= {} if pdf is None else {"report.pdf": pdf}
+            notes += [_NO_TEX] * (pdf is None)
+        except TexError as error:
+            notes.append(f"No PDF was made: {error}")
+    files["report.html"] = page.result().encode()
     files["results.json"] = json.dumps(results | draft.results, indent=1, ensure_ascii=False).encode() + b"\n"
     publish(out, files)
     return Report(out, tuple(sorted(files)), draft.passed, tuple(notes))

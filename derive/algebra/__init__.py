@@ -2,6 +2,7 @@
 
 from .asymptotics import asymptote, limit
 from .balls import Ball, enclose, integer_power, nonnegative_root, precision, rational, sign_of
+from .derivatives import derivative
 from .elimination import Elimination
 from .exact_field import Element, UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute, through_exp

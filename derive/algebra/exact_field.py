@@ -11,18 +11,24 @@ from flint import fmpq, fmpq_mpoly_ctx
 from ..errors import NoAnswerError
 
 Polynomial: TypeAlias = Any
-_CAPACITY = 120
+# Each generator that a field has room for slows all its arithmetic, used or not.
+_FEW_GENERATORS, _MOST_GENERATORS = 24, 120
 
 
 class UndefinedError(NoAnswerError):
     """An expression divides by zero, or is not real."""
 
 
+class SmallFieldError(Exception):
+    """A small field is full, and the work must be done again in a large one."""
+
+
 class ExactField:
     """A growing list of generators. Each stands for a SymPy expression; a root also has a known square."""
 
-    def __init__(self) -> None:
-        self.context = fmpq_mpoly_ctx.get(("g", _CAPACITY), "lex")
+    def __init__(self, small: bool = False) -> None:
+        self._small, self._room = small, _FEW_GENERATORS if small else _MOST_GENERATORS
+        self.context = fmpq_mpoly_ctx.get(("g", self._room), "lex")
         self.meanings: dict[int, sp.Expr] = {}
         self._relations: dict[int, Polynomial] = {}  # of square roots
         self._algebraic: list[Polynomial] = []  # of other algebraic numbers, which may stay in a denominator
@@ -35,9 +41,11 @@ class ExactField:
 
     def generator(self, meaning: sp.Expr, square: Polynomial | None = None) -> "Element":
         # Later generators rank higher in the term order, so that division by g**2 - square removes g**2.
-        index = _CAPACITY - 1 - len(self.meanings)
+        index = self._room - 1 - len(self.meanings)
+        if index < 0 and self._small:
+            raise SmallFieldError
         if index < 0:
-            raise NoAnswerError(f"the expression holds more than {_CAPACITY} distinct symbols, roots and functions")
+            raise NoAnswerError(f"the expression holds more than {self._room} distinct symbols, roots and functions")
         self.meanings[index] = meaning
         generator = self.context.gen(index)
         if square is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from .derivatives import derivative
 from .symbols import TIME, Label
 
 Definition = tuple[sp.Symbol, sp.Expr]
@@ -91,11 +92,13 @@ class Formula:
         rates: dict[sp.Symbol, sp.Expr] = {TIME: sp.S.One}
         definitions = list(self.definitions)
 
-        def derivative(expression: sp.Expr) -> sp.Expr:
-            return sp.Add(*(expression.diff(name) * rate for name, rate in rates.items() if expression.has(name)))
+        def in_time(expression: sp.Expr) -> sp.Expr:
+            return sp.Add(
+                *(derivative(expression, name) * rate for name, rate in rates.items() if expression.has(name))
+            )
 
         for name, meaning in self.definitions:
-            if (rate := derivative(meaning)) != 0:
+            if (rate := in_time(meaning)) != 0:
                 rates[name] = Label(f"d_{name}", rf"\partial_t {sp.latex(name)}")
                 definitions.append((rates[name], rate))
-        return Formula.of(derivative(self.expression), definitions)
+        return Formula.of(in_time(self.expression), definitions)

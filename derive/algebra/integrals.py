@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..errors import NoAnswerError
+from .derivatives import derivative
 from .formula import erfc, substitute
 from .normal_form import collected, is_zero
 from .printing import to_text
@@ -40,7 +41,7 @@ def taylor_coefficients(expression: sp.Expr, x: sp.Symbol, degree: int) -> list[
     found = []
     for power in range(degree + 1):
         found.append(expression.xreplace({x: sp.S.Zero}) / sp.factorial(power))
-        expression = expression.diff(x)
+        expression = derivative(expression, x)
     if not is_zero(expression) or any(value.has(sp.zoo, sp.nan) for value in found):
         raise NoAnswerError(f"an exponent or an argument of erfc is not a polynomial of degree {degree} in {x}")
     return found

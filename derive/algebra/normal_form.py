@@ -14,7 +14,7 @@ from flint.utils.flint_exceptions import DomainError
 
 from ..errors import HopdriftError, NoAnswerError
 from .cancelling import without_common_factor
-from .exact_field import Element, ExactField, UndefinedError, to_rational
+from .exact_field import Element, ExactField, SmallFieldError, UndefinedError, to_rational
 from .formula import HYPERBOLIC, through_exp
 from .real_roots import root
 from .region import Region
@@ -31,10 +31,12 @@ class Form(NamedTuple):
 class Normaliser:
     """Brings expressions into normal form. Symbols in `meanings` stand for their expressions."""
 
-    def __init__(self, region: Region | None = None, meanings: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+    def __init__(
+        self, region: Region | None = None, meanings: Mapping[sp.Symbol, sp.Expr] | None = None, small: bool = False
+    ) -> None:
         self.region = region or Region()
         self.meanings = meanings or {}
-        self.field = ExactField()
+        self.field = ExactField(small)
         self.zero, self.one = self.field.constant(0), self.field.constant(1)
         self._forms: dict[sp.Expr, Form] = {}
         self._generators: dict[tuple[str, Element], Element] = {}
@@ -356,6 +358,14 @@ class FlatNormaliser(Normaliser):
         return self._sqrt((a + s) / 2) + field.constant(sign_b) * self._sqrt((a - s) / 2)
 
 
+def _holding(expression: sp.Expr, region: Region | None) -> Normaliser:
+    """One that knows the expression's form, or is sure to have room for it if any has."""
+    with suppress(SmallFieldError):
+        (normaliser := Normaliser(region, small=True)).form(expression)
+        return normaliser
+    return Normaliser(region)
+
+
 def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:
     """Whether the expression provably vanishes on the region.
 
@@ -363,7 +373,7 @@ def is_zero(expression: sp.Expr, region: Region | None = None) -> bool:
     >>> is_zero(sp.erf(z) + sp.erfc(z) - 1)
     True
     """
-    if expression == 0 or (normaliser := Normaliser(region)).is_zero(expression):
+    if expression == 0 or (normaliser := _holding(expression, region)).is_zero(expression):
         return True
     if normaliser.may_hide_relations:
         with suppress(NoAnswerError):
@@ -376,7 +386,7 @@ def collected(expression: sp.Expr, region: Region | None = None) -> sp.Expr:
     """The expression in normal form, with factored coefficients."""
     if expression.is_Atom:
         return expression
-    normaliser = Normaliser(region)
+    normaliser = _holding(expression, region)
     return normaliser.expression(normaliser.form(expression))
 
 

@@ -3,4 +3,4 @@
 from .claim import VERDICTS, Claim, Counterexample, Listed, Verdict
 from .file import read_claims, read_claims_file
 from .language import Pending
-from .timed import deciding
+from .timed import claim_workers, start_deciding

@@ -12,6 +12,7 @@ from ..algebra import (
     Region,
     absolute,
     collected,
+    derivative,
     limit,
     sign_of,
     split,
@@ -124,7 +125,7 @@ class Calls:
             value, theory = self._in_time(quantity, self.setting), theory_name(self.setting, quantity)
             if theory != EXACT and self.claim.rests_on == EXACT:
                 raise NoAnswerError(f'here only an approximation gives {kind}. Ask for it with theory = "{theory}"')
-            if value.is_infinite and not self._is_one_call:
+            if not self._is_one_call and value.has(sp.oo, -sp.oo, sp.zoo) and value.is_infinite:
                 raise NoAnswerError(f"{kind} diverges, and it is not known how fast")
             return value
         return substitute(getattr(self, f"_{kind}")(*arguments), self.known)
@@ -158,7 +159,7 @@ class Calls:
     def _change(self, expression: sp.Expr, on_lattice: bool) -> sp.Expr:
         if on_lattice and self.model.clock == "discrete":
             return substitute(expression, {TIME: TIME + 1}) - expression
-        return expression.diff(TIME)
+        return derivative(expression, TIME)
 
     def _late(self, quantity: Quantity) -> sp.Expr:
         if not sp.Tuple(*quantity.arguments).has(TIME):
@@ -240,9 +241,10 @@ class Calls:
 
     def _partial(self, expression: sp.Expr, name: sp.Symbol) -> sp.Expr:
         inner = (
-            expression.diff(dP) * self._density_slope(axes, name) for dP, axes in density_symbols(expression).items()
+            derivative(expression, dP) * self._density_slope(axes, name)
+            for dP, axes in density_symbols(expression).items()
         )
-        return sp.Add(expression.diff(name), *inner)
+        return sp.Add(derivative(expression, name), *inner)
 
     def _density_slope(self, axes: list[str], name: sp.Symbol) -> sp.Expr:
         """The derivative of dP(*axes). In time it is what the Fokker-Planck equation says."""

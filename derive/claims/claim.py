@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import sympy as sp
@@ -56,15 +57,15 @@ class Claim:
         with suppress(InputError):  # a bad value is reported with the rest of `given`
             object.__setattr__(self, "model", written_out(self.model, dict(self.given)))
 
-    @property
-    def calls(self) -> set[Pending]:
-        return set(sp.Tuple(self.subject, self.claimed).atoms(Pending))
+    @cached_property
+    def calls(self) -> frozenset[Pending]:
+        return frozenset(sp.Tuple(self.subject, self.claimed).atoms(Pending))
 
     @property
     def formulas(self) -> sp.Tuple:
         return sp.Tuple(self.subject, self.claimed, *self.assume)
 
-    @property
+    @cached_property
     def varied(self) -> set[sp.Symbol]:
         """The names along which it differentiates or integrates."""
         along = {"diff": slice(2, None), "integral": slice(2, 3)}

@@ -1,6 +1,7 @@
 """The calls that claims add to the expression language. They are parsed once, and given values later."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -27,9 +28,7 @@ class Pending(sp.Expr):  # type: ignore[misc]
     @property
     def outline(self) -> Quantity:
         """The quantity that it asks for, with a constant for each call inside: enough to choose its theory."""
-        inner = {call: sp.Dummy(real=True) for call in self.atoms(Pending) - {self}}
-        arguments = tuple(argument.xreplace(inner) for argument in self.args[1:])
-        return Quantity(self.kind.removeprefix(LATTICE), arguments, late=self.kind.startswith(LATTICE))
+        return _outline(self)
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"{self.kind}({printer.stringify(self.args[1:], ', ')})"
@@ -61,6 +60,13 @@ def _arguments(parser: Parser, usage: str, least: int, most: int | None = None) 
 def derivative_of_density(*coordinates: str) -> sp.Symbol:
     """A symbol for a partial derivative of the density. At a point these are independent numbers."""
     return symbol(f"dP({', '.join(sorted(text.replace(' ', '') for text in coordinates))})")
+
+
+@lru_cache(maxsize=256)
+def _outline(call: Pending) -> Quantity:
+    inner = {one: sp.Dummy(real=True) for one in call.atoms(Pending) - {call}}
+    arguments = tuple(argument.xreplace(inner) for argument in call.args[1:])
+    return Quantity(call.kind.removeprefix(LATTICE), arguments, late=call.kind.startswith(LATTICE))
 
 
 def density_symbols(expression: sp.Basic) -> dict[sp.Symbol, list[str]]:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..algebra import substitute, to_text
+from ..algebra import derivative, substitute, to_text
 from ..equations import gap_model, master_equations
 from ..errors import InputError, NoAnswerError
 from ..model import Cell, Layout, Model, Values, dot, half_spaces, is_feasible, linear_form, live_walls, rate_walls
@@ -60,7 +60,7 @@ def master_pairs(
         terms = sorted(sp.Tuple(*sides).atoms(AppliedUndef), key=str)
         where = f"at P({', '.join(map(to_text, here))}), "
         blank = dict.fromkeys(terms, sp.S.Zero)
-        if any(sides[1].diff(term).has(*terms) for term in terms):
+        if any(derivative(sides[1], term).has(*terms) for term in terms):
             raise InputError("a master equation is linear in P")
         pairs = [(where, (sides[0].xreplace(blank), sides[1].xreplace(blank)))]
         for term in terms:
@@ -68,7 +68,9 @@ def master_pairs(
             inside = [(dot(d, free), s) for d, s in spans.items()] + [(dot(d, term.args), s) for d, s in walls]
             there = [(sp.sympify(dot(d, term.args)).xreplace(point), s) for d, s in walls]
             if _spans(inside, free) is not None and all(s[0] <= h <= s[1] for h, s in there if h.is_number):
-                pairs.append((f"{where}the term {to_text(term)}", (sides[0].diff(term), sides[1].diff(term))))
+                pairs.append(
+                    (f"{where}the term {to_text(term)}", (derivative(sides[0], term), derivative(sides[1], term)))
+                )
         yield from ((aspect, pair) for aspect, pair in pairs if not (elsewhere and sp.Tuple(*pair).has(*free)))
     if not covered:
         raise NoAnswerError(f"{to_text(subject)} is no allowed state")

@@ -4,7 +4,6 @@ import faulthandler
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from time import monotonic
 
 from ..errors import HopdriftError, InputError, quoted
 from ..machine import usable_cores
-from ..workers import Worker, pickled, pool
+from ..workers import Submit, Worker, pickled
 from .claim import Claim, Listed, Verdict
 from .decide import BadGivenError, decide
 
@@ -20,11 +19,16 @@ from .decide import BadGivenError, decide
 _CLAIMS_PER_WORKER = 12
 
 
-@contextmanager
-def deciding(
-    entries: Sequence[Claim | Listed], progress: Callable[[str], None] | None = None
-) -> Iterator[Callable[[], list[Verdict | Listed]]]:
-    """Start on the claims. Gives a function that waits for the entries, with verdicts in place of claims."""
+def claim_workers(entries: Sequence[Claim | Listed], busy_cores: int = 0) -> list[Worker]:
+    total = sum(isinstance(entry, Claim) for entry in entries)
+    count = min(max(len(usable_cores()) - busy_cores, 1), 1 + total // _CLAIMS_PER_WORKER)
+    return [Worker(environment={"SYMPY_CACHE_SIZE": "100000"}) for _ in range(count)]
+
+
+def start_deciding(
+    entries: Sequence[Claim | Listed], submit: Submit, progress: Callable[[str], None] | None = None
+) -> Callable[[], list[Verdict | Listed]]:
+    """Gives a function that waits for the entries, with verdicts in place of claims."""
     total, done, task = sum(isinstance(entry, Claim) for entry in entries), itertools.count(1), pickled(_verdicts)
 
     def verdict(claim: Claim, worker: Worker) -> Verdict:
@@ -38,10 +42,8 @@ def deciding(
         late = f"the time limit of {claim.seconds:g} s ran out. Raise `time_limit`"
         return Verdict(claim, "undecided", late if monotonic() - began >= claim.seconds else "the worker stopped")
 
-    count = min(len(usable_cores()), 1 + total // _CLAIMS_PER_WORKER)
-    with pool([Worker(environment={"SYMPY_CACHE_SIZE": "100000"}) for _ in range(count)]) as submit:
-        jobs = [submit(partial(verdict, entry)) if isinstance(entry, Claim) else entry for entry in entries]
-        yield lambda: [job if isinstance(job, Listed) else job.result() for job in jobs]
+    jobs = [submit(partial(verdict, entry)) if isinstance(entry, Claim) else entry for entry in entries]
+    return lambda: [job if isinstance(job, Listed) else job.result() for job in jobs]
 
 
 def _verdicts(claim: Claim) -> Iterator[Verdict | InputError]:

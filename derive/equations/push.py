@@ -113,10 +113,16 @@ def _inner_factor(hops: Mapping[int, sp.Expr], u: sp.Symbol) -> sp.Expr | None:
 def _solved(hops: Mapping[int, sp.Expr], inner: sp.Expr, u: sp.Symbol) -> Vector:
     """The weights for which what is skipped vanishes at every root of `inner`."""
     fall = -min(hops)
-    rests = [
-        sp.Poly(skipped(hops, site, u), u, domain=sp.EX).rem(sp.Poly(inner, u, domain=sp.EX)) for site in range(fall)
-    ]
-    rows = sp.Matrix(fall - 1, fall, lambda k, site: collected(rests[site].nth(k)))
+    divisor, *rests = (
+        sp.Poly(polynomial, u, domain=sp.EXRAW).all_coeffs()[::-1]
+        for polynomial in (inner, *(skipped(hops, site, u) for site in range(fall)))
+    )
+    for rest in rests:  # SymPy's own division would simplify at every step
+        while len(rest) >= len(divisor):
+            top = rest.pop() / divisor[-1]
+            for place, coefficient in enumerate(divisor[:-1], len(rest) + 1 - len(divisor)):
+                rest[place] -= top * coefficient
+    rows = sp.Matrix(fall - 1, fall, lambda k, site: collected(sp.Add(*rests[site][k : k + 1])))
     return (sp.S.One, *map(collected, rows[:, 1:].LUsolve(-rows[:, 0], iszerofunc=is_zero)))
 
 

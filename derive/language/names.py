@@ -58,7 +58,7 @@ class Names(Mapping[str, V]):
         return len(self._items)
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.items()))
+        return hash(frozenset(self._items.values()))
 
     def __repr__(self) -> str:
         return repr(dict(self))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
-from ..algebra import Definition, is_zero, substitute
+from ..algebra import Definition, derivative, is_zero, substitute
 from ..errors import NoAnswerError, OtherKindError
 from .boundary import live_rates, live_walls
 from .cases import dot
@@ -43,7 +43,7 @@ def directions(expression: Any, variables: Sequence[sp.Symbol]) -> list[list[sp.
         plain = [term for term in expression.args if expression.is_Add and term.is_polynomial(*variables)]
         parts = [sp.Add(*plain), *(part for part in expression.args if part not in plain)]
         return [row for part in parts for row in directions(part, variables)]
-    gradient = [sp.expand(expression.diff(name)).as_coefficients_dict() for name in variables]
+    gradient = [sp.expand(derivative(expression, name)).as_coefficients_dict() for name in variables]
     rows = ([sp.sympify(part.get(term, 0)) for part in gradient] for term in sp.ordered(set().union(*gradient)))
     return [row for row in rows if any(row)]
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hopdrift._derive.claims import Listed, Verdict, deciding, read_claims, read_claims_file
+from hopdrift._derive.claims import Listed, Verdict, claim_workers, read_claims, read_claims_file, start_deciding
+from hopdrift._derive.workers import pool
 from hopdrift._reports.document import Block
 from hopdrift._reports.paper import CLAIMS
 from hopdrift._reports.results.verdicts import verdict_blocks, verdicts_csv, verdicts_json
@@ -62,5 +63,5 @@ def verify(
     else:
         whole_file = isinstance(claims, Mapping) and "claims" in claims
         entries = read_claims(claims if whole_file else {"claims": claims}, Path(), loaded)  # type: ignore[arg-type]
-    with deciding(entries, progress) as verdicts:
-        return Verification(tuple(verdicts()))
+    with pool(claim_workers(entries)) as submit:
+        return Verification(tuple(start_deciding(entries, submit, progress)()))

@@ -28,6 +28,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.handlelength": 2.6,
     "legend.labelspacing": 0.3,
+    "axes.titley": 1.0,  # else each drawing measures every label, to place the title
     "axes.linewidth": 0.6,
     "xtick.direction": "in",
     "ytick.direction": "in",

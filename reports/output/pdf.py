@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from hopdrift._derive.errors import NoAnswerError
 
-_MOST_PASSES = 4
+_MOST_PASSES = 3  # after the draft
 _OPTIONS = ("-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error")
 # Long log lines keep a message in one piece. "p" keeps TeX's reading and writing inside its folder.
 _SETTINGS = {"max_print_line": "1000", "openin_any": "p", "openout_any": "p", "LC_ALL": "C"}
@@ -32,11 +32,11 @@ class Typeset:
         return re.findall(r"^Overfull .*", self.log, re.MULTILINE)
 
 
-def _run(program: str, folder: Path, timeout: float) -> str:
-    """One pass, and its log."""
+def _run(program: str, folder: Path, timeout: float, draft: bool = False) -> str:
+    """One pass, and its log. A draft only finds the cross-references."""
     try:
         run = subprocess.run(
-            [program, *_OPTIONS, "report.tex"],
+            [program, *_OPTIONS, *["-draftmode"] * draft, "report.tex"],
             cwd=folder,
             env=os.environ | _SETTINGS,
             stdin=subprocess.DEVNULL,
@@ -65,6 +65,7 @@ def typeset(files: Mapping[str, bytes], timeout: float = 120.0) -> Typeset | Non
     program = shutil.which("pdflatex")
     if program is None:
         return None
+    program = str(Path(program).absolute())
     try:
         with TemporaryDirectory(prefix="hopdrift-") as temporary:
             folder = Path(temporary)
@@ -73,9 +74,10 @@ def typeset(files: Mapping[str, bytes], timeout: float = 120.0) -> Typeset | Non
                     raise ValueError(f"{name!r} is not a path inside the report")
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
+            _run(program, folder, timeout, draft=True)
             for _ in range(_MOST_PASSES):
                 before = _cross_references(folder)
-                log = _run(str(Path(program).absolute()), folder, timeout)
+                log = _run(program, folder, timeout)
                 if _cross_references(folder) == before:
                     break
             return Typeset((folder / "report.pdf").read_bytes(), log)

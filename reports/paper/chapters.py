@@ -1,11 +1,13 @@
 """The ratchet's own chapters. They stand at the paper's parameters, whatever the report's are."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from hopdrift._derive.claims import deciding, read_claims_file
+from hopdrift._derive.claims import claim_workers, read_claims_file, start_deciding
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
+from hopdrift._derive.language import typeset_with
 from hopdrift._derive.model import Model, find_model, read_model
 from hopdrift._derive.workers import Crash, Worker, pickled, pool
 
@@ -40,40 +42,45 @@ def is_the_papers(model: Model) -> bool:
     return all(getattr(model, part) == getattr(ratchet, part) for part in ("variables", "entries", "walls"))
 
 
-def _beyond() -> Chapter:
-    parts = {name: build(_ratchet()) for name, build in _BEYOND.items()}
+def _beyond(parts: Mapping[str, Chapter]) -> Chapter:
     opening = Paragraph(
         "The paper stops at the continuum. These sections use the exact lattice, on the continuous clock."
     )
-    found = {name: findings for name, (_, findings) in parts.items()} | {"summary": parts["crossover"][1]["summary"]}
-    return Section("Past the paper", (opening, *(section for section, _ in parts.values()))), found
+    found = {name: parts[name][1] for name in _BEYOND} | {"summary": parts["crossover"][1]["summary"]}
+    return Section("Past the paper", (opening, *(parts[name][0] for name in _BEYOND))), found
 
 
-def _in_worker(build: Callable[[], Chapter]) -> Chapter | HopdriftError:
+def _built(build: Callable[[Model], Chapter]) -> Chapter | HopdriftError:
+    """The same in this process as in a worker."""
+    ratchet = _ratchet()
     try:
-        return build()
+        with typeset_with(ratchet.names, ratchet.notation):
+            return build(ratchet)
     except HopdriftError as error:
         return error
 
 
 @contextmanager
 def paper_chapters(names: Sequence[str]) -> Iterator[Callable[[], dict[str, Chapter]]]:
-    """Start on the chapters that need no more than the ratchet. Gives a function that finishes all, and waits."""
-    with ExitStack() as stack:
-        waiting: dict[str, Callable[[], Any]] = {}
-        if "redrawn" in names:
-            waiting["redrawn"] = lambda: redrawn_section(_ratchet())
-        if "beyond" in names:
-            submit = stack.enter_context(pool([Worker()]))
-            waiting["beyond"] = submit(lambda worker: worker.call(pickled(_in_worker), _beyond)).result
-        if "audit" in names:
-            verdicts = stack.enter_context(deciding(read_claims_file(CLAIMS)))
-            waiting["audit"] = lambda: audit_section(verdicts())
+    """Start on the chapters that need no more than the ratchet. Gives a function that finishes all, and waits.
+
+    Workers take the claims and then the other parts, from the front. This process takes those from the back.
+    """
+    builds = (_BEYOND if "beyond" in names else {}) | ({"redrawn": redrawn_section} if "redrawn" in names else {})
+    claims = read_claims_file(CLAIMS) if "audit" in names else []
+    with pool(claim_workers(claims, busy_cores=int(bool(builds)))) as submit:
+        verdicts, task = start_deciding(claims, submit), pickled(_built)
+        # The longest come last, since this process has the libraries that they need.
+        order = sorted(builds, key=("crossover", "redrawn").__contains__)
+        jobs = {name: submit(partial(Worker.call, task=task, argument=builds[name])) for name in order}
 
         def finished() -> dict[str, Chapter]:
-            found = {name: wait() for name, wait in waiting.items()}
-            for failure in (one for one in found.values() if isinstance(one, HopdriftError | Crash)):
+            parts = {name: _built(builds[name]) for name in reversed(order) if jobs[name].cancel()}
+            parts |= {name: job.result() for name, job in jobs.items() if name not in parts}
+            for failure in (one for one in parts.values() if isinstance(one, HopdriftError | Crash)):
                 raise NoAnswerError(failure.reason) if isinstance(failure, Crash) else failure
-            return {name: found[name] for name in names}
+            found: dict[str, Any] = dict(parts)
+            chapters = {"audit": lambda: audit_section(verdicts()), "beyond": lambda: _beyond(found)}
+            return {name: chapters[name]() if name in chapters else found[name] for name in names}
 
         yield finished

@@ -144,13 +144,13 @@ def test_figures_on_two_threads_leave_the_settings():
 def test_other_threads_may_use_balls_while_a_reduced_solve_ticks(monkeypatch):
     from hopdrift._numeric.lattice.reduced import evolve
 
-    expected, mix, served = hopdrift.solve("ratchet", "var(n_M)", 200).rows, evolve.mix_plainly, []
+    expected, mix, served = hopdrift.solve("ratchet", "var(n_M)", 200).rows, evolve.mix, []
 
     def ticking(*given):
         served.append(other.submit(precision(10)(lambda: True)).result(10))
         return mix(*given)
 
-    monkeypatch.setattr(evolve, "mix_plainly", ticking)
+    monkeypatch.setattr(evolve, "mix", ticking)
     with ThreadPoolExecutor(1) as other:
         assert hopdrift.solve("ratchet", "var(n_M)", 200).rows == expected
     assert served

@@ -18,6 +18,7 @@ from ...algebra import (
     Label,
     Region,
     collected,
+    derivative,
     erfc,
     is_zero,
     split,
@@ -41,11 +42,11 @@ SCALED = {AHEAD: (START + DRIFT * TIME) / WIDTH, BEHIND: (START - DRIFT * TIME) 
 
 def residual(density: sp.Expr, x: sp.Symbol, drift: sp.Expr, diffusion: sp.Expr) -> sp.Expr:
     """What is left of the drift-diffusion equation when `density` is put into it."""
-    return density.diff(TIME) + flux(density, x, drift, diffusion).diff(x)
+    return derivative(density, TIME) + derivative(flux(density, x, drift, diffusion), x)
 
 
 def flux(density: sp.Expr, x: sp.Symbol, drift: sp.Expr, diffusion: sp.Expr) -> sp.Expr:
-    return drift * density - diffusion * density.diff(x)
+    return drift * density - diffusion * derivative(density, x)
 
 
 def _root(linear: sp.Expr, unknown: sp.Symbol) -> sp.Expr:

@@ -1,6 +1,6 @@
 """Numbers as sums of two floats, in bulk, each with a bound on its relative error. The products are Dekker's."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def checked(high: Floats, low: Floats, error: Floats) -> Pairs:
     return Pairs(high, low, np.where(is_safe, error, np.inf))
 
 
-def two_sum(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+def two_sum(first: Any, second: Any) -> tuple[Any, Any]:
     """The rounded sum, and exactly what that lacks (Knuth)."""
     total = first + second
     added = total - first

@@ -17,6 +17,7 @@ from ..functions import SMALLEST_FLOAT, UNIT_ROUNDOFF, Condition, Flags, StateFu
 from ..snapshot import Snapshot
 from .averages import Figure, Profile, covariance, mean
 
+_EXACT_IN_FLOAT = 2**53
 _TYPICAL_LOSS = 1e-15
 _LEAST_LEVERAGE = 1e3
 
@@ -159,6 +160,9 @@ class Observable:
     ) -> Profile:
         """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the target of `jump`."""
         formula, envelope = self._function(expression), self._envelope(expression)
+        if expression.is_Integer and abs(expression) < _EXACT_IN_FLOAT:  # a step of a linear quantity
+            values = np.full(len(snapshot.states), float(expression))
+            return Profile(values if where is None else values * where, np.zeros(1), envelope)
         places = slice(None) if where is None else where
         values, errors = np.zeros((2, len(snapshot.states)))
         values[places], errors[places] = formula.with_error(snapshot.states[places])

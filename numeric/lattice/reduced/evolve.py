@@ -17,14 +17,13 @@ from hopdrift._derive.errors import LimitError
 from ...watch import Progress, require_memory
 from ..functions import SLACK, Floats
 from .system import BITS, Balls, Sites, System, above, ball, to_balls, to_pairs
-from .ticks import mix_compiled, mix_plainly, tick_weights
+from .ticks import mix, tick_weights
 
 # More than underflow, flushing and the width of the coefficients' balls can move within the limit on work.
 _UNDERFLOW = 1e-60
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 256, 4096
 _FIRST_MARGIN = 48
-# Work is counted in multiply-adds. Below the first figure, loading the compiled kernel costs more than it saves.
-_PLAIN_WORK, _TICK_OVERHEAD = 2e8, 1500
+_TICK_OVERHEAD = 1500  # work is counted in multiply-adds
 _GRACE, _MOST_WORK = 2e10, 5e11  # a run gets some way before its forecast counts, since the gap may settle
 _RESIDUAL_NOISE = 1e-29  # a tick's residual that double-double arithmetic can be relied on to get under
 
@@ -46,8 +45,8 @@ class Moments:
 class Run:
     """One pass, which aims to lose no more mass than `loss`. It holds Arb's lock only between stretches of ticks."""
 
-    def __init__(self, system: System, loss: float, compiled: bool) -> None:
-        self.system, self.loss, self.compiled = system, loss, compiled
+    def __init__(self, system: System, loss: float) -> None:
+        self.system, self.loss = system, loss
         self._now, self._lost, self._rounding, self._work = Fraction(0), 0.0, 0.0, 0.0
         self._rate = self._moving_rate = 0.0
         self._margins = [_FIRST_MARGIN * system.edge] * 2
@@ -141,13 +140,11 @@ class Run:
                 f"the run is too long: about {ticks_left:.2g} more steps on {len(window.kinds):,} values of the gap, "
                 f"past the limit of {_MOST_WORK:.0e} operations. Use an earlier time or smaller rates"
             )
-        self.compiled |= self._work + ticks_left * (per_tick + _TICK_OVERHEAD) > _PLAIN_WORK
         self._work += weights.shape[1] * (per_tick + _TICK_OVERHEAD)
         identity = ((terms[:, 0] == terms[:, 1]) & (terms[:, 2] == 0)).astype(float)
         with precision(BITS):
             matrix = to_pairs(window.generator.T / self._rate + identity[:, None])[:, :, window.kinds]
         done, share = float(self._now / horizon), float((end - self._now) / horizon)
-        mix = mix_compiled if self.compiled else mix_plainly
         return mix(terms, matrix, arrays, weights, lambda part: self._progress(done + share * part))
 
     @precision(BITS)

@@ -1,80 +1,87 @@
-"""The tick of the reduced equations, compiled, in double-double arithmetic. Importing this imports Numba."""
+"""Machine code for the ticks of the reduced equations, in pairs of floats. It is the same for every model."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
-import numba
-import numpy as np
-from numba.extending import intrinsic
-
-from ...compiling import compiled
-from ..functions import Floats, Integers
+from ..builder import NUMBER, VECTOR, WORD, Array, Builder, Value
+from ..functions import LANES, two_sum
 
 _FLUSH_BELOW = 1e-100  # keeps slow denormal numbers out
 
-
-def _define_fma(_context: Any, _x: Any, _y: Any, _z: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return numba.float64(numba.float64, numba.float64, numba.float64), generate
+_Pair = tuple[Value, Value]
 
 
-_fma = intrinsic(_define_fma)
+class Job(NamedTuple):
+    """The kernel's arguments: addresses, then counts. A row holds `pitch` high parts and then as many low ones.
+
+    Each address is that of a first site. The sites fill whole vectors, with zeros on both sides for any shift.
+    """
+
+    terms: Any  # for each: the array that it adds to, the one that it reads, and its shift
+    matrix: Any  # a row for each term
+    arrays: Any  # a row for each array
+    sums: Any  # zeros, in the shape of the arrays
+    mixed: Any
+    weights: Any  # a pair for each tick
+    ticks: Any
+    all_terms: Any
+    all_arrays: Any
+    vectors: Any
+    pitch: Any
 
 
-@compiled
-def _two_sum(x: float, y: float) -> tuple[float, float]:
-    total = x + y
-    part = total - x
-    return total, (x - (total - part)) + (y - part)
+class _Row(NamedTuple):
+    floats: Array
+    first: Value
+    pitch: Value
+
+    def read(self, site: Value) -> _Pair:
+        return self.floats[self.first + site], self.floats[self.first + self.pitch + site]
+
+    def write(self, site: Value, pair: _Pair) -> None:
+        self.floats[self.first + site], self.floats[self.first + self.pitch + site] = pair
 
 
-@compiled
-def _add_products(high: Floats, low: Floats, a_high: Floats, a_low: Floats, b_high: Floats, b_low: Floats) -> None:
-    for i in range(len(high)):
-        product = a_high[i] * b_high[i]
-        rest = _fma(a_high[i], b_low[i], _fma(a_low[i], b_high[i], _fma(a_high[i], b_high[i], -product)))
-        total, carry = _two_sum(high[i], product)
-        high[i] = total
-        low[i] += carry + rest
+@cache
+def mixing_kernel() -> Callable[..., None]:
+    """For each weight, it adds the weighted arrays to `mixed`, and then ticks."""
+    build = Builder(len(Job._fields))
+    job = Job(*build.arguments)
+
+    def row(address: Value, number: Value) -> _Row:
+        return _Row(Array(address, VECTOR), number * job.pitch * 2, job.pitch)
+
+    with build.count(0, job.ticks) as (tick,):
+        high, low = (Array(job.weights, NUMBER)[tick * 2 + part] for part in range(2))
+        weight = high.in_all_lanes(), low.in_all_lanes()
+        with build.when(high > 0.0), build.count(0, job.all_arrays) as (own,), build.count(0, job.vectors) as (k,):
+            mixed, site = row(job.mixed, own), k * LANES
+            mixed.write(site, _normalised(_added(mixed.read(site), weight, row(job.arrays, own).read(site))))
+        with build.count(0, job.all_terms) as (term,):
+            target, source, shift = (Array(job.terms, WORD)[term * 3 + part] for part in range(3))
+            sums, chances, moved = row(job.sums, target), row(job.matrix, term), row(job.arrays, source)
+            with build.count(0, job.vectors) as (k,):
+                site = k * LANES
+                sums.write(site, _added(sums.read(site), chances.read(site - shift), moved.read(site - shift)))
+        with build.count(0, job.all_arrays) as (own,), build.count(0, job.vectors) as (k,):
+            sums, site = row(job.sums, own), k * LANES
+            row(job.arrays, own).write(site, _normalised(sums.read(site)))
+            sums.write(site, (zero := Value(build, VECTOR(None)), zero))
+    return build.compiled()
 
 
-@compiled
-def _normalise(high: Floats, low: Floats, high_out: Floats, low_out: Floats) -> None:
-    for i in range(len(high)):
-        total, carry = _two_sum(high[i], low[i])
-        kept = abs(total) >= _FLUSH_BELOW
-        high_out[i] = total if kept else 0.0
-        low_out[i] = carry if kept else 0.0
+def _added(total: _Pair, first: _Pair, second: _Pair) -> _Pair:
+    """The total with one more product. Its low part only gathers the errors."""
+    product = first[0] * second[0]
+    rest = product * -1.0
+    for a, b in ((first[0], second[0]), (first[1], second[0]), (first[0], second[1])):
+        rest = rest.plus_product(a, b, fused=True)
+    high, carry = two_sum(total[0], product)
+    return high, total[1] + (carry + rest)
 
 
-@compiled
-def run_ticks(terms: Integers, matrix: Floats, arrays: Floats, weights: Floats, mixed: Floats) -> None:
-    """For each weight, add the weighted arrays to `mixed` and then tick. The first axis is the high and low parts."""
-    count, sites = arrays.shape[1:]
-    high, low, weight_high, weight_low = np.empty(sites), np.empty(sites), np.empty(sites), np.empty(sites)
-    for tick in range(weights.shape[1]):
-        if weights[0, tick]:
-            weight_high[:], weight_low[:] = weights[0, tick], weights[1, tick]
-        term = len(terms) - 1
-        # An array needs only itself and earlier ones, so the last can be overwritten first.
-        for row in range(count - 1, -1, -1):
-            if weights[0, tick]:
-                _add_products(mixed[0, row], mixed[1, row], weight_high, weight_low, arrays[0, row], arrays[1, row])
-                _normalise(mixed[0, row], mixed[1, row], high, low)
-                for i in range(sites):
-                    mixed[0, row, i], mixed[1, row, i] = high[i], low[i]
-            high[:], low[:] = 0.0, 0.0
-            while term >= 0 and terms[term, 0] == row:
-                source, shift = terms[term, 1], terms[term, 2]
-                a, b = max(-shift, 0), sites - max(shift, 0)
-                _add_products(
-                    high[a + shift : b + shift],
-                    low[a + shift : b + shift],
-                    matrix[0, term, a:b],
-                    matrix[1, term, a:b],
-                    arrays[0, source, a:b],
-                    arrays[1, source, a:b],
-                )
-                term -= 1
-            _normalise(high, low, arrays[0, row], arrays[1, row])
+def _normalised(pair: _Pair) -> _Pair:
+    high, low = two_sum(*pair)
+    kept = high.at_least(high * -1.0) > _FLUSH_BELOW
+    return high.where(kept, 0.0), low.where(kept, 0.0)

@@ -56,12 +56,21 @@ class Sums:
             total += coefficient * self._known[key]
         return total
 
+    def _factor(self, jump: int | None, exponent: int) -> tuple[Balls, Floats]:
+        """At each site, and roughly its square."""
+        window = self._snapshot.window
+        sites = np.arange(len(window.kinds)) + window.first
+        factor, rough = sites.astype(object) ** exponent, sites.astype(float) ** exponent
+        if jump is None:
+            return factor, rough**2
+        rates = window.rates[:, jump]
+        return rates[window.kinds] * factor if exponent else rates[window.kinds], (
+            rates.astype(float)[window.kinds] * rough
+        ) ** 2
+
     def _sum(self, jump: int | None, exponent: int, power: Power) -> Any:
-        snapshot, window, degree = self._snapshot, self._snapshot.window, sum(power)
-        factor: Balls = (np.arange(len(window.kinds)) + window.first).astype(object) ** exponent
-        if jump is not None:
-            factor = factor * window.rates[window.kinds, jump]
-        squares = factor.astype(float) ** 2
+        snapshot, degree = self._snapshot, sum(power)
+        factor, squares = self._factor(jump, exponent)
         # Cauchy's inequality parts the factor from the distance travelled.
         norm = math.sqrt(squares @ self._mass + snapshot.defect * squares.max())
         error = snapshot.rounding * norm * snapshot.distance**degree

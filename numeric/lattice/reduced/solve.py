@@ -130,7 +130,7 @@ def _projected(gap: Gap, quantities: dict[int, Quantity], times: list[Fraction],
 def _converged(
     gap: Gap, envelopes: Envelopes, quantities: dict[int, PolynomialQuantity], times: list[Fraction], tol: float | None
 ) -> _Part:
-    """Run, and run again with more precision and less loss if that misses the tolerance."""
+    """Run, and run again with less loss if that misses the tolerance."""
     powers = powers_below({(0,) * len(gap.others)}.union(*(quantity.powers for quantity in quantities.values())))
     if len(powers) > _MOST_ARRAYS:
         raise UnsuitedError
@@ -140,8 +140,8 @@ def _converged(
     aim = DEFAULT_TOLERANCE if tol is None else float(tol)
     # A lost path may have gone as far as it had jumps.
     loss = 1e-3 * min(aim, DEFAULT_TOLERANCE) / (jumps + 100) ** max(q.degree for q in quantities.values())
-    for run in (Run(system, max(loss, _LEAST_LOSS), False), Run(system, max(loss * _RETRY_LOSS, _LEAST_LOSS), True)):
-        part = _measured(run, envelopes, quantities, times)
+    for share in (1, _RETRY_LOSS):
+        part = _measured(Run(system, max(loss * share, _LEAST_LOSS)), envelopes, quantities, times)
         misses = [entry for entry in part.entries.values() if entry.error > aim * abs(entry.value)]
         if misses and jumps < _FEW_JUMPS:
             raise UnsuitedError

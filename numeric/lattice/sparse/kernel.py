@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+from ..builder import NUMBER, SHORT, VECTOR, WORD, Array, Builder, Value
 from ..functions import FLUSHED, LANES
-from .builder import NUMBER, SHORT, VECTOR, WORD, Array, Builder, Value
 
 # What threads share, each on a cache line: the waves begun, then the tiles done by the even and by the odd waves.
 SHARED_WORDS = 3 * LANES

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+from ..builder import FLAG, NUMBER, SHORT, WORD, Array, Builder, Value
 from ..functions import LANES
-from .builder import FLAG, NUMBER, SHORT, WORD, Array, Builder, Value
 
 
 class Layout(NamedTuple):

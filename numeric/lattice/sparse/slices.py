@@ -6,15 +6,14 @@ cells. Each slice has one such regular term for each of the first steps. Extra t
 ends or a `to` scatters the cells, and may have a single chance that is not zero. So any matrix has this form.
 """
 
-import ctypes
 import math
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...watch import require_memory
+from ..builder import address_of
 from ..chain import SecondCore, Window, way_giver
 from ..functions import LANES, Flags, Floats, Integers, Places
 from .kernel import SHARED_WORDS, tick_kernel
@@ -43,7 +42,7 @@ class Slices:
         left, found = np.empty((size * len(groups), 3), np.int64), np.zeros(len(Counts._fields), np.int64)
         given = window.order, window.rates, window.targets, window.diagonal, inside, members, clock
         filled = np.zeros(size, np.int32), places, edge, chances, shifts, left, found
-        layout_kernel()(*map(_address, given + filled), size, jumps, pitch, len(kinds), len(steps), len(groups))
+        layout_kernel()(*map(address_of, given + filled), size, jumps, pitch, len(kinds), len(steps), len(groups))
         counts = Counts(*found.tolist())
 
         self.places: Integers = places[: counts.cells]  # of each cell, in the window
@@ -65,7 +64,7 @@ class Slices:
         masses = _aligned(2, (slices + 2) * LANES)
         self._mass, self._spare = masses[0, LANES:], masses[1, LANES:]
         self._arrays = chances, shifts, *extras, self._sums, self._shared
-        self._fixed = [*map(_address, self._arrays), way_giver(), slices, stops, reach, tile, depth]
+        self._fixed = [*map(address_of, self._arrays), way_giver(), slices, stops, reach, tile, depth]
 
     @property
     def mass(self) -> Floats:
@@ -79,7 +78,7 @@ class Slices:
     def tick(self, weights: Floats, second_core: SecondCore) -> None:
         """One tick for each row of weights. The number of cores changes no bit."""
         self._shared[:] = 0
-        waves = partial(self._kernel, *self._fixed, *map(_address, (self._mass, self._spare, weights)), len(weights))
+        waves = partial(self._kernel, *self._fixed, *map(address_of, (self._mass, self._spare, weights)), len(weights))
         if self._can_share and self.work * len(weights) >= _SHARED_TERMS:
             shared, began = second_core.is_ready, time.perf_counter()
             second_core.join(waves) if shared else waves()
@@ -88,10 +87,6 @@ class Slices:
             waves()
         if len(weights) % 2:
             self._mass, self._spare = self._spare, self._mass
-
-
-def _address(array: Any) -> int:
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than `array.ctypes`
 
 
 def _extra_terms(moves: Integers, slices: int) -> tuple[Places, Floats, Places, Places]:
@@ -116,4 +111,4 @@ def _extra_terms(moves: Integers, slices: int) -> tuple[Places, Floats, Places, 
 def _aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line."""
     spare = np.zeros(math.prod(shape) + LANES)
-    return spare[-_address(spare) // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)
+    return spare[-address_of(spare) // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)

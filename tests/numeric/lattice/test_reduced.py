@@ -40,10 +40,8 @@ def raw_moments(model, ticks):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_bounds_hold_on_random_models(seed, monkeypatch):
+def test_bounds_hold_on_random_models(seed):
     rng, discrete = random.Random(seed), seed % 2
-    if seed & 2:
-        monkeypatch.setattr(evolve, "_PLAIN_WORK", 0)
     jumps = [(dx, dy, f"{rng.randint(1, 9)}/41") for dx, dy in [(1, 0), (0, 1), (rng.choice([-1, 1]), -1)]]
     jumps.append((1, 1, "sqrt(2)*min(y - x, 3)/20", "y - x != 2") if seed & 4 else (-1, -1, "1/7"))
     model = plane(jumps, ["y > x", "y - x < 6"][: rng.randint(1, 2)], "discrete" if discrete else "continuous")

@@ -8,8 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from ...machine_code import machine_code
-from ..functions import LANES
+from ..machine_code import machine_code
+from .functions import LANES
 
 FLAG, SHORT, WORD, NUMBER = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 VECTOR = ir.VectorType(NUMBER, LANES)
@@ -62,8 +62,9 @@ class Value:
         """How many of a size cover this length."""
         return (self + size - 1) // size
 
-    def plus_product(self, first: "Value", second: "Value") -> "Value":
-        module, name = self.build.raw.module, f"llvm.fmuladd.v{LANES}f64"
+    def plus_product(self, first: "Value", second: "Value", fused: bool = False) -> "Value":
+        """If it is `fused`, it is rounded only once on every processor."""
+        module, name = self.build.raw.module, f"llvm.{'fma' if fused else 'fmuladd'}.v{LANES}f64"
         function = module.globals.get(name) or ir.Function(module, ir.FunctionType(VECTOR, [VECTOR] * 3), name)
         return Value(self.build, self.build.raw.call(function, [first.raw, second.raw, self.raw]))
 
@@ -172,3 +173,7 @@ class Builder:
 
     def call(self, address: Value) -> None:
         self.raw.call(self.raw.inttoptr(address.raw, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+
+
+def address_of(array: Any) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than `array.ctypes`

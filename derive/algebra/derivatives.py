@@ -1,0 +1,30 @@
+"""Derivatives of large expressions. SymPy's `diff` gives the same, but asks each part in turn whether it is zero."""
+
+import sympy as sp
+
+_SMOOTH = (sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)
+
+
+def derivative(expression: sp.Expr, name: sp.Expr) -> sp.Expr:
+    known = {name: sp.S.One}
+
+    def slope(node: sp.Expr) -> sp.Expr:
+        if node not in known:
+            known[node] = sp.S.Zero if node.is_Atom else by_rule(node)
+        return known[node]
+
+    def by_rule(node: sp.Expr) -> sp.Expr:
+        if not (node.is_Add or node.is_Mul or node.is_Pow or node.func in _SMOOTH):
+            return node.diff(name)
+        parts = node.args
+        moving = {k: inner for k, part in enumerate(parts) if (inner := slope(part)) is not sp.S.Zero}
+        if node.is_Add or not moving:
+            return sp.Add(*moving.values())
+        if node.is_Mul:
+            return sp.Add(*(sp.Mul(*parts[:k], inner, *parts[k + 1 :]) for k, inner in moving.items()))
+        if node.is_Pow:
+            base, power = parts
+            return node * sp.Add(*(inner * sp.log(base) if k else inner * power / base for k, inner in moving.items()))
+        return node.fdiff() * moving[0]
+
+    return slope(sp.sympify(expression, strict=True))
