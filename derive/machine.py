@@ -5,9 +5,11 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
+_LENT: ContextVar[int] = ContextVar("lent cores", default=0)
 _SYSTEM = Path("/")
 # For versions 2 and 1 of control groups: the limit, the use, and the part of that use which is only cached files.
 _MEMORY_FILES = (
@@ -46,7 +48,17 @@ def usable_cores() -> list[int]:
         with suppress(ValueError, ZeroDivisionError):  # no quota is written as max, or as -1
             quota, period = map(int, words)
             cores = cores[: math.ceil(quota / period)] if quota > 0 else cores
-    return cores
+    return cores[: max(len(cores) - _LENT.get(), 1)]
+
+
+@contextmanager
+def lending_cores(count: int) -> Iterator[None]:
+    """Inside, this many cores belong to workers. A thread that waited for one would only slow them."""
+    token = _LENT.set(_LENT.get() + count)
+    try:
+        yield
+    finally:
+        _LENT.reset(token)
 
 
 def _left_in_groups() -> Iterator[float]:

@@ -101,7 +101,8 @@ def _values_at_a_glance(table: Table, untrusted: frozenset[str]) -> list[Grid]:
     return [Grid(header, tuple(rows), "r" * (len(quantities) + 1) + "l")] if by_time else []
 
 
-def _values(draft: Draft) -> None:
+def _closed_forms(draft: Draft) -> tuple[dict[str, Table], list[Paragraph]]:
+    """The values of each case that has them, and why the others have none."""
     model, times = draft.model, [*(time for time in draft.times if time.finite), INFINITY]
     internal = averaged_out(model)
     texts = [*standard_quantities(model, internal), *(f"velocity({x})" for x in model.variables if x not in internal)]
@@ -119,6 +120,11 @@ def _values(draft: Draft) -> None:
                 tables[name] = table(times)
         except NoAnswerError as error:
             refusals.append(Paragraph(f"{name.capitalize() + ': ' if has_cases else ''}{error}."))
+    return tables, refusals
+
+
+def _values(draft: Draft) -> None:
+    model, (tables, refusals) = draft.model, _closed_forms(draft)
     blocks: list[Block] = [*refusals]
     if tables:
         first = next(iter(tables.values()))
@@ -155,9 +161,7 @@ def _values(draft: Draft) -> None:
 def _validation(draft: Draft) -> None:
     model, times = draft.model, [time for time in draft.times if time.finite] or standard_times(draft.model)
     draft.figure = moments_figure(model, times, draft.walls)
-    if not draft.wants("values"):  # that chapter tells whether there is anything to validate
-        _values(replace(draft, sections=[]))
-    if not draft.results.get("values"):
+    if not (draft.values if draft.wants("values") else _closed_forms(draft)[0]):
         table = solve_quantities(model, parse_quantities(standard_quantities(model), model), times)
         draft.sections.append(Section("The lattice", tuple(table_blocks(table))))
         draft.results["lattice"] = table_json(table)

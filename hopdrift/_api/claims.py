@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hopdrift._derive.claims import Listed, Verdict, claim_workers, read_claims, read_claims_file, start_deciding
+from hopdrift._derive.theories import EXACT
 from hopdrift._derive.workers import pool
 from hopdrift._reports.document import Block
 from hopdrift._reports.paper import CLAIMS
@@ -30,6 +31,17 @@ class Verification(Shown):
     def passed(self) -> bool:
         """Whether every verdict is the expected one."""
         return all(verdict.as_expected for verdict in self.claims)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which verdicts are about an approximation, and which are otherwise on the lattice. The CSV does not say."""
+        groups: dict[str, list[str]] = {}
+        for verdict in self.claims:
+            if verdict.theory != EXACT:
+                groups.setdefault(f"About the {verdict.theory} theory, an approximation", []).append(verdict.id)
+            if verdict.on_lattice:
+                groups.setdefault(f"On the lattice itself, {verdict.on_lattice}", []).append(verdict.id)
+        return tuple(f"{heading}: {', '.join(ids)}." for heading, ids in groups.items())
 
     def __getitem__(self, id: str) -> Verdict:
         return {verdict.id: verdict for verdict in self.claims}[id]

@@ -31,6 +31,9 @@ Tolerance = Annotated[str | None, typer.Option("--tol", metavar="E", help="The r
 OptionalDigits = Annotated[int | None, typer.Option("--digits", metavar="N", help="Significant digits, all proved.")]
 _TIMES = typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51, or inf.")
 Times = Annotated[list[str], _TIMES]
+FiniteTimes = Annotated[
+    list[str], typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51.")
+]
 OptionalTimes = Annotated[list[str] | None, _TIMES]
 Digits = Annotated[int, typer.Option("--digits", metavar="N", help="Significant digits, all proved.")]
 Method = Annotated[
@@ -46,7 +49,7 @@ Reflection = Annotated[
     typer.Option("--reflection", metavar="lattice|zero-flux", help="How walls push. By default, the model's."),
 ]
 Theory = Annotated[
-    str | None, typer.Option("--theory", metavar="exact|diffusion", help="The lattice itself, or its continuum limit.")
+    str | None, typer.Option("--theory", metavar="NAME", help="exact (the lattice itself), diffusion or linear-noise.")
 ]
 _ORIGIN_WALL = "Leave the origin's wall out (case A), or move it (B)."
 _Pairs = list[str] | None

@@ -13,7 +13,7 @@ from .progress import status_line
 
 def simulate(
     model: opt.ModelName,
-    t: opt.Times,
+    t: opt.FiniteTimes,
     quantities: opt.OptionalQuantities = None,
     paths: Annotated[str, typer.Option("--paths", metavar="N", help="The number of sample paths.")] = "10000",
     seed: Annotated[str, typer.Option("--seed", metavar="S", help="The same seed gives the same paths.")] = "0",

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogFormatterSciNotation, NullLocator
 
 from hopdrift._derive.telling import Sentence
 
@@ -66,6 +66,13 @@ class Panel:
     y_range: tuple[float, float] | None = None
     legend: str = "best"
     decorate: Callable[[Any], None] | None = None  # adds guides to the Matplotlib axes
+
+
+class _Powers(LogFormatterSciNotation):
+    """Without a change of font, which changes nothing in this style and takes most of the time of a label."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"\\mathdefault\{(.*)\}", r"\1", super().__call__(x, pos))
 
 
 def plain(text: str) -> str:
@@ -171,6 +178,7 @@ def draw_panel(axes: Any, panel: Panel) -> None:
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set(**{f"{axis}scale": "log" for axis in panel.log})
     for name in panel.log:
+        getattr(axes, f"{name}axis").set_major_formatter(_Powers())
         low, high = getattr(axes, f"get_{name}lim")()
         if high > _MOST_SPAN_WITH_MINOR_TICKS * low:
             getattr(axes, f"{name}axis").set_minor_locator(NullLocator())

@@ -8,6 +8,7 @@ from typing import Any
 from hopdrift._derive.claims import claim_workers, read_claims_file, start_deciding
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.language import typeset_with
+from hopdrift._derive.machine import lending_cores
 from hopdrift._derive.model import Model, find_model, read_model
 from hopdrift._derive.workers import Crash, Worker, pickled, pool
 
@@ -68,7 +69,8 @@ def paper_chapters(names: Sequence[str]) -> Iterator[Callable[[], dict[str, Chap
     """
     builds = (_BEYOND if "beyond" in names else {}) | ({"redrawn": redrawn_section} if "redrawn" in names else {})
     claims = read_claims_file(CLAIMS) if "audit" in names else []
-    with pool(claim_workers(claims, busy_cores=int(bool(builds)))) as submit:
+    workers = claim_workers(claims, busy_cores=int(bool(builds)))
+    with pool(workers) as submit, lending_cores(len(workers) * bool(names)):
         verdicts, task = start_deciding(claims, submit), pickled(_built)
         # The longest come last, since this process has the libraries that they need.
         order = sorted(builds, key=("crossover", "redrawn").__contains__)

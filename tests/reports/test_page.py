@@ -39,6 +39,12 @@ def folder(tmp_path_factory):
     return out
 
 
+def test_validation_alone_stores_no_values(tmp_path):
+    hopdrift.report("mm1", tmp_path, t=2, only="validation")
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert results["validation"]["passed"] and "values" not in results
+
+
 def test_only_the_chosen_chapters_are_made(folder):
     assert {"derivation", "values", "validation"} & json.loads((folder / "results.json").read_text()).keys() == {
         "derivation",

@@ -123,3 +123,10 @@ def test_a_growing_exponential_is_not_dropped_with_its_small_partner():
     # The true limit is 1/sqrt(pi); dropping erfc as small would give 0.
     with pytest.raises(NoAnswerError):
         limit(read("sqrt(t)*exp(t)*erfc(sqrt(t))"), REGION)
+
+
+def test_more_names_than_a_small_field_holds():
+    names = sp.symbols("a:30")
+    square = sp.Add(*(name**2 for name in names)) + 2 * sum(a * b for k, a in enumerate(names) for b in names[:k])
+    assert collected(square) == sum(names) ** 2
+    assert is_zero(square - sum(names) ** 2) and not is_zero(square - sum(names) ** 2 + names[-1])
