@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from ..errors import InputError, located, quoted
 from ..language import fields, input_limits
 from .atoms import atoms_of
-from .formula import Vocabulary, formula_text
+from .formula import formula_text
 from .macros import Macros, expanded
 from .manuscript import Display, Manuscript, unread_note
 from .sides import Side, labelled, right_sides, rows_of
 from .tokens import Token, spelt, tokenize, without_layout
+from .vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
