@@ -25,17 +25,28 @@ _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 
 def decoded(data: bytes) -> str:
     """The text, with plain line ends and composed accents."""
-    return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", _characters(data)))
+    text = re.sub(r"\r\n?", "\n", _characters(data))
+    if nul := re.search("\0", text):
+        raise _wrong_encoding(nul, "it holds a NUL byte, so it is damaged or is no text file", "Remove that byte")
+    return unicodedata.normalize("NFC", text)
 
 
 def _characters(data: bytes) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+        encoding = _unmarked_utf16(data)
     try:
         return data.decode(encoding) if encoding else _unmarked(data)
     except UnicodeDecodeError:
         raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8") from None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """In UTF-16 each ASCII character has a zero byte, always on the same side. Stray zeros are few, or in runs."""
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if abs(odd - even) < max(2, len(data) // 16):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _unmarked(data: bytes) -> str:
@@ -68,6 +79,6 @@ def _shift_jis(data: bytes) -> re.Match[str] | None:
     return None
 
 
-def _wrong_encoding(place: re.Match[str], cause: str) -> InputError:
+def _wrong_encoding(place: re.Match[str], cause: str, remedy: str = "Save the file as UTF-8") -> InputError:
     line = place.string.count("\n", 0, place.start()) + 1
-    return InputError(f"line {line}: {cause}. Save the file as UTF-8")
+    return InputError(f"line {line}: {cause}. {remedy}")

@@ -56,6 +56,13 @@ TEX = r"""\documentclass{article}
 """
 
 
+@pytest.mark.parametrize("stray", ["\0", "\0 ", "\0" * 500])
+def test_a_nul_byte_is_named_with_its_line(tmp_path, stray):
+    (tmp_path / "paper.tex").write_text(TEX.replace("\\def\\be", stray + "\\def\\be"))
+    with pytest.raises(InputError, match="line 4: it holds a NUL byte"):
+        Manuscript([tmp_path / "paper.tex"])
+
+
 @pytest.fixture
 def read(tmp_path):
     (tmp_path / "paper.tex").write_text(TEX)
