@@ -9,7 +9,19 @@ from ..algebra import TIME, Label
 from ..errors import NoAnswerError
 from ..language import Average, Factors, Named, Partial, Terms, input_limits
 from ..model import CLOCKS, Model, family_needs, summed
-from ..telling import Labels, Layout, Statement, Step, Topic, combination, density_of, equation, key, probability
+from ..telling import (
+    Labels,
+    Layout,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    density_of,
+    equation,
+    identity,
+    key,
+    probability,
+)
 from ..telling import series as listed
 from .kramers_moyal import Series, bulk_rates, coefficients, expansion, factored, labelled, read_off, taylor_series
 from .master_steps import over_members
@@ -64,9 +76,11 @@ class _Expansion:
         yield Step(
             "Let the lattice have spacing ",
             spacing,
-            " and write the bulk equation for a smooth density. Its right-hand side is the change of ",
+            " and write the bulk equation for a smooth density in ",
+            *listed(self.x),
+            ". Its right-hand side is the change of ",
             self.p,
-            " per unit time, or per tick:",
+            " per unit time:" if model.clock == "continuous" else " per tick:",
             equation("jump-equation", operator, combination(terms)),
         )
         kept = expansion(model, self.order, "continuous")
@@ -136,13 +150,15 @@ class _Expansion:
         )
 
     def clocks(self) -> Iterator[Step]:
-        size = len(self.x)
+        size, noun = len(self.x), "matrix" if len(self.x) > 1 else "coefficient"
         shown: dict[str, Layout] = {clock: "displays" if clock == self.model.clock else "aside" for clock in CLOCKS}
         statements = list(self.coefficient_statements("continuous", size))
         yield Step("The drift is the sum over the jumps of rate times step:", *statements[:size])
         yield Step(
-            "In continuous time the expansion is the time derivative itself, so the diffusion matrix is half the sum "
-            "of rate times the product of two steps." + " Entries not shown are zero." * (size > 3),
+            f"In continuous time the expansion is the time derivative itself, so the diffusion {noun} is half the sum "
+            f"of rate times {'the product of two steps' if size > 1 else 'the square of the step'}."
+            + " Entries not shown are zero."
+            * (size > 3),
             *statements[size:],
             layout=shown["continuous"],
         )
@@ -167,13 +183,13 @@ class _Expansion:
             1 + a,
             ". The exponent that grows with time is then a logarithm, whose square term changes the second order.",
             local,
-            equation("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
+            identity("fourier", Named(transform, *k, ticks), Factors((1 + a) ** ticks, Named(transform, *k, 0))),
             equation("fourier-tick", a, in_k("continuous")),
             equation("fourier-logarithm", logarithm, in_k("discrete")),
             layout=shown["discrete"],
         )
         yield Step(
-            "So the diffusion matrix is half the covariance of one tick's step:",
+            f"So the diffusion {noun} is half the {'co' * (size > 1)}variance of one tick's step:",
             *self.coefficient_statements("discrete", size),
             layout=shown["discrete"],
         )
@@ -192,13 +208,18 @@ class _Expansion:
             [Label(f"d{xi.name}", f"d{xi.tex}") for xi in (self.labels.make("xi", t) for t in self.labels.tags)],
         )
         motions = [
-            equation(key("ito", tag), Label(f"d{x.name}", f"d{x.tex}"), combination([(mu, dt), (1, kick)]))
+            identity(key("ito", tag), Label(f"d{x.name}", f"d{x.tex}"), combination([(mu, dt), (1, kick)]))
             for tag, x, mu, kick in zip(self.labels.tags, self.x, bulk.drift, noise, strict=True)
         ]
         i, j = Label("dxi_i", r"d\xi_{i}"), Label("dxi_j", r"d\xi_{j}")
-        covariance = equation("ito-noise", Average(Factors(i, j)), Factors(2, Label("D_ij", "D_{ij}"), dt))
+        square, strength = (
+            (Factors(i, j), Label("D_ij", "D_{ij}"))
+            if size > 1
+            else (Factors(noise[0], noise[0]), self.labels.diffusion(0, 0))
+        )
+        covariance = identity("ito-noise", Average(square), Factors(2, strength, dt))
         yield Step(
-            "By a general identity, that is the same as this Ito form, with Gaussian increments of zero mean:",
+            "That is the same as this Ito form, with Gaussian increments of zero mean:",
             *motions,
             covariance,
         )

@@ -9,8 +9,9 @@ import sympy as sp
 
 from ..algebra import Label, symbol
 from ..errors import NoAnswerError
-from ..language import Indicator, Names, name_tex
+from ..language import Indicator, Names
 from ..model import Cell, Jump, Layout, Model, Wall, dot, is_feasible
+from ..telling import Labels
 
 Point = tuple[sp.Expr, ...]
 
@@ -99,7 +100,7 @@ def _sources(model: Model, jump: Jump, state: Point) -> tuple[Point, list[int]]:
         elif not (mirror := move + 2 * name).has(*model.state):
             source.append(mirror - end)
         else:
-            source.append(Label(f"{name}'", f"{{{name_tex(name.name)}}}'"))
+            source.append(Label(f"{name}'", f"{{{Labels(model).tex(name)}}}'"))
             pending.append(place)
     return tuple(source), pending
 

@@ -7,7 +7,19 @@ import sympy as sp
 from ..algebra import TIME, Region, require_zero, symbol
 from ..language import Factors, Indicator, Partial, Terms, Total
 from ..model import Jump, Model, live_walls
-from ..telling import Labels, Sentence, Statement, Step, Topic, combination, density_of, equation, key, series
+from ..telling import (
+    Labels,
+    Sentence,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    definition,
+    density_of,
+    equation,
+    key,
+    series,
+)
 from .kramers_moyal import factored
 from .master import Flow, MasterEquation, gap_model, master_equations, unbalanced
 
@@ -26,9 +38,9 @@ def model_topic(model: Model) -> Topic:
         constraints = list(dict.fromkeys(wall.written for wall in model.walls))
         reason += (" The state keeps to ", *series(constraints), ": a jump that would break this does not happen.")
     named = [jump for jump in model.entries if labels.rate(jump) != jump.rate]
-    steps = [Step(*reason, *(equation(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
+    steps = [Step(*reason, *(definition(key("rate", j.number), labels.rate(j), j.rate) for j in named))]
     if model.definitions:
-        meanings = (equation(key("define", name), symbol(name), value) for name, value in model.definitions.items())
+        meanings = (definition(key("define", name), symbol(name), value) for name, value in model.definitions.items())
         steps.append(Step("The model gives names to these expressions, which are written out from here on:", *meanings))
     if model.constant_rates and named:
         total = equation("rate-sum", Terms(*map(labels.rate, model.jumps)), factored(sum(j.rate for j in model.jumps)))
@@ -80,15 +92,15 @@ def _master_steps(model: Model) -> Iterator[Step]:
     cases = master_equations(model)
     bulk = [case for case in cases if case.is_bulk]
     edge = [case for case in cases if not case.is_bulk]
+    balance = "A state gains probability from each jump that ends in it, and loses it to each jump that leaves it."
     if bulk:
-        reason = "A state gains probability from each jump that ends in it, and loses it to each jump that leaves it."
-        reason += " In the bulk, every jump can do both:" if edge else ""
+        reason = balance + " In the bulk, every jump can do both:" * bool(edge)
         names = ["master-bulk"] if len(bulk) == 1 else [key("master-bulk", i + 1) for i in range(len(bulk))]
         yield Step(reason, *(master_statement(model, *pair) for pair in zip(bulk, names, strict=True)))
     if edge:
         reason = "Near a boundary some jumps cannot leave a state, or cannot have arrived. Each set of possible jumps"
         statements = (master_statement(model, case, key("master", i)) for i, case in enumerate(edge, 1))
-        yield Step(f"{reason} has its own equation:", *statements)
+        yield Step(f"{balance} " * (not bulk) + f"{reason} has its own equation:", *statements)
     if any(wall.level.free_symbols for wall in model.walls) or any(
         guard.has(*model.values) for jump in model.entries for guard in jump.guards
     ):

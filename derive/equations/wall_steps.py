@@ -9,7 +9,7 @@ from ..algebra import characteristic, collected, site_weight, skipped
 from ..errors import NoAnswerError
 from ..language import At, Factors, Partial, Terms
 from ..model import Model, Wall, boundaries, guards_as_walls
-from ..telling import Labels, Statement, Step, combination, equation, key, probability
+from ..telling import Labels, Statement, Step, assumed, combination, equation, key, probability
 from .kramers_moyal import labelled
 from .push import Push, named_slip, slip_of, wall_label, zero_flux_direction, zero_flux_warning
 
@@ -25,7 +25,7 @@ def wall_steps(model: Model, zero_flux: bool) -> Iterator[Step]:
                 " absorbs: jumps enter it, and none leaves. The density of what is not yet absorbed vanishes there:"
             )
             side = 1 if max(wall.normal) > 0 else -1
-            condition = _at_wall(plain, wall, probability(model), number)
+            condition = replace(_at_wall(plain, wall, probability(model), number), kind="general identity")
             yield Step(
                 "The boundary ",
                 sp.Eq(side * wall.height(model.state), side * wall.level, evaluate=False),
@@ -33,7 +33,7 @@ def wall_steps(model: Model, zero_flux: bool) -> Iterator[Step]:
                 condition,
             )
         elif boundary.kind == "neither":
-            yield Step("No condition is given at ", wall.written, f": {boundary.reason}.")
+            yield Step("No condition is given at the wall ", wall.written, f": {boundary.reason}.")
         elif not zero_flux and plain.constant_rates and len(model.state) > 1:
             yield from _pushing(plain, wall, number)
         else:
@@ -50,7 +50,8 @@ def wall_steps(model: Model, zero_flux: bool) -> Iterator[Step]:
         ]
         reason = "Assume that no probability flows through a wall along its normal."
         reason += " At the model's values that is wrong. " + " ".join(filter(None, misses)) if any(misses) else ""
-    yield Step(reason, *(_condition(plain, wall, number) for number, wall in reflecting))
+    conditions = [_condition(plain, wall, number) for number, wall in reflecting]
+    yield Step(reason, *(map(assumed, conditions) if zero_flux else conditions))
 
 
 def _at_wall(model: Model, wall: Wall, expression: sp.Expr, number: int) -> Statement:
@@ -76,12 +77,12 @@ def _condition(model: Model, wall: Wall, number: int, slip: Sequence[sp.Expr] = 
 
 def _pushing(model: Model, wall: Wall, number: int) -> Iterator[Step]:
     if (push := Push.of(model, wall)) is None:
-        yield Step("No condition is needed at ", wall.written, ": it blocks no jump.")
+        yield Step("No condition is needed at the wall ", wall.written, ": it blocks no jump.")
         return
     try:
         slip = slip_of(model, wall)
     except NoAnswerError as error:
-        yield Step("No condition is given at ", wall.written, f": {error}.")
+        yield Step("No condition is given at the wall ", wall.written, f": {error}.")
         return
     labels, rho = Labels(model), [wall_label(model, "rho", wall, i) for i in range(len(model.state))]
     shown = replace(push, rates=tuple((jump, labels.rate(jump)) for jump, _ in push.rates))

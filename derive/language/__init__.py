@@ -10,12 +10,14 @@ from .names_latex import (
     character_tex,
     is_e_declared,
     name_tex,
+    start_notation,
     symbol_tex,
     text_from_tex,
     text_tex,
     typeset_with,
+    unbraced,
     with_subscript,
 )
-from .notation import At, Average, Factors, Indicator, Named, Partial, Ratio, Root, Terms, Total
+from .notation import At, Average, Factors, Indicator, Marked, Missing, Named, Partial, Ratio, Root, Terms, Total
 from .parser import FUNCTIONS, Call, Parser, check_expansion, parse_comparisons, parse_condition, parse_expression
 from .toml_file import read_bytes, read_toml

@@ -46,6 +46,7 @@ _NATIVE = frozenset(map(chr, [*range(0x20, 0x7F), *range(0xC0, 0x17F)])).union("
     "ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
 )
 _LIGATURES = re.compile(r"(?<=[-',–])(?=[-',])|(?<=[!?‘’])(?=[‘’])")
+_INDEXED = re.compile(r"(\\?[A-Za-z]+(?:\{[^{}]*\})?)(?:_\{([^_^]+)\}|_(\\[A-Za-z]+|\w))?")
 _SIMPLE_NAME = re.compile(r"([^\W\d_][^\W_]*)((?:_(?:[^\W_]+|[+-]))*)(?:\^([A-Za-z0-9+-]{1,8}))?")
 _LONGEST_SUBSCRIPT = 24  # a longer one could not be broken across lines
 _DECLARED: ContextVar[Mapping[str, str]] = ContextVar("declared")
@@ -99,12 +100,32 @@ def with_subscript(name: str, declared: set[str]) -> str:
     return name if f"{head}_{number}" in declared or (number == "0" and head in declared) else f"{head}_{number}"
 
 
+def start_notation(names: Iterable[str], notation: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """NAME_0 as the notation of NAME with an index 0, where no other name is written so."""
+    declared = set(names)
+    taken = [name_tex(with_subscript(name, declared)) for name in declared - set(notation)]
+    taken = [unbraced(latex) for latex in (*taken, *(way for ways in notation.values() for way in ways))]
+    starts = {
+        f"{name}_0": f"{found[1]}_{{{(below + ',') if (below := found[2] or found[3]) else ''}0}}"
+        for name, ways in notation.items()
+        if f"{name}_0" not in notation and (found := _INDEXED.fullmatch(ways[0]))
+    }
+    return {name: latex for name, latex in starts.items() if unbraced(latex) not in taken}
+
+
+def unbraced(latex: str) -> str:
+    """For telling whether two symbols look alike."""
+    return re.sub(r"[{}\s]", "", latex)
+
+
 @contextmanager
 def typeset_with(names: Iterable[str], notation: Mapping[str, Sequence[str]]) -> Iterator[None]:
     """Inside, formulas are typeset for a model with these names and this checked notation."""
     declared = set(names)
     plain = {name: name_tex(with_subscript(name, declared)) for name in declared}
-    token = _DECLARED.set(plain | {name: ways[0] for name, ways in notation.items()})
+    token = _DECLARED.set(
+        start_notation(declared, notation) | plain | {name: ways[0] for name, ways in notation.items()}
+    )
     try:
         yield
     finally:

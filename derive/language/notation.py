@@ -39,6 +39,14 @@ class Root(sp.Function):  # type: ignore[misc]
     """`Root(a)` shows as √a, where SymPy would pull factors out."""
 
 
+class Marked(sp.Function):  # type: ignore[misc]
+    """`Marked(a)` shows a in a box."""
+
+
+class Missing(Marked):
+    """`Missing(a)` shows an empty box where a would stand."""
+
+
 class Indicator(sp.Expr):  # type: ignore[misc]
     """`Indicator(condition)` is 1 where the condition holds and 0 elsewhere."""
 

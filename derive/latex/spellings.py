@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError, located, quoted
-from ..language import GREEK, Names, fields, folded, input_limits, name_tex, with_subscript
+from ..language import GREEK, Names, fields, folded, input_limits, name_tex, start_notation, with_subscript
 from .atoms import MARKS, Atoms, Key, atoms_of
 from .tokens import BRACKETS, tokenize, without_layout
 
@@ -74,12 +74,14 @@ class Spelling:
 
 def _spellings(names: Iterable[str], notation: Mapping[str, tuple[str, ...]]) -> Iterator[Spelling]:
     declared = set(names := list(names))
+    starts = start_notation(declared, notation)
     for name in names:
         ways = [(latex, False) for latex in notation.get(name, ())]
         if not ways:
             head, _, rest = folded(name).partition("_")
             below = f"_{{{rest.replace('_', ',')}}}" * bool(rest)
             ways = [(name_tex(own), False) for own in (name, with_subscript(name, declared))]
+            ways += [(starts[name], False)] if name in starts else []
             ways.append((rf"\mathrm{{{head}}}{below}", False))
             ways.append((f"\\{head}{below}", False) if f"\\{head}" in LETTERS else (head + below, True))
         found: dict[tuple[Key, ...], bool] = {}

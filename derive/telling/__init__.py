@@ -1,10 +1,13 @@
 """A derivation as data: topics, steps and equations, and the symbols and arrangement in which they are shown."""
 
 from .display import (
+    assumed,
     combination,
+    definition,
     density_of,
     equation,
     factored_out,
+    identity,
     key,
     one_root,
     oriented,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -30,6 +31,19 @@ def key(*parts: object) -> str:
 def equation(name: str, *sides: Any, when: Iterable[Any] = ()) -> Statement:
     """A chain of equal sides, without the ones that repeat."""
     return Statement(name, tuple(dict.fromkeys(map(sp.sympify, sides))) if len(sides) > 2 else sides, tuple(when))
+
+
+def identity(name: str, *sides: Any, when: Iterable[Any] = ()) -> Statement:
+    """An equation that holds for every model of its class, and is quoted."""
+    return replace(equation(name, *sides, when=when), kind="general identity")
+
+
+def definition(name: str, *sides: Any) -> Statement:
+    return replace(equation(name, *sides), kind="definition")
+
+
+def assumed(statement: Statement) -> Statement:
+    return replace(statement, kind="assumption")
 
 
 def series(items: Sequence[Any]) -> Sentence:
@@ -152,4 +166,9 @@ def oriented(product: sp.Expr, region: Region) -> sp.Expr:
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
     turned = [(base, power) for base, power in factors if base.is_Add and power.is_Integer and region.sign(base) == -1]
     kept = sp.Mul(*(base**power for base, power in factors if (base, power) not in turned))
-    return sp.Mul(*((-1) ** power for _, power in turned), kept, *((-base) ** power for base, power in turned))
+    whole = sp.Mul(*((-1) ** power for _, power in turned), kept, *((-base) ** power for base, power in turned))
+    # A minus sign in front goes into a difference whose sign is open anyway.
+    open_sums = [factor for factor in sp.Mul.make_args(whole) if factor.is_Add and region.sign(factor) is None]
+    if whole.is_Mul and whole.as_coeff_Mul()[0] < 0 and open_sums:
+        return -(whole / open_sums[0]) * -open_sums[0]
+    return whole

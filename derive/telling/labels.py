@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..algebra import Label
-from ..language import folded, name_tex
+from ..language import folded, name_tex, start_notation, unbraced, with_subscript
 from ..model import Jump, Model
 
 
@@ -25,20 +25,38 @@ class Labels:
         """A label. It gets a tilde if the user has declared the same name."""
         ending = power.replace("+", "p").replace("-", "m").replace("\\infty", "inf")
         name, head = "_".join(filter(None, (letter, "".join(tags), ending))), name_tex(letter)
-        if name in self.model.names or ("".join(tags).isdigit() and name.replace("_", "") in self.model.names):
-            name, head = f"{name}_tilde", rf"\tilde{{{head}}}"
         below = ("," if any(len(tag) > 1 for tag in tags) else "").join(map(self._tag_tex, tags))
-        return Label(name, head + (f"_{{{below}}}" if tags else "") + (f"^{{{power}}}" if power else ""))
+        scripts = (f"_{{{below}}}" if tags else "") + (f"^{{{power}}}" if power else "")
+        is_numbered = "".join(tags).isdigit() and name.replace("_", "") in self.model.names
+        if name in self.model.names or is_numbered or self._is_notation(head + scripts):
+            name, head = f"{name}_tilde", rf"\tilde{{{head}}}"
+        return Label(name, head + scripts)
+
+    def _is_notation(self, tex: str) -> bool:
+        """Whether one of the model's names is typeset like that."""
+        return any(unbraced(ways[0]) == unbraced(tex) for ways in self.model.notation.values())
+
+    def _name_tex(self, name: str) -> str:
+        names, notation = set(self.model.names), self.model.notation
+        if name in notation:
+            return notation[name][0]
+        plain = name_tex(with_subscript(name, names))
+        return plain if name in names else start_notation(names, notation).get(name, plain)
+
+    def tex(self, expression: sp.Expr) -> str:
+        """In the model's notation, for use inside a label."""
+        own = (name for name in expression.free_symbols if not isinstance(name, Label))
+        return str(sp.latex(expression.xreplace({name: Label(name.name, self._name_tex(name.name)) for name in own})))
 
     def _tag_tex(self, tag: str) -> str:
-        if tag in self.model.variables and tag in self.model.notation:
-            return self.model.notation[tag][0]
+        if tag in self.model.variables:
+            return self._name_tex(tag)
         return tag if tag.isdigit() else name_tex(tag)
 
     def free_letter(self, *choices: str) -> str:
         """The first of `choices` that the model does not use."""
         taken = set(map(folded, (*self.tags, *self.model.names)))
-        return next((letter for letter in choices if letter not in taken), choices[0] * 2)
+        return next((c for c in choices if c not in taken and not self._is_notation(name_tex(c))), choices[0] * 2)
 
     @property
     def positions(self) -> tuple[Label, ...]:

@@ -5,6 +5,9 @@ from typing import Any, Literal
 
 import sympy as sp
 
+# Only the first is computed from the model. The others are typed in, and say so wherever they are shown.
+Kind = Literal["derived", "general identity", "definition", "assumption"]
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -14,6 +17,9 @@ class Statement:
     sides: tuple[Any, ...]
     conditions: tuple[Any, ...] = ()  # SymPy relations
     relation: Literal["=", "~", "->", "≈"] = "="  # equal, asymptotically equal, tends to, rounds to
+    kind: Kind = "derived"
+    joint: Literal["for", "with"] = "for"  # whether the conditions restrict it, or complete it
+    marked: "Statement | None" = None  # what a page shows in its place: the same, with boxes round some parts
 
 
 # A sentence: plain text and inline SymPy mathematics, joined as they stand.

@@ -1,6 +1,7 @@
 """The whole derivation of a model, as topics."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 from ..equations.expansion_steps import expansion_topic
@@ -34,6 +35,7 @@ def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
     keys = {topic.key for topic in told}
     if "interval" in keys:  # it takes over where the separation of walls gives up
         refusal, told = None, [topic for topic in told if topic.key != "no-closed-form"]
+        told = [replace(topic, results=()) if topic.key == "potential" else topic for topic in told]  # the same again
     # With internal states, the coupled equations say more than an expansion of indicators would.
     expansion = (
         []

@@ -12,9 +12,10 @@ from hopdrift._derive.algebra import TIME, Label, substitute, symbol
 from hopdrift._derive.claims import Claim, Listed, Pending, Verdict
 from hopdrift._derive.language import Average, Named, Partial, parse_expression, read_toml
 from hopdrift._derive.model import BULK_KINDS, SIGNATURES, Quantity
-from hopdrift._derive.telling import Sentence, Statement, key, series
+from hopdrift._derive.telling import Sentence, Statement, definition, key, series
 
 from ..document import Block, Bullets, Paragraph, Section
+from ..results.changes import with_changes_marked
 from ..results.typeset import quantity_math
 from ..results.verdicts import summary, verdicts_json
 from . import CLAIMS
@@ -69,26 +70,6 @@ def _ordinary(call: Pending) -> Any:
     return quantity_math(Quantity(call.kind, call.args[1:])) if call.kind in SIGNATURES else call
 
 
-def _change(printed: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The smallest parts in which two formulas differ."""
-    if printed.func != right.func or not printed.args:
-        return printed, right
-    old, new = ([part for part in a.args if part not in b.args] for a, b in ((printed, right), (right, printed)))
-    if len(old) == len(new) == 1:
-        return _change(*old, *new)
-    return (sp.Add(*old), sp.Add(*new)) if printed.is_Add else (printed, right)
-
-
-def _marked(printed: Statement, right: Statement) -> list[Block]:
-    """Says what changed, where that is less than the whole formula."""
-    old, new = _change(printed.sides[1], right.sides[1])
-    if old == printed.sides[1] or old == new or printed.sides[0] != right.sides[0]:
-        return []
-    if 0 in (old, new):
-        return [Paragraph(f"The correction {'drops' if old else 'adds'} ", old or new, ".")]
-    return [Paragraph("The change is"), Statement(key(right.key, "change"), (old, new), relation="->")]
-
-
 def _equation(claim: Claim, name: str) -> Statement:
     subject, claimed = map(_typeset, claim.written[:2])
     if claim.kind == "density":
@@ -118,28 +99,32 @@ def _effect(verdict: Verdict) -> Sentence:
     return ("At ", *series(point), gives)
 
 
+def _statements(claim: Claim) -> dict[Any, Statement]:
+    """The claim's equation, under the key None, and those of the names that it defines."""
+    own = {
+        name: definition(key("paper", claim.id, name), name, _typeset(meaning))
+        for name, meaning in claim.own_definitions
+    }
+    return {None: _equation(claim, claim.id), **own}
+
+
 def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
-    claim = verdict.claim
-    order = f" To order {claim.series[1]} in {claim.series[0]}." if claim.series else ""
-    blocks: list[Block] = [
-        Paragraph(f"Source: {claim.source}, on the {claim.model.clock} clock.{order} Printed:"),
-        _equation(claim, claim.id),
-    ]
-    blocks += [
-        Statement(key("paper", claim.id, name), (name, _typeset(meaning))) for name, meaning in claim.own_definitions
-    ]
+    claim, printed = verdict.claim, _statements(verdict.claim)
+    corrected: list[Block] = []
     for correction in corrections:
-        fixed = correction.claim
-        blocks += [Paragraph(f"Corrected, and {correction.verdict}:"), _equation(fixed, fixed.id)]
-        blocks += [
-            Statement(key("paper", fixed.id, name), (name, _typeset(meaning)))
-            for name, meaning in fixed.own_definitions
-            if (name, meaning) not in claim.own_definitions
-        ]
-        blocks += _marked(_equation(claim, claim.id), _equation(fixed, fixed.id))
+        corrected.append(Paragraph(f"{'Also' if corrected else 'Corrected, and'} {correction.verdict}:"))
+        for name, statement in _statements(correction.claim).items():
+            if name not in printed:
+                corrected.append(statement)
+            elif name is None or statement.sides != printed[name].sides:
+                old, new = with_changes_marked(printed[name], statement)
+                printed[name] = printed[name] if printed[name].marked else old
+                corrected.append(new)
+    order = (f" To order {claim.series[1]} in ", _typeset(claim.series[0]), ".") if claim.series else ()
+    source = Paragraph(f"Source: {claim.source}, on the {claim.model.clock} clock.", *order, " Printed:")
     other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
-    blocks.append(Paragraph(f"{claim.note}{other} ", *_effect(verdict)))
-    return Section(_HEADINGS[claim.id], tuple(blocks))
+    effect = Paragraph(f"{claim.note}{other} ", *_effect(verdict))
+    return Section(_HEADINGS[claim.id], (source, *printed.values(), *corrected, effect))
 
 
 def _transform_terms() -> list[Statement]:
@@ -147,7 +132,7 @@ def _transform_terms() -> list[Statement]:
     texts = {name: text for name, text in read_toml(CLAIMS)["define"].items() if name == "A" or name.startswith("a_")}
     names = {name: symbol(name) for text in texts.values() for name in re.findall(r"[A-Za-z]\w*", text)}
     return [
-        Statement(key("paper-term", name), (symbol(name), _typeset(parse_expression(text, names))))
+        definition(key("paper-term", name), symbol(name), _typeset(parse_expression(text, names)))
         for name, text in texts.items()
     ]
 
@@ -177,8 +162,14 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
         "Every displayed equation of Narasimhan and Baumgaertner, “Dynamics of a stochastically driven Brownian "
         "particle in one dimension”, was transcribed as printed and decided by computation, with the quantitative "
         f"statements of its text and our corrections: {summary(verdicts)} Equations go by the labels in the paper's "
-        "source. Below, g(ξ, σ) is the paper's normalised Gaussian, and the mean of exp(A) is the "
-        "Fourier transform at the wave numbers k = -iz, with"
+        "source. A box marks what a correction changes, and an empty box the place of what one form lacks. "
+        "Below, ",
+        sp.Function("g")(symbol("xi"), symbol("sigma")),
+        " is the paper's normalised Gaussian, and ",
+        Average(sp.exp(symbol("A"))),
+        " is the Fourier transform at the wave numbers ",
+        sp.Eq(symbol("k"), -sp.I * symbol("z"), evaluate=False),
+        ", with",
     )
     errata = [
         _erratum(verdict, [other for other in verdicts if other.claim.corrects == verdict.id])
@@ -188,5 +179,5 @@ def audit_section(entries: Sequence[Verdict | Listed]) -> tuple[Section, dict[st
     everything = Section("All verdicts", _all_verdicts(entries))
     found = verdicts_json(entries) | {"summary": f"The paper's equations were checked: {summary(verdicts)}"}
     return Section(
-        "The paper's equations, checked", (Paragraph(opening), *_transform_terms(), *errata, everything)
+        "The paper's equations, checked", (Paragraph(*opening), *_transform_terms(), *errata, everything)
     ), found

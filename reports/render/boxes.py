@@ -9,6 +9,7 @@ from hopdrift._derive.language import character_tex, text_from_tex
 
 RELATIONS = frozenset(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\sim", r"\simeq", r"\to", r"\approx"])
 SIGNS = frozenset(["+", "-", r"\pm", r"\mp"])
+FRAME_WIDTH = 0.7
 
 _TOKEN = re.compile(r"\\\\(?:\[\w+\])?|\\[A-Za-z]+|\\.|\S")
 _WORDS = frozenset([r"\text", r"\mathrm", r"\mathit", r"\mathbf", r"\mathsf", r"\operatorname"])
@@ -27,7 +28,12 @@ _TEXT_WIDTHS = _table(
 )
 _MATH_WIDTHS = (
     _table(
-        {0.0: r"\limits \displaystyle \!", 0.17: r"\,", 0.28: r"\; \: [ ] | . ! '", 0.39: r"( ) i l t \langle \rangle"}
+        {
+            0.0: r"\limits \displaystyle \scriptstyle \phantom \!",
+            0.17: r"\,",
+            0.28: r"\; \: [ ] | . ! '",
+            0.39: r"( ) i l t \langle \rangle",
+        }
         | {0.46: ", ;", 0.5: "0 1 2 3 4 5 6 7 8 9 / c e o r s g q j z", 0.6: r"a b d f h k n p u v x y I \partial"}
         | {0.65: r"\alpha \beta \gamma \delta \lambda \mu \nu \pi \rho \sigma \tau \xi", 0.75: r"w \cdot S L J"}
         | {0.8: "A B C E F G P R T Z", 1.1: "M W", 1.23: r"+ - \pm \mp \times", 1.35: r"\int \ln", 2.0: r"\qquad"}
@@ -37,7 +43,7 @@ _MATH_WIDTHS = (
     | {r"\to": 1.56}
 )
 
-Kind = Literal["token", "word", "group", "fence", "fraction", "root", "scripted", "array"]
+Kind = Literal["token", "word", "group", "fence", "fraction", "root", "scripted", "array", "frame"]
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,9 @@ class _Reader:
         if token == r"\sqrt" and self._peek() == "{":
             inner = self._atom()
             return Box("root", self._since(first), inner.width + 1.06, (inner,))
+        if token == r"\boxed":
+            inner = self._atom()
+            return Box("frame", self._since(first), inner.width + FRAME_WIDTH, (inner,))
         if token in _WORDS:
             content = self._verbatim()
             width = text_width(text_from_tex(content)) * (1.2 if token == r"\mathbf" else 1.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from hopdrift._derive.language import text_from_tex, text_tex
 
-from .boxes import RELATIONS, SIGNS, Box, read_boxes, text_width
+from .boxes import FRAME_WIDTH, RELATIONS, SIGNS, Box, read_boxes, text_width
 
 # What a break costs, in lines.
 _AT_SIGN, _PER_BRACKET, _BETWEEN_FACTORS, _INSIDE_WORD, _LAST_RESORT = 0.1, 3.0, 4.5, 12.0, 40.0
@@ -93,11 +93,20 @@ def _opened(box: Box, room: float) -> list[Box]:
         return _opened_scripts(box, room)
     if box.kind == "fraction":
         return _opened_fraction(box.parts[0], box.parts[1], room)
+    if box.kind == "frame":
+        return [_framed(part) for part in _opened(box.parts[0], room - FRAME_WIDTH)]
     inner = _opened(box.parts[0], room)
     if box.kind == "fence":
         return _fenced(inner, *box.marks)
     *before, last = _fenced(inner)
     return [*before, _token(last.tex + "^{1/2}", last.width + 1.3)]
+
+
+def _framed(box: Box) -> Box:
+    """A frame cannot run over lines, so each operand gets its own."""
+    if _nesting(box) or box.tex in SIGNS | RELATIONS | _SPACES:
+        return box
+    return Box("frame", rf"\boxed{{{box.tex}}}", box.width + FRAME_WIDTH)
 
 
 def _opened_fraction(above: Box, below: Box, room: float) -> list[Box]:

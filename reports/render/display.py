@@ -10,6 +10,7 @@ from hopdrift._derive.telling import Statement
 from .boxes import tex_width
 from .breaking import broken
 from .math_latex import tex
+from .terms import chained
 
 _RELATIONS = {"=": "=", "~": r"\sim", "->": r"\to", "≈": r"\approx"}
 _MOST_ENTRIES = 36  # a larger matrix is listed row by row
@@ -70,12 +71,24 @@ def _indented(texts: list[str], first: str, later: str) -> list[Line]:
     return [Line("", first + texts[0]), *(Line("", f"{later}{{}} {text}") for text in texts[1:])]
 
 
+def annotated_lines(statement: Statement, width: float) -> list[Line]:
+    """For the page, and not for copying: with its marks, and with what it is unless it was derived."""
+    *lines, last = display_lines(statement.marked or statement, width)
+    if statement.kind == "derived":
+        return [*lines, last]
+    note = rf"\qquad \text{{({statement.kind})}}"
+    head = max(tex_width(line.head) for line in (*lines, last))
+    if head + tex_width(last.body + note) > width:
+        return [*lines, last, Line("", note)]
+    return [*lines, Line(last.head, f"{last.body} {note}")]
+
+
 def display_lines(statement: Statement, width: float) -> list[Line]:
     """The statement in lines of at most `width` em."""
     relation = _RELATIONS[statement.relation]
     chains = _chains(statement, width)
-    conditions = r",\; ".join(map(tex, statement.conditions))
-    ending = rf" \quad \text{{for}}\; {conditions}" if conditions else ""
+    conditions = r",\; ".join(map(tex, chained(statement.conditions)))
+    ending = rf" \quad \text{{{statement.joint}}}\; {conditions}" if conditions else ""
     whole = f" {relation} ".join(chains[0])
     if len(chains) == 1 and tex_width(whole + ending) <= width:
         return [Line("", whole + ending)]
@@ -94,5 +107,5 @@ def display_lines(statement: Statement, width: float) -> list[Line]:
     if tex_width(lines[-1].body + ending) <= room:
         return [*lines[:-1], Line(lines[-1].head, lines[-1].body + ending)]
     if conditions:
-        lines += _indented(broken(conditions, room - 3.0), r"\quad \text{for}\; ", r"\qquad ")
+        lines += _indented(broken(conditions, room - 3.0), rf"\quad \text{{{statement.joint}}}\; ", r"\qquad ")
     return lines

@@ -8,7 +8,7 @@ from hopdrift._derive.telling import Statement
 
 from ..document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section
 from .breaking import inline_parts
-from .display import Line, display_lines
+from .display import Line, annotated_lines
 from .latex import statement_tex
 from .math_latex import tex
 from .mathml import mathml, text_html
@@ -70,7 +70,7 @@ class _Writer:
                 return self._section(block, (*within, self._next(within)))
 
     def _equation(self, statement: Statement) -> str:
-        wide, narrow = (display_lines(statement, width) for width in (_WIDE, _NARROW))
+        wide, narrow = (annotated_lines(statement, width) for width in (_WIDE, _NARROW))
         layouts = (
             _lines(wide, "lines") if wide == narrow else _lines(wide, "lines wide") + _lines(narrow, "lines narrow")
         )

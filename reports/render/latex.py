@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hopdrift._derive.telling import Statement
 
 from ..document import Block, Bullets, Document, Figure, Grid, Paragraph, Section, walk
-from .display import Line, display_lines
+from .display import Line, annotated_lines, display_lines
 from .latex_prose import prose_tex
 from .latex_table import grid_tex
 from .template import filled
@@ -29,8 +29,7 @@ def statement_tex(statement: Statement) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(map(_aligned, lines)) + "\n\\end{aligned}"
 
 
-def _display(statement: Statement, width: float) -> str:
-    lines = display_lines(statement, width)
+def _display(statement: Statement, lines: list[Line]) -> str:
     label = rf"\label{{eq:{statement.key}}}"
     if len(lines) == 1:
         return f"\\begin{{equation}}{label}\n  {lines[0].head}{lines[0].body}\n\\end{{equation}}"
@@ -50,9 +49,9 @@ def _heading(title: str, depth: int) -> str:
 def _figure(figure: Figure) -> str:
     return "\n".join(
         [
-            r"\begin{figure}[H]",  # a float would leave its section, and collide with long tables
+            r"\begin{figure}[!htbp]",  # where it does not fit, the text goes on and it tops the next page
             r"  \centering",
-            rf"  \includegraphics[width=\linewidth,height=0.5\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
+            rf"  \includegraphics[width=\linewidth,height=0.45\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
             rf"  \caption[]{{{prose_tex(figure.caption)}}}\label{{fig:{figure.key}}}",
             r"\end{figure}",
         ]
@@ -67,7 +66,7 @@ def _block(block: Block, depth: int) -> str:
             items = "".join(f"  \\item\\relax {prose_tex(item)}\n" for item in block.items)
             return f"\\begin{{itemize}}\n{items}\\end{{itemize}}" if items else ""
         case Statement():
-            return _display(block, _REPORT_WIDTH)
+            return _display(block, annotated_lines(block, _REPORT_WIDTH))
         case Grid():
             return grid_tex(block)
         case Figure():
@@ -83,7 +82,10 @@ def _blocks(blocks: Iterable[Block], depth: int) -> str:
 
 def latex_fragment(blocks: Iterable[Block]) -> str:
     """The blocks for the body of a document with amsmath (tables and figures need more: see the template)."""
-    return _blocks(blocks, 0) + "\n"
+    own = tuple(blocks)
+    if len(own) == 1 and isinstance(own[0], Statement):  # it is asked for to be quoted
+        return _display(own[0], display_lines(own[0], _REPORT_WIDTH)) + "\n"
+    return _blocks(own, 0) + "\n"
 
 
 def latex_files(document: Document) -> dict[str, bytes]:
@@ -99,7 +101,9 @@ def latex_files(document: Document) -> dict[str, bytes]:
     for block in walk((*document.summary, *document.sections, *document.unshown)):
         own = {}
         if isinstance(block, Statement):
-            own = {f"equations/{block.key}.tex": f"{_display(block, _MANUSCRIPT_WIDTH)}\n".encode()}
+            own = {
+                f"equations/{block.key}.tex": f"{_display(block, display_lines(block, _MANUSCRIPT_WIDTH))}\n".encode()
+            }
         elif isinstance(block, Figure):
             own = {f"figures/{block.key}.{ending}": content for ending, content in block.files.items()}
         for name, content in own.items():

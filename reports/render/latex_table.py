@@ -11,7 +11,7 @@ _GAP_POINTS = 12.0
 _SIZES = {r"\small": 10.0, r"\footnotesize": 9.3}
 _NARROWEST = 8.0  # em, for a wrapped column: the widest single character must fit
 _TALLEST_ROW = 16  # lines; a page cannot break inside a row, so a taller one becomes several
-_ROWS_KEPT_TOGETHER = 9
+_FEWEST_ROWS = 4
 _COMFORTABLE = 14.0  # em, below which a column of prose makes the type smaller
 
 
@@ -67,7 +67,10 @@ def _part(grid: Grid, columns: list[int], natural: list[float], body: list[float
         ragged = r"\raggedleft" if kind == "r" else r"\raggedright"
         wrapped = rf">{{{ragged}\arraybackslash}}p{{{width * _SIZES[size]:.1f}pt}}"
         kinds.append(wrapped if width < natural[column] - 1e-6 else kind.replace("w", "l"))
-    is_short = len(grid.rows) <= _ROWS_KEPT_TOGETHER and all(widths[c] >= natural[c] - 1e-6 for c in columns)
+    # No page starts or ends with a stub of the table.
+    breaks = range(_FEWEST_ROWS, len(grid.rows) - _FEWEST_ROWS + 1)
+    is_wrapped = any(widths[c] < natural[c] - 1e-6 for c in columns)
+    kept = [not is_wrapped and n not in breaks and n < len(grid.rows) for n in range(1, len(grid.rows) + 1)]
     heading = [r"\toprule", *([_row(grid.header, widths), r"\midrule"] if grid.header else [])]
     return "\n".join(
         [
@@ -78,7 +81,7 @@ def _part(grid: Grid, columns: list[int], natural: list[float], body: list[float
             r"\endhead",
             r"\bottomrule",
             r"\endfoot",
-            *(_row(row, widths) + "*" * (is_short and n < len(grid.rows)) for n, row in enumerate(grid.rows, 1)),
+            *(_row(row, widths) + "*" * stays for row, stays in zip(grid.rows, kept, strict=True)),
             r"\end{longtable}",
             # A long table takes a number even when it shows none.
             r"\addtocounter{table}{-1}" * (not caption) + r"\endgroup",

@@ -13,6 +13,8 @@ from hopdrift._derive.language import (
     Average,
     Factors,
     Indicator,
+    Marked,
+    Missing,
     Named,
     Partial,
     Ratio,
@@ -24,7 +26,7 @@ from hopdrift._derive.language import (
 )
 
 from .boxes import tex_width
-from .terms import is_sum, joined_terms, signed_terms, split_sign, unwrapped
+from .terms import chained, is_sum, joined_terms, signed_terms, split_sign, unwrapped
 
 _TALL = re.compile(r"\\(d?frac|int|iint|iiint|sum|prod|lim|begin|left|sqrt)(?![a-z])")
 _WORD = re.compile(r"\\(mathrm|text)\{")
@@ -53,8 +55,13 @@ def _product(factors: Iterable[str]) -> str:
     return written or "1"
 
 
+def _unmarked(factor: Any) -> Any:
+    return factor.args[0] if isinstance(factor, Marked) else factor
+
+
 def _follows_fraction(factor: Any) -> bool:
     """Functions stand after the fraction of their coefficient, not on top of it."""
+    factor = _unmarked(factor)
     base = factor.base if isinstance(factor, sp.Pow) else factor
     return isinstance(base, (sp.Function, Indicator, sp.Derivative, *_OPERATORS)) and not (
         is_sum(base) or isinstance(base, Root | Factors)
@@ -82,7 +89,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         # An integral or a sum would take in the factors after it.
         open_ended = isinstance(factor, sp.Piecewise) or (not last and factor.has(*_OPERATORS))
         slashed = self._in_script and not last and "/" in written
-        loose = is_sum(factor) or written.startswith("-") or open_ended or slashed
+        loose = is_sum(_unmarked(factor)) or written.startswith("-") or open_ended or slashed
         return bracketed(written) if loose else written
 
     def _factors(self, factors: list[Any]) -> list[str]:
@@ -132,7 +139,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
                 above.append(factor)
         if not below:
             return "-" * negative + _product(self._factors(above))
-        after = [] if self._in_script else [f for f in above if _follows_fraction(f) or self._is_tall_sum(f)]
+        is_tall = any(map(self._is_tall_sum, below))  # then nothing is gained by keeping the top low
+        after = [
+            f for f in above if not self._in_script and (_follows_fraction(f) or (self._is_tall_sum(f) and not is_tall))
+        ]
         fraction = self._fraction([factor for factor in above if factor not in after], below)
         return "-" * negative + _product([fraction, *self._factors(after)])
 
@@ -141,6 +151,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
     @staticmethod
     def _factor_order(factor: Any) -> tuple[Any, ...]:
+        factor = _unmarked(factor)
         base = factor.base if factor.is_Pow else factor
         late = isinstance(base, (Named, Average, Partial, Total, *_OPERATORS))
         kind = (late, _follows_fraction(factor), not isinstance(factor, sp.exp), is_sum(base), not factor.is_number)
@@ -190,8 +201,14 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Relational(self, relation: Any) -> str:
         return f"{self._print(relation.lhs)} {_RELATIONS[relation.rel_op]} {self._print(relation.rhs)}"
 
+    def _print_Between(self, between: Any) -> str:
+        lower, upper = between.args
+        first, second = (_RELATIONS[one.rel_op.replace(">", "<")] for one in between.args)
+        return f"{self._print(lower.lts)} {first} {self._print(lower.gts)} {second} {self._print(upper.gts)}"
+
     def _connected(self, word: str, condition: Any) -> str:
-        parts = [(self._print(part), isinstance(part, sp.And | sp.Or)) for part in sp.ordered(condition.args)]
+        own = (chained if word == "and" else list)(tuple(sp.ordered(condition.args)))
+        parts = [(self._print(part), isinstance(part, sp.And | sp.Or)) for part in own]
         return rf" \;\text{{{word}}}\; ".join(bracketed(part) if nested else part for part, nested in parts)
 
     def _print_And(self, condition: Any) -> str:
@@ -227,6 +244,13 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         ]
         measures = [rf"\, d{self._print(limit[0])}" for limit in integral.limits]
         return " ".join([*signs, self._factor(integral.function), *measures])
+
+    def _print_Sum(self, total: Any) -> str:
+        signs = [
+            rf"\sum_{{{self._script(index)}={self._script(low)}}}^{{{self._script(high)}}}"
+            for index, low, high in reversed(total.limits)
+        ]
+        return " ".join([*signs, self._factor(total.function)])
 
     def _print_Limit(self, limit: Any) -> str:
         function, variable, point, direction = limit.args
@@ -267,6 +291,12 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_Root(self, root: Any) -> str:
         return rf"\sqrt{{{self._print(root.args[0])}}}"
+
+    def _print_Marked(self, marked: Any) -> str:
+        inner = r"\phantom{x}" if isinstance(marked, Missing) else self._print(marked.args[0])
+        return r"\boxed{" + r"\scriptstyle " * self._in_script + inner + "}"
+
+    _print_Missing = _print_Marked
 
     def _print_Indicator(self, indicator: Any) -> str:
         return r"\mathbf{1}" + bracketed(self._print(indicator.args[0]), "[", "]")

@@ -71,6 +71,8 @@ def _tidy(parent: Element, elements: list[Element]) -> None:
         if child.tag == "mtext" and (child.text or "").isdigit():
             parent[index] = elements[int(child.text or "")]
             continue
+        if child.tag == "menclose":  # Chromium does not draw it
+            child.tag, child.attrib = "mrow", {"class": "marked"}
         child.text = child.text and unescape(child.text)
         before = parent[index - 1] if index else None
         if child.text in _OPERATORS:

@@ -68,7 +68,8 @@ def _statement(statement: Statement, width: int) -> list[str]:
     first, *others = (_harmless(linear(side)) for side in statement.sides)
     sides = [first, *(f" {statement.relation} {side}" for side in others)]
     conditions = ", ".join(_harmless(linear(condition)) for condition in statement.conditions)
-    ending = f"   for {conditions}" if conditions else ""
+    ending = f"   {statement.joint} {conditions}" if conditions else ""
+    ending += f"   ({statement.kind})" * (statement.kind != "derived")
     if cell_len(whole := "    " + "".join(sides) + ending) <= width:
         return [whole]
     lines: list[str] = []

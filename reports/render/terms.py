@@ -1,5 +1,6 @@
 """The order and the signs of terms, as both the typeset and the linear formulas show them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -43,6 +44,28 @@ def signed_terms(total: Any) -> list[tuple[bool, Any]]:
     terms = [term for part in total.as_ordered_terms() for term in signed_terms(part)]
     first_added = next((place for place, (negative, _) in enumerate(terms) if not negative), 0)
     return [terms.pop(first_added), *terms]
+
+
+class Between(sp.Function):  # type: ignore[misc]
+    """Two inequalities, of which the second starts with what ends the first."""
+
+
+def chained(conditions: Sequence[Any]) -> list[Any]:
+    """The conditions, with a lower and an upper bound on one name as a < x < b."""
+    rest, done = list(conditions), []
+    while rest:
+        one = rest.pop(0)
+        pairs = (pair for other in rest for pair in ((one, other), (other, one)))
+        if pair := next((pair for pair in pairs if _meet(*pair)), None):
+            rest.remove(pair[1] if pair[0] is one else pair[0])
+        done.append(Between(*pair) if pair else one)
+    return done
+
+
+def _meet(lower: Any, upper: Any) -> bool:
+    if not (hasattr(lower, "gts") and hasattr(upper, "lts")):
+        return False
+    return bool(lower.gts == upper.lts and lower.gts.is_Symbol)
 
 
 def joined_terms(terms: list[tuple[bool, str]]) -> str:

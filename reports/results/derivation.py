@@ -44,9 +44,9 @@ def jump_grid(model: Model) -> Grid:
         guards = [(sp.And(*jump.guards),) if jump.guards else "always"] if guarded else []
         rows.append((name, *steps, (jump.rate,), *guards))
     header: tuple[Cell, ...] = ("jump", *((name,) for name in model.state), "rate", *["when"] * guarded)
-    return Grid(
-        header, tuple(rows), "l" + "r" * len(model.state) + "l" * (1 + guarded), ("The jumps and their steps.",)
-    )
+    alignment = "l" + "r" * len(model.state) + "l" * (1 + guarded)
+    has_fractions = any(r"\frac" in tex(jump.rate) for jump in model.entries)
+    return Grid(header, tuple(rows), alignment, ("The jumps and their steps.",), has_fractions)
 
 
 def step_blocks(step: Step) -> list[Block]:
@@ -105,6 +105,7 @@ def _equations_json(topics: Sequence[Topic]) -> dict[str, Any]:
             "text": f" {statement.relation} ".join(map(linear, statement.sides)),
             "conditions": list(map(to_text, statement.conditions)),
             "latex": statement_tex(statement),
+            "kind": statement.kind,
         }
         for statement in statements(topics)
     }

@@ -1,11 +1,13 @@
 """The lattice beside its continuum at t = inf, as a section and as JSON."""
 
 import math
+from decimal import ROUND_UP, Context
 from typing import Any
 
 from hopdrift._numeric.validation import Barrier, LongRun
 
 from ..document import Block, Cell, Code, Grid, Paragraph, Section
+from .scale import SPACING, scale_headings
 
 
 def warning(barrier: Barrier) -> str:
@@ -16,10 +18,15 @@ def warning(barrier: Barrier) -> str:
     )
 
 
+def _rounded_up(value: float) -> float:
+    """To two digits. A bound must not round down."""
+    return float(Context(prec=2, rounding=ROUND_UP).create_decimal(f"{value:.10g}"))
+
+
 def long_run_findings(found: LongRun) -> list[str]:
     worst = max(found.comparisons, key=lambda row: row.distance)
     distance = (
-        f"At t = inf the continuum is within {100 * worst.distance:.2g}% of the lattice."
+        f"At t = inf the continuum is within {_rounded_up(100 * worst.distance):g}% of the lattice."
         if math.isfinite(worst.distance)
         else f"At t = inf the continuum and the lattice differ in kind for {worst.quantity}."
     )
@@ -39,7 +46,11 @@ def long_run_section(found: LongRun) -> Section:
             Code(row.quantity),
             f"{row.lattice:.8g}",
             f"{row.continuum:.8g}",
-            "" if row.relative is None or not math.isfinite(row.relative) else f"{row.relative:+.2g}",
+            ""
+            if row.relative is None or not math.isfinite(row.relative)
+            else f"{row.relative:+.2g}"
+            if row.relative
+            else "0",
         )
         for row in found.comparisons
     )
@@ -47,12 +58,16 @@ def long_run_section(found: LongRun) -> Section:
         Grid(("quantity", "exact", "continuum", "relative error"), rows, "lrrr", ("The two answers at t = inf.",))
     ]
     if found.convergence:
-        caption = "The continuum's relative error on lattices with steps of 1/n and the same drift and diffusion."
-        header = ("quantity", *(f"n = {n}" for n in found.convergence[0].scales), "limit")
+        caption = (
+            "The continuum's relative error on lattices with steps of ",
+            SPACING,
+            " and the same drift and diffusion.",
+        )
+        header: tuple[Cell, ...] = ("quantity", *scale_headings(found.convergence[0].scales), "limit")
         errors: tuple[tuple[Cell, ...], ...] = tuple(
             (Code(s.quantity), *(f"{e:.1e}" for e in (*s.errors, s.limit))) for s in found.convergence
         )
-        blocks.append(Grid(header, errors, "l" + "r" * (len(header) - 1), (caption,)))
+        blocks.append(Grid(header, errors, "l" + "r" * (len(header) - 1), caption))
     return Section("Exact and continuum, side by side", (*map(Paragraph, long_run_findings(found)), *blocks))
 
 

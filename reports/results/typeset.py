@@ -19,11 +19,16 @@ from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Sect
 from ..render.linear import linear
 from ..render.math_latex import tex
 
+_POWER_OF_TEN = r"[-+]?\d+(?:\.\d+)?e[-+]?\d+"
+_NUMBER = re.compile(rf"{_POWER_OF_TEN}|-\d+(?:\.\d+)?%?")
 _TYPED = re.compile(
     rf"`(?P<code>[^`]+)`|(?<!\S)(?P<option>--[a-z-]+(?: lattice)?)|\b(?P<late>t = inf)\b"
+    r"|(?<![\w.*/^)-])(?<![-+*/] )(?P<value>[^\W\d]\w* = -?\d+(?:\.\d+)?)(?=[,;:.]?(?: [^-+*/]|$))"
+    rf"|(?<![\w.])(?P<number>{_POWER_OF_TEN}|(?<= )-\d+\.\d+)(?!\w)|(?P<call>lattice\(\.\.\.\))"
     rf"|\b(?P<quantity>(?:{'|'.join(SIGNATURES)})\((?:[^()]|\([^()]*\))*\))|(?<![\w:-])(?P<name>\w+_\w+)(?![\w-])"
 )
 _INFINITY = Label("inf", r"\infty")
+_SYMBOLS = {"inf": (_INFINITY,), "-inf": (-_INFINITY,), "t": (TIME,)}
 _LEAST_REPEATS = 2
 
 
@@ -42,14 +47,25 @@ def quantity_math(quantity: Quantity) -> Any:
         return Factors(sp.S.Half, _rate(call("var", first)))
     if kind == "prob":
         return Named(Label("Pr", r"\operatorname{Pr}"), first)
-    return call(
-        kind, first, *(argument for argument in rest if argument is not sp.false and (kind, argument) != ("passage", 1))
-    )
+    if kind == "hit" and rest in ([], [sp.false]):
+        return Named(Label("hit", r"\operatorname{Pr}_{\text{reach}}"), first)
+    if kind == "passage":
+        time = Named(Label("T", "T"), first)
+        return Average(time ** rest[0] if rest else time)
+    return call(kind, first, *rest)
 
 
 def _rate(mean: sp.Expr) -> Label:
     """With a slash, so that it fits a line of a table."""
     return Label(f"d {linear(mean)}/dt", f"d{tex(mean)}/dt")
+
+
+def _number(text: str) -> Label:
+    """With a true minus sign, and a power of ten written out."""
+    digits, _, power = text.replace("%", r"\%").partition("e")
+    if power and not float(digits):
+        return Label(text, "0")
+    return Label(text, digits + (rf" \times 10^{{{int(power)}}}" if power and int(power) else ""))
 
 
 class Typesetter:
@@ -80,7 +96,11 @@ class Typesetter:
     def _cell(self, cell: Cell) -> Cell:
         if isinstance(cell, Code):
             return (found,) if (found := self._quantity(cell.text)) is not None else cell
-        return (_INFINITY,) if cell == "inf" else cell
+        if type(cell) is not str:
+            return cell
+        if _NUMBER.fullmatch(cell):
+            return (_number(cell),)
+        return _SYMBOLS.get(cell, cell)
 
     def _quantity(self, text: str) -> Any:
         with suppress(HopdriftError):
@@ -100,6 +120,12 @@ class Typesetter:
         yield text[done:]
 
     def _piece(self, kind: str, text: str) -> Any:
+        if kind == "number":
+            return _number(text)
+        if kind == "value":
+            name, value = text.split(" = ")
+            left = TIME if name == "t" else self._piece("name", name)
+            return None if left is None else sp.Eq(left, _number(value), evaluate=False)
         if kind == "name":
             return self._model.symbol(text) if text in (*self._model.variables, *self._model.parameters) else None
         return self._quantity(text) if kind == "quantity" else sp.Eq(TIME, _INFINITY) if kind == "late" else Code(text)
@@ -109,6 +135,7 @@ class Typesetter:
         left, right, *others = (*statement.sides, None)
         if (
             others != [None]
+            or statement.marked
             or not isinstance(right, sp.Expr)
             or right.atoms(sp.Function)
             or isinstance(right, sp.MatrixBase)
@@ -128,4 +155,9 @@ class Typesetter:
             top = combination((sp.factor(weight), root**k) for (k,), weight in polynomial.terms()[::-1])
         meaning = sp.Eq(root, sp.sqrt(base), evaluate=False)
         shown = top if bottom == 1 else Ratio(top, bottom)
-        return replace(statement, sides=(left, shown), conditions=(*statement.conditions, meaning))
+        return replace(
+            statement,
+            sides=(left, shown),
+            conditions=(*statement.conditions, meaning),
+            joint="for" if statement.conditions else "with",
+        )

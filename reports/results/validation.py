@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from hopdrift._derive.model import LINEAR_NOISE
+from hopdrift._derive.telling import Sentence
 from hopdrift._derive.theories import Residual
 from hopdrift._numeric.validation import CLOSE, LEAST_ORDER, LIMIT_TOLERANCE, Comparison, Validation, size_time
 
 from ..document import Block, Bullets, Code, Figure, Grid, Paragraph, Section
 from .digits import backed, significant
+from .scale import SCALE, SPACING, scale_headings
 from .tables import csv_text, model_json, refusal_lines, refused_json
 
 _SHOWN_DIGITS = 8
@@ -166,18 +168,23 @@ def residual_blocks(validation: Validation) -> list[Block]:
     ]
 
 
-def _scaling(validation: Validation) -> str:
+def _scaling(validation: Validation) -> Sentence:
     if validation.theory == LINEAR_NOISE:
-        grown = validation.model.size or "every rate, at the same concentrations,"
+        size = validation.model.size
         return (
-            f"A right theory must become exact in larger systems. So {grown} and the start are multiplied by n. "
-            f"Errors are taken at t = {size_time(validation.model).text}, relative to the lattice's value."
+            "A right theory must become exact in larger systems. So ",
+            validation.model.symbol(size) if size else "every rate, at the same concentrations,",
+            " and the start are multiplied by ",
+            SCALE,
+            f". Errors are taken at t = {size_time(validation.model).text}, relative to the lattice's value.",
         )
     return (
-        "A right theory must become exact on finer lattices. So lengths are multiplied by n and time by the square of "
-        "n, and at each wall the stronger side of the model's own jumps, falling or rising, is slowed until the gap's "
-        "drift is of order 1/n. No jump is added. Errors are relative to the spread, in a frame that moves with the "
-        "mean."
+        "A right theory must become exact on finer lattices. So lengths are multiplied by ",
+        *(SCALE, " and time by ", SCALE**2),
+        ", and at each wall the stronger side of the model's own jumps, falling or rising, is slowed until the gap's "
+        "drift is of order ",
+        SPACING,
+        ". No jump is added. Errors are relative to the spread, in a frame that moves with the mean.",
     )
 
 
@@ -196,11 +203,12 @@ def convergence_blocks(validation: Validation) -> list[Block]:
     blocks: list[Block] = (
         [
             Paragraph(
-                f"{_scaling(validation)} Each must fall with an order of at least {LEAST_ORDER} in 1/n, and "
-                f"extrapolate to less than {LIMIT_TOLERANCE} at infinite n."
+                *_scaling(validation),
+                *(f" Each must fall with an order of at least {LEAST_ORDER} in ", SPACING),
+                *(f", and extrapolate to less than {LIMIT_TOLERANCE} at infinite ", SCALE, "."),
             ),
             Grid(
-                ("quantity", *(f"n = {n}" for n in validation.scales), "order", "limit", "vanishes"),
+                ("quantity", *scale_headings(validation.scales), "order", "limit", "vanishes"),
                 tuple(rows),
                 "l" + "r" * (len(validation.scales) + 2) + "l",
                 (f"The relative error of {_subject(validation).lower()} under scaling.",),

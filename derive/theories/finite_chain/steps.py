@@ -10,7 +10,7 @@ from ...algebra import Region, enclose, precision
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Average, Factors, Named, Terms
 from ...model import Model, Quantity, allowed_region
-from ...telling import Labels, Statement, Step, Topic, equation, factored_out, key, probability, series
+from ...telling import Labels, Statement, Step, Topic, equation, factored_out, identity, key, probability, series
 from .chain import Chain, chain_of, own_values, shaping_names
 from .late_values import chain_formula
 
@@ -60,11 +60,11 @@ def chain_topic(model: Model) -> Topic:
             f", the process reaches {len(chain.points):,} states. With the rates ",
             rate,
             " between them, the law on each class that is never left obeys",
-            equation("chain-balance", sp.Sum(Terms(Factors(p_j, back), Factors(-p_i, rate)), states), sp.S.Zero),
+            identity("chain-balance", sp.Sum(Terms(Factors(p_j, back), Factors(-p_i, rate)), states), sp.S.Zero),
         ),
         Step(
             "The chance of ending in a class, and the mean time to a target, obey the backward equation",
-            equation("chain-backward", sp.Sum(Factors(rate, Terms(u_j, -u_i)), states), -g_i),
+            identity("chain-backward", sp.Sum(Factors(rate, Terms(u_j, -u_i)), states), -g_i),
         ),
         Step(
             "For the chance, ",

@@ -20,6 +20,7 @@ from ...telling import (
     Topic,
     combination,
     equation,
+    identity,
     key,
     probability,
     series,
@@ -109,7 +110,7 @@ def _method(gap: Gap) -> Iterator[Step]:
         ". Then as many roots lie inside the unit circle as the longest step away from the wall has sites. Past a few "
         "boundary sites the law is a sum over those roots. The balance of flow across each cut near the wall, and the "
         "total mass, fix the rest.",
-        equation("gap-law", _site(gap, n), term),
+        identity("gap-law", _site(gap, n), term),
     )
     movers = [i for i in range(len(model.state)) if model.state[i] != gap.wall.height(model.state)]
     if not movers:
@@ -121,7 +122,7 @@ def _method(gap: Gap) -> Iterator[Step]:
     q, a, hop = Label("q_j", "q_{j}"), Label("a_j", "a_{j}"), Label("h_j", "h_{j}")
     v, over = labels.make("v"), Label("sum_j", r"\sum_{j}")
     change = Terms(a, Named(f, n + hop), -Named(f, n))
-    spread = Factors(sp.S.Half, Label("sum_n", rf"\sum_{{{sp.latex(n)}}}"), _site(gap, n), over, q, change**2)
+    spread = Factors(sp.S.Half, Label("sum_n", rf"\sum_{{{labels.tex(n)}}}"), _site(gap, n), over, q, change**2)
     yield Step(
         "Let jump j have the rate ",
         q,
@@ -132,9 +133,9 @@ def _method(gap: Gap) -> Iterator[Step]:
         ". Sums run over the jumps that are possible. The solution ",
         f,
         " of the Poisson equation is linear plus geometric terms from "
-        "the other roots, and it turns the variable into a martingale. These general identities give the diffusivity:",
-        equation("gap-poisson", Factors(over, q, change), v),
-        equation(
+        "the other roots, and it turns the variable into a martingale. They give the diffusivity:",
+        identity("gap-poisson", Factors(over, q, change), v),
+        identity(
             "gap-diffusivity", labels.make("D"), Terms(spread, -(v**2) / 2) if model.clock == "discrete" else spread
         ),
     )

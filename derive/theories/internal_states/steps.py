@@ -21,8 +21,10 @@ from ...telling import (
     Step,
     Topic,
     combination,
+    definition,
     equation,
     factored_out,
+    identity,
     key,
     paper_style,
     probability,
@@ -109,7 +111,7 @@ class _Teller:
         lead = "Summed over the positions, they are the equations of a finite chain, with the stationary law"
         if max(map(sp.count_ops, weights)) > _MOST_LAW_OPERATIONS:
             yield Step(
-                f"{lead} that `hopdrift eval` gives as prob(...) at t = inf. Its formulas are too long to print."
+                f"{lead} that `hopdrift eval` gives as `prob(...)` at t = inf. Its formulas are too long to print."
             )
             return
         yield Step(
@@ -179,9 +181,9 @@ class _Teller:
 
     def coefficients(self) -> Iterator[Step]:
         method = (
-            "Weight each jump by the exponential of z times its step. The top eigenvalue of the coupled equations then "
-            "generates the cumulants per unit time, and its first two orders in z follow from three coefficients of "
-            "the characteristic polynomial."
+            "Weight each jump by the exponential of a counting field times its step. The top eigenvalue of the "
+            "coupled equations then generates the cumulants per unit time, and its first two orders in the field "
+            "follow from three coefficients of the characteristic polynomial."
         )
         if self.found and all(sp.count_ops(statement.sides[1]) < _MOST_OPERATIONS for statement in self.formulas):
             yield Step(
@@ -198,8 +200,9 @@ class _Teller:
         pairs = itertools.combinations_with_replacement(range(size), 2)
         terms += [((1 + (i != j)) * self.diffusion(i, j), Partial(p, x[i], x[j])) for i, j in pairs]
         yield Step(
-            "Over many changes of the internal state, the density of the positions therefore obeys",
-            equation("fokker-planck", Partial(p, TIME), combination(terms)),
+            *("Over many changes of the internal state, ", *series(self.phases.positions)),
+            *(" may be taken as the continuous ", *series(x), ", whose density obeys"),
+            identity("fokker-planck", Partial(p, TIME), combination(terms)),
         )
 
     def consequences(self) -> Iterator[Step]:
@@ -213,7 +216,7 @@ class _Teller:
                 yield Step(name, " has no drift, whatever the rates are.")
                 continue
             v = self.drift(i)
-            randomness = equation(
+            randomness = definition(
                 key("randomness", tag), self._names(self.labels.free_letter(*"Rq"), i), 2 * self.diffusion(i, i) / v
             )
             yield Step("The randomness of ", name, ", its variance over its mean at long times, is", randomness)
@@ -279,21 +282,26 @@ class _Teller:
 
 def finite_time_topic(theory: Theory, phases: Phases) -> Topic:
     model, x = theory.model, phases.positions[0]
-    letters = Labels(model).free_letter("m", "M", "u")
-    moment, other = (Label(f"{letters}_{i}^({k})", f"{letters}_{{{i}}}^{{({k})}}") for i, k in ("ik", "jl"))
-    gain = Label("sum_(j->i) q sum_l binomial(k, l) a^(k-l)", r"\sum_{j \to i} q \sum_{l \leq k} \binom{k}{l} a^{k-l}")
+    labels = Labels(model)
+    m, i, j, k, low, q, a = (labels.free_letter(*own) for own in ("mMu", "iIb", "jJc", "kKp", "lLh", "qQr", "aAd"))
+    moment, other = (Label(f"{m}_{at}^({power})", f"{m}_{{{at}}}^{{({power})}}") for at, power in ((i, k), (j, low)))
+    gain = Label(
+        f"sum_({j}->{i}) {q} sum_{low} binomial({k}, {low}) {a}^({k}-{low})",
+        rf"\sum_{{{j} \to {i}}} {q} \sum_{{{low} \leq {k}}} \binom{{{k}}}{{{low}}} {a}^{{{k}-{low}}}",
+    )
+    loss = Label(f"sum_({i}->{j}) {q}", rf"\sum_{{{i} \to {j}}} {q}")
     left = Total(moment, TIME) if model.clock == "continuous" else Named(Label("Delta", r"\Delta"), moment)
     steps = [
         Step(
             "Let ",
             moment,
-            " be the mean of the k-th power of ",
-            x,
-            ", counting only the internal state i. Each jump has a rate q and a step a. The coupled equations give",
-            equation(
+            *(" be the mean of ", x ** labels.make(k), ", counting only the internal state ", labels.make(i)),
+            *(". Each jump has a rate ", labels.make(q), " and a step ", labels.make(a)),
+            ". The coupled equations give",
+            identity(
                 "phase-moments",
                 left,
-                Terms(Factors(gain, other), Factors(-1, Label("sum_(i->j) q", r"\sum_{i \to j} q"), moment)),
+                Terms(Factors(gain, other), Factors(-1, loss, moment)),
             ),
         ),
         Step(
@@ -321,7 +329,7 @@ def wall_topic(theory: Diffusion) -> Topic:
         return no_closed_form(error)
     assert axis.wall is not None
     model, r, p = theory.solution.model, axis.position, probability(theory.model)
-    height = equation(key("coordinate", r), r, axis.wall.height(model.state) - axis.offset)
+    height = definition(key("coordinate", r), r, axis.wall.height(model.state) - axis.offset)
     teller, pairs = _Teller(phases_of(theory.model), theory.model), list(enumerate(axis.wall.normal))
     spreading = sp.Add(*(a * b * teller.diffusion(*sorted((i, j))) for i, a in pairs for j, b in pairs))
     own = [
@@ -337,11 +345,11 @@ def wall_topic(theory: Diffusion) -> Topic:
             height,
             *own,
         ),
-        Step("No probability is lost at the wall:", equation(key("wall", r), At(flux, r, 0), 0)),
+        Step("No probability is lost at the wall:", identity(key("wall", r), At(flux, r, 0), 0)),
     ]
     if axis.reflected:
         names = [
-            equation(key("scaled", r, i), n, paper_style(v))
+            definition(key("scaled", r, i), n, paper_style(v))
             for i, (n, v) in enumerate(axis.scaled, 1)
             if axis.moment(1).has(n)
         ]

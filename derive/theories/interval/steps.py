@@ -6,7 +6,18 @@ import sympy as sp
 
 from ...algebra import TIME, Region, collected, limit, substitute
 from ...language import At, Average, Named, Partial
-from ...telling import Labels, Statement, Step, Topic, combination, density_of, equation, paper_style
+from ...telling import (
+    Labels,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    definition,
+    density_of,
+    equation,
+    identity,
+    paper_style,
+)
 from ..diffusion import DIFFUSION, DRIFT, REGION, START, X
 from . import images
 from .backward import LENGTH, Shape, Terms, exit_moment, stationary, stationary_mean, written
@@ -51,7 +62,7 @@ class _Telling:
             for part in (" The wall at ", sp.Eq(self.x, at, evaluate=False), f" {end.kind}.")
         ]
         values = [equation(f"interval-{name.name}", self.names[name], value) for name, value in span.values]
-        position = equation("interval-coordinate", self.x, span.distance(self.line.height))
+        position = definition("interval-coordinate", self.x, span.distance(self.line.height))
         return Step("In the continuum, ", self.x, " drifts and diffuses at constant rates.", *walls, position, *values)
 
     def _generator(self, u: sp.Expr) -> sp.Expr:
@@ -61,9 +72,9 @@ class _Telling:
     def backward(self) -> Iterator[Step]:
         u, f = self.u, self.f
         conditions = [
-            equation(f"backward-{kind}", At(u, self.start, at), Named(f, at))
+            identity(f"backward-{kind}", At(u, self.start, at), Named(f, at))
             if kind == ABSORBS
-            else equation(f"backward-{kind}", At(Partial(u, self.start), self.start, at), 0)
+            else identity(f"backward-{kind}", At(Partial(u, self.start), self.start, at), 0)
             for kind, at in zip(self.shape.kinds, self.places, strict=False)
         ]
         why = {
@@ -74,7 +85,7 @@ class _Telling:
             *("As a function of the start, the mean ", u, " of any ", Named(f, self.x)),
             " obeys the backward equation, and begins at ",
             *(Named(f, self.start), ".", *(why[kind] for kind in dict.fromkeys(self.shape.kinds))),
-            equation("backward", Partial(u, TIME), self._generator(u)),
+            identity("backward", Partial(u, TIME), self._generator(u)),
             *conditions,
         )
         if ABSORBS in self.shape.kinds:
@@ -83,7 +94,7 @@ class _Telling:
                 *("The chance to end on a given wall is a steady solution. The moments of the time ", self.T),
                 " to absorption vanish on a wall that absorbs, and each follows from the one before, by an integrating "
                 "factor. Every solution below was proved by substitution.",
-                equation("backward-moments", self._generator(moment), combination([(-self.k, before)])),
+                identity("backward-moments", self._generator(moment), combination([(-self.k, before)])),
             )
 
     def _both_drifts(self, name: str, left: sp.Expr, solve: Callable[[Shape], sp.Expr]) -> Iterator[Statement]:
@@ -165,7 +176,7 @@ class _Telling:
     def finite_times(self) -> Iterator[Step]:
         a, k, kinds = self.own(self.shape.drift / (2 * DIFFUSION)), self.k, self.shape.kinds
         mixed = kinds == (ABSORBS, REFLECTS)
-        waves = equation(
+        waves = identity(
             "interval-modes", *((k * sp.cos(k * self.L), a * sp.sin(k * self.L)) if mixed else (sp.sin(k * self.L), 0))
         )
         yield Step(

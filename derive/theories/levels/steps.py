@@ -18,6 +18,7 @@ from ...telling import (
     Topic,
     equation,
     factored_out,
+    identity,
     key,
     probability,
     series,
@@ -68,14 +69,14 @@ def _method(ladder: Ladder) -> Iterator[Step]:
         " hold the rates one block inwards, within a block, and one block outwards. The law ",
         g,
         " of the site at which the next block inwards is first entered is the least non-negative solution of",
-        equation("level-descent", Terms(down, Factors(same, g), Factors(up, g**2)), 0),
+        identity("level-descent", Terms(down, Factors(same, g), Factors(up, g**2)), 0),
     )
     this, following = Label("pi_k", r"\pi_{k}"), Label("pi_(k+1)", r"\pi_{k+1}")
     yield Step(
         "With each trip outwards counted as one step, the other sites form a finite chain. Its stationary law, and the "
         "total mass, fix the first block. From there on the law is matrix-geometric:",
-        equation("level-law", following, Factors(this, r)),
-        equation("level-ratio", Factors(r, Terms(same, Factors(up, g))), -up),
+        identity("level-law", following, Factors(this, r)),
+        identity("level-ratio", Factors(r, Terms(same, Factors(up, g))), -up),
     )
     yield Step(
         "A velocity is the stationary mean of rate times step. A diffusivity also needs the Poisson equation, whose "

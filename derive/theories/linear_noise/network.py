@@ -13,6 +13,7 @@ from ...equations import bulk_rates
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Indicator
 from ...model import Jump, Model, guards_as_walls, linear_form, rate_walls, stand_ins, summed
+from ...telling import Labels
 from ..interface import Setting
 
 _ROUGH = (Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs, sp.factorial)
@@ -64,7 +65,7 @@ class Network:
 
         def entry(*pair: int) -> Label:
             names = [self.x[i] for i in sorted(pair)]
-            return Label(f"<C {names[0]} {names[1]}>", f"C_{{{','.join(map(sp.latex, names))}}}")
+            return Label(f"<C {names[0]} {names[1]}>", f"C_{{{','.join(map(Labels(self.model).tex, names))}}}")
 
         return sp.Matrix(len(self.x), len(self.x), entry)
 

@@ -15,7 +15,7 @@ from ...equations import factored
 from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Partial, Ratio, Root, Terms, Total
 from ...model import Values, allowed_region
-from ...telling import Labels, Statement, Step, Topic, combination, equation, key, oriented
+from ...telling import Labels, Statement, Step, Topic, combination, definition, equation, identity, key, oriented
 from ..interface import Setting
 from .fate import fate_notes
 from .fixed_points import MOST_VARIABLES, FixedPoint, at, fixed_points, mean_correction, stationary_noise
@@ -39,7 +39,7 @@ def noise_topic(setting: Setting, flow: Flow) -> Topic:
     except NoAnswerError as error:
         steps.append(Step(f"No fixed point is given in symbols: {error}. `eval` follows the flow with your numbers."))
     with suppress(NoAnswerError):
-        warnings = [Step(f"At the model's values: {note}") for note in fate_notes(flow)]
+        warnings = [Step(f"At the model's values, {note[:1].lower()}{note[1:]}") for note in fate_notes(flow)]
         steps, told.headline = [*steps, *warnings], [*told.headline, *warnings]
     return Topic("linear-noise", "The linear-noise approximation", tuple(steps), tuple(told.headline))
 
@@ -82,7 +82,7 @@ class _Teller:
             yield Step("Conservation laws tie some variables to the others:", *laws)
         width = Root(self.size) if self.model.size else sp.S.One
         split = (
-            equation(key("noise-ansatz", x), x, combination([(self.size, phi), (width, xi)]))
+            definition(key("noise-ansatz", x), x, combination([(self.size, phi), (width, xi)]))
             for x, phi, xi in zip(network.x, self.phi, self.xi, strict=True)
         )
         lead = ("For large ", self.size, ", each") if self.model.size else ("With the rates as they stand, each",)
@@ -139,11 +139,10 @@ class _Teller:
         )
         yield Step(
             "It obeys a Langevin equation with white noise ", white,
-            " of unit strength, and so is Gaussian. The variables have ",
-            *([self.size, " times "] if self.model.size else []),
-            "its covariance ", spread, ":",
-            equation("langevin", Total(xi, TIME), Terms(Factors(jacobian, xi), Factors(Root(strength), white))),
-            equation("noise-covariance", Total(spread, TIME), Terms(*change, strength)),
+            " of unit strength, and so is Gaussian, with ", "covariance " if len(self.xi) > 1 else "variance ", spread,
+            *([". The variables have ", self.size, " times that"] if self.model.size else []), ":",
+            identity("langevin", Total(xi, TIME), Terms(Factors(jacobian, xi), Factors(Root(strength), white))),
+            identity("noise-covariance", Total(spread, TIME), Terms(*change, strength)),
         )  # fmt: skip
 
     def _moments(self, state: Values, name: str, region: Region) -> list[Statement]:
@@ -163,8 +162,8 @@ class _Teller:
             definitions = transient(self.network)
             means = [(x, _one_fraction(Formula.of(x, definitions).expanded())) for x in self.network.x]
             if all(sp.count_ops(value) < _MOST_OPERATIONS for _, value in means):
-                shown = (equation(key("noise-mean", x), Average(x), value) for x, value in means)
-                yield Step("These equations have a closed solution. `eval` gives its variance too:", *shown)
+                shown = (equation(key("noise-mean", x), Average(x), oriented(value, self.region)) for x, value in means)
+                yield Step("These equations have a closed solution. Its mean is", *shown)
 
     def fixed_points(self) -> Iterator[Step]:
         for number, point in enumerate(points := fixed_points(self.network), 1):
@@ -264,4 +263,4 @@ def _positive(condition: sp.Expr, region: Region) -> Any:
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(condition))]
     rest = sp.expand(sp.Mul(*(region.strict_sign(base) or base for base, power in factors if not power.is_even)))
     losses = sp.Add(*(term for term in sp.Add.make_args(rest) if term.could_extract_minus_sign()))
-    return sp.Gt(rest - losses, -losses, evaluate=False)
+    return sp.Gt(rest - losses, -losses, evaluate=False) if rest != losses else sp.Lt(-losses, 0, evaluate=False)

@@ -8,7 +8,7 @@ import sympy as sp
 from ...algebra import Formula, Label, Region, relax
 from ...errors import NoAnswerError, OtherKindError
 from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Quantity, allowed_region, guards_as_walls
-from ...telling import Topic
+from ...telling import Labels, Topic
 from ..interface import Setting, Theory
 from .hierarchy import Hierarchy
 
@@ -64,7 +64,7 @@ class MomentEquations(Theory):
             flow = self.hierarchy.flow(field.moved, field.power) if field.power else 1
             if (observable := sp.expand(field.factor * flow)) == 0:
                 return sp.S.Zero
-            label = Label(f"<{observable}>", rf"\langle {sp.latex(observable)} \rangle")
+            label = Label(f"<{observable}>", rf"\langle {Labels(self.model).tex(observable)} \rangle")
             problems[label] = self._problem(observable)
             return label
 

@@ -7,7 +7,7 @@ import sympy as sp
 from ...algebra import TIME, Definition, Formula, Label, Region, relax, substitute
 from ...errors import NoAnswerError, OtherKindError
 from ...model import BULK_KINDS, STOPPED_KINDS, Field, Means, Quantity
-from ...telling import Topic
+from ...telling import Labels, Topic
 from ..interface import Theory
 from .antiderivative import antiderivative, gathered
 from .hierarchy import Hierarchy
@@ -68,7 +68,10 @@ class TimedMoments(Theory):
             if (until := _clamped(stretch, self.region)) == stretch.start:
                 break
             solution = _solved(matrix.xreplace(stretch.drives), values, stretch.start, self.region)
-            values = [Label(f"<{m}>_{number}", rf"\langle {sp.latex(m)} \rangle_{{{number}}}") for m in monomials]
+            values = [
+                Label(f"<{m}>_{number}", rf"\langle {Labels(self.model).tex(m)} \rangle_{{{number}}}")
+                for m in monomials
+            ]
             definitions += zip(values, (substitute(value, {TIME: until}) for value in solution), strict=True)
             values = [sp.S.One if monomial == 1 else label for monomial, label in zip(monomials, values, strict=True)]
         return dict(zip(monomials, values, strict=True)), definitions

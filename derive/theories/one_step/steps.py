@@ -11,7 +11,7 @@ from ...algebra import Label, tidy
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Average, Factors, Ratio, Terms
 from ...model import Quantity, allowed_region, guards_as_walls
-from ...telling import Labels, Sentence, Statement, Step, Topic, equation, probability, series
+from ...telling import Labels, Sentence, Statement, Step, Topic, definition, equation, identity, probability, series
 from ..finite_chain import FiniteChain, own_values
 from ..finite_chain.steps import rounded
 from ..interface import Setting
@@ -26,12 +26,6 @@ _BITS = 64
 Wanted = tuple[str, sp.Expr, Quantity]
 
 
-def _at(label: Label, site: sp.Expr) -> Label:
-    """The label with a site below it."""
-    below = sp.latex(site)
-    return Label(f"{label.name}[{site}]", f"{label.tex}_{{{below}}}")
-
-
 def _relations(*pairs: tuple[sp.Expr, sp.Expr]) -> Sentence:
     return series([sp.Eq(*pair, evaluate=False) for pair in pairs])
 
@@ -44,6 +38,10 @@ class _Telling:
         self.up, self.down, self.chance, self.time, self.j, self.k, self.i, self.ratio = (
             labels.make(labels.free_letter(*choices)) for choices in letters
         )
+
+    def _at(self, label: Label, site: sp.Expr) -> Label:
+        """The label with a site below it."""
+        return Label(f"{label.name}[{site}]", f"{label.tex}_{{{Labels(self.model).tex(site)}}}")
 
     @cached_property
     def general(self) -> Setting:
@@ -67,12 +65,14 @@ class _Telling:
         try:
             up, down = stretch.rates
         except NoAnswerError:
-            return Step(*lead, ", call the rates up and down ", _at(self.up, n), " and ", _at(self.down, n), ".")
+            return Step(
+                *lead, ", call the rates up and down ", self._at(self.up, n), " and ", self._at(self.down, n), "."
+            )
         return Step(
             *lead,
             " the rates up and down are",
-            equation("rate-up", _at(self.up, n), up),
-            equation("rate-down", _at(self.down, n), down),
+            equation("rate-up", self._at(self.up, n), up),
+            equation("rate-down", self._at(self.down, n), down),
         )
 
     def _formulas(self, setting: Setting, wanted: list[Wanted], ending: str = "") -> list[Statement]:
@@ -88,11 +88,11 @@ class _Telling:
             return found
         named = {p: self.ratio**p.exp for p in powers}
         short = (replace(one, sides=(one.sides[0], one.sides[1].xreplace(named))) for one in found)
-        return [equation(f"exact-ratio{ending}", self.ratio, bases.pop()), *short]
+        return [definition(f"exact-ratio{ending}", self.ratio, bases.pop()), *short]
 
     def answers(self, wanted: list[Wanted]) -> Iterator[Step]:
         """The closed forms, those where the rates up and down are equal, and the values."""
-        general, n = self.general, self.n
+        general = self.general
         needs = [p for p in general.region.positive if p not in allowed_region(self.model, {}).positive]
         where = [sp.Ne(p.base, 0, evaluate=False) if p.is_Pow else sp.Gt(p, 0, evaluate=False) for p in needs]
         if formulas := self._formulas(general, wanted):
@@ -110,7 +110,10 @@ class _Telling:
                 values.append(rounded(f"{key}-value", label, self._value(quantity.at(self.own.known))))
         if values:
             yield Step(
-                "At the model's values, from ", *_relations((n, own_values(self.model)[self.start])), ",", *values
+                "At the model's values, from ",
+                *_relations((self.start, own_values(self.model)[self.start])),
+                ",",
+                *values,
             )
 
     def _value(self, quantity: Quantity) -> sp.Expr:
@@ -123,10 +126,11 @@ class _Telling:
     def _backward(self, name: str, u: Label, right: int, ends: list[tuple[int, int]]) -> Statement:
         n, stretch = self.n, self.stretch
         steps = (
-            Factors(_at(rate, n), Terms(_at(u, n + step), -_at(u, n))) for rate, step in ((self.up, 1), (self.down, -1))
+            Factors(self._at(rate, n), Terms(self._at(u, n + step), -self._at(u, n)))
+            for rate, step in ((self.up, 1), (self.down, -1))
         )
-        conditions = (sp.Eq(_at(u, stretch.site(side)), value, evaluate=False) for side, value in ends)
-        return equation(name, Terms(*steps), sp.Integer(right), when=conditions)
+        conditions = (sp.Eq(self._at(u, stretch.site(side)), value, evaluate=False) for side, value in ends)
+        return replace(identity(name, Terms(*steps), sp.Integer(right), when=conditions), joint="with")
 
     def passage(self) -> tuple[list[Step], list[Step]]:
         stretch, n, j, k = self.stretch, self.n, self.j, self.k
@@ -134,18 +138,18 @@ class _Telling:
         sites = [stretch.site(side) for side in sides]
         goal, either = sp.Eq(n, sites[-1]), sp.Or(*(sp.Eq(n, site) for site in sites))
         wanted: list[Wanted] = [
-            ("exact-passage-time", _at(self.time, self.start), Quantity("passage", (either, sp.S.One)))
+            ("exact-passage-time", self._at(self.time, self.start), Quantity("passage", (either, sp.S.One)))
         ]
         meaning: Sentence = (
             "the mean time ",
-            _at(self.time, n),
+            self._at(self.time, n),
             " until it reaches ",
             *(sites[0], " or ", sites[-1])[: 2 * len(sites) - 1],
         )
         equations = [self._backward("exact-backward-time", self.time, -1, [(side, 0) for side in sides])]
         if len(sides) == 2 or not stretch.high.is_finite:
-            wanted.insert(0, ("exact-splitting", _at(self.chance, self.start), Quantity("hit", (goal, sp.false))))
-            meaning = ("the chance ", _at(self.chance, n), " that it ever reaches ", sites[-1], ", and ", *meaning)
+            wanted.insert(0, ("exact-splitting", self._at(self.chance, self.start), Quantity("hit", (goal, sp.false))))
+            meaning = ("the chance ", self._at(self.chance, n), " that it ever reaches ", sites[-1], ", and ", *meaning)
             equations.insert(
                 0, self._backward("exact-backward-chance", self.chance, 0, [(s, int(s == sides[-1])) for s in sides])
             )
@@ -159,27 +163,27 @@ class _Telling:
                 *equations,
             )
         ]
-        product = sp.Product(Ratio(_at(self.down, k), _at(self.up, k)), (k, stretch.low + 1, j))
+        product = sp.Product(Ratio(self._at(self.down, k), self._at(self.up, k)), (k, stretch.low + 1, j))
         if len(sides) == 2:
             top, bottom = (sp.Sum(product, (j, stretch.low, end - 1)) for end in (n, stretch.high))
             steps.append(
                 Step(
                     "Each is of first order in the differences, so two sums solve it. For the chance,",
-                    equation("exact-splitting-sum", _at(self.chance, n), Ratio(top, bottom)),
+                    identity("exact-splitting-sum", self._at(self.chance, n), Ratio(top, bottom)),
                 )
             )
         elif sides == [-1]:
-            weight = sp.Product(Ratio(_at(self.up, k), _at(self.down, k)), (k, self.i, j - 1))
-            inner = sp.Sum(Factors(Ratio(sp.S.One, _at(self.down, j)), weight), (j, self.i, stretch.high))
+            weight = sp.Product(Ratio(self._at(self.up, k), self._at(self.down, k)), (k, self.i, j - 1))
+            inner = sp.Sum(Factors(Ratio(sp.S.One, self._at(self.down, j)), weight), (j, self.i, stretch.high))
             steps.append(
                 Step(
                     "The differences obey an equation of first order. Where arrival is certain, two sums give",
-                    equation("exact-passage-sum", _at(self.time, n), sp.Sum(inner, (self.i, stretch.low + 1, n))),
+                    identity("exact-passage-sum", self._at(self.time, n), sp.Sum(inner, (self.i, stretch.low + 1, n))),
                 )
             )
         answers = list(self.answers(wanted))
         with suppress(NoAnswerError):
-            ratio = sp.Eq(Ratio(_at(self.down, n), _at(self.up, n)), Backward(stretch).ratio, evaluate=False)
+            ratio = sp.Eq(Ratio(self._at(self.down, n), self._at(self.up, n)), Backward(stretch).ratio, evaluate=False)
             steps.append(Step("Here ", ratio, " at every site, so the products are powers."))
         check = Step(
             "Each closed form is checked by substitution into its equation and its boundary conditions. ",
@@ -187,30 +191,29 @@ class _Telling:
             if stretch.high.is_finite
             else "Of the solutions that are not negative, it is the least: the limit as a far wall recedes.",
         )
-        lead = Step("On the lattice, from the start ", n, ", these are exact: ", *meaning, ".")
+        lead = Step("The lattice gives, exactly, ", *meaning, ", for any start ", sp.Eq(n, self.start), ".")
         return [*steps, *answers, check], [lead, *answers]
 
     def law(self) -> tuple[list[Step], list[Step]]:
         stretch, n, k, p = self.stretch, self.n, self.k, probability(self.model)
-        flows = (Factors(_at(self.down, n + 1), _at(p, n + 1)), Factors(_at(self.up, n), _at(p, n)))
-        product = sp.Product(Ratio(_at(self.up, k), _at(self.down, k + 1)), (k, stretch.low, n - 1))
+        flows = (Factors(self._at(self.down, n + 1), self._at(p, n + 1)), Factors(self._at(self.up, n), self._at(p, n)))
+        product = sp.Product(Ratio(self._at(self.up, k), self._at(self.down, k + 1)), (k, stretch.low, n - 1))
         steps = [
             Step(
                 "In the stationary state no probability passes between neighbours, which leaves one law:",
-                equation("pair-balance", *flows),
-                equation("product-law", _at(p, n), Factors(_at(p, stretch.low), product)),
+                identity("pair-balance", *flows),
+                identity("product-law", self._at(p, n), Factors(self._at(p, stretch.low), product)),
             )
         ]
         with suppress(NoAnswerError):
-            ratio = equation("law-ratio", Ratio(_at(p, n + 1), _at(p, n)), (law := ProductLaw(stretch)).ratio)
-            steps.append(Step("Here", ratio))
-            steps[-1] = Step(f"Here the law is {_family_name(law)}:", ratio)
+            ratio = equation("law-ratio", Ratio(self._at(p, n + 1), self._at(p, n)), (law := ProductLaw(stretch)).ratio)
+            steps.append(Step(f"Here the law is {_family_name(law)}:", ratio))
         wanted: list[Wanted] = [
-            ("lowest-site", _at(p, stretch.low), Quantity("prob", (sp.Eq(n, stretch.low),))),
+            ("lowest-site", self._at(p, stretch.low), Quantity("prob", (sp.Eq(n, stretch.low),))),
             ("exact-stationary-mean", Average(n), Quantity("mean", (n,))),
             ("exact-stationary-variance", Terms(Average(n**2), -(Average(n) ** 2)), Quantity("var", (n,))),
         ]
-        answers, rates = list(self.answers(wanted)), series([_at(self.up, k), _at(self.down, k)])
+        answers, rates = list(self.answers(wanted)), series([self._at(self.up, k), self._at(self.down, k)])
         return [*steps, *answers], [
             Step(
                 "On the lattice, with the rates ", *rates, " up and down, the stationary law is", steps[0].statements[1]

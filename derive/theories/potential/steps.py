@@ -10,7 +10,7 @@ from ...algebra import collected
 from ...errors import NoAnswerError
 from ...language import Factors, Named, Ratio, Terms, Total
 from ...model import Quantity, allowed_region
-from ...telling import Labels, Sentence, Statement, Step, Topic, combination, equation, oriented
+from ...telling import Labels, Sentence, Step, Topic, combination, definition, equation, identity, oriented
 from ..interface import Setting
 from .closed import ClosedIntegrals
 from .line import Line, line_of
@@ -30,7 +30,7 @@ class _Teller:
     def __init__(self, line: Line) -> None:
         self.line, self.x, self.labels, self.headline = line, line.x, Labels(line.model), list[Step]()
         self.potential, self.scale, self.speed = (
-            self._name(*letters) for letters in (("U", "V"), ("S", "Y"), ("m", "w"))
+            self._name(*letters) for letters in (("U", "V"), ("Psi", "Y"), ("m", "w"))
         )
         self.y = self._name("y", "z", "xi")
         self.low, self.high = (line.ends[side].place for side in (-1, 1))
@@ -47,12 +47,12 @@ class _Teller:
 
     def _ends(self) -> Sentence:
         parts = [
-            (f"has no {'upper' if side > 0 else 'lower'} end",)
+            (f"no {'upper' if side > 0 else 'lower'} end",)
             if end.kind == "open"
-            else (f"{end.kind} at ", end.place)
+            else ("an end at ", end.place, f" that {end.kind}")
             for side, end in self.line.ends.items()
         ]
-        return ("The range of ", self.x, " ", *parts[0], " and ", *parts[1], ". ")
+        return ("The range of ", self.x, " has ", *parts[0], ", and ", *parts[1], ". ")
 
     def method(self) -> Iterator[Step]:
         line, x, y, u = self.line, self.x, self.y, self._name("u", "f", "g")
@@ -61,24 +61,24 @@ class _Teller:
             *self._ends(),
             "The chance of an outcome and the mean time to it, as functions of the start, are found from the backward "
             "operator, whose coefficients are those of the expansion:",
-            equation(
+            definition(
                 "backward-operator",
-                Factors(self._name("L", "G"), u),
+                Factors(self._name("G", "K"), u),
                 Terms(Factors(drift, Total(u, x)), Factors(diffusion, Total(u, x, x))),
             ),
             equation("line-drift", drift, self._shown(line.drift)),
             equation("line-diffusion", diffusion, self._shown(line.diffusion)),
         )
         here = Named(self.potential, x)
-        potential = [equation("potential-slope", Total(self.potential, x), -Ratio(drift, diffusion))]
+        potential = [definition("potential-slope", Total(self.potential, x), -Ratio(drift, diffusion))]
         with suppress(NoAnswerError):
             if sp.count_ops(closed := ClosedIntegrals(line).potential) < _MOST_OPERATIONS:
                 potential.append(equation("potential", here, closed))
         yield Step("Up to a constant, the potential is given by", *potential)
         yield Step(
             "Any such operator annihilates the scale integral, and the speed density carries no flux:",
-            equation("scale-integral", Named(self.scale, x), sp.Integral(sp.exp(Named(self.potential, y)), y)),
-            equation("speed-density", Named(self.speed, x), Ratio(sp.exp(-here), diffusion)),
+            definition("scale-integral", Named(self.scale, x), sp.Integral(sp.exp(Named(self.potential, y)), y)),
+            definition("speed-density", Named(self.speed, x), Ratio(sp.exp(-here), diffusion)),
         )
 
     def answers(self) -> Iterator[Step]:
@@ -88,7 +88,7 @@ class _Teller:
             return
         if len(absorbing) == 2:
             yield self._splitting()
-        yield self._passage(absorbing)
+        yield from self._passage(absorbing)
 
     def _closed(self, kind: str, *arguments: sp.Basic) -> list[sp.Expr]:
         with suppress(NoAnswerError):
@@ -103,7 +103,7 @@ class _Teller:
         total = sp.Integral(Named(self.speed, self.y), (self.y, self.low, self.high))
         return Step(
             "Where the speed density has a finite integral, the stationary density is",
-            equation("continuum-stationary", density, Ratio(Named(self.speed, self.x), total)),
+            identity("continuum-stationary", density, Ratio(Named(self.speed, self.x), total)),
         )
 
     def _rise(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -115,9 +115,9 @@ class _Teller:
         lead = ("In the continuum, the chance of ending at ", sp.Eq(self.x, self.high), " is")
         self.headline += [Step(*lead, equation("continuum-splitting", chance, form)) for form in closed]
         general = Ratio(self._rise(self.low, start), self._rise(self.low, self.high))
-        return Step(*lead, equation("continuum-splitting", chance, general, *closed))
+        return Step(*lead, (equation if closed else identity)("continuum-splitting", chance, general, *closed))
 
-    def _passage(self, absorbing: list[int]) -> Step:
+    def _passage(self, absorbing: list[int]) -> Iterator[Step]:
         line, y, start = self.line, self.y, self.line.start
 
         def from_end(side: int, place: sp.Expr) -> list[sp.Expr]:
@@ -134,13 +134,16 @@ class _Teller:
 
         target = sp.Or(*(sp.Eq(self.x, line.ends[side].place) for side in absorbing))
         time = Named(self.labels.make("T", "c"), start)
-        statements: list[Statement] = [equation("continuum-passage", time, Terms(part(-1), part(1)))]
-        statements += [equation("continuum-passage-closed", time, f) for f in self._closed("passage", target, sp.S.One)]
-        return Step(
-            "The operator turns the mean time to absorption into -1. That time is zero on an absorbing end, and has no "
-            "slope at a reflecting one. Where absorption is certain,",
-            *statements,
+        yield Step(
+            *("The operator turns the mean time to absorption into ", sp.S.NegativeOne, ". That time is zero on an "),
+            "absorbing end" + ", and has no slope at a reflecting one" * (len(absorbing) < 2),
+            ". Where absorption is certain,",
+            identity("continuum-passage", time, Terms(part(-1), part(1))),
         )
+        varies = line.drift.has(self.x) or line.diffusion.has(self.x)  # if not, the interval's own form is shorter
+        for form in self._closed("passage", target, sp.S.One):
+            closed = equation("continuum-passage-closed", time, form)
+            yield Step("The integrals give", closed, layout="displays" if varies else "aside")
 
 
 def _over_exponential(value: sp.Expr) -> sp.Expr:

@@ -8,7 +8,19 @@ import sympy as sp
 
 from ....algebra import TIME, Formula, Label, Region, asymptote, collected, limit
 from ....language import Average, Factors, Named, Partial, Total
-from ....telling import Labels, Sentence, Statement, Step, Topic, combination, equation, key, paper_style, series
+from ....telling import (
+    Labels,
+    Sentence,
+    Statement,
+    Step,
+    Topic,
+    combination,
+    definition,
+    equation,
+    key,
+    paper_style,
+    series,
+)
 from .. import half_line
 from ..axis import Axis
 from ..continuum import Continuum
@@ -40,7 +52,9 @@ def _free(axis: Axis, tag: str) -> Iterator[Step]:
 def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
     case_b = axis.wall is None
     names = [(name, meaning) for name, meaning in axis.scaled if axis.moment(1).has(name)]
-    scaled = [equation(key("scaled", tag, i), name, paper_style(meaning)) for i, (name, meaning) in enumerate(names, 1)]
+    scaled = [
+        definition(key("scaled", tag, i), name, paper_style(meaning)) for i, (name, meaning) in enumerate(names, 1)
+    ]
     method: Sentence = ("In case B, ", axis.position, " is reflected too, and its moments have the same form. With")
     if not case_b:
         method = (

@@ -16,9 +16,12 @@ from ....telling import (
     Statement,
     Step,
     Topic,
+    assumed,
     combination,
+    definition,
     density_of,
     equation,
+    identity,
     key,
     one_root,
     probability,
@@ -150,7 +153,9 @@ def _steps(whole: Separation) -> Iterator[Step]:
             " would have been with the same noise and no wall. The wall's push so far is the difference of the two, "
             "and it has moved the variables along the wall by the slip times that. The other coordinates leave this "
             "out, so they stay free, and independent of both.",
-            equation(key("free-motion", gap.position), gap.free.position, Terms(gap.start, gap.velocity * TIME, noise)),
+            definition(
+                key("free-motion", gap.position), gap.free.position, Terms(gap.start, gap.velocity * TIME, noise)
+            ),
         )
     scale = ""
     if len(gaps) == len(free) == 1 and any(weight.has(sp.Pow) for weight in free[0].weights):
@@ -207,7 +212,7 @@ def _separated_equation(whole: Separation) -> Iterator[Step]:
     deltas = [Named(Label("delta", r"\delta"), axis.position - axis.start) for axis in axes]
     statements = [
         equation("separated", Partial(p, TIME), combination(terms)),
-        equation(
+        identity(
             "start",
             density_of(model, *Labels(model).positions, time=sp.S.Zero),
             Factors(*[Labels(model).make("J")] * (whole.jacobian != 1), *deltas),
@@ -258,7 +263,7 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
         return
     axis = whole.walled.axes[0]
     moved = [
-        equation(
+        definition(
             "coordinate-case-B",
             axis.position,
             whole.linear(dot(axis.weights, Labels(model).positions) - axis.offset, list(Labels(model).positions)),
@@ -272,5 +277,5 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
         + ". Case B always has zero flux" * bool(whole.no_slip)
         + ":",
         *([] if same else moved),
-        equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0),
+        assumed(equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0)),
     )
