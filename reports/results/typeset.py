@@ -65,7 +65,9 @@ def _number(text: str) -> Label:
     digits, _, power = text.replace("%", r"\%").partition("e")
     if power and not float(digits):
         return Label(text, "0")
-    return Label(text, digits + (rf" \times 10^{{{int(power)}}}" if power and int(power) else ""))
+    if not (power and int(power)):
+        return Label(text, digits)
+    return Label(text, rf"{digits} \times " * (digits != "1") + f"10^{{{int(power)}}}")
 
 
 class Typesetter:

@@ -46,7 +46,7 @@ def gap_topic(model: Model) -> Topic:
 
 
 def _headline(model: Model, gap: Gap) -> list[Step]:
-    """The velocities and the stall, where they are short and no second wall adds a condition."""
+    """A single variable's law, or the velocities and the stall, if they are short and there is no second wall."""
     if gap.origin or not model.parameters:
         return []
     labels, stationary = Labels(model), sp.Lt(gap.drift(gap.wall), 0, evaluate=False)
@@ -58,6 +58,13 @@ def _headline(model: Model, gap: Gap) -> list[Step]:
         return []
     tags = dict(zip(model.state, labels.tags, strict=True))
     short = {name: v for name, v in speeds.items() if v != 0 and sp.count_ops(v) < _MOST_OPERATIONS // 2}
+    if len(model.state) == 1:  # the gap is all there is, so its law is the answer
+        found = [one for one in _values(law, numbers, "general") if sp.count_ops(one.sides[1]) < _MOST_OPERATIONS // 2]
+        ratio = (", whose tail has the ratio ", labels.make(labels.free_letter(*"zy")), " from site to site") * (
+            gap.rise == 1
+        )
+        lead = Step("Where ", stationary, ", the lattice has a stationary law", *ratio, ". Exactly,", *found)
+        return [lead] if len(found) > gap.rise + 1 else []
     if not short:
         return []
     shown = (equation(key("lattice-velocity", tags[x], "general"), labels.make("v", tags[x]), short[x]) for x in short)

@@ -12,6 +12,8 @@ from hopdrift._derive.algebra import symbol
 from hopdrift._derive.language import Factors, Marked, Missing, Terms
 from hopdrift._derive.latex import Vocabulary, read_latex
 from hopdrift._derive.telling import Labels, Statement
+from hopdrift._derive.theories import Walls
+from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._reports.document import Document, Figure, Grid, Paragraph, Section, Verbatim
 from hopdrift._reports.output.pdf import typeset
 from hopdrift._reports.render.html import html_page
@@ -97,6 +99,13 @@ def test_numbers_and_values_are_set_as_mathematics():
     written = latex_fragment(Typesetter(hopdrift.load("moran")).blocks(blocks))
     assert r"At $n = 0$ it lost $2.0 \times 10^{-23}$; k = 1, and n = 2*k." in written
     assert all(part in written for part in ("2.0e-23", "$t$", r"$-0.5\%$", "$0$"))
+
+
+def test_a_queue_opens_with_its_exact_law():
+    queue = hopdrift.load("mm1")
+    results = [one for topic in derive_topics(queue, 2, Walls()) for step in topic.results for one in step.statements]
+    (mean,) = (one.sides[1] for one in results if one.key == "lattice-mean-general")
+    assert mean.xreplace(queue.values) == 1  # rho/(1 - rho) at rho = 1/2
 
 
 def test_two_bounds_become_one_chain():

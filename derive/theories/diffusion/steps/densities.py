@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ....algebra import TIME, Label, Region, collected, require_zero
-from ....language import At, Factors, Named, Partial, Terms
+from ....language import At, Factors, Named, Partial
 from ....model import dot
 from ....telling import (
     Labels,
@@ -168,8 +168,7 @@ def _stationary(whole: Separation) -> Iterator[Step]:
             statements.append(equation(key("stationary", tag), law, shown, when=conditions[-1:]))
             drift = axis.values[1][1].xreplace(whole.meanings)
             if not drift.has(sp.Pow) or drift.is_rational_function():
-                parts = [Terms(*drift.as_ordered_terms())] if drift.is_Add else [drift]
-                statements.append(equation(key("drift", tag, "explicit"), axis.drift, *parts))
+                statements.append(equation(key("drift", tag, "explicit"), axis.drift, drift))
     if not statements:
         return
     yield Step(

@@ -10,6 +10,7 @@ from ....algebra import TIME, Formula, Label, Region, asymptote, collected, limi
 from ....language import Average, Factors, Named, Partial, Total
 from ....telling import (
     Labels,
+    Layout,
     Sentence,
     Statement,
     Step,
@@ -130,6 +131,8 @@ def variables_topic(whole: Separation) -> Topic:
     steps = tuple(_variable_steps(whole))
     late = [step for step in steps if step.layout == "table"][: len(whole.model.state) <= 2]
     gaps = [axis for axis in whole.free.axes if axis.reflected]
+    if len(whole.model.state) == 1 and gaps:  # whether it settles says all that the table does
+        late = []
     # The table speaks of the gap's coefficients, so they go with it.
     named = [equation(key("coefficient", label), label, value) for a in gaps for label, value in a.values[1:3] if late]
     lead = [Step("The distance from the wall has a drift towards it, and a diffusion, of", *named)] if named else []
@@ -146,7 +149,8 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
             equation(key("inverse", tag, case), x, whole.linear(continuum.in_axes(n), positions))
             for tag, x, n in zip(labels.tags, labels.positions, whole.model.state, strict=True)
         ]
-        yield Step("In case B the inverse is" if case else "Invert the change of coordinates:", *inverse)
+        layout: Layout = "aside" if len(positions) == 1 and inverse[0].sides[1] == positions[0] else "displays"
+        yield Step("In case B the inverse is" if case else "Invert the change of coordinates:", *inverse, layout=layout)
         reason: Sentence = (
             "The coordinates are independent, so means and variances add, exactly." if len(positions) > 1 else "So",
         )
@@ -158,7 +162,7 @@ def _variable_steps(whole: Separation) -> Iterator[Step]:
                 positions[0],
                 " go in" + ", and in the slip, which case B takes as zero" * bool(continuum.slips) + ".",
             )
-        yield Step(*reason, *_variable_moments(whole, continuum, case))
+        yield Step(*reason, *_variable_moments(whole, continuum, case), layout=layout)
     if len(whole.free.axes) == 2 and isinstance(cross := whole.bulk.diffusion[0, 1], Label):
         plain = replace(whole, cross=False)
         statements = [s for s in _variable_moments(plain, plain.free, "diagonal") if s.key.startswith(("mean", "var"))]

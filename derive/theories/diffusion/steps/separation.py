@@ -21,7 +21,6 @@ from ....telling import (
     definition,
     density_of,
     equation,
-    identity,
     key,
     one_root,
     probability,
@@ -212,7 +211,7 @@ def _separated_equation(whole: Separation) -> Iterator[Step]:
     deltas = [Named(Label("delta", r"\delta"), axis.position - axis.start) for axis in axes]
     statements = [
         equation("separated", Partial(p, TIME), combination(terms)),
-        identity(
+        definition(
             "start",
             density_of(model, *Labels(model).positions, time=sp.S.Zero),
             Factors(*[Labels(model).make("J")] * (whole.jacobian != 1), *deltas),
