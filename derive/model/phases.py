@@ -5,6 +5,7 @@ They are found from what the model does. Guards, factors, residues and facing wa
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -143,11 +144,25 @@ def residues_in(parts: Iterable[Any], model: Model, values: Values) -> tuple[sp.
     return tuple(found)
 
 
-@lru_cache(maxsize=64)
 def phases_of(
     given: Model, fixed: tuple[Definition, ...] = (), observed: tuple[Any, ...] = (), finite: bool = False
 ) -> Phases:
     """The phases, split further by the residues in `observed`. Unless `finite`, some position must be left free."""
+    if isinstance(found := _phases_or_refusal(given, fixed, observed, finite), NoAnswerError):
+        raise copy(found)
+    return found
+
+
+@lru_cache(maxsize=64)
+def _phases_or_refusal(*request: Any) -> Phases | NoAnswerError:
+    """A search that finds too many states is the longest, and each theory would ask for it again."""
+    try:
+        return _phases(*request)
+    except NoAnswerError as error:
+        return copy(error)  # without the search in its traceback
+
+
+def _phases(given: Model, fixed: tuple[Definition, ...], observed: tuple[Any, ...], finite: bool) -> Phases:
     model, known = guards_as_walls(given), dict(fixed)
     defaults = model.values | dict(zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True))
     numbers = defaults | {name: value for name, value in known.items() if value.is_number}
@@ -220,6 +235,7 @@ class _Search:
 
     def run(self, most: int) -> None:
         self._place(tuple(int(self.numbers[name]) for name in self.model.start_symbols))
+        steps = {jump: tuple(map(int, jump.moves)) for jump in self.rates if jump.is_step}  # Python's are far quicker
         for source, state in enumerate(self.states):
             if source >= most:
                 raise OtherKindError(f"the rates tell more than {most:,} states apart")
@@ -228,12 +244,16 @@ class _Search:
             for jump, general in self.rates.items():
                 if not all(guard.xreplace(shaped) for guard in jump.guards):
                     continue
-                step = tuple(move.xreplace(shaped) for move in jump.moves)
+                step = steps.get(jump) or tuple(move.xreplace(shaped) for move in jump.moves)
                 target = tuple(n + move for n, move in zip(state, step, strict=True))
                 if all(wall.height(target) >= floor for wall, floor in self.floors) and not self._ends(jump, point):
                     if (rate := substitute(general, shaped)) == 0 or (rate.is_Add and is_zero(rate)):
                         continue
-                    if rate.has(sp.nan, sp.zoo) or rate.is_negative or not all(move.is_Integer for move in step):
+                    if (
+                        rate.has(sp.nan, sp.zoo)
+                        or rate.is_negative
+                        or not (jump in steps or all(m.is_Integer for m in step))
+                    ):
                         self.model.rates_at(state)  # words the fault
                         raise NoAnswerError(f"{jump} has no rate or no target at the state {state}")
                     whole = tuple(map(int, step))

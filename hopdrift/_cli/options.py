@@ -39,7 +39,7 @@ Digits = Annotated[int, typer.Option("--digits", metavar="N", help="Significant 
 Method = Annotated[
     str, typer.Option("--method", metavar="certified|mpmath|numpy", help="Only the first proves its digits.")
 ]
-Memory = Annotated[str | None, typer.Option("--memory", metavar="SIZE", help="The most for a process, as in 2GB.")]
+Memory = Annotated[str | None, typer.Option("--memory", metavar="SIZE", help="The most for a run's arrays, as in 2GB.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 WallShift = Annotated[
     str, typer.Option("--wall-shift", metavar="written|half", help="Walls stand as written, or midway between sites.")

@@ -148,6 +148,10 @@ def test_a_verdict_says_where_the_lattice_decides_otherwise():
         verdict(POISSON, "moment(n - n_0, 3)", "(k*t)^3 + 3*(k*t)^2"),
     ]
     assert [(one.verdict, one.on_lattice) for one in found] == [("refuted", "proved")] * 3 + [("proved", "refuted")] * 2
+    assert (
+        hopdrift.Verification(tuple(found)).notes[-1]
+        == f"On the lattice itself, refuted: {found[3].id}, {found[4].id}."
+    )
     told = verdicts_json(found)
     assert told["claims"][4]["lattice_counterexample"]["point"]["k"] == "3"
     assert len(told["notes"]) == 1

@@ -1,11 +1,12 @@
 """What a release offered is still offered, and what users stored with it still opens.
 
-`format_1` holds files that release 6261e21 read or wrote. They never change; a later release adds a folder. Its
-`offered.json` is the output of this file, run as a script.
+Each `format_N` holds files that one release read or wrote: 0.1.0 (commit 6261e21), and 0.2.0. They never change; a
+later release adds a folder. Its `offered.json` is the output of this file, run as a script.
 """
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -19,7 +20,7 @@ import typer
 import hopdrift
 from hopdrift._cli.main import app, main
 
-STORED = Path(__file__).with_name("format_1")
+STORED, SECOND = (Path(__file__).with_name(f"format_{number}") for number in (1, 2))
 RELEASES = sorted(Path(__file__).parent.glob("format_*"))
 REQUESTS = {
     "derive": ["derive", "mm1"],
@@ -90,6 +91,7 @@ def key_paths(content, path=""):
     return set().union(*(key_paths(value, paths[key]) for key, value in content.items()))
 
 
+@functools.cache
 def json_offer(request):
     output = io.StringIO()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), contextlib.redirect_stdout(output):
@@ -168,6 +170,22 @@ def test_a_stored_sweep_of_closed_forms_opens_and_computes_nothing(tmp_path):
         shutil.copy(path, tmp_path)
     done = hopdrift.sweep("ratchet", "var(n_M)", "10,inf", {"w_F": "0.05,0.2"}, tmp_path / "closed.csv", plot=False)
     assert (done.computed, done.to_csv()) == (0, (STORED / "closed.csv").read_text())
+
+
+def test_the_second_formats_models_and_claims_open_whole():
+    # Each member of the family supplies k*V a unit of time, and a molecule lasts 1/(d + r).
+    assert hopdrift.evaluate(SECOND / "model.toml", "mean(n)", "inf").column("mean(n)") == [5]
+    # The integral of 2t from 1 to 3, and three times the sum of j/2^j.
+    assert [row.value for row in hopdrift.evaluate(SECOND / "timed.toml", ["mean(n)", "mean(m)"], 3)] == [8, 6]
+    assert [verdict.verdict for verdict in hopdrift.verify(SECOND / "claims.toml")] == ["proved", "refuted"]
+
+
+def test_a_journal_of_the_second_format_opens_and_computes_nothing(tmp_path):
+    for path in SECOND.glob("closed.*"):
+        shutil.copy(path, tmp_path)
+    request = ("ratchet-independent", "mean(n_M)", "10,inf", {"w_F": "0.05,0.2"})
+    done = hopdrift.sweep(*request, tmp_path / "closed.csv", plot=False)
+    assert (done.computed, done.to_csv()) == (0, (SECOND / "closed.csv").read_text())
 
 
 if __name__ == "__main__":

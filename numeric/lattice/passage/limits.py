@@ -16,6 +16,8 @@ from ..stationary import LOOSEST, MOST_STATES, Shape, first_window, late_means, 
 from .backward import Backward, Values
 from .outside import Outside
 
+_STALLED_WINDOWS = 2
+_FLOAT_BITS = 44  # what a stationary law in float64 can be relied on for
 _REMEDY = "Ask for a finite time, or bound the variables with constraints"
 
 
@@ -58,7 +60,8 @@ class Limits:
 
     def chance(self) -> Ball:
         """Of stopping where `counted` holds."""
-        best = None
+        best, before, stalls = None, arb(0), 0
+        enough = self._bits if self._wants_digits else min(self._bits, _FLOAT_BITS)
         for window, outside in self._windows():
             counted = window.where(self._counted, window.stopped)
             if (
@@ -79,6 +82,12 @@ class Limits:
                 return value.union(value + more)
             if is_nil or more < LOOSEST * value:
                 best = value.union(value + more)
+            stalls, before = stalls + bool(value > 0 and abs(more - before) < 1e-3 * more), more
+            if stalls == _STALLED_WINDOWS:  # wider windows would only show the same mass that never stops
+                stalls += 1
+                with suppress(NoAnswerError):
+                    if (settled := self._from_stationary_law()).rel_accuracy_bits() >= enough:
+                        return settled
         return self._from_stationary_law() if best is None else best
 
     def _from_stationary_law(self) -> Ball:

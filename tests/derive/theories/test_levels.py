@@ -58,6 +58,7 @@ def test_filaments_that_part_have_no_late_law():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_random_gaps_settle_where_the_integrator_does(seed):
+    """Odd seeds run on the discrete clock. The last two take their internal state from a residue."""
     draw = random.Random(seed).randint
     jumps = [
         {"step": {"s": 1}, "rate": draw(1, 4)},
@@ -66,7 +67,15 @@ def test_random_gaps_settle_where_the_integrator_does(seed):
         {"step": {"n": -1, "x": 1}, "rate": f"{draw(6, 9)} - s"},
         {"step": {"n": 1}, "rate": draw(1, 5), "when": f"n < {draw(1, 3)}"},
     ]
-    start, constraints = {"n": 0, "s": 0, "x": 0}, ["n >= 0", "0 <= s <= 1"]
-    model = hopdrift.Model(variables=list(start), start=start, constraints=constraints, jumps=jumps)
-    for row in hopdrift.solve(model, ["var(n)", "prob(n == 0 and s == 1)", "velocity(x)", "diffusivity(x)"], 40):
+    start, constraints, inner = {"n": 0, "s": 0, "x": 0}, ["n >= 0", "0 <= s <= 1"], "s"
+    if seed > 1:
+        jumps, inner = (
+            [jump | {"rate": str(jump["rate"]).replace("s", "mod(x, 3)/2")} for jump in jumps[2:]],
+            "mod(x, 3)",
+        )
+    clock, ticks = ("discrete", 25) if seed % 2 else ("continuous", 1)
+    jumps = [jump | {"rate": f"({jump['rate']})/{ticks}"} for jump in jumps]
+    model = hopdrift.Model(variables=list(start), start=start, constraints=constraints, jumps=jumps, clock=clock)
+    quantities = ["var(n)", f"prob(n == 0 and {inner} == 1)", "velocity(x)", "diffusivity(x)"]
+    for row in hopdrift.solve(model, quantities, 40 * ticks):
         assert late(model, row.quantity) == pytest.approx(row.value, 1e-7), row.quantity
