@@ -249,11 +249,7 @@ class _Search:
                 if all(wall.height(target) >= floor for wall, floor in self.floors) and not self._ends(jump, point):
                     if (rate := substitute(general, shaped)) == 0 or (rate.is_Add and is_zero(rate)):
                         continue
-                    if (
-                        rate.has(sp.nan, sp.zoo)
-                        or rate.is_negative
-                        or not (jump in steps or all(m.is_Integer for m in step))
-                    ):
+                    if rate.has(sp.nan, sp.zoo) or rate.is_negative or not all(sp.S(move).is_Integer for move in step):
                         self.model.rates_at(state)  # words the fault
                         raise NoAnswerError(f"{jump} has no rate or no target at the state {state}")
                     whole = tuple(map(int, step))

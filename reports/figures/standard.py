@@ -70,12 +70,16 @@ def convergence_figure(validation: Validation) -> Figure | None:
 
     def guide(axes: Any) -> None:
         axes.plot(scales, [top / n for n in scales], color="0.6", linewidth=0.7)
-        axes.annotate("$1/n$", (scales[1], top / scales[1]), xytext=(4, 3), textcoords="offset points", color="0.35")
+        axes.annotate(
+            r"$1/\Lambda$", (scales[1], top / scales[1]), xytext=(4, 3), textcoords="offset points", color="0.35"
+        )
         axes.set_xticks(scales, list(map(str, scales)))
         axes.set_xticks([], minor=True)
         axes.set_xlim(scales[0] / 1.15, scales[-1] * 4.5)
 
     caption = ("The size of the relative error under scaling, beside a first-order slope.",)
     return plot(
-        "convergence", caption, [Panel("scale $n$", "relative error", tuple(curves), "xy", None, "center right", guide)]
+        "convergence",
+        caption,
+        [Panel(r"scale $\Lambda$", "relative error", tuple(curves), "xy", None, "center right", guide)],
     )
