@@ -1,6 +1,7 @@
 """The report: its content, and the files that it becomes."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -15,7 +16,7 @@ from hopdrift._derive.errors import InputError, NoAnswerError, one_of
 from hopdrift._derive.language import fields
 from hopdrift._derive.model import Model, live_walls, origin_wall_of, parse_quantities
 from hopdrift._derive.telling import Statement
-from hopdrift._derive.theories import Walls, averaged_out
+from hopdrift._derive.theories import EXACT, Walls, averaged_out
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
@@ -24,7 +25,7 @@ from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
-from .document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section, Verbatim, walk
+from .document import Block, Bullets, Cell, Code, Document, Figure, Grid, Paragraph, Section, walk
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
@@ -92,10 +93,15 @@ def _derivation(draft: Draft) -> None:
 
 
 def _values_at_a_glance(table: Table, untrusted: frozenset[str]) -> list[Grid]:
-    """The first quantities at the last times, to a few digits."""
+    """The first quantities at the last times, to a few digits. At t = inf, the lattice's own values come first."""
     quantities = list(dict.fromkeys(row.quantity for row in table))[:_MOST_AT_A_GLANCE]
-    by_time = {row.t_text: row.theory for row in table if row.t_text not in untrusted}
-    cells = {(row.t_text, row.quantity): for_people(row, _FEW_DIGITS)[0] for row in table}
+    shown = [row for row in table if row.quantity in quantities and row.t_text not in untrusted]
+    if any(row.t_text == INFINITY.text and row.theory != EXACT and abs(row.value) < math.inf for row in shown):
+        with suppress(NoAnswerError):
+            parsed = parse_quantities(quantities, table.model)
+            shown += evaluate_closed_forms(table.model, parsed, [INFINITY], _FEW_DIGITS + 3, Walls(), theory=EXACT)
+    by_time = {row.t_text: row.theory for row in shown if abs(row.value) < math.inf}
+    cells = {(row.t_text, row.quantity): for_people(row, _FEW_DIGITS)[0] for row in shown}
     rows = ((t, *(cells[t, quantity] for quantity in quantities), by_time[t]) for t in list(by_time)[-3:])
     header: tuple[Cell, ...] = ((TIME,), *map(Code, quantities), "theory")
     return [Grid(header, tuple(rows), "r" * (len(quantities) + 1) + "l")] if by_time else []
@@ -168,7 +174,9 @@ def _validation(draft: Draft) -> None:
         draft.findings.append("No closed form covers finite times, so those values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
-    parts = validation_sections(validation, convergence_figure(validation))
+    told = draft.values.notes if draft.values else ()
+    news = tuple(note for note in validation.notes if note not in told)
+    parts = validation_sections(replace(validation, notes=news), convergence_figure(validation))
     draft.sections.append(Section("Validation", tuple(parts)))
     draft.results["validation"] = validation_json(validation)
     draft.passed &= validation.passed
@@ -228,9 +236,7 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
             draft.sections.append(Section(title, (Paragraph(f"This part could not be made: {error}."),)))
             draft.findings.append(f"{title} could not be made: {error}.")
     summary = (
-        Paragraph(
-            "Results for ", Verbatim(model.name), ", with numbers for this setting: ", *typeset_setting(model), "."
-        ),
+        Paragraph("The numbers here are for this setting: ", *typeset_setting(model), "."),
         *draft.headline,
         *(_values_at_a_glance(draft.values, draft.untrusted) if draft.values else ()),
         Bullets(tuple((finding,) for finding in draft.findings)),

@@ -55,6 +55,19 @@ def reference():
 
 
 @pytest.fixture
+def assert_released_equations():
+    """Each equation that a release offered for a built-in model is in this report's JSON and files."""
+
+    def check(name, folder):
+        offers = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("release/*/offered.json")]
+        released = {key for offer in offers for key in offer["equations"].get(name, ())}
+        keys = json.loads((folder / "results.json").read_text())["derivation"]["equations"].keys()
+        assert released <= keys <= {path.stem for path in folder.glob("equations/*.tex")} and keys
+
+    return check
+
+
+@pytest.fixture
 def precise():
     """Lets a test do its own arithmetic at 80 digits."""
     with mpmath.workdps(80):

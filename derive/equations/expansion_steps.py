@@ -219,7 +219,7 @@ class _Expansion:
         )
         covariance = identity("ito-noise", Average(square), Factors(2, strength, dt))
         yield Step(
-            "That is the same as this Ito form, with Gaussian increments of zero mean:",
+            "That is the same as this Itô form, with Gaussian increments of zero mean:",
             *motions,
             covariance,
         )

@@ -50,7 +50,7 @@ from .two_walls import between_walls
 METHODS = ("certified", "mpmath", "numpy")
 _FLOAT64_ERROR = 1e-12
 
-_LATE_NOTE = "An exact value from the long-time law, as any of lattice(...), is the lattice's own at t = inf."
+_LATE_NOTE = "An exact value from the long-time law is the lattice's own at t = inf."
 
 
 def _late(ball_at: Callable[[int], Ball], times: Sequence[Fraction | float], digits: int) -> list[Enclosed]:

@@ -66,6 +66,7 @@ class Panel:
     y_range: tuple[float, float] | None = None
     legend: str = "best"
     decorate: Callable[[Any], None] | None = None  # adds guides to the Matplotlib axes
+    italic: bool = False  # whether a letter that stands alone in a label is a model's name
 
 
 class _Powers(LogFormatterSciNotation):
@@ -78,6 +79,12 @@ class _Powers(LogFormatterSciNotation):
 def plain(text: str) -> str:
     """Users' text as a label. Names such as n_F get their subscript; a dollar stays a dollar."""
     return re.sub(r"\b([A-Za-z])_([A-Za-z0-9]+)\b", r"$\1_{\2}$", text.replace("$", r"\$")).replace(" - ", " − ")
+
+
+def _in_italics(label: str) -> str:
+    parts = re.split(r"(?<!\\)\$", label)
+    parts[::2] = (re.sub(r"\b([A-Za-z])\b", r"$\1$", text) for text in parts[::2])
+    return "$".join(parts).replace("$$", "")
 
 
 def legend(quantity: str) -> str:
@@ -131,7 +138,8 @@ def plot(key: str, caption: Sentence, panels: Sequence[Panel]) -> Figure:
         for x, y in zip(curve.x, curve.y, strict=True)
     ]
     data = csv_text(("panel", "x_label", "y_label", "curve", "source", "x", "y"), records)
-    size = (WIDTH, 2.8 * rows) if columns > 1 else (0.72 * WIDTH, 3.1)
+    # Two figures of two rows must fit one page.
+    size = (WIDTH, max(1.9 * rows, 2.8)) if columns > 1 else (0.72 * WIDTH, 3.1)
     return Figure(key, caption, {**save(draw, size), "csv": data.encode()})
 
 
@@ -175,7 +183,8 @@ def draw_panel(axes: Any, panel: Panel) -> None:
                 "zorder": 3,
             }
         entries.setdefault(curve.label, []).extend(axes.plot(curve.x, curve.y, color=colour, **line))
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    shown = _in_italics if panel.italic else str
+    axes.set(xlabel=panel.x_label, ylabel=shown(panel.y_label))
     axes.set(**{f"{axis}scale": "log" for axis in panel.log})
     for name in panel.log:
         getattr(axes, f"{name}axis").set_major_formatter(_Powers())
@@ -188,4 +197,4 @@ def draw_panel(axes: Any, panel: Panel) -> None:
         panel.decorate(axes)
     entries.pop("", None)
     if len(entries) > 1:
-        axes.legend([tuple(handles) for handles in entries.values()], list(entries), loc=panel.legend)
+        axes.legend([tuple(handles) for handles in entries.values()], list(map(shown, entries)), loc=panel.legend)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Model
-from hopdrift._derive.theories import Walls, averaged_out
+from hopdrift._derive.model import LINEAR_NOISE, Model, least_exact, parse_quantities
+from hopdrift._derive.theories import DIFFUSION, EXACT, Setting, Walls, averaged_out, theory_name
 from hopdrift._numeric.times import Time
 from hopdrift._numeric.validation import Validation, gap_texts
 
@@ -15,6 +15,7 @@ from .curves import continuum_series, lattice_series, plot_times
 from .plots import Curve, Panel, legend, plain, plot
 
 _MOST_CURVES = 6
+_LINES = {EXACT: "its exact closed forms", DIFFUSION: "the continuum", LINEAR_NOISE: "the linear-noise approximation"}
 
 
 def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure | None:
@@ -44,8 +45,12 @@ def moments_figure(model: Model, times: Sequence[Time], walls: Walls) -> Figure 
         values = [y for curve in curves for y in curve.y]
         wide = min(values) > 0 and 1e12 * min(values) > max(values) > 30 * min(values)
         label = title if len(names) > 1 else f"{title} of {plain(names[0])}"
-        panels.append(Panel("$t$", label, tuple(curves), "xy" if wide else "x"))
-    key = "Points are the lattice, and lines the closed forms." if lines else "All values are the lattice's."
+        panels.append(Panel("$t$", label, tuple(curves), "xy" if wide else "x", italic=True))
+    key = "All values are the lattice's."
+    if lines:
+        setting = Setting.at_values(model, walls)
+        theory = least_exact(theory_name(setting, one) for one in parse_quantities(quantities, model))
+        key = f"Points are the lattice, and lines {_LINES[theory]}."
     return plot("moments", (f"Means (a) and variances (b) against time. {key}",), panels)
 
 
@@ -81,5 +86,5 @@ def convergence_figure(validation: Validation) -> Figure | None:
     return plot(
         "convergence",
         caption,
-        [Panel(r"scale $\Lambda$", "relative error", tuple(curves), "xy", None, "center right", guide)],
+        [Panel(r"scale $\Lambda$", "relative error", tuple(curves), "xy", None, "center right", guide, True)],
     )

@@ -19,6 +19,7 @@ from ..results.changes import with_changes_marked
 from ..results.typeset import quantity_math
 from ..results.verdicts import summary, verdicts_json
 from . import CLAIMS
+from .wording import typeset
 
 _HEADINGS = {
     "drift-diffusion": "The drift-diffusion equation lacks its cross term",
@@ -43,7 +44,7 @@ _SUPERSCRIPTS = {
     symbol(f"{letter}_{ending}"): Label(f"{letter}_{ending}", f"{letter}^{{{raised}}}")
     for letter in "rx"
     for ending, raised in (("0", "0"), ("0p", "0+"), ("0m", "0-"))
-} | {symbol("l"): Label("l", r"\ell")}
+} | {symbol("l"): Label("l", r"\ell"), symbol("a_FM"): Label("a_FM", "a_{FM}")}
 
 
 def _typeset(expression: sp.Expr) -> sp.Expr:
@@ -66,7 +67,7 @@ def _ordinary(call: Pending) -> Any:
         return Average(sp.exp(first))
     if call.kind in BULK_KINDS and first.is_Symbol:
         tags = "".join(dict.fromkeys(name.name.rpartition("_")[2] for name in (first, *rest)))
-        return symbol(f"{'D' if rest else 'mu'}_{tags}")
+        return Label(f"D_{tags}", f"D_{{{tags}}}") if rest else symbol(f"mu_{tags}")
     return quantity_math(Quantity(call.kind, call.args[1:])) if call.kind in SIGNATURES else call
 
 
@@ -123,7 +124,7 @@ def _erratum(verdict: Verdict, corrections: Sequence[Verdict]) -> Section:
     order = (f" To order {claim.series[1]} in ", _typeset(claim.series[0]), ".") if claim.series else ()
     source = Paragraph(f"Source: {claim.source}, on the {claim.model.clock} clock.", *order, " Printed:")
     other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
-    effect = Paragraph(f"{claim.note}{other} ", *_effect(verdict))
+    effect = Paragraph(*typeset(f"{claim.note}{other} "), *_effect(verdict))
     return Section(_HEADINGS[claim.id], (source, *printed.values(), *corrected, effect))
 
 
@@ -132,7 +133,7 @@ def _transform_terms() -> list[Statement]:
     texts = {name: text for name, text in read_toml(CLAIMS)["define"].items() if name == "A" or name.startswith("a_")}
     names = {name: symbol(name) for text in texts.values() for name in re.findall(r"[A-Za-z]\w*", text)}
     return [
-        definition(key("paper-term", name), symbol(name), _typeset(parse_expression(text, names)))
+        definition(key("paper-term", name), _typeset(symbol(name)), _typeset(parse_expression(text, names)))
         for name, text in texts.items()
     ]
 
@@ -140,14 +141,15 @@ def _transform_terms() -> list[Statement]:
 def _all_verdicts(entries: Sequence[Verdict | Listed]) -> tuple[Block, ...]:
     """By the paper's labels. results.json has each claim."""
     counts: dict[str, Counter[str]] = {}
-    for verdict in (entry for entry in entries if isinstance(entry, Verdict) and not entry.claim.corrects):
+    verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
+    for verdict in (one for one in verdicts if not one.claim.corrects and one.claim.source != "ours"):
         counts.setdefault(verdict.claim.source, Counter())[verdict.verdict] += 1
     groups: dict[str, list[str]] = {}
     for source, own in counts.items():
-        outcome = f"All {next(iter(own))}" if len(own) == 1 else f"In part {' and in part '.join(sorted(own))}"
-        groups.setdefault(outcome, []).append(source or "our own")
-    lattice = [entry.id for entry in entries if isinstance(entry, Verdict) and entry.on_lattice == "refuted"]
-    groups |= {"Proved in the continuum, but false on the lattice": lattice} if lattice else {}
+        outcome = f"{next(iter(own))} as printed" if len(own) == 1 else f"in part {' and in part '.join(sorted(own))}"
+        groups.setdefault(outcome.capitalize(), []).append(source)
+    lattice = list(dict.fromkeys(verdict.claim.source for verdict in verdicts if verdict.on_lattice == "refuted"))
+    groups |= {"With a statement that is proved in the continuum, but false on the lattice": lattice} if lattice else {}
     listed = [entry for entry in entries if isinstance(entry, Listed)]
     return (
         *(Paragraph(f"{outcome}: {'; '.join(sources)}.") for outcome, sources in groups.items()),

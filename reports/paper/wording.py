@@ -7,7 +7,7 @@ from hopdrift._derive.telling import Sentence
 
 # A value stays with its name, so that no line breaks between them.
 _MATHEMATICS = re.compile(
-    r"(d ln var / d ln t|sqrt\(t\)|\b(?:(?:sigma|[a-z])_[FM]|[trxP])\b(?: [=≈] \d+(?:[./]\d+)?)?)"
+    r"(d ln var / d ln t|sqrt\(t\)|\b(?:(?:sigma|[a-z])_[FM]|[lrtxGNP])\b(?: [=≈+] \d+(?:[./]\d+)?)?)"
 )
 _TEX = {
     "d ln var / d ln t": r"\mathrm{d} \ln \mathrm{var} / \mathrm{d} \ln t",
@@ -24,7 +24,7 @@ def typeset(text: str) -> Sentence:
 
 
 def _mathematics(text: str) -> Label:
-    tex = text
+    tex = r"\ell" if text == "l" else text
     for plain, command in _TEX.items():
         tex = tex.replace(plain, command)
     return Label(text, tex)

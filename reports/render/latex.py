@@ -51,7 +51,8 @@ def _figure(figure: Figure) -> str:
         [
             r"\begin{figure}[!htbp]",  # where it does not fit, the text goes on and it tops the next page
             r"  \centering",
-            rf"  \includegraphics[width=\linewidth,height=0.45\textheight,keepaspectratio]{{figures/{figure.key}.pdf}}",
+            rf"  \sbox0{{\includegraphics{{figures/{figure.key}.pdf}}}}% at its own size, unless that fills the page",
+            r"  \ifdim\ht0>0.45\textheight \resizebox{!}{0.45\textheight}{\usebox0}\else\usebox0\fi",
             rf"  \caption[]{{{prose_tex(figure.caption)}}}\label{{fig:{figure.key}}}",
             r"\end{figure}",
         ]

@@ -83,6 +83,8 @@ def _part(grid: Grid, columns: list[int], natural: list[float], body: list[float
             r"\endfoot",
             *(_row(row, widths) + "*" * stays for row, stays in zip(grid.rows, kept, strict=True)),
             r"\end{longtable}",
+            # It forgets a figure that floated to the top of the page, and a later one would run off the foot.
+            r"\global\csname @colroom\endcsname\vsize",
             # A long table takes a number even when it shows none.
             r"\addtocounter{table}{-1}" * (not caption) + r"\endgroup",
         ]

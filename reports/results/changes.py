@@ -54,13 +54,18 @@ def _compared_sums(old: list[_Term], new: list[_Term]) -> tuple[Any, Any] | None
             pairs.append(((minus, Marked(size)), (False, Missing(size))))
         else:
             other_minus, other = came.pop(0)
-            before, after = _compared(size, other) if minus == other_minus else (Marked(size), Marked(other))
-            pairs.append(((minus, before), (other_minus, after)))
+            if minus == other_minus:
+                before, after = _compared(size, other)
+                pairs.append(((minus, before), (minus, after)))
+            else:  # the sign belongs inside the mark
+                pairs.append(((False, Marked(_signed(minus, size))), (False, Marked(_signed(other_minus, other)))))
     pairs += [((False, Missing(size)), (minus, Marked(size))) for minus, size in came]
-    first, second = (
-        Terms(*(Factors(-1, size) if minus else size for minus, size in terms)) for terms in zip(*pairs, strict=True)
-    )
+    first, second = (Terms(*(_signed(*term) for term in terms)) for terms in zip(*pairs, strict=True))
     return first, second
+
+
+def _signed(minus: bool, size: Any) -> Any:
+    return Factors(-1, size) if minus else size
 
 
 def _compared_products(old: Sequence[Any], new: Sequence[Any]) -> tuple[Any, Any] | None:

@@ -154,7 +154,11 @@ class Typesetter:
         )
         top, bottom = sp.fraction(sp.together(named))
         if (polynomial := top.as_poly(root)) is not None:
-            top = combination((sp.factor(weight), root**k) for (k,), weight in polynomial.terms()[::-1])
+            terms = [_apart(weight, base, k) for (k,), weight in polynomial.terms()[::-1]]
+            below, power = _apart(bottom, base, 0)
+            shared = min(power, *(k for _, k in terms))
+            top = combination((weight, root ** (k - shared)) for weight, k in sorted(terms, key=lambda term: term[1]))
+            bottom = below * root ** (power - shared) if power else bottom
         meaning = sp.Eq(root, sp.sqrt(base), evaluate=False)
         shown = top if bottom == 1 else Ratio(top, bottom)
         return replace(
@@ -163,3 +167,13 @@ class Typesetter:
             conditions=(*statement.conditions, meaning),
             joint="for" if statement.conditions else "with",
         )
+
+
+def _apart(weight: sp.Expr, square: sp.Expr, power: int) -> tuple[sp.Expr, int]:
+    """weight * sqrt(square)**power, with each factor of the weight that is the square counted in the power."""
+    kept = []
+    for base, times in (factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(weight))):
+        if times.is_Integer and base.is_Add and (share := sp.cancel(base / square)).is_Rational:
+            base, power = share, power + 2 * int(times)
+        kept.append(base**times)
+    return sp.Mul(*kept), power

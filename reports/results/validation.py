@@ -46,7 +46,7 @@ def _subject(validation: Validation) -> str:
 
 def _size_verdict(validation: Validation) -> str:
     if validation.is_limit is None:
-        return " ".join(["Whether linear noise is this lattice's limit was NOT tested.", *validation.untested])
+        return " ".join(["Whether linear noise is this lattice's limit was not tested.", *validation.untested])
     if failed := [series.quantity for series in validation.convergence if not series.passed]:
         return f"FAILED: linear noise does not tend to the lattice in large systems for {', '.join(failed)}."
     orders = sorted(series.order for series in validation.convergence if series.order is not None)
@@ -63,18 +63,18 @@ def _trust(validation: Validation) -> list[str]:
         return [f"Every mean and variance {'that was compared ' * bool(validation.refused)}is {within} at t = {times}."]
     return [
         f"{_subject(validation)} is {within} for {near}." if near else f"Nothing that was compared is {within}.",
-        f"Do not take {'it' if near else _subject(validation).lower()} for the lattice for {far}.",
+        f"{'It' if near else _subject(validation)} cannot stand for the lattice in {far}.",
     ]
 
 
 def _limit_verdict(validation: Validation) -> str:
     if validation.is_limit is None:
-        return "Whether that problem is this lattice's limit was NOT tested."
+        return "Whether that problem is this lattice's limit was not tested."
     if validation.is_limit:
         return "That problem is this lattice's limit under scaling."
     if validation.zero_flux:
         opening = (
-            "That problem is NOT this lattice's limit. Zero flux was asked for, so this is reported and is no fault."
+            "That problem is not this lattice's limit. Zero flux was asked for, so this is reported and is no fault."
         )
         return " ".join([opening, *validation.mismatches])
     failed = [check.quantity for check in validation.convergence if not check.passed]

@@ -22,12 +22,20 @@ def typeset_logs(monkeypatch, needs_tex):
 
 
 @pytest.mark.parametrize("name", [name for name in hopdrift.models() if name != "ratchet"])
-def test_a_built_in_report_compiles_with_no_overfull_line(name, tmp_path, typeset_logs):
+def test_a_built_in_report_compiles_with_no_overfull_line(name, tmp_path, typeset_logs, assert_released_equations):
     done = hopdrift.report(name, tmp_path)
     assert done.passed
     assert {"report.pdf", "figures/moments.pdf"} <= set(done.files)
     assert typeset_logs[0].overfull == []
     assert "could not be made" not in (tmp_path / "report.html").read_text()
+    assert_released_equations(name, tmp_path)
+
+
+def test_the_first_page_gives_the_lattices_own_late_values(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    hopdrift.report("mm1", tmp_path, t=1, only="values")
+    # The geometric law of ratio 1/2 has mean 1 and variance 2. The continuum's are 3/2 and 9/4.
+    assert "1.00000 & 2.00000 & 0 & exact" in (tmp_path / "report.tex").read_text().replace("$", "")
 
 
 def test_names_are_plain_symbols_and_titles_stay_text(tmp_path, typeset_logs):

@@ -27,9 +27,8 @@ def test_without_tex_it_succeeds_and_says_how_to_get_a_pdf(written):
     assert "texlive" in written.notes[0]
 
 
-def test_every_equation_is_a_file(written):
-    keys = json.loads((written.folder / "results.json").read_text())["derivation"]["equations"]
-    assert {f"equations/{key}.tex" for key in keys} <= set(written.files)
+def test_every_equation_is_a_file(written, assert_released_equations):
+    assert_released_equations("ratchet", written.folder)
     assert "r^{0+}" in (written.folder / "equations/moment-r-2.tex").read_text()
 
 

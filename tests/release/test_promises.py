@@ -125,7 +125,8 @@ def released(*kinds):
     ]
 
 
-@pytest.mark.parametrize(("kind", "name", "items"), released(*OFFERS))
+# The tests of the built-in models' reports check the equations, which they derive anyway.
+@pytest.mark.parametrize(("kind", "name", "items"), released("python", "command", "json"))
 def test_it_is_still_offered(kind, name, items):
     assert set(items) <= set(OFFERS[kind](name))
     assert kind != "python" or name in hopdrift.__all__

@@ -131,7 +131,9 @@ def _method(gap: Gap) -> Iterator[Step]:
     change = Terms(a, Named(f, n + hop), -Named(f, n))
     spread = Factors(sp.S.Half, Label("sum_n", rf"\sum_{{{labels.tex(n)}}}"), _site(gap, n), over, q, change**2)
     yield Step(
-        "Let jump j have the rate ",
+        "Let jump ",
+        Label("j", "j"),
+        " have the rate ",
         q,
         ", and change the variable by ",
         a,

@@ -18,7 +18,7 @@ from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._numeric.times import read_times
 
 from ...document import Figure, Paragraph, Section
-from ...figures.plots import WIDTH, draw_cells, plain, save
+from ...figures.plots import WIDTH, draw_cells, legend, save
 from ...results.tables import csv_text
 from ...sweep.rows import Entry, records
 from ...sweep.run import run_here
@@ -107,14 +107,14 @@ def _figure(cells: Sequence[_Cell]) -> Figure:
                 colour = "white" if band == 2 else "black"
                 place = _MOBILITIES.index(cell.w_F), _TIMES.index(cell.t)
                 axes.text(*place, text, ha="center", va="center", size=6.5, color=colour)
-            axes.set_title(f"({letter}) {plain(quantity)}, {_SHIFTS[shift]}", loc="left", fontsize=10, pad=4)
+            axes.set_title(f"({letter}) {legend(quantity)}, {_SHIFTS[shift]}", loc="left", fontsize=10, pad=4)
             axes.set_xticks(x, _MOBILITIES, size=8)
             axes.set_yticks(y, _TIMES, size=8)
             axes.tick_params(length=0)
             axes.set(xlabel="$w_F$", ylabel="$t$")
             axes.label_outer()
-        legend = [Patch(facecolor=shade, edgecolor="#909090", label=label) for label, shade in _SHADES.items()]
-        canvas.legend(handles=legend, loc="outside lower center", ncols=3)
+        shades = [Patch(facecolor=shade, edgecolor="#909090", label=label) for label, shade in _SHADES.items()]
+        canvas.legend(handles=shades, loc="outside lower center", ncols=3)
 
     caption = typeset(
         "The continuum's error against the lattice, in per cent; a positive one is an overestimate. Each cell is one "

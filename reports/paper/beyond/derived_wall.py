@@ -58,8 +58,8 @@ def derived_wall_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             "every ",
             w,
             ". So the assumption of zero flux accounts for the whole of the factor that the paper leaves unexplained. "
-            f"The late diffusivity stays an approximation, which the derived wall improves in {better} of these "
-            f"{len(rows)} settings.",
+            f"The late diffusivity stays an approximation, which the derived wall improves in "
+            f"{better or 'none'} of these {len(rows)} settings.",
         ),
         Grid(
             ((w,), (p,), "velocity, zero flux", "derived", "diffusivity, zero flux", "derived"),

@@ -76,8 +76,9 @@ def series_section(ratchet: Model) -> tuple[Section, dict[str, Any]]:
             sp.Eq(*fixed[0]),
             " and ",
             sp.Eq(*fixed[1]),
-            " the gap's law has one geometric term, with ratio z. That ratio, the mean gap, and the late "
-            "velocity and diffusivity of either particle are",
+            " the gap's law has one geometric term, with ratio ",
+            Label("z", "z"),
+            ". That ratio, the mean gap, and the late velocity and diffusivity of either particle are",
         ),
         *closed,
         Grid(

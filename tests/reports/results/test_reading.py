@@ -54,7 +54,7 @@ def _value(shown, missing):
     ("old", "new", "before", "after", "missing"),
     [
         (a + b, a + b - c, f"a + b + {EMPTY}", r"a + b - \boxed{c}", 0),
-        (sp.erfc(a - b), sp.erfc(a + b), r"(a - \boxed{b})", r"(a + \boxed{b})", 0),
+        (sp.erfc(a - b), sp.erfc(a + b), r"(a + \boxed{-b})", r"(a + \boxed{b})", 0),
         (c - a * sp.erfc(b), c - a * sp.exp(b) * sp.erfc(b), f"c - a {EMPTY}", r"c - a \boxed{e^{b}}", 1),
         (a * (b + 1), sp.sqrt(a) * (b + 1), r"\boxed{a} (b + 1)", r"\boxed{\sqrt{a}} (b + 1)", 1),
         (a * (b + 1), a * (c + n), r"a (\boxed{b + 1})", r"a (\boxed{c + n})", 1),

@@ -13,9 +13,9 @@ from ....telling import (
     Step,
     Topic,
     combination,
+    definition,
     density_of,
     equation,
-    identity,
     key,
     paper_style,
     probability,
@@ -82,7 +82,7 @@ def _images(whole: Separation, axis: Axis) -> Iterator[Step]:
         "Place a heat source at the start, its mirror image, and a line of images behind that. The wall condition "
         "fixes the weight of the line:",
         equation("images", Named(u, r, TIME), combination([*sources, (axis.own(images.weight), line)])),
-        identity("heat-kernel", Named(g, r, TIME), paper_style(axis.own(half_line.heat_kernel()))),
+        definition("heat-kernel", Named(g, r, TIME), paper_style(axis.own(half_line.heat_kernel()))),
     )
 
 
