@@ -10,6 +10,7 @@ import functools
 import inspect
 import io
 import json
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -194,6 +195,15 @@ if __name__ == "__main__":
     functions = [name for name in hopdrift.__all__ if inspect.isfunction(getattr(hopdrift, name))]
     subjects = {"python": hopdrift.__all__, "command": commands, "json": REQUESTS, "equations": hopdrift.models()}
     offer = {kind: {name: OFFERS[kind](name) for name in names} for kind, names in subjects.items()}
+    # A new attribute of a class is offered only if the docs name it.
+    docs = "".join(path.read_text() for path in Path(__file__).parents[2].glob("docs/*.md"))
+    earlier = json.loads((STORED / "offered.json").read_text())["python"]
+    for name in filter(lambda name: inspect.isclass(getattr(hopdrift, name)), hopdrift.__all__):
+        offer["python"][name] = [
+            item
+            for item in offer["python"][name]
+            if item in earlier.get(name, ()) or re.search(rf"`{re.match(r'[a-z_]*', item)[0]}\b", docs)
+        ]
     offer["required"] = {
         name: required_offer(name) for name in [*functions, "Model", *(f"hopdrift {c}" for c in commands)]
     }
