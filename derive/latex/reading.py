@@ -99,7 +99,8 @@ def _chosen(sides: list[Side], meant: list[Side], part: object, macros: Macros) 
     """The side that `part` names by its number or its left side. Without it, the only one that can be meant."""
     if isinstance(part, str):
         wanted = _bare(_meaningful(tokenize(part), macros))
-        meant = [side for side in sides if _bare(side.left) == wanted]
+        numbered = [side for number, side in enumerate(sides, 1) if str(number) == part.strip()]
+        meant = [side for side in sides if _bare(side.left) == wanted] or numbered
     elif part is not None:
         meant = [side for number, side in enumerate(sides, 1) if type(part) is int and number == part]
     if len(meant) == 1:

@@ -86,6 +86,7 @@ def test_a_label_names_the_side_on_its_row(read):
     assert (read("third").left, read("third").condition) == ("y =", "a > 0")
     assert (read("apart", part="y").formula, read("apart", part=1).condition) == ("b", "(a > 0)")
     assert read("second").place == "second, paper.tex line 19"
+    assert read("pair", part="2").formula == "b"
     assert read("pair", part="-y").formula == read("pair", part=2).formula == read("columns", part="y").formula == "b"
 
 
