@@ -118,14 +118,14 @@ def test_zero_flux_that_was_asked_for_is_reported_and_is_no_fault(cli):
     ):
         run = cli("validate", *request, "--t", 10, "--json")
         assert (run.status, run.json["solves_problem"], run.json["is_limit"]) == (0, True, False)
-        assert "NOT this lattice's limit" in run.json["summary"][1]
+        assert "not this lattice's limit" in run.json["summary"][1]
     assert hopdrift.validate("two-particles", t=1, reflection="zero-flux").is_limit
 
 
 def test_a_gap_that_never_grows_has_no_limit_to_test():
     validation = hopdrift.validate(walk(["x >= 0"], ((-1,), 1), start=3), t=10)
     assert (validation.solves_problem, validation.is_limit, validation.close) == (True, None, False)
-    assert "NOT tested" in validation.summary[1]
+    assert "not tested" in validation.summary[1]
     assert "no jump leads away from x >= 0" in str(validation).replace("\n", " ")
 
 
