@@ -8,7 +8,7 @@ report: .venv/.run
 
 test: .venv/.test
 	$(BIN)/python -m compileall -q derive numeric reports hopdrift  # the tests start many processes
-	SYMPY_CACHE_SIZE=20000 $(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 SYMPY_CACHE_SIZE=20000 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

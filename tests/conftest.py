@@ -9,7 +9,10 @@ import pytest
 from hypothesis import settings
 
 import hopdrift
+from hopdrift._api import claims
 from hopdrift._cli.main import main
+from hopdrift._derive.claims import Claim
+from hopdrift._derive.claims.decide import decide
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -36,6 +39,22 @@ def cli(capsys):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _spare_the_collector():
+    """What earlier modules left in SymPy's caches would be searched for cycles again and again."""
+    gc.freeze()
+
+
+@pytest.fixture
+def verify_here(monkeypatch):
+    """`verify` without a worker, which takes a second to start. So there is no time limit."""
+
+    def start(entries, submit, progress):
+        return lambda: [[*decide(entry)][-1] if isinstance(entry, Claim) else entry for entry in entries]
+
+    monkeypatch.setattr(claims, "start_deciding", start)
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,8 @@ from hopdrift._derive.equations import master_equations
 from hopdrift._derive.language import Indicator
 from hopdrift._numeric.lattice.chain import reach_of
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 UP, DOWN = ({"step": {"x": step}, "rate": "k"} for step in (1, -1))
 
 

@@ -12,6 +12,8 @@ from hopdrift._derive.language import read_toml
 from hopdrift._derive.latex import Manuscript, Vocabulary, read_equation
 from hopdrift._reports.paper import CLAIMS
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 PAPER = Path(__file__).resolve().parents[4] / "shared" / "paper" / "narasimhan-baumgaertner.tex"
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "manuscript.toml"
 

@@ -12,6 +12,8 @@ import hopdrift
 from hopdrift import HopdriftError, InputError, NoAnswerError
 from hopdrift._derive.language import input_limits
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 ROOT = Path(__file__).resolve().parents[3]
 CLAIMS = (ROOT / "examples" / "claims.toml").read_text(encoding="utf-8")
 

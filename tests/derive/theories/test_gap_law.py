@@ -12,6 +12,8 @@ from hopdrift._derive.model import parse_quantity
 from hopdrift._derive.theories import Setting, late_value
 from hopdrift._derive.theories.diffusion import Wedge
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 DEFAULTS = {"w_F": "1/20", "p_F": 1, "p_M": "1/2"}
 
 

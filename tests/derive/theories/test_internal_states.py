@@ -8,6 +8,8 @@ import sympy as sp
 
 import hopdrift
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 
 def model(start, *jumps, **keys):
     entries = [{"step": step, "rate": rate, "when": guards} for step, rate, *guards in jumps]

@@ -15,6 +15,8 @@ from hopdrift._derive.theories import Setting, Walls, answering
 from hopdrift._derive.theories.derivation import derive_topics
 from hopdrift._derive.theories.interval import sums
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 WALLS = {
     "RR": (["0 <= n <= N"], []),
     "AA": (["0 <= n <= N"], ["0 < n < N"]),

@@ -11,6 +11,8 @@ import sympy as sp
 import hopdrift
 from hopdrift._derive.equations import Push
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 
 def model(start, constraints, *jumps, **keys):
     entries = [{"step": step, "rate": rate, "when": guards} for step, rate, *guards in jumps]

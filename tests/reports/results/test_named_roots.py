@@ -9,6 +9,8 @@ from hopdrift._derive.telling import Statement
 from hopdrift._reports.render.math_latex import tex
 from hopdrift._reports.results.typeset import Typesetter
 
+pytestmark = pytest.mark.usefixtures("verify_here")
+
 w, p = symbol("w_F"), symbol("p_F")
 SQUARE = 1 + 4 * w - 4 * w**2
 ROOT = sp.sqrt(SQUARE)
