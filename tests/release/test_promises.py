@@ -35,7 +35,7 @@ REQUESTS = {
     "sweep": ["sweep", "mm1", "mean(n)", "--t", "1", "--vary", "mu=2", "--out", "sweep.csv", "--no-plot"],
     "validate": ["validate", "mm1", "--t", "1"],
     "verify": ["verify", str(STORED / "claims.toml")],
-    "report": ["report", "mm1", "--t", "1", "--only", "values", "--out", "report"],
+    "report": ["report", "birth-death", "--t", "1", "--only", "values", "--out", "report"],
     "models": ["models"],
     "new": ["new"],
 }
