@@ -72,6 +72,7 @@ class Draft:
     findings: list[str] = field(default_factory=list)
     headline: list[Block] = field(default_factory=list)
     values: Table | None = None
+    told: frozenset[str] = frozenset()  # the notes that hold for all the values, in every case
     figure: Figure | None = None
     untrusted: frozenset[str] = frozenset()  # the times at which no closed form is near the lattice
     statements: list[Statement] = field(default_factory=list)
@@ -146,6 +147,7 @@ def _values(draft: Draft) -> None:
         ]
         draft.values = first
         notes = dict.fromkeys(note for table in tables.values() for note in table.notes)
+        draft.told = frozenset(note for note in notes if all(note in table.notes for table in tables.values()))
         is_proved = all(row.error_kind == "bound" for table in tables.values() for row in table)
         how = "Every digit is proved by ball arithmetic" if is_proved else "The digits rest on estimates of the error"
         reason = (f"{how}. The setting: ", *typeset_setting(model), ".")
@@ -174,8 +176,7 @@ def _validation(draft: Draft) -> None:
         draft.findings.append("No closed form covers finite times, so those values come from the lattice alone.")
         return
     validation = validate_model(model, times, draft.walls)
-    told = draft.values.notes if draft.values else ()
-    news = tuple(note for note in validation.notes if note not in told)
+    news = tuple(note for note in validation.notes if note not in draft.told)
     parts = validation_sections(replace(validation, notes=news), convergence_figure(validation))
     draft.sections.append(Section("Validation", tuple(parts)))
     draft.results["validation"] = validation_json(validation)

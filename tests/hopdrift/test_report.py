@@ -32,6 +32,11 @@ def test_every_equation_is_a_file(written, assert_released_equations):
     assert "r^{0+}" in (written.folder / "equations/moment-r-2.tex").read_text()
 
 
+def test_the_validation_says_which_case_it_is_about(written):
+    text = (written.folder / "report.tex").read_text()
+    assert "(case A)" in text.partition("Distance from the lattice")[2].partition("longtable")[0]
+
+
 def test_the_page_needs_no_network(written):
     page = (written.folder / "report.html").read_text()
     assert "<math" in page
