@@ -99,4 +99,12 @@ def backed(value: float, error: float, most: int = 15) -> tuple[str, str]:
 
 
 def for_people(row: Row, digits: int | None) -> tuple[str, str]:
-    return in_full(row, digits) if digits is not None or mpmath.isinf(row.value) else backed(row.value, row.error)
+    """The digits asked for, as far as the error backs them. A method in float64 may back fewer."""
+    if mpmath.isinf(row.value):
+        return in_full(row, digits)
+    if digits is None:
+        return backed(row.value, row.error)
+    value, error = float(row.value), float(row.error)
+    if row.error * mpmath.mpf(10) ** (digits - 1) <= abs(row.value) or not (error and math.isfinite(value + error)):
+        return in_full(row, digits)
+    return backed(value, error + math.ulp(value), min(digits, 15))

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hopdrift._reports.results.digits import backed, significant, with_error
+from hopdrift._numeric.table import Row
+from hopdrift._reports.results.digits import backed, for_people, significant, with_error
 from hopdrift._reports.results.tables import csv_text
 
 
@@ -34,6 +35,21 @@ def test_an_exponent_too_large_for_any_float():
 def test_only_digits_that_the_error_backs_are_shown():
     assert backed(1.23456789, 3e-6)[0] == "1.2346"
     assert backed(1e-20, 3e-15)[0] == "0"
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "digits", "text"),
+    [
+        (36.675019154428014, 3.8e-10, 20, "36.67501915"),
+        (36.675019154428014, 3.8e-10, 6, "36.6750"),
+        (-2.2e-16, 4.9e-11, 20, "0"),
+        (0.5, 1e-25, 20, "0.50000000000000000000"),
+    ],
+)
+def test_asking_for_more_digits_shows_none_that_the_error_does_not_back(value, error, digits, text):
+    shown, bound = for_people(Row(1, "mean(n)", mpmath.mpf(value), mpmath.mpf(error), "estimate", "1"), digits)
+    assert shown == text
+    assert abs(Fraction(shown) - Fraction(value)) + Fraction(error) <= Fraction(bound)
 
 
 def test_text_cannot_become_a_formula_in_csv():
