@@ -1,8 +1,13 @@
 """The two ways in which hopdrift declines, each with its exit status."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from difflib import get_close_matches
+from functools import lru_cache, wraps
+from typing import Any, TypeVar, cast
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 OUT_OF_MEMORY = "the memory ran out. Ask for less, such as an earlier time, or give the process more memory"
 
@@ -40,6 +45,29 @@ def located(place: str) -> Iterator[None]:
         yield
     except HopdriftError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+def remembering_refusals(size: int) -> Callable[[_Function], _Function]:
+    """`lru_cache` for a function whose refusal costs as much as its answer."""
+
+    def decorate(function: _Function) -> _Function:
+        @lru_cache(size)
+        def outcome(*given: Any, **named: Any) -> Any:
+            try:
+                return function(*given, **named)
+            except NoAnswerError as error:
+                return copy(error)  # without the work in its traceback
+
+        @wraps(function)
+        def remembered(*given: Any, **named: Any) -> Any:
+            if isinstance(found := outcome(*given, **named), NoAnswerError):
+                raise copy(found)
+            return found
+
+        vars(remembered)["cache_clear"] = outcome.cache_clear
+        return cast(_Function, remembered)
+
+    return decorate
 
 
 def quoted(text: object, most: int = 70) -> str:

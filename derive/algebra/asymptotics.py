@@ -1,4 +1,4 @@
-"""Exact behaviour at long and short times, for expressions in the family that `normal` decides."""
+"""Exact behaviour at long and short times, for expressions in the family that the normal form decides."""
 
 import math
 from contextlib import suppress

@@ -5,16 +5,15 @@ They are found from what the model does. Guards, factors, residues and facing wa
 
 import math
 from collections.abc import Iterable, Sequence
-from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
 from ..algebra import Definition, derivative, is_zero, substitute
-from ..errors import NoAnswerError, OtherKindError
+from ..errors import NoAnswerError, OtherKindError, remembering_refusals
 from .boundary import live_rates, live_walls
 from .cases import dot
 from .guards import guards_as_walls
@@ -144,25 +143,11 @@ def residues_in(parts: Iterable[Any], model: Model, values: Values) -> tuple[sp.
     return tuple(found)
 
 
+@remembering_refusals(64)  # a search that finds too many states is the longest, and each theory would repeat it
 def phases_of(
     given: Model, fixed: tuple[Definition, ...] = (), observed: tuple[Any, ...] = (), finite: bool = False
 ) -> Phases:
     """The phases, split further by the residues in `observed`. Unless `finite`, some position must be left free."""
-    if isinstance(found := _phases_or_refusal(given, fixed, observed, finite), NoAnswerError):
-        raise copy(found)
-    return found
-
-
-@lru_cache(maxsize=64)
-def _phases_or_refusal(*request: Any) -> Phases | NoAnswerError:
-    """A search that finds too many states is the longest, and each theory would ask for it again."""
-    try:
-        return _phases(*request)
-    except NoAnswerError as error:
-        return copy(error)  # without the search in its traceback
-
-
-def _phases(given: Model, fixed: tuple[Definition, ...], observed: tuple[Any, ...], finite: bool) -> Phases:
     model, known = guards_as_walls(given), dict(fixed)
     defaults = model.values | dict(zip(model.start_symbols, map(sp.Integer, model.start_state), strict=True))
     numbers = defaults | {name: value for name, value in known.items() if value.is_number}

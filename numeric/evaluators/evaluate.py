@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -14,7 +13,7 @@ import mpmath
 import sympy as sp
 
 from hopdrift._derive.algebra import Ball, Formula, Region, limit, precision
-from hopdrift._derive.errors import InputError, NoAnswerError, located
+from hopdrift._derive.errors import InputError, NoAnswerError, located, remembering_refusals
 from hopdrift._derive.model import BULK_KINDS, STOPPED_KINDS, Model, Quantity, guards_as_walls
 from hopdrift._derive.theories import (
     DIFFUSION,
@@ -76,16 +75,8 @@ setting_at_values = lru_cache(maxsize=32)(Setting.at_values)
 _Evaluator = Callable[[Sequence[Fraction | float], int], list[Enclosed]]
 
 
-@lru_cache(maxsize=256)
-def _evaluator(setting: Setting, quantity: Quantity, method: str) -> _Evaluator | NoAnswerError:
-    """A refusal is remembered too, since a partial table asks again for each time."""
-    try:
-        return _new_evaluator(setting, quantity, method)
-    except NoAnswerError as error:
-        return copy(error)  # without its traceback
-
-
-def _new_evaluator(setting: Setting, quantity: Quantity, method: str) -> _Evaluator:
+@remembering_refusals(256)  # a partial table asks again for each time
+def _evaluator(setting: Setting, quantity: Quantity, method: str) -> _Evaluator:
     try:
         formula = formula_in_time(setting, quantity)
     except NoAnswerError:
@@ -112,8 +103,7 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
 
 
 def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str) -> list[Enclosed]:
-    if isinstance(evaluator := _evaluator(setting, quantity, method), NoAnswerError):
-        raise copy(evaluator)
+    evaluator = _evaluator(setting, quantity, method)
     with located(quantity.text):
         if quantity.late:
             return evaluator([math.inf], digits) * len(times)

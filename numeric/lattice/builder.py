@@ -110,11 +110,14 @@ class Builder:
         self.raw = ir.IRBuilder(function.append_basic_block())
         self.arguments = [Value(self, argument) for argument in function.args]
 
+    def address(self) -> int:
+        """Of the machine code, once the function is complete."""
+        self.raw.ret_void()
+        return machine_code(self.raw.module, "work")
+
     def compiled(self) -> Callable[..., None]:
         """It releases Python's lock."""
-        self.raw.ret_void()
-        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(self.arguments))
-        return signature(machine_code(self.raw.module, "work"))
+        return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(self.arguments))(self.address())
 
     def word(self, number: int) -> Value:
         return Value(self, WORD(number))
@@ -173,7 +176,3 @@ class Builder:
 
     def call(self, address: Value) -> None:
         self.raw.call(self.raw.inttoptr(address.raw, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
-
-
-def address_of(array: Any) -> int:
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than `array.ctypes`

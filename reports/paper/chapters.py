@@ -61,6 +61,12 @@ def _built(build: Callable[[Model], Chapter]) -> Chapter | HopdriftError:
         return error
 
 
+def _succeeded(part: Chapter | HopdriftError | Crash) -> Chapter:
+    if isinstance(part, HopdriftError | Crash):
+        raise NoAnswerError(part.reason) if isinstance(part, Crash) else part
+    return part
+
+
 @contextmanager
 def paper_chapters(names: Sequence[str]) -> Iterator[Callable[[], dict[str, Chapter]]]:
     """Start on the chapters that need no more than the ratchet. Gives a function that finishes all, and waits.
@@ -78,11 +84,11 @@ def paper_chapters(names: Sequence[str]) -> Iterator[Callable[[], dict[str, Chap
 
         def finished() -> dict[str, Chapter]:
             parts = {name: _built(builds[name]) for name in reversed(order) if jobs[name].cancel()}
-            parts |= {name: job.result() for name, job in jobs.items() if name not in parts}
-            for failure in (one for one in parts.values() if isinstance(one, HopdriftError | Crash)):
-                raise NoAnswerError(failure.reason) if isinstance(failure, Crash) else failure
-            found: dict[str, Any] = dict(parts)
-            chapters = {"audit": lambda: audit_section(verdicts()), "beyond": lambda: _beyond(found)}
-            return {name: chapters[name]() if name in chapters else found[name] for name in names}
+            found = {name: _succeeded(parts.get(name) or job.result()) for name, job in jobs.items()}
+            if "beyond" in names:
+                found["beyond"] = _beyond(found)
+            if "audit" in names:
+                found["audit"] = audit_section(verdicts())
+            return {name: found[name] for name in names}
 
         yield finished

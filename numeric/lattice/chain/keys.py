@@ -3,10 +3,9 @@
 import numpy as np
 from flint import fmpz_mat
 
-from ..functions import Integers
+from ..functions import SAFE_IN_INT64, Integers
 from .chain import Chain
 
-_SAFE_IN_INT64 = 2**62
 _FEW_SLOTS = 2**15  # a box of this size costs next to nothing, and spares many new ones as a window starts to grow
 
 
@@ -31,7 +30,7 @@ class Keys:
             self._ranges[axis], self._strides[axis] = range(lows[axis] - margin, highs[axis] + margin + 1), self.slots
             self.slots *= len(self._ranges[axis]) + 2 * reach
             self._corner += self._strides[axis] * reach
-        self.type = np.int64 if self.slots < _SAFE_IN_INT64 else object
+        self.type = np.int64 if self.slots < SAFE_IN_INT64 else object
         # What each jump's step adds to a key. From any state in the box, that is the key of no other state.
         self.offsets = [sum(move[axis] * stride for axis, stride in self._strides.items()) for move in moves]
 

@@ -1,9 +1,11 @@
 """Expressions at arrays of states, in float64: signs are exact, and values are rounded once."""
 
 from .arrays import (
+    EXACT_IN_FLOAT,
     FLUSHED,
     LANES,
     NO_SPAN,
+    SAFE_IN_INT64,
     SLACK,
     SMALLEST_FLOAT,
     UNIT_ROUNDOFF,
@@ -11,6 +13,8 @@ from .arrays import (
     Floats,
     Integers,
     Places,
+    address_of,
+    aligned_zeros,
     tree_sum,
 )
 from .pairs import two_sum

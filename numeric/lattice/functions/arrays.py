@@ -1,6 +1,8 @@
 """Array types and float64 facts that the integrator's modules share."""
 
-from typing import TypeAlias
+import ctypes
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 UNIT_ROUNDOFF = 2.0**-53
 SMALLEST_FLOAT = 5e-324
+EXACT_IN_FLOAT, SAFE_IN_INT64 = 2**53, 2**62
 # Error bounds are written to first order and computed in floats. This factor covers both, since the limit on
 # work keeps every relative error under 1e-3.
 SLACK = 1.01
@@ -28,3 +31,13 @@ def tree_sum(terms: Floats) -> float:
         half = len(terms) // 2
         terms = np.concatenate([terms[:half] + terms[half : 2 * half], terms[2 * half :]])
     return float(terms[0])
+
+
+def address_of(array: Any) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # quicker than `array.ctypes`
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + LANES)
+    return spare[-address_of(spare) // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)

@@ -107,9 +107,6 @@ def _compile(node: sp.Expr, variables: Sequence[sp.Symbol]) -> Evaluator:
     if node.is_Rational:
         number = fmpq(int(node.p), int(node.q))
         return lambda _: number
-    if node.is_Pow and node.exp.is_Integer and abs(power := int(node.exp)) <= _EXACT_EXPONENT:
-        base = _compile(node.base, variables)
-        return lambda point: base(point) ** power
     parts = [_compile(argument, variables) for argument in node.args if isinstance(argument, sp.Expr)]
     operation = _operation(node)
     if len(parts) == 2:  # the usual case, in half the time

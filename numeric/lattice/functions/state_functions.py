@@ -11,7 +11,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import Mod, floor
 
-from .arrays import SMALLEST_FLOAT, UNIT_ROUNDOFF, Floats, Integers
+from .arrays import EXACT_IN_FLOAT, SAFE_IN_INT64, SMALLEST_FLOAT, UNIT_ROUNDOFF, Floats, Integers
 from .pairs import Pairs, checked
 from .scalars import GOOD_BITS, ScalarFunction
 
@@ -27,8 +27,6 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _JOINS: dict[Any, Any] = {sp.Add: np.add, sp.Min: np.minimum, sp.Max: np.maximum}
-_EXACT_IN_FLOAT = 2**53
-_SAFE_IN_INT64 = 2**62
 _FLOAT_RANGE_BITS = 1000
 _HIGHEST_POWER = 32
 _FEW_STATES = 30  # are quicker one by one
@@ -88,17 +86,17 @@ class StateFunction:
     def _evaluate(self, states: Integers) -> tuple[Floats, bool]:
         if not self._used or not len(states):
             value = 0.0 if self._used else self._constant
-            return np.full(len(states), value), bool(self.expression.is_Integer and abs(value) < _EXACT_IN_FLOAT)
+            return np.full(len(states), value), bool(self.expression.is_Integer and abs(value) < EXACT_IN_FLOAT)
         columns = self._columns_of(states)
         if self._piecewise_polynomial:
             top, bottom, largest = _fractions(self.expression, columns)
-            if max(largest, bottom) <= _EXACT_IN_FLOAT:
+            if max(largest, bottom) <= EXACT_IN_FLOAT:
                 return top.astype(float) / bottom, bottom.bit_count() == 1
             if max(largest, bottom).bit_length() < _FLOAT_RANGE_BITS:
                 return (top.astype(object) / bottom).astype(float), False  # Python rounds int / int correctly
         if len(columns) > 1 and self._quotient:
             over, under = (_fractions(part, columns) for part in self._quotient)
-            if max(over.largest * under.denominator, under.largest * over.denominator) <= _EXACT_IN_FLOAT:
+            if max(over.largest * under.denominator, under.largest * over.denominator) <= EXACT_IN_FLOAT:
                 divisors = (under.numerators * over.denominator).astype(float)
                 dividends = (over.numerators * under.denominator).astype(float)
                 values = dividends / np.where(divisors == 0, np.nan, divisors)
@@ -172,7 +170,7 @@ class _Fractions(NamedTuple):
 
     def holding(self, size: int) -> Any:
         """The numerators in a type that cannot overflow below `size`."""
-        return self.numerators if size < _SAFE_IN_INT64 else self.numerators.astype(object)
+        return self.numerators if size < SAFE_IN_INT64 else self.numerators.astype(object)
 
 
 def _is_piecewise_polynomial(node: sp.Expr) -> bool:
@@ -213,7 +211,7 @@ def _fractions(node: sp.Expr, columns: dict[sp.Symbol, Integers]) -> _Fractions:
         return _Fractions(columns[node], 1, max(int(columns[node].max()), -int(columns[node].min()), 1))
     if node.is_Rational:
         size = max(abs(int(node.p)), 1)
-        return _Fractions(np.array([int(node.p)], np.int64 if size < _SAFE_IN_INT64 else object), int(node.q), size)
+        return _Fractions(np.array([int(node.p)], np.int64 if size < SAFE_IN_INT64 else object), int(node.q), size)
     if node.is_Pow:
         base, power = _fractions(node.base, columns), int(node.exp)
         return _Fractions(base.holding(base.largest**power) ** power, base.denominator**power, base.largest**power)

@@ -13,11 +13,10 @@ from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError, qu
 from hopdrift._derive.model import BULK_KINDS, TAIL_SHARE, Field, Means, Quantity, change, fields_of
 
 from ..chain import Chain, Envelopes, envelope_product
-from ..functions import SMALLEST_FLOAT, UNIT_ROUNDOFF, Condition, Flags, StateFunction, constant_value
+from ..functions import EXACT_IN_FLOAT, SMALLEST_FLOAT, UNIT_ROUNDOFF, Condition, Flags, StateFunction, constant_value
 from ..snapshot import Snapshot
 from .averages import Figure, Profile, covariance, mean
 
-_EXACT_IN_FLOAT = 2**53
 _TYPICAL_LOSS = 1e-15
 _LEAST_LEVERAGE = 1e3
 
@@ -160,7 +159,7 @@ class Observable:
     ) -> Profile:
         """The expression on a snapshot, and 0 outside `where`. A fault is blamed on the target of `jump`."""
         formula, envelope = self._function(expression), self._envelope(expression)
-        if expression.is_Integer and abs(expression) < _EXACT_IN_FLOAT:  # a step of a linear quantity
+        if expression.is_Integer and abs(expression) < EXACT_IN_FLOAT:  # a step of a linear quantity
             values = np.full(len(snapshot.states), float(expression))
             return Profile(values if where is None else values * where, np.zeros(1), envelope)
         places = slice(None) if where is None else where

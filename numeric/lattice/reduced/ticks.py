@@ -8,7 +8,7 @@ from flint import arb
 
 from hopdrift._derive.algebra import precision
 
-from ..functions import LANES, UNIT_ROUNDOFF, Floats, Integers
+from ..functions import LANES, UNIT_ROUNDOFF, Floats, Integers, address_of
 from .system import BITS, above, ball, to_pairs
 
 _PAIR_ROUNDOFF = UNIT_ROUNDOFF**2
@@ -38,7 +38,6 @@ def mix(
 
     The first axis of the matrix, the arrays and the weights is the high and the low parts.
     """
-    from ..builder import address_of
     from .kernel import mixing_kernel
 
     sites, ticks, chunk = arrays.shape[2], weights.shape[1], max(_WORK_PER_CALL // matrix[0].size, 1)

@@ -6,16 +6,14 @@ cells. Each slice has one such regular term for each of the first steps. Extra t
 ends or a `to` scatters the cells, and may have a single chance that is not zero. So any matrix has this form.
 """
 
-import math
 import time
 from functools import partial
 
 import numpy as np
 
 from ...watch import require_memory
-from ..builder import address_of
 from ..chain import SecondCore, Window, way_giver
-from ..functions import LANES, Flags, Floats, Integers, Places
+from ..functions import LANES, Flags, Floats, Integers, Places, address_of, aligned_zeros
 from .kernel import SHARED_WORDS, tick_kernel
 from .layout import Counts, layout_kernel
 
@@ -38,7 +36,7 @@ class Slices:
         members = np.array([entry for group in groups for entry in (len(group), *group)], np.int64)
         clock = np.array([1.0, 0.0, -1.0] if chain.discrete else [rate, rate, 1.0])
         room, (places, edge) = size // LANES + 1, np.empty((2, size), np.int64)
-        chances, shifts = _aligned(room, len(kinds) + 1, LANES), np.zeros((room, len(kinds)), np.int32)
+        chances, shifts = aligned_zeros(room, len(kinds) + 1, LANES), np.zeros((room, len(kinds)), np.int32)
         left, found = np.empty((size * len(groups), 3), np.int64), np.zeros(len(Counts._fields), np.int64)
         given = window.order, window.rates, window.targets, window.diagonal, inside, members, clock
         filled = np.zeros(size, np.int32), places, edge, chances, shifts, left, found
@@ -58,10 +56,10 @@ class Slices:
         depth = min(max(slices // (4 * reach), 1), _DEPTH)  # a wave must leave room for another behind it
         tile = max(_TILE, reach, min(slices // 24, 6 * _TILE)) if slices > 3 * _TILE else slices + depth * reach
         self._can_share = slices > 2 * (tile + depth * reach)
-        self._kernel, self._shared = tick_kernel(kinds), _aligned(SHARED_WORDS)
-        self._sums = _aligned(stops, slices * LANES)
+        self._kernel, self._shared = tick_kernel(kinds), aligned_zeros(SHARED_WORDS)
+        self._sums = aligned_zeros(stops, slices * LANES)
         # A term may start before the first cell, or end after the last.
-        masses = _aligned(2, (slices + 2) * LANES)
+        masses = aligned_zeros(2, (slices + 2) * LANES)
         self._mass, self._spare = masses[0, LANES:], masses[1, LANES:]
         self._arrays = chances, shifts, *extras, self._sums, self._shared
         self._fixed = [*map(address_of, self._arrays), way_giver(), slices, stops, reach, tile, depth]
@@ -100,15 +98,9 @@ def _extra_terms(moves: Integers, slices: int) -> tuple[Places, Floats, Places, 
     owners, shifts = owners[begins], shifts[begins]
     require_memory(8 * (LANES + 4) * len(owners), "the window of the lattice")
     order = np.argsort(owners, kind="stable")
-    offsets, table = np.empty_like(order), _aligned(len(order) * LANES)
+    offsets, table = np.empty_like(order), aligned_zeros(len(order) * LANES)
     offsets[order] = np.arange(0, len(table), LANES)
     table[offsets[np.cumsum(begins) - 1] + (targets & (LANES - 1))] = chances
     starts = np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=slices))])
     cells = owners[order] * LANES
     return starts.astype(np.int32), table, (cells + shifts[order]).astype(np.int32), cells.astype(np.int32)
-
-
-def _aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(math.prod(shape) + LANES)
-    return spare[-address_of(spare) // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)

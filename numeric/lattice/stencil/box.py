@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...watch import require_memory
-from ..functions import LANES, NO_SPAN, Floats, Integers
+from ..functions import LANES, NO_SPAN, Floats, Integers, aligned_zeros
 from .kernel_row import row_kernel
 from .shape import Stencil
 
@@ -44,7 +44,7 @@ class Box:
         old_bytes = sum(layer.nbytes for layer in layers)
         require_memory(8 * rows * (width * (3 + stops) + 2 * block + 8) + old_bytes, "the window of the lattice")
 
-        self.mass, self.sums = _aligned_zeros(2, rows, width), _aligned_zeros(stops, rows, width)
+        self.mass, self.sums = aligned_zeros(2, rows, width), aligned_zeros(stops, rows, width)
         shift = corner - self.corner
         for old, new in zip(layers, [self.mass[tick % 2], *self.sums], strict=False):
             new.reshape(shape)[tuple(map(slice, low + shift, high + shift))] = old[tuple(map(slice, low, high))]
@@ -102,7 +102,7 @@ class Box:
             _, examples, kinds = np.unique(key, return_index=True, return_inverse=True)
         cells = len(examples) * width
         require_memory(cells * (16 * len(slopes) + len(stencil.steps) + 40), "the window of the lattice")
-        table = _aligned_zeros(len(examples), width)
+        table = aligned_zeros(len(examples), width)
         along_rows = heights[:, examples, None] + slopes[:, None] * np.arange(width)
         table.ravel()[:] = stencil.stay(along_rows.reshape(len(slopes), cells))
         return table, kinds
@@ -134,11 +134,3 @@ def _spans(flags: Any) -> Integers:
     """For each row, its first flag and the end of its last."""
     ends = flags.argmax(axis=1), flags.shape[1] - flags[:, ::-1].argmax(axis=1)
     return np.where(flags.any(axis=1), ends, [[NO_SPAN], [-NO_SPAN]])
-
-
-def _aligned_zeros(*shape: int) -> Floats:
-    """Each row starts a cache line."""
-    size = math.prod(shape)
-    spare = np.zeros(size + LANES)
-    skip = -spare.ctypes.data // spare.itemsize % LANES
-    return spare[skip : skip + size].reshape(shape)
