@@ -3,21 +3,12 @@
 import sympy as sp
 
 from ....continuum import Continuum, stationary_density
-from ....language import At, Named, Partial
+from ....language import Named
 from ....markov import coefficient_labels
 from ....model import Model, allowed_region, phases_of
-from ....telling import (
-    Step,
-    Topic,
-    as_positive,
-    combination,
-    definition,
-    equation,
-    identity,
-    key,
-    paper_style,
-    probability,
-)
+from ....telling import Step, Topic, as_positive, definition, equation, identity, key, paper_style, probability
+from .moments import moment_statements, scaled_definitions
+from .separation import flux_at_wall
 
 
 def wall_topic(whole: Model, continuum: Continuum) -> Topic:
@@ -31,7 +22,6 @@ def wall_topic(whole: Model, continuum: Continuum) -> Topic:
         equation(key("drift", r), axis.drift, -sp.Add(*(weight * drifts[i] for i, weight in pairs))),
         equation(key("diffusion", r), axis.diffusion, spreading),
     ]
-    flux = combination([(axis.diffusion, Partial(p, r)), (-axis.velocity, p)])
     steps = [
         Step(
             "The distance from the wall {} drifts towards it, and diffuses, with the effective coefficients:",
@@ -39,15 +29,10 @@ def wall_topic(whole: Model, continuum: Continuum) -> Topic:
             height,
             *own,
         ),
-        Step("No probability is lost at the wall:", identity(key("wall", r), At(flux, r, 0), 0)),
+        Step("No probability is lost at the wall:", identity(key("wall", r), flux_at_wall(whole, axis), 0)),
     ]
     if axis.reflected:
-        names = [
-            definition(key("scaled", r, i), n, paper_style(v))
-            for i, (n, v) in enumerate(axis.scaled, 1)
-            if axis.moment(1).has(n)
-        ]
-        moments = [equation(key("moment", r, k), axis.moment_label(k), paper_style(axis.moment(k))) for k in (1, 2)]
+        names, moments = scaled_definitions(axis, r.name), moment_statements(axis, r.name, (1, 2))
         steps += [Step("That is reflected Brownian motion. With", *names), Step("its first moments are", *moments)]
     if not (axis.reflected and axis.drifting):
         return Topic("effective-wall", "The continuum at the wall", tuple(steps))

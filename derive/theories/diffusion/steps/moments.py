@@ -35,7 +35,9 @@ def moments_topic(whole: Separation) -> Topic:
     return Topic("moments", "Moments", tuple(steps))
 
 
-def _moments(axis: Axis, tag: str, orders: tuple[int, ...], when: tuple[sp.Basic, ...] = ()) -> list[Statement]:
+def moment_statements(
+    axis: Axis, tag: str, orders: tuple[int, ...], when: tuple[sp.Basic, ...] = ()
+) -> list[Statement]:
     return [
         equation(key("moment", tag, k), axis.moment_label(k), paper_style(axis.moment(k)), when=when) for k in orders
     ]
@@ -44,16 +46,20 @@ def _moments(axis: Axis, tag: str, orders: tuple[int, ...], when: tuple[sp.Basic
 def _free(axis: Axis, tag: str) -> Iterator[Step]:
     variance = equation(key("variance", tag), axis.variance_label, axis.variance())
     yield Step(
-        "Without a wall, the moments of {} are a Gaussian's:", [axis.position], *_moments(axis, tag, (1, 2)), variance
+        "Without a wall, the moments of {} are a Gaussian's:",
+        [axis.position],
+        *moment_statements(axis, tag, (1, 2)),
+        variance,
     )
+
+
+def scaled_definitions(axis: Axis, tag: str) -> list[Statement]:
+    names = [(name, meaning) for name, meaning in axis.scaled if axis.moment(1).has(name)]
+    return [definition(key("scaled", tag, i), name, paper_style(value)) for i, (name, value) in enumerate(names, 1)]
 
 
 def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
     case_b = axis.wall is None
-    names = [(name, meaning) for name, meaning in axis.scaled if axis.moment(1).has(name)]
-    scaled = [
-        definition(key("scaled", tag, i), name, paper_style(meaning)) for i, (name, meaning) in enumerate(names, 1)
-    ]
     method: Sentence = ("In case B, ", axis.position, " is reflected too, and its moments have the same form. With")
     if not case_b:
         method = (
@@ -63,13 +69,13 @@ def _reflected(axis: Axis, tag: str) -> Iterator[Step]:
             "exponentials times a Gaussian or erfc form a family that this never leaves, so a moment of any order "
             "follows in finitely many steps. With",
         )
-    yield Step(*method, *scaled)
+    yield Step(*method, *scaled_definitions(axis, tag))
     either = "the first moments are, for a drift of either sign," if axis.drifting else "the first moments are"
     rate = paper_style(axis.own(half_line.mean_rate(*axis.branch)))
     velocity = equation(key("velocity", tag), Total(axis.moment_label(1), TIME), rate)
-    yield Step(either, *_moments(axis, tag, (1, 2) if case_b else (1, 2, 3)), velocity)
+    yield Step(either, *moment_statements(axis, tag, (1, 2) if case_b else (1, 2, 3)), velocity)
     if axis.drifting and not case_b:
-        still = _moments(replace(axis, drifting=False), f"{tag}-no-drift", (1, 2), (sp.Eq(axis.drift, 0),))
+        still = moment_statements(replace(axis, drifting=False), f"{tag}-no-drift", (1, 2), (sp.Eq(axis.drift, 0),))
         yield Step("These divide by the drift, so zero drift is integrated on its own:", *still)
     forms = []
     for name, branch, condition, region in _branches(axis):
@@ -96,7 +102,7 @@ def _driven(axis: Axis, tag: str) -> Iterator[Step]:
         "(Cameron and Martin). So its covariance {} with {} is a derivative of the mean by the drift, and higher "
         "derivatives give every mixed moment:",
         [label, axis.position],
-        *_moments(free, f"{tag}-free", (1,)),
+        *moment_statements(free, f"{tag}-free", (1,)),
         equation(key("variance", tag, "free"), free.variance_label, free.variance()),
         *(
             equation(
@@ -180,19 +186,12 @@ def _variable_moments(whole: Separation, continuum: Continuum, case: str) -> Ite
     variables = list(zip(labels.tags, labels.positions, whole.model.state, strict=True))
     for tag, x, n in variables:
         yield equation(key("mean", tag, case), Average(x), whole.linear(continuum.mean(n).expression, means))
-    for tag, _, n in variables:
-        yield equation(
-            key("variance", tag, case),
-            _variance(labels, tag),
-            whole.linear(continuum.covariance(n, n).expression, variances),
-        )
+    seconds = [(key("variance", tag, case), _variance(labels, tag), n, n) for tag, _, n in variables]
     for (tag, x, n), (other_tag, y, m) in combinations(variables, 2):
         covariance = Named(Label("cov", r"\operatorname{cov}"), Label(f"{x}, {y}", f"{x.tex}, {y.tex}"))
-        yield equation(
-            key("covariance", tag, other_tag, case),
-            covariance,
-            whole.linear(continuum.covariance(n, m).expression, variances),
-        )
+        seconds.append((key("covariance", tag, other_tag, case), covariance, n, m))
+    for name, left, n, m in seconds:
+        yield equation(name, left, whole.linear(continuum.covariance(n, m).expression, variances))
     for tag, x, n in variables:
         weights = [whole.short(whole.neat(continuum.mean(n).expression.diff(mean))) for mean in means]
         rates = combination(zip(weights, (Total(mean, TIME) for mean in means), strict=True))

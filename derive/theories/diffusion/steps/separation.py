@@ -188,9 +188,9 @@ def _change(separation: Separation, tag: str) -> tuple[Statement, ...]:
     return tuple(statements)
 
 
-def _flux(model: Model, axis: Axis) -> sp.Expr:
+def flux_at_wall(model: Model, axis: Axis) -> sp.Expr:
     p = probability(model)
-    return combination([(axis.diffusion, Partial(p, axis.position)), (-axis.velocity, p)])
+    return At(combination([(axis.diffusion, Partial(p, axis.position)), (-axis.velocity, p)]), axis.position, 0)
 
 
 def _separated_equation(whole: Separation) -> Iterator[Step]:
@@ -210,7 +210,7 @@ def _separated_equation(whole: Separation) -> Iterator[Step]:
         ),
     ]
     gaps = [axis for axis in axes if axis.reflected]
-    statements += [equation(key("wall", a.position), At(_flux(model, a), a.position, 0), 0) for a in gaps]
+    statements += [equation(key("wall", a.position), flux_at_wall(model, a), 0) for a in gaps]
     sign = (" Note the sign: ", *series([a.drift for a in gaps]), " counts drift towards the wall.") if gaps else ()
     yield Step(
         f"The equation{', its start and its wall condition' if gaps else ' and its start'} ",
@@ -268,5 +268,5 @@ def _origin_wall(whole: Separation) -> Iterator[Step]:
         + ". Case B always has zero flux" * bool(whole.no_slip)
         + ":",
         *([] if same else moved),
-        assumed(equation("wall-case-B", At(_flux(model, axis), axis.position, 0), 0)),
+        assumed(equation("wall-case-B", flux_at_wall(model, axis), 0)),
     )
