@@ -8,7 +8,7 @@ from fractions import Fraction
 import sympy as sp
 
 from ..algebra import Definition, is_zero, sign_of, to_text
-from ..equations import Push, coefficients, zero_flux_warning
+from ..equations import Push, coefficients
 from ..errors import NoAnswerError
 from ..language import Names
 from ..model import Jump, Model, Wall, dot
@@ -94,14 +94,6 @@ def _unit_start(size: int, jumps: Sequence[Jump], normals: Sequence[tuple[int, .
     solution, free = backwards.gauss_jordan_solve(sp.Matrix(strides))
     point = solution.xreplace(dict.fromkeys(free, sp.S.Zero))
     return [int(entry * math.lcm(*(value.q for value in point))) for entry in reversed(list(point))]
-
-
-def mismatches(continuum: Continuum, fixed: tuple[Definition, ...]) -> Iterator[str]:
-    """Each wall that was given zero flux and does not push so at the model's own rates."""
-    model = continuum.model
-    for axis in continuum.axes if continuum.walls.is_zero_flux(model) else ():
-        if axis.wall is not None and axis.reflected and (warning := zero_flux_warning(model, axis.wall, fixed)):
-            yield warning
 
 
 def left_out(continuum: Continuum, fixed: tuple[Definition, ...]) -> Iterator[str]:

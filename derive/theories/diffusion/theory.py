@@ -8,22 +8,12 @@ from functools import cached_property
 import sympy as sp
 
 from ...algebra import Formula, Region, to_text
-from ...continuum import (
-    Continuum,
-    chance,
-    independent_parts,
-    intervals,
-    left_out,
-    mismatches,
-    scaled_model,
-    separate,
-    single_part,
-)
-from ...equations import coefficients
-from ...errors import OtherKindError
+from ...continuum import Continuum, chance, independent_parts, intervals, left_out, scaled_model, separate, single_part
+from ...equations import coefficients, zero_flux_warning
+from ...errors import NoAnswerError, OtherKindError
 from ...model import Field, Means, Model, Need, Quantity, guards_as_walls
 from ...telling import Topic
-from ..interface import Approximation, Evaluation, Residual
+from ..interface import Approximation, Evaluation, Residual, no_closed_form
 from .convolution import Convolution
 
 
@@ -92,11 +82,19 @@ class Diffusion(Approximation):
         return Convolution(parts, place, spans) if len(parts) == 2 and (place is None or place.is_number) else None
 
     def topics(self) -> Iterator[Topic]:
-        from .steps.topics import diffusion_topics
+        from .steps.densities import solution_topic
+        from .steps.moments import moments_topic, variables_topic
+        from .steps.separation import Separation, separation_topic
+        from .steps.wedge import wedge_topic
 
-        if not guards_as_walls(self.model).constant_rates:
+        if not (model := guards_as_walls(self.model)).constant_rates:
             raise OtherKindError("the rates depend on the state")
-        return diffusion_topics(self.setting)
+        whole = Separation(model, self.setting.walls)
+        try:
+            yield from [stage(whole) for stage in (separation_topic, solution_topic, moments_topic, variables_topic)]
+        except NoAnswerError as error:
+            yield no_closed_form(error)
+        yield from filter(None, [wedge_topic(whole)])
 
     def scaled(self, n: int) -> tuple[Model, Fraction]:
         return scaled_model(self.continuum, n)
@@ -111,7 +109,10 @@ class Diffusion(Approximation):
 
     @property
     def mismatches(self) -> tuple[str, ...]:
-        return tuple(mismatches(self.continuum, self.setting.fixed))
+        """Each wall that was given zero flux and does not push so at the model's own rates."""
+        model, axes = self.continuum.model, self.continuum.axes
+        walls = [axis.wall for axis in axes if axis.wall and axis.reflected and self.setting.walls.is_zero_flux(model)]
+        return tuple(filter(None, (zero_flux_warning(model, wall, self.setting.fixed) for wall in walls)))
 
     @property
     def left_out(self) -> tuple[str, ...]:
