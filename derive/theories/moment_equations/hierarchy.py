@@ -1,6 +1,5 @@
 """The moment equations of a model with polynomial rates. They are exact on the lattice."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
@@ -8,37 +7,19 @@ import sympy as sp
 from ...algebra import to_text
 from ...errors import NoAnswerError
 from ...markov import LinearSystem
-from ...model import Conditions, Field, Model, Structure, Values, change, linear_form, summed
+from ...model import Conditions, Field, Structure, Values, change, linear_form, summed
 
 MOST_MOMENTS = 300
 
 
-@dataclass(frozen=True, eq=False)
 class Hierarchy:
     """d<f>/dt = <L f>, where L f sums rate times the change of f. On the discrete clock, per tick."""
 
-    structure: Structure
-
-    @property
-    def model(self) -> Model:
-        return self.structure.model
-
-    @property
-    def known(self) -> Values:
-        return self.structure.known
-
-    @property
-    def variables(self) -> tuple[sp.Symbol, ...]:
-        """Those of its polynomials."""
-        return self.model.state
-
-    @property
-    def start(self) -> Values:
-        return dict(zip(self.model.state, sp.Tuple(*self.model.start_symbols).xreplace(self.known), strict=True))
-
-    @property
-    def shaping(self) -> frozenset[sp.Symbol]:
-        return frozenset()
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.model, self.known = structure, structure.model, structure.known
+        self.variables = self.model.state  # those of its polynomials
+        self.start = dict(zip(self.variables, sp.Tuple(*self.model.start_symbols).xreplace(self.known), strict=True))
+        self.shaping = frozenset[sp.Symbol]()
 
     @property
     def written(self) -> Values:

@@ -1,6 +1,6 @@
 """Rates that are linear in each phase of a finite state. The moments within each phase then obey closed equations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,28 +13,16 @@ from ...model import Conditions, Field, Jump, Phases, Structure, Values, change,
 from .hierarchy import Hierarchy
 
 
-@dataclass(frozen=True, eq=False)
 class SwitchingHierarchy(Hierarchy):
     """Its monomials are those of the positions, each times the mark of a phase: 1 there, and 0 in the others."""
 
-    phases: Phases
-
-    @cached_property
-    def marks(self) -> list[Label]:
-        return [Label(f"<phase {i}>", f"1_{{{i}}}") for i in range(len(self.phases.states))]
-
-    @property
-    def variables(self) -> tuple[sp.Symbol, ...]:
-        return (*self.marks, *self.phases.positions)
-
-    @property
-    def start(self) -> Values:
-        own = dict(zip(self.phases.positions, self.phases.start(self.known), strict=True))
-        return own | {mark: sp.Integer(i == 0) for i, mark in enumerate(self.marks)}
-
-    @property
-    def shaping(self) -> frozenset[sp.Symbol]:
-        return self.phases.shaping
+    def __init__(self, structure: Structure, phases: Phases) -> None:
+        super().__init__(structure)
+        self.phases, self.shaping = phases, phases.shaping
+        self.marks = [Label(f"<phase {i}>", f"1_{{{i}}}") for i in range(len(phases.states))]
+        self.variables = (*self.marks, *phases.positions)
+        self.start = dict(zip(phases.positions, phases.start(self.known), strict=True))
+        self.start |= {mark: sp.Integer(i == 0) for i, mark in enumerate(self.marks)}
 
     @property
     def written(self) -> Values:

@@ -1,12 +1,12 @@
 """The quantities of a model with linear rates, from its closed moment equations."""
 
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 
 from ...algebra import Formula, Label, limit
-from ...errors import NoAnswerError, OtherKindError
+from ...errors import NoAnswerError, OtherKindError, remembering_refusals
 from ...markov import LinearSystem, Moments
 from ...model import (
     Conditions,
@@ -31,9 +31,10 @@ class MomentEquations(Solution):
     reads_layout = False
     notes = ("The moment equations close, so these values are exact for the lattice.",)
 
-    @cached_property
-    def _closed(self) -> Hierarchy | NoAnswerError:
-        """The plain equations if they close, else those within each phase, else why the plain ones do not."""
+    @property
+    @remembering_refusals(1024)
+    def hierarchy(self) -> Hierarchy:
+        """The plain equations if they close, else those within each phase. A refusal says why the plain do not."""
         try:
             _ = (plain := Hierarchy(self.setting.structure)).conditions
             return plain
@@ -44,13 +45,7 @@ class MomentEquations(Solution):
                     _ = own.conditions
                     return own
             # At constant rates, the diffusion theory's refusal says more.
-            return OtherKindError(str(error)) if guards_as_walls(self.model).constant_rates else error
-
-    @property
-    def hierarchy(self) -> Hierarchy:
-        if isinstance(self._closed, NoAnswerError):
-            raise type(self._closed)(str(self._closed))
-        return self._closed
+            raise (OtherKindError(str(error)) if guards_as_walls(self.model).constant_rates else error) from None
 
     def admit(self, quantity: Quantity) -> None:
         hierarchy = self.hierarchy
