@@ -4,7 +4,6 @@ By Dynkin's formula: a solution of the steady backward equation accounts for all
 """
 
 import math
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from ...language import input_limits
 from ...model import STOPPED_KINDS, Field, Means, Quantity, linear_form
 from . import images
 from .backward import LENGTH, ONE, Terms, combined, exit_moment, stationary, stationary_mean, written
-from .line import ABSORBS, Coordinate
+from .line import ABSORBS, Coordinate, Terminal
 from .span import Enclosure, Target, resting, stopped_ends
 
 MOST_PASSAGE_ORDER = 8
@@ -59,7 +58,7 @@ def series_of(line: Coordinate, quantity: Quantity, region: Region) -> Series:
         return _stopped(line, quantity, region)
     if resting(line, region):
         return Series(_at_rest(line, quantity, region))
-    return Averages(line, Enclosure.of(line, line.ends), region).of(quantity)
+    return Averages(line, line.ends, region).of(quantity)
 
 
 def _observable(line: Coordinate, expression: sp.Expr) -> sp.Expr:
@@ -95,21 +94,16 @@ def _stopped(line: Coordinate, quantity: Quantity, region: Region) -> Series:
     ends = stopped_ends(line, goal, rival, region)
     if not any(end.kind == ABSORBS and counts(end.level) for end in ends.values()):
         return never
-    averages = Averages(line, span := Enclosure.of(line, ends), region)
-    counted = tuple(end.kind == ABSORBS and counts(end.level) for end in span.ends)
+    averages = Averages(line, ends, region)
+    counted = tuple(end.kind == ABSORBS and counts(end.level) for end in averages.span.ends)
     return averages.series(averages.hit(counted) if is_hit else averages.passage(counted, int(second)))
 
 
-@dataclass(frozen=True)
 class Averages:
-    line: Coordinate
-    span: Enclosure
-    region: Region
-    transients: dict[sp.Symbol, Transient] = field(default_factory=dict)
-
-    @property
-    def far(self) -> sp.Expr:
-        return LENGTH if len(self.span.ends) == 2 else sp.oo
+    def __init__(self, line: Coordinate, ends: dict[int, Terminal], region: Region) -> None:
+        self.line, self.span, self.region = line, Enclosure.of(line, ends), region
+        self.far = LENGTH if len(ends) == 2 else sp.oo
+        self.transients: dict[sp.Symbol, Transient] = {}
 
     def series(self, expression: sp.Expr) -> Series:
         return Series(expression, self.span, tuple(pair for pair in self.transients.items() if expression.has(pair[0])))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -47,29 +47,16 @@ def directions_of(relations: Any, model: Model) -> Iterator[tuple[int, ...]]:
             yield max(normal, tuple(-weight for weight in normal))
 
 
-@dataclass(frozen=True)
 class Coordinate:
     """The coordinate `weights . state`. NoAnswerError says why, where it is no walk at constant rates."""
 
-    setting: Setting
-    weights: tuple[int, ...]
-
-    @cached_property
-    def model(self) -> Model:
-        return guards_as_walls(self.setting.model)
-
-    @cached_property
-    def height(self) -> sp.Expr:
-        return sp.sympify(dot(self.weights, self.model.state))
-
-    @cached_property
-    def start(self) -> sp.Expr:
-        return dot(self.weights, self.model.start_symbols).xreplace(self.setting.known)
-
-    @cached_property
-    def y(self) -> sp.Symbol:
-        """What stands for the coordinate. It is longer than any declared name."""
-        return symbol("y" * (1 + max(map(len, self.model.names))))
+    def __init__(self, setting: Setting, weights: tuple[int, ...]) -> None:
+        self.setting, self.weights, self.model = setting, weights, guards_as_walls(setting.model)
+        self.height = sp.sympify(dot(weights, self.model.state))
+        self.start = dot(weights, self.model.start_symbols).xreplace(setting.known)
+        # What stands for the coordinate. It is longer than any declared name.
+        self.y = symbol("y" * (1 + max(map(len, self.model.names))))
+        self._own_start = dict(zip(self.model.start_symbols, map(sp.Integer, self.model.start_state), strict=True))
 
     @cached_property
     def jumps(self) -> list[Jump]:
@@ -104,10 +91,6 @@ class Coordinate:
         return None if found.has(*others) else found
 
     @cached_property
-    def _own_start(self) -> dict[sp.Symbol, sp.Expr]:
-        return {name: self.model.own_values[name] for name in self.model.start_symbols}
-
-    @cached_property
     def left_out(self) -> Wall | None:
         """The origin wall, which a gap's continuum never has."""
         origin = origin_wall_of(walls := live_walls(self.model))
@@ -115,14 +98,12 @@ class Coordinate:
             return None
         return origin if any(self.projected(w.height(self.model.state)) is not None for w in walls) else None
 
-    def _margins(self) -> list[sp.Expr]:
-        written = [wall.height(self.model.state) for wall in self.model.walls]
-        return written + [guard.lhs - guard.rhs for jump in self.jumps for guard in jump.guards]
-
     @property
     def shaping(self) -> frozenset[sp.Symbol]:
         """Guards are read at the model's values, and so is a start that places a wall, through what is conserved."""
-        used = sp.Tuple(*filter(None, map(self.projected, self._margins()))).free_symbols
+        margins = [wall.height(self.model.state) for wall in self.model.walls]
+        margins += [guard.lhs - guard.rhs for jump in self.jumps for guard in jump.guards]
+        used = sp.Tuple(*filter(None, map(self.projected, margins))).free_symbols
         return frozenset(guard_symbols(self.model) | (used & self._own_start.keys()))
 
     @cached_property

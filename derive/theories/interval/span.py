@@ -63,15 +63,9 @@ class Target:
             self.parts[relation] = (
                 [(side * (sp.floor(side * edge) + 1), {0, side}) for side in sides] if moved else [(edge, sides)]
             )
-
-    @property
-    def edges(self) -> set[sp.Expr]:
-        return {edge for parts in self.parts.values() for edge, _ in parts}
-
-    @property
-    def sites(self) -> set[sp.Expr]:
-        """The places that == or != single out."""
-        return {edge for parts in self.parts.values() for edge, sides in parts if sides in ({0}, {-1, 1})}
+        marks = [part for parts in self.parts.values() for part in parts]
+        self.edges = {edge for edge, _ in marks}
+        self.sites = {edge for edge, sides in marks if sides in ({0}, {-1, 1})}  # the places that == or != single out
 
     def holds(self, place: sp.Expr, side: int = 0) -> bool:
         """At the place, or just to one side of it."""

@@ -95,6 +95,9 @@ class _Box:
         self.shape, self.values = span.shape, dict(span.values)
         self.start, self.v, self.D, self.L = (self._ball(name) for name in (START, DRIFT, DIFFUSION, LENGTH))
         self.t, self.a = enclose(time), self.v / (2 * self.D)  # exp(a x) removes the drift
+        # The logarithm of the largest value of the factor that removes the drift.
+        self._gain = (self.a * (self.L - self.start)).max(-self.a * self.start) - self.D * self.a * self.a * self.t
+        self._damping = self.D * self.t * (arb.pi() / self.L) ** 2  # mode n decays by exp(-this * n**2) at least
 
     def _ball(self, expression: sp.Expr) -> Ball:
         return enclose(expression, self.values)
@@ -145,16 +148,6 @@ class _Box:
             low, high = (enclose(tail, None, {**balls, images.LOWER: edge}) for edge in edges)
             total += weight * (low - high)
         return total
-
-    @property
-    def _gain(self) -> Ball:
-        """The logarithm of the largest value of the factor that removes the drift."""
-        return (self.a * (self.L - self.start)).max(-self.a * self.start) - self.D * self.a * self.a * self.t
-
-    @property
-    def _damping(self) -> Ball:
-        """Mode n decays by exp(-this * n**2) at least."""
-        return self.D * self.t * (arb.pi() / self.L) ** 2
 
     def modes_needed(self) -> int:
         count = float(((self._gain.max(arb(0)) + ctx.prec * math.log(2)) / self._damping).sqrt().upper()) + 2
