@@ -66,10 +66,6 @@ class Tail:
                 break
         return found
 
-    @cached_property
-    def _graph(self) -> Graph:
-        return {i: {b for a, b, *_ in self.hops if a == i} for i in self.index.values()}
-
     def exits(self, entry: Site) -> set[Site]:
         """Where a trip into the tail can end."""
         sites, i = list(self.index), self.index[entry]
@@ -85,7 +81,8 @@ class Tail:
     @cached_property
     def classes(self) -> list[list[int]]:
         """The closed classes of a block's sites that no reset leaves."""
-        return [own for own in closed_classes(self._graph) if not any(i in own for i, _ in self.resets)]
+        graph = {i: {b for a, b, *_ in self.hops if a == i} for i in self.index.values()}
+        return [own for own in closed_classes(graph) if not any(i in own for i, _ in self.resets)]
 
     def drift(self, own: list[int], region: Region) -> sp.Expr:
         """The mean speed away from the core, within one class."""
@@ -263,7 +260,7 @@ class Ladder:
 def ladder_of(model: Model, fixed: tuple[Definition, ...]) -> Ladder:
     model.require_steady("the long-time law")
     with suppress(OtherKindError):
-        walk = Walk.of(model, dict(fixed))
+        walk = Walk(model, dict(fixed))
         sites = Sites(walk.model.outlined(walls=(walk.wall,)), dict(fixed))
         sites.start = Site(walk.floor, ())  # every site leads there
         return Ladder(sites, walk)

@@ -50,10 +50,6 @@ def exact_law(ladder: Ladder, region: Region) -> LevelLaw:
     return law
 
 
-def level_formula(ladder: Ladder, region: Region, quantity: Quantity) -> sp.Expr:
-    return exact_law(ladder, region).value(quantity)
-
-
 def settling_region(ladder: Ladder, region: Region) -> Region:
     """The part of the region in which the gap has a stationary law, and any second wall is left behind."""
 
@@ -87,7 +83,7 @@ def without_passed_wall(model: Model) -> Model:
     """The model without a second wall that it provably leaves behind. Their late laws of the gap are the same."""
     with suppress(NoAnswerError):
         setting = Setting.at_values(model)
-        if origin := Walk.of(setting.model, setting.known).origin:
+        if origin := Walk(setting.model, setting.known).origin:
             ladder = ladder_of(setting.model, setting.fixed)
             if ladder.escape and level_ball(ladder, ladder.escape, 53) > 0:
                 return model.altered(walls=tuple(wall for wall in model.walls if wall.normal != origin.normal))

@@ -3,8 +3,6 @@
 A second wall, such as the one at a ratchet's origin, is allowed if the process leaves it behind for good.
 """
 
-from dataclasses import dataclass
-
 import sympy as sp
 
 from ...algebra import Region, collected, to_text
@@ -29,35 +27,26 @@ class NoStationaryGapError(NoAnswerError):
     """The gap grows or spreads for ever."""
 
 
-@dataclass(frozen=True)
 class Walk:
     """The gap's height is `floor + stride * site`, for the sites 0, 1, 2, ..."""
 
-    model: Model
-    wall: Wall
-    origin: Wall | None  # a second wall, which the process must leave behind for good
-    rates: dict[Jump, sp.Expr]  # of the jumps that can happen
-    floor: int
-    stride: int
-
-    @staticmethod
-    def of(model: Model, known: Values) -> "Walk":
-        model = guards_as_walls(model)
+    def __init__(self, model: Model, known: Values) -> None:
+        self.model = model = guards_as_walls(model)
         if not model.constant_rates:
             raise OtherKindError("the rates are not constant")
-        rates = {jump: collected(rate) for jump, rate in live_rates(model, known).items()}
-        blocking = [wall for wall in live_walls(model) if any(wall.height(jump.step) < 0 for jump in rates)]
-        origin = lone_wall_of(blocking)
-        if len(blocking) != 1 + bool(origin):
+        self.rates = {jump: collected(rate) for jump, rate in live_rates(model, known).items()}  # those that can happen
+        blocking = [wall for wall in live_walls(model) if any(wall.height(jump.step) < 0 for jump in self.rates)]
+        self.origin = lone_wall_of(blocking)  # a second wall, which the process must leave behind for good
+        if len(blocking) != 1 + bool(self.origin):
             raise OtherKindError("the model's long-time behaviour is not set by one gap with constant rates")
-        wall = next(wall for wall in blocking if wall is not origin)
-        stride = stride_of(wall, rates)
-        walk = Walk(model, wall, origin, rates, last_site(model, wall, stride, known), stride)
-        if not walk.rise:
+        self.wall = next(wall for wall in blocking if wall is not self.origin)
+        self.stride = stride_of(self.wall, self.rates)
+        self.floor = last_site(model, self.wall, self.stride, known)
+        self.rise, self.fall = max(0, *map(self.hop, self.rates)), -min(map(self.hop, self.rates))
+        if not self.rise:
             raise OtherKindError("the gap never grows")
-        if walk.rise + walk.fall > MOST_SPAN:
+        if self.rise + self.fall > MOST_SPAN:
             raise OtherKindError(f"the gap's steps span more than {MOST_SPAN} sites")
-        return walk
 
     def check(self, region: Region) -> None:
         """Refuses a gap that has no stationary law."""
@@ -73,14 +62,6 @@ class Walk:
 
     def hop(self, jump: Jump) -> int:
         return int(self.wall.height(jump.step)) // self.stride
-
-    @property
-    def rise(self) -> int:
-        return max(0, *map(self.hop, self.rates))
-
-    @property
-    def fall(self) -> int:
-        return -min(map(self.hop, self.rates))
 
     def drift(self, wall: Wall) -> sp.Expr:
         return collected(sp.Add(*(rate * wall.height(jump.step) for jump, rate in self.rates.items())))

@@ -9,7 +9,7 @@ import sympy as sp
 from ...algebra import Label, Region
 from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Terms
-from ...markov.levels import Ladder, ladder_of, level_ball, level_formula, settling_region
+from ...markov.levels import Ladder, exact_law, ladder_of, level_ball, settling_region
 from ...model import Quantity, Setting, allowed_region
 from ...telling import (
     Labels,
@@ -42,7 +42,7 @@ def level_topic(ladder: Ladder) -> Topic:
     formulas, stalls = list[Statement](), list[Step]()
     for name, label, quantity in _quantities(ladder):
         with suppress(NoAnswerError):
-            if sp.count_ops(value := level_formula(ladder, region, quantity)) < _MOST_OPERATIONS:
+            if sp.count_ops(value := exact_law(ladder, region).value(quantity)) < _MOST_OPERATIONS:
                 formulas.append(equation(key(name, "general"), label, factored_out(value)))
                 if quantity.kind == "velocity" and not stalls:
                     stalls = stall_steps(quantity.arguments[0], value, region)

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ...algebra import Formula, Region
 from ...errors import NoAnswerError
-from ...markov.levels import Ladder, ladder_of, level_ball, level_formula, settling_region
+from ...markov.levels import Ladder, exact_law, ladder_of, level_ball, settling_region
 from ...model import Conditions, Quantity
 from ...telling import Topic
 from ..interface import ANY_MEAN, Evaluation, Solution, at_infinity, without_start
@@ -32,7 +32,7 @@ class Levels(Solution):
         """In radicals where they are short, and through `root` otherwise."""
         if loose := sorted(name.name for name in self.shaping(quantity) if not self.known.get(name, name).is_number):
             raise NoAnswerError(f"the gap's sites depend on {', '.join(loose)}, which must be a number")
-        return Formula(level_formula(self.ladder, self.region, quantity))
+        return Formula(exact_law(self.ladder, self.region).value(quantity))
 
     def evaluation(self, quantity: Quantity) -> Evaluation:
         return at_infinity(partial(level_ball, self.ladder, quantity))
