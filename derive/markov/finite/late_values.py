@@ -1,7 +1,7 @@
 """The quantities of a finite part at t = inf, as formulas and as balls."""
 
 import math
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -61,17 +61,12 @@ def pauses(phases: Phases, quantity: Quantity) -> dict[sp.Expr, int]:
     return {sp.Add(*(sp.S.One - leaving[state] for state in own)): period for own, period in cycling}
 
 
-def _require_limit(phases: Phases, quantity: Quantity) -> None:
+def _settled_values(phases: Phases, quantity: Quantity) -> dict[Field, list[sp.Expr]] | None:
+    """Its fields in each phase. None unless it is a function of the phase alone. Refuses where there is no limit."""
     for period in (period for stay, period in pauses(phases, quantity).items() if is_zero(stay)):
         raise NoAnswerError(f"on the discrete clock the state cycles with period {period}")
-
-
-def _is_settled(phases: Phases, quantity: Quantity) -> bool:
-    """Whether it is a function of the phase alone."""
-    return all(map(phases.decides, quantity.arguments))
-
-
-def _settled_values(phases: Phases, quantity: Quantity) -> dict[Field, list[sp.Expr]]:
+    if not all(map(phases.decides, quantity.arguments)):
+        return None
     own = Quantity("var", quantity.arguments) if quantity.is_rate else quantity
     fields = () if quantity.kind == "passage" else fields_of(own)
     return {f: [next(iter(terms.values())) for terms in local_terms(phases, f, _ends(phases))] for f in fields}
@@ -96,10 +91,8 @@ def _settled(run: LongRun, quantity: Quantity, values: dict[Field, list[sp.Expr]
 
 def late_formula(phases: Phases, quantity: Quantity, region: Region, known: Values, grows: bool = False) -> Formula:
     """The limit of the quantity; or, if it `grows`, all of it that does not decay."""
-    _require_limit(phases, quantity)
     discrete = phases.model.clock == "discrete"
-    if _is_settled(phases, quantity):
-        values = _settled_values(phases, quantity)
+    if (values := _settled_values(phases, quantity)) is not None:
         more = dict.fromkeys(value for own in values.values() for value in own if not value.is_Rational)
         return Formula(_settled(LongRun.exact(phases, region, *more), quantity, values))
     weights = phases.weights_of(quantity.arguments[0]) if quantity.is_rate else None
@@ -127,7 +120,7 @@ def late_formula(phases: Phases, quantity: Quantity, region: Region, known: Valu
 def late_ball(phases: Phases, quantity: Quantity, bits: int) -> Ball | Formula:
     """A mean over the phases, a passage time, a velocity or a diffusivity, for any number of phases."""
 
-    def settled() -> Ball:
+    def settled(values: dict[Field, list[sp.Expr]]) -> Ball:
         run = LongRun(phases, Balls())
         return run.scalars.of(value) if isinstance(value := _settled(run, quantity, values), sp.Expr) else value
 
@@ -138,12 +131,10 @@ def late_ball(phases: Phases, quantity: Quantity, bits: int) -> Ball | Formula:
             quantity
         )
 
-    _require_limit(phases, quantity)
-    if _is_settled(phases, quantity):
-        values = _settled_values(phases, quantity)
+    if (values := _settled_values(phases, quantity)) is not None:
         if quantity.kind == "passage" and not all(phases.holds(quantity.absorbing)[state] for state in _ends(phases)):
             return Formula(sp.oo ** quantity.arguments[1])
-        return tighten(settled, bits, _MOST_EXTRA_BITS, may_vanish=True)
+        return tighten(partial(settled, values), bits, _MOST_EXTRA_BITS, may_vanish=True)
     if not quantity.is_rate:
         raise NoAnswerError("a position has no stationary law. Ask for its velocity or its diffusivity")
     if (weights := phases.weights_of(quantity.arguments[0])) is None:
