@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..algebra import Powers, binomial_term, powers_below
+from ..errors import NoAnswerError
 from ..model import Jump, Phases, State
 from .elimination import ROOT, StateReduction, reduction
 from .graph import closed_classes, cycle_divisor
@@ -16,6 +17,7 @@ from .scalars import Scalar, Scalars
 
 Vector = list[Scalar]  # a value for each state
 Laurent = dict[int, Vector]  # by the power of s
+_MOST_UNKNOWNS = 400
 
 
 class Edge(NamedTuple):
@@ -138,7 +140,9 @@ class Generator:
         """
         every = powers_below(powers for polynomial in polynomials for powers in polynomial)
         index = {key: place for place, key in enumerate(itertools.product(every, range(self.size)))}
-        matrix = sp.zeros(LinearSystem.checked(len(index)))
+        if len(index) > _MOST_UNKNOWNS:
+            raise NoAnswerError(f"at finite times it couples more than {_MOST_UNKNOWNS} moments")
+        matrix = sp.zeros(len(index))
         for powers, lower in ((one, other) for one in every for other in powers_below([one])):
             block = self.tilt(lambda e, a=powers, b=lower: weight(e) * binomial_term(a, b, e.step), powers == lower)  # type: ignore[misc]
             for (i, j), entry in block.items():

@@ -13,7 +13,6 @@ from ..algebra import Ball, Formula, Region, bits_for, collected, enclose, ratio
 from ..errors import NoAnswerError
 from .residues import relax
 
-MOST_UNKNOWNS = 400
 _MOST_EXTRA_BITS = 1 << 13
 _EARLY_TICKS = 100
 
@@ -24,12 +23,6 @@ class LinearSystem(NamedTuple):
     matrix: sp.Matrix
     weights: Sequence[sp.Expr]
     start: Sequence[sp.Expr]
-
-    @staticmethod
-    def checked(unknowns: int) -> int:
-        if unknowns > MOST_UNKNOWNS:
-            raise NoAnswerError(f"at finite times it couples more than {MOST_UNKNOWNS} moments")
-        return unknowns
 
     def formula(self, discrete: bool, region: Region) -> sp.Expr:
         return relax(*self, discrete, region)

@@ -36,7 +36,7 @@ class Scalars:
         self.one: Scalar = self.of(1)
 
     def _of(self, value: sp.Expr) -> Any:
-        raise NotImplementedError
+        return value
 
     def _result(self, scalar: Any) -> Any:
         return scalar
@@ -112,9 +112,6 @@ class Floats(Balls):
 
 class Expressions(Scalars):
     """SymPy's own, for a matrix that is only written down."""
-
-    def _of(self, value: sp.Expr) -> Any:
-        return value
 
 
 def exact_scalars(values: Sequence[sp.Expr], region: Region) -> Scalars:
