@@ -1,6 +1,6 @@
 """A derivation as data: topics, steps and equations, and the symbols and arrangement in which they are shown."""
 
-from .digits import approximately, rounded
+from .digits import approximately, decimal, rounded
 from .display import (
     as_positive,
     assumed,

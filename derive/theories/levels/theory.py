@@ -43,6 +43,5 @@ class Levels(Solution):
 
     def topics(self) -> list[Topic]:
         from .steps import level_topic
-        from .walk_steps import walk_topic
 
-        return [walk_topic(self.model, self.ladder.walk) if self.ladder.walk else level_topic(self.ladder)]
+        return [level_topic(self.model, self.ladder)]

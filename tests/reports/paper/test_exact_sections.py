@@ -2,7 +2,7 @@ import pytest
 import sympy as sp
 
 import hopdrift
-from hopdrift._derive.theories.levels.walk_steps import decimal
+from hopdrift._derive.telling import decimal
 from hopdrift._reports.paper.beyond.derived_wall import derived_wall_section
 from hopdrift._reports.paper.beyond.load import load_section, wall_section
 from hopdrift._reports.paper.beyond.slow_filament import series_section
