@@ -129,12 +129,9 @@ def stationary_noise(network: Network, place: Values, region: Region) -> Values:
 
 def mean_correction(network: Network, state: Values, region: Region) -> sp.Matrix:
     """What the next order adds to the stationary means: the noise feels the curvature of the rates."""
-    return solved(at(network.jacobian, state, region), -at(correction_source(network), state, region), region)
-
-
-def correction_source(network: Network) -> sp.Matrix:
     curved = [(sp.hessian(part, network.x) * network.covariance).trace() / 2 for part in network.drift]
-    return sp.Matrix([own + network.jump_moment(i, rest=True) for i, own in enumerate(curved)])
+    source = sp.Matrix([own + network.jump_moment(i, rest=True) for i, own in enumerate(curved)])
+    return solved(at(network.jacobian, state, region), -at(source, state, region), region)
 
 
 def solved(matrix: sp.Matrix, right: sp.Matrix, region: Region) -> sp.Matrix:

@@ -1,8 +1,8 @@
 """The rate equations of a model, without its conserved quantities, and the linear noise about them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ...algebra import TIME, Label, collected, is_zero, symbol, to_text
 from ...equations import bulk_rates
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Indicator
-from ...model import Jump, Model, Setting, guards_as_walls, linear_form, rate_walls, stand_ins, summed
+from ...model import Jump, Model, Setting, Values, guards_as_walls, linear_form, rate_walls, stand_ins, summed
 from ...telling import Labels
 
 _ROUGH = (Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs, sp.factorial)
@@ -21,26 +21,53 @@ _ROUGH = (Indicator, sp.Mod, sp.floor, sp.Min, sp.Max, sp.Abs, sp.factorial)
 class Reaction(NamedTuple):
     steps: tuple[tuple[int, ...], ...]  # of the independent variables; for a family, those that its steps are sums of
     rate: sp.Expr  # the leading order in the size, or as it stands
-    moments: Callable[[tuple[int, ...]], tuple[sp.Expr, ...]]  # rate times entries of the step: that order and the next
 
 
-@dataclass(frozen=True, eq=False)
 class Network:
-    setting: Setting
-    model: Model
-    x: tuple[sp.Symbol, ...]  # the independent variables
-    others: Mapping[sp.Symbol, sp.Expr]
-    start: tuple[sp.Expr, ...]
-    reactions: tuple[Reaction, ...]
-    margins: tuple[sp.Expr, ...]  # linear, and not negative in the range in which these rates hold
-    doubts: tuple[Any, ...]  # conditions on symbols, under which the start lies in that range
+    def __init__(self, setting: Setting) -> None:
+        model, known = guards_as_walls(setting.model), setting.known
+        self.setting, self.model = setting, model
+        self._rates = rates = _smooth_rates(model, known)
+        steps = {jump: [one.step for one in (stand_ins(model, jump) if jump.span else [jump])] for jump in rates}
+        if any(min(step) < 0 for jump in rates if jump.span for step in steps[jump]):
+            raise OtherKindError("linear noise takes a family of jumps only where it lowers no variable")
+
+        self.others = setting.structure.conserved([step for own in steps.values() for step in own])
+        self._pivots = pivots = [i for i, name in enumerate(model.state) if name not in self.others]
+        self.x = tuple(model.state[i] for i in pivots)  # the independent variables
+        self.pairs = list(combinations_with_replacement(range(len(pivots)), 2))
+        start = {name: first.xreplace(known) for name, first in zip(model.state, model.start_symbols, strict=True)}
+        self.start, self._moments = tuple(start[name] for name in self.x), cache(self._moments_of)
+        self.reactions = tuple(
+            Reaction(tuple(tuple(step[i] for i in pivots) for step in steps[jump]), self._moments(jump, ())[0])
+            for jump in rates
+        )
+        margins = [wall.height(model.state) - wall.level for wall in (*model.walls, *rate_walls(model, known))]
+        margins += [_margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
+        # Linear, and not negative in the range in which these rates hold.
+        self.margins = tuple(dict.fromkeys(own for m in margins if (own := sp.expand(self.local(m))).has(*self.x)))
+        self.doubts: list[Any] = []  # conditions on symbols, under which the start lies in that range
+        for jump, guard in [(own, guard) for own in rates for guard in own.guards]:
+            margin = sp.expand(self.local(_margin_of(guard, jump, model)))
+            # A guard on what never changes must hold outright. Any other may just fail, as on a wall.
+            need = sp.Ge(margin.xreplace(start), 0) if margin.has(*self.x) else self.local(guard)
+            if need == sp.false:
+                raise NoAnswerError(f"linear noise takes every jump to be possible, and {jump} needs {to_text(guard)}")
+            if need != sp.true and setting.region.sign(need.gts - need.lts - int(need.rel_op in "<>")) not in (0, 1):
+                self.doubts.append(need)
 
     def local(self, expression: Any) -> Any:
         return expression.xreplace(self.setting.known).xreplace(self.others)
 
+    def _moments_of(self, jump: Jump, index: tuple[int, ...]) -> tuple[sp.Expr, ...]:
+        """Rate times entries of the step: the leading order and the next."""
+        product = sp.Mul(*(jump.moves[self._pivots[i]] for i in index))
+        total = summed(self.model, replace(jump, rate=self._rates[jump]), product, {})
+        return tuple(map(self.local, _by_order(self.model, jump, total)))
+
     def jump_moment(self, *index: int, rest: bool = False) -> sp.Expr:
         """The sum of rate times the product of these entries of the step."""
-        return sp.Add(*(reaction.moments(index)[rest] for reaction in self.reactions))
+        return sp.Add(*(self._moments(jump, index)[rest] for jump in self._rates))
 
     @cached_property
     def drift(self) -> sp.Matrix:
@@ -53,10 +80,6 @@ class Network:
     @cached_property
     def noise(self) -> sp.Matrix:
         return sp.Matrix(len(self.x), len(self.x), self.jump_moment)
-
-    @cached_property
-    def pairs(self) -> list[tuple[int, int]]:
-        return list(combinations_with_replacement(range(len(self.x)), 2))
 
     @cached_property
     def covariance(self) -> sp.Matrix:
@@ -99,8 +122,7 @@ class Network:
         return True
 
 
-def network_of(setting: Setting) -> Network:
-    model, known = guards_as_walls(setting.model), setting.known
+def _smooth_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
     if model.clock == "discrete":
         raise OtherKindError("linear noise is derived for the continuous clock only")
     bulk = zip(model.entries, bulk_rates(model), strict=True)
@@ -110,41 +132,7 @@ def network_of(setting: Setting) -> Network:
             raise OtherKindError(f"linear noise needs rates that are smooth and free of t, and that of {jump} is not")
     if not rates:
         raise OtherKindError("no jump has a rate")
-    steps = {jump: [one.step for one in (stand_ins(model, jump) if jump.span else [jump])] for jump in rates}
-    if any(min(step) < 0 for jump in rates if jump.span for step in steps[jump]):
-        raise OtherKindError("linear noise takes a family of jumps only where it lowers no variable")
-    others = setting.structure.conserved([step for own in steps.values() for step in own])
-    pivots = [i for i, name in enumerate(model.state) if name not in others]
-    x, first = tuple(model.state[i] for i in pivots), [name.xreplace(known) for name in model.start_symbols]
-
-    def local(expression: sp.Expr) -> sp.Expr:
-        return expression.xreplace(known).xreplace(others)
-
-    @cache
-    def moments(jump: Jump, index: tuple[int, ...]) -> tuple[sp.Expr, ...]:
-        product = sp.Mul(*(jump.moves[pivots[i]] for i in index))
-        return tuple(map(local, _by_order(model, jump, summed(model, replace(jump, rate=rates[jump]), product, {}))))
-
-    reactions = tuple(
-        Reaction(
-            tuple(tuple(step[i] for i in pivots) for step in steps[jump]), moments(jump, ())[0], partial(moments, jump)
-        )
-        for jump in rates
-    )
-    walls = (*model.walls, *rate_walls(model, known))
-    margins = [wall.height(model.state) - wall.level for wall in walls]
-    margins += [_margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
-    moving = tuple(dict.fromkeys(own for margin in margins if (own := sp.expand(local(margin))).has(*x)))
-    start, doubts = dict(zip(model.state, first, strict=True)), []
-    for jump, guard in [(own, guard) for own in rates for guard in own.guards]:
-        margin = sp.expand(local(_margin_of(guard, jump, model)))
-        # A guard on what never changes must hold outright. Any other may just fail, as on a wall.
-        need = sp.Ge(margin.xreplace(start), 0) if margin.has(*x) else local(guard)
-        if need == sp.false:
-            raise NoAnswerError(f"linear noise takes every jump to be possible, and {jump} needs {to_text(guard)}")
-        if need != sp.true and setting.region.sign(need.gts - need.lts - int(need.rel_op in "<>")) not in (0, 1):
-            doubts.append(need)
-    return Network(setting, model, x, others, tuple(first[i] for i in pivots), reactions, moving, tuple(doubts))
+    return rates
 
 
 def _margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:

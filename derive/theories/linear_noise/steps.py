@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ...algebra import TIME, Formula, Label, Region, collected, symbol
-from ...equations import factored
+from ...equations import factored, multiplicity
 from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Partial, Ratio, Root, Terms, Total
 from ...model import Setting, Values, allowed_region
@@ -31,7 +30,7 @@ from ...telling import (
 from .fate import fate_notes
 from .fixed_points import MOST_VARIABLES, FixedPoint, at, fixed_points, mean_correction, stationary_noise
 from .flow import Flow
-from .network import Network, network_of
+from .network import Network
 from .transient import transient
 
 _MOST_OPERATIONS = 150
@@ -39,11 +38,11 @@ _MOST_WRITTEN_OUT = 2  # variables; with more, the equations for the noise stand
 
 
 def noise_topic(setting: Setting, flow: Flow) -> Topic:
-    general = network_of(replace(setting, region=(region := allowed_region(setting.model, {}))))
+    general = Network(replace(setting, region=(region := allowed_region(setting.model, {}))))
     # Where a factor of a whole rate equation vanishes, no fixed point is stable, so that case needs no formulas.
     factors = (f for drift in general.drift for f in sp.Mul.make_args(sp.numer(sp.factor(drift))) if f.free_symbols)
     nonzero = (factor**2 for factor in factors if not factor.has(*general.x) and not region.never_zero(factor))
-    told = _NoiseSteps(network_of(replace(setting, region=region.narrowed(*nonzero))))
+    told = _NoiseSteps(Network(replace(setting, region=region.narrowed(*nonzero))))
     steps = [*told.rate_equations(), *told.expansion(), *told.noise(), *told.in_time()]
     try:
         steps += told.fixed_points()
@@ -75,11 +74,9 @@ class _NoiseSteps:
         """In concentrations, over that power of the size."""
         scaled = {name: self.size * phi for name, phi in zip(self.network.x, self.phi, strict=True)}
         if self.model.size:
-            scaled |= {name: self.size * self._concentration(name) for name in self.model.start_symbols}
+            starts = zip(self.model.start_symbols, self.labels.tags, strict=True)
+            scaled |= {name: self.size * self.labels.make("phi", tag, power="0") for name, tag in starts}
         return factored(expression.xreplace(scaled) / self.size**power)
-
-    def _concentration(self, start: sp.Symbol) -> Label:
-        return self.labels.make("phi", self.labels.tags[self.model.start_symbols.index(start)], power="0")
 
     def _matrix(self, matrix: sp.Matrix, power: int) -> Any:
         shown = sp.ImmutableMatrix(matrix.applyfunc(lambda entry: self._intensive(entry, power)))
@@ -116,7 +113,7 @@ class _NoiseSteps:
                         part = sp.Add(*(xi * part.diff(phi) for phi, xi in zip(self.phi, self.xi, strict=True)))
                     weight += part / math.factorial(taylor_order) if taylor_order >= 0 else 0
                 if (weight := factored(weight)) != 0:
-                    front = sp.Rational((-1) ** degree, math.prod(map(math.factorial, Counter(index).values())))
+                    front = sp.Rational((-1) ** degree, multiplicity(index))
                     inner = Factors(weight, self.density) if weight != 1 else self.density
                     terms.append((front, Partial(inner, *(self.xi[i] for i in index))))
         return combination(terms)

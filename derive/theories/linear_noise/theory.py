@@ -17,7 +17,7 @@ from .fate import dies_out, fate_notes
 from .fixed_points import NoFormulaError, attractor
 from .flow import Flow
 from .gaussian import in_moments
-from .network import Network, network_of
+from .network import Network
 from .rate_equations import RateEquations
 from .transient import transient
 
@@ -32,12 +32,12 @@ class LinearNoise(Approximation):
 
     @cached_property
     def network(self) -> Network:
-        return network_of(self.setting)
+        return Network(self.setting)
 
     @cached_property
     def flow(self) -> Flow:
         """At the model's own values, where the setting leaves any open."""
-        return Flow(self.network if self._is_numbers else network_of(Setting.at_values(self.model)))
+        return Flow(self.network if self._is_numbers else Network(Setting.at_values(self.model)))
 
     @property
     def _is_numbers(self) -> bool:
@@ -80,11 +80,10 @@ class LinearNoise(Approximation):
         if self.setting.long_times:
             try:
                 return asymptote(self._late(expression).expression)
-            except NoFormulaError as error:
-                try:
+            except NoFormulaError:
+                with suppress(NoFormulaError):
                     return self._at_all_times(expression)
-                except NoFormulaError:
-                    raise error from None
+                raise
         return self._at_all_times(expression)
 
     def _late(self, expression: sp.Expr) -> Formula:

@@ -136,7 +136,7 @@ def test_the_spectrum_integrates_to_the_variance():
 
 
 def test_a_conservation_law_is_removed_and_keeps_no_noise():
-    assert network.network_of(Setting(hopdrift.load("dimerisation"))).x == (hopdrift.load("dimerisation").state[0],)
+    assert network.Network(Setting(hopdrift.load("dimerisation"))).x == (hopdrift.load("dimerisation").state[0],)
     assert noise("dimerisation", "var(P + 2*P2)", 3).value == 0
 
 
