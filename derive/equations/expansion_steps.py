@@ -32,15 +32,8 @@ _MOST_IN_HEADLINE = 2  # variables
 
 def expansion_topic(model: Model, order: int, zero_flux: bool) -> Topic:
     teller = _TaylorSteps(model, order)
-    if model.families:
-        return Topic("expansion", "The moments of the jumps", tuple(teller.family_sums()))
-    if not all(jump.is_step for jump in model.jumps):
-        reason = (
-            "A jump that sets a variable need not be small, so no Fokker-Planck equation follows. Away from the "
-            "walls, the sum of rate times move, and half the sum of rate times the product of two moves, are"
-        )
-        moments = Step(reason, *teller.coefficient_statements("continuous"))
-        return Topic("expansion", "The moments of the jumps", (moments,))
+    if not all(jump.is_step for jump in model.entries):
+        return Topic("expansion", "The moments of the jumps", tuple(teller.jump_moments()))
     steps = (*teller.taylor(), *teller.clocks(), *teller.fokker_planck(), *wall_steps(model, zero_flux))
     return Topic("expansion", "The continuum limit", steps, teller.headline())
 
@@ -125,7 +118,7 @@ class _TaylorSteps:
         shown = (equation(key("coefficient", name), name, value) for name, value in pairs.items() if value != 0)
         return (Step("In the continuum, the drift and the diffusion are", *shown),)
 
-    def family_sums(self) -> Iterator[Step]:
+    def jump_moments(self) -> Iterator[Step]:
         model = self.model
         try:
             for family in model.families:
@@ -141,9 +134,11 @@ class _TaylorSteps:
         except NoAnswerError as error:
             yield Step(f"No drift or diffusion is given: {error}.")
             return
+        of_family = "The steps of a family need not be small, so no Fokker-Planck equation is given."
+        of_reset = "A jump that sets a variable need not be small, so no Fokker-Planck equation follows."
         yield Step(
-            "The steps of a family need not be small, so no Fokker-Planck equation is given. Away from the walls, "
-            "the sum of rate times move, and half the sum of rate times the product of two moves, are",
+            f"{of_family if model.families else of_reset} Away from the walls, the sum of rate times move, and half "
+            "the sum of rate times the product of two moves, are",
             *statements,
         )
 
