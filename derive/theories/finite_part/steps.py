@@ -145,9 +145,6 @@ class _PhaseSteps:
             ),
         )
 
-    def _names(self, letter: str, *indices: int) -> Label:
-        return self.labels.make(letter, *(self.tags[i] for i in dict.fromkeys(indices) if len(self.tags) > 1))
-
     @cached_property
     def formulas(self) -> list[Statement]:
         """V, D, and then the sums that they name."""
@@ -213,19 +210,15 @@ class _PhaseSteps:
         )
 
     def consequences(self) -> Iterator[Step]:
-        for i, tag in enumerate(self.tags if self.found else ()):
-            assert self.found is not None
-            name, velocity = (
-                self.phases.positions[i],
-                dict(self.found.definitions).get(self.found.velocities[i], self.found.velocities[i]),
-            )
-            if velocity == 0:
+        if not self.found:
+            return
+        letter, meanings = self.labels.free_letter(*"Rq"), dict(self.found.definitions)
+        for i, (name, tag, v) in enumerate(zip(self.phases.positions, self.tags, self.found.velocities, strict=True)):
+            if (velocity := meanings.get(v, v)) == 0:
                 yield Step(name, " has no drift, whatever the rates are.")
                 continue
-            v = self.drifts[i]
-            randomness = definition(
-                key("randomness", tag), self._names(self.labels.free_letter(*"Rq"), i), 2 * self.diffusions[i, i] / v
-            )
+            label = self.labels.make(letter, *[tag] * (len(self.tags) > 1))
+            randomness = definition(key("randomness", tag), label, 2 * self.diffusions[i, i] / self.drifts[i])
             yield Step("The randomness of ", name, ", its variance over its mean at long times, is", randomness)
             ways = [way for way in vanishing(sp.numer(velocity), self.region) if sp.count_ops(way) < _MOST_OPERATIONS]
             stalls = [equation(key("stall", tag, k or ""), *way) for k, way in enumerate(ways)]
