@@ -51,11 +51,11 @@ class Landscape:
     def stride(self) -> int:
         return max(abs(step) for step, _ in self.moves)
 
-    @property
-    def landmarks(self) -> set[sp.Expr]:
-        """Its ends, and where walls stand and guards switch."""
+    def landmarks(self, quantity: Quantity) -> set[sp.Expr]:
+        """Its ends, and the places at which a wall, a guard or the quantity's target changes anything."""
         ends = (end.site for end in self.ends.values() if end.kind != "open")
-        return {*ends, *self.edges_of(self._switches), *self._zeros(self._heights)}
+        switches = (*self._switches, *self.local(quantity.absorbing).atoms(sp.Rel))
+        return {*ends, *self._edges_of(switches), *self._zeros(self._heights)}
 
     @property
     def _heights(self) -> list[sp.Expr]:
@@ -112,13 +112,13 @@ class Landscape:
         return bool(self.number(condition.xreplace({self.x: site})))
 
     def _sites_beside(self, relations: Iterable[Any]) -> list[sp.Expr]:
-        return [site for edge in self.edges_of(relations) for site in self._around(edge)]
+        return [site for edge in self._edges_of(relations) for site in self._around(edge)]
 
     def _zeros(self, expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
         forms = (linear_form(zero, [self.x]) for zero in expressions if zero.has(self.x))
         return [-form[1] / form[0][0] for form in forms if form]
 
-    def edges_of(self, relations: Iterable[Any]) -> list[sp.Expr]:
+    def _edges_of(self, relations: Iterable[Any]) -> list[sp.Expr]:
         edges = []
         for relation in relations:
             if (form := linear_form(relation.lhs - relation.rhs, [self.x])) is None or form[0][0].free_symbols:

@@ -20,12 +20,10 @@ class ClosedIntegrals:
     """Rational functions with linear factors below, and polynomials times exponentials."""
 
     root = staticmethod(sp.sqrt)
+    number = staticmethod(sp.sympify)
 
     def __init__(self, line: Landscape) -> None:
         self.line, self.x, self.region = line, line.x, line.inside
-
-    def number(self, constant: sp.Expr) -> sp.Expr:
-        return constant
 
     @cached_property
     def potential(self) -> sp.Expr:

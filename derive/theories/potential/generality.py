@@ -10,14 +10,9 @@ from ...errors import NoAnswerError
 from ...model import Quantity
 
 
-def landmarks(line: Landscape, quantity: Quantity) -> set[sp.Expr]:
-    """The places at which a wall, a guard or the quantity's target changes anything."""
-    return {*line.landmarks, *line.edges_of(line.local(quantity.absorbing).atoms(sp.Rel))}
-
-
 def require_one_layout(line: Landscape, quantity: Quantity) -> None:
     """The order of the landmarks, and the kind of each end, are those of the model's own values."""
-    region, marks = line.setting.region, landmarks(line, quantity)
+    region, marks = line.setting.region, line.landmarks(quantity)
     for mark in (mark for mark in marks if mark.free_symbols):
         if (terms := mark.as_poly(*mark.free_symbols)) is None or not all(c.is_Integer for c in terms.coeffs()):
             raise NoAnswerError(f"{to_text(mark)} may not be a whole number. Give its parameters values")

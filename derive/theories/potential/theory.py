@@ -15,7 +15,6 @@ from ...model import DIFFUSION, Conditions, Need, Quantity, guards_as_walls
 from ...telling import Topic
 from ..interface import Approximation, Evaluation, asymptote
 from .closed import ClosedIntegrals
-from .generality import landmarks
 from .values import late_value
 
 ONLY_LATE = "where the rates depend on the state, the continuum is solved at t = inf only"
@@ -44,7 +43,7 @@ class Potential(Approximation):
         return asymptote(late_value(self.line, quantity, ClosedIntegrals))
 
     def conditions(self, quantity: Quantity) -> Conditions:
-        named = sp.Tuple(*landmarks(self.line, quantity)).free_symbols - {*self.model.start_symbols}
+        named = sp.Tuple(*self.line.landmarks(quantity)).free_symbols - {*self.model.start_symbols}
         return super().conditions(quantity) & Conditions.of(map(whole, named))
 
     def evaluation(self, quantity: Quantity) -> Evaluation:
