@@ -11,9 +11,9 @@ import sympy as sp
 
 from ..algebra import Region, is_zero, to_text
 from ..equations import bulk_rates, coefficients
-from ..errors import InputError, NoAnswerError, OtherKindError
+from ..errors import NoAnswerError, OtherKindError
 from ..language import Indicator
-from ..model import Model, Quantity, Setting, linear_form, live_rates
+from ..model import Model, Quantity, Setting, linear_form, live_rates, steps_from
 
 SIDES = (-1, 1)
 
@@ -170,24 +170,15 @@ class Landscape:
 
     def _end(self, side: int, sites: Iterable[sp.Expr]) -> End:
         """The first of the sites that no jump carries the process past."""
-        index = self.model.state.index(self.x)
         for site in sites:
-            steps = [self._steps_at(site - side * back, index) for back in range(self.stride)]
+            steps = [self._steps_at(site - side * back) for back in range(self.stride)]
             if steps[0] is not None and all(side * s <= back for back, own in enumerate(steps) for s in own or ()):
                 return End(site, "reflects" if steps[0] else "absorbs")
         return End(side * sp.oo, "open")
 
-    def _steps_at(self, site: sp.Expr, index: int) -> list[int] | None:
-        """The steps that the lattice can take from a site. None where it is no state."""
-        state = [self.number(self.local(name).xreplace({self.x: site})) for name in self.model.state]
-        if not all(value.is_Integer for value in state):
-            return None
-        if any(wall.height(state) < wall.lowest(self.model.values) for wall in self.model.walls):
-            return None
-        try:
-            return [jump.step[index] for jump, rate in self.model.rates_at(tuple(map(int, state))) if rate != 0]
-        except InputError:
-            return None
+    def _steps_at(self, site: sp.Expr) -> list[int] | None:
+        steps = steps_from(self.model, [self.number(self.local(n).xreplace({self.x: site})) for n in self.model.state])
+        return None if steps is None else [step[self.model.state.index(self.x)] for step in steps]
 
 
 def landscape_of(setting: Setting) -> Landscape:

@@ -1,7 +1,7 @@
 """The process: its jumps, its walls, its files, and what each quantity means."""
 
 from .allowed_range import allowed_region, rate_walls
-from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, stride_of
+from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, steps_from, stride_of
 from .boundary_kinds import boundaries
 from .cases import Cell, Layout, dot, is_feasible
 from .exactness import DIFFUSION, EXACT, LINEAR_NOISE, THEORY_NAMES, least_exact

@@ -43,9 +43,8 @@ def allowed_region(model: Model, known: Values) -> Region:
     if model.clock == "discrete" and model.constant_rates:
         stays = (sp.expand(1 - sp.Add(*(jump.rate for jump in own))) for own in _competing(model, known))
         positive += [stay.xreplace(known) for stay in stays if sign_of(stay.xreplace(model.values)) != -1]
-    directions = {wall.normal for wall in guards_as_walls(model).walls}
     for wall in start_walls(model):
-        if tuple(-n for n in wall.normal) not in directions or not _is_pinned(model, wall.normal):
+        if not _is_pinned(model, wall.normal):
             positive.append((wall.height(model.start_symbols) - wall.level).xreplace(known))
     return Region(tuple(dict.fromkeys(p for p in positive if p.free_symbols and sp.expand(p) != 0)))
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import sympy as sp
 
 from ..algebra import is_zero
+from ..errors import InputError
 from .model import Model
-from .process import Jump, Values
+from .process import Jump, State, Values
 from .walls import Wall
 
 
@@ -45,3 +47,11 @@ def live_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
 def stride_of(wall: Wall, jumps: Iterable[Jump]) -> int:
     """The spacing of the heights that the jumps reach. A `to` is taken to reach every height."""
     return math.gcd(*(int(rise) if (rise := jump.along(wall.normal)).is_Integer else 1 for jump in jumps))
+
+
+def steps_from(model: Model, point: Sequence[sp.Expr]) -> list[State] | None:
+    """The steps that the lattice can take from a point. None where it is no state."""
+    if all(n.is_Integer for n in point) and all(w.height(point) >= w.lowest(model.values) for w in model.walls):
+        with suppress(InputError):
+            return [jump.step for jump, rate in model.rates_at(tuple(map(int, point))) if rate != 0]
+    return None

@@ -1,12 +1,10 @@
 """What linear noise cannot see at long times: other stable states, and extinction."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import sympy as sp
 
-from ...errors import InputError
-from ...model import cut
+from ...model import cut, steps_from
 from .flow import Flow
 
 _MOST_TRAPS = 2  # that are named; a line of fixed points has many
@@ -23,12 +21,8 @@ def _is_trap(flow: Flow, point: Sequence[float]) -> bool:
     state = [network.local(name).xreplace(place) for name in model.state]
 
     def possible(site: Sequence[sp.Expr]) -> list[tuple[int, ...]] | None:
-        inside = all(wall.height(site) >= wall.lowest(model.values) for wall in model.walls)
         moved = dict(zip(model.state, site, strict=True))
-        with suppress(InputError):
-            if inside and all(n.is_Integer for n in site) and all(m.xreplace(moved) >= 0 for m in network.margins):
-                return [jump.step for jump, rate in model.rates_at(tuple(map(int, site))) if rate != 0]
-        return None
+        return steps_from(model, site) if all(m.xreplace(moved) >= 0 for m in network.margins) else None
 
     before = ((jump.step, [n - move for n, move in zip(state, jump.step, strict=True)]) for jump in model.jumps)
     return possible(state) == [] and any(step in (possible(site) or ()) for step, site in before)
