@@ -1,6 +1,6 @@
 """The separated continuum theory of a constant-rate model, and its quantities in closed form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from ..model import Model, Values, Wall, Walls, dot, linear_form, live_walls, or
 from ..telling import Labels
 from . import coordinates
 from .axis import Axis
+
+_Member = tuple[Sequence[sp.Expr], sp.Expr, Wall | None]  # an axis's weights, its offset and its wall
 
 
 class Motion(NamedTuple):
@@ -132,20 +134,8 @@ def separate(
     if origin is not None and replaced:
         free[0], offsets[0] = _through_corner(free, origin, kept[0], heights)
 
-    labels = Labels(model)
-    axes = []
     members = [*zip(free, offsets, [None] * len(free), strict=True), *((w.normal, heights[w], w) for w in kept)]
-    for index, (weights, offset, wall) in enumerate(members):
-        weights = tuple(map(sp.sympify, weights))
-        values = [
-            tidy(dot(weights, start) - offset),
-            tidy(dot(weights, drift) * (1 if wall is None else -1)),
-            coordinates.coupling(weights, diffusion, weights),
-        ]
-        alone = len(free if wall is None else kept) == 1
-        letter = labels.free_letter(*("rsgh" if wall else "xyzuw" if alone else "yzuw"))
-        tag = [] if alone else [str(index + 1 - (len(free) if wall else 0))]
-        axes.append(_axis(labels, letter, tag, weights, offset, wall, replaced or wall is not None, values))
+    axes = list(_axes(Labels(model), members, start, Coefficients(drift, diffusion), replaced))
     names: dict[sp.Symbol, sp.Expr] = {}
     for index, axis in enumerate(axes):
         if axis.reflected and axis.wall in slips:
@@ -174,28 +164,27 @@ def _through_corner(
     return weights, collected(dot(weights, edges * sp.Matrix([heights[origin], heights[gap]])))
 
 
-def _axis(
-    labels: Labels,
-    letter: str,
-    tag: list[str],
-    weights: coordinates.Vector,
-    offset: sp.Expr,
-    wall: Wall | None,
-    reflected: bool,
-    values: list[sp.Expr],
-) -> Axis:
-    name = letter + "".join(tag)
-    start, drift, diffusion = labels.make(letter, *tag, power="0"), labels.make("mu", name), labels.make("D", name)
-    ahead, behind = (labels.make(letter, *tag, power=power) for power in ("0+", "0-")[:: 1 if wall is None else -1])
-    away = values[1] * (1 if wall is None else -1)
-    if reflected and values[0].is_number and sign_of(values[0]) == -1:
-        raise NoAnswerError(f"the start lies behind the wall at {name} = 0")
-    if reflected and values[2] == 0:
-        if not (away.is_number and sign_of(away) in (0, 1)):
-            raise NoAnswerError(f"{name} runs into its wall without diffusing")
-        reflected = False
-    definitions: tuple[Definition, ...] = tuple(zip((start, drift, diffusion), values, strict=True))
-    position = labels.make(letter, *tag)
-    return Axis(
-        position, start, drift, diffusion, ahead, behind, weights, offset, wall, reflected, away != 0, definitions
-    )
+def _axes(
+    labels: Labels, members: Sequence[_Member], first: Sequence[sp.Expr], bulk: Coefficients, all_reflected: bool
+) -> Iterator[Axis]:
+    free = sum(wall is None for *_, wall in members)
+    for index, (given, offset, wall) in enumerate(members):
+        weights, side = tuple(map(sp.sympify, given)), 1 if wall is None else -1
+        place, speed = tidy(dot(weights, first) - offset), tidy(dot(weights, bulk.drift) * side)
+        spread, away = coordinates.coupling(weights, bulk.diffusion, weights), speed * side
+        alone = (free if wall is None else len(members) - free) == 1
+        letter = labels.free_letter(*("rsgh" if wall else "xyzuw" if alone else "yzuw"))
+        tag = [] if alone else [str(index + 1 - (free if wall else 0))]
+        name, reflected = letter + "".join(tag), all_reflected or wall is not None
+        if reflected and place.is_number and sign_of(place) == -1:
+            raise NoAnswerError(f"the start lies behind the wall at {name} = 0")
+        if reflected and spread == 0:
+            if not (away.is_number and sign_of(away) in (0, 1)):
+                raise NoAnswerError(f"{name} runs into its wall without diffusing")
+            reflected = False
+        position, start, ahead, behind = (labels.make(letter, *tag, power=p) for p in ("", "0", *("0+", "0-")[::side]))
+        drift, diffusion = labels.make("mu", name), labels.make("D", name)
+        values = ((start, place), (drift, speed), (diffusion, spread))
+        yield Axis(
+            position, start, drift, diffusion, ahead, behind, weights, offset, wall, reflected, away != 0, values
+        )
