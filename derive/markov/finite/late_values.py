@@ -1,7 +1,7 @@
 """The quantities of a finite part at t = inf, as formulas and as balls."""
 
 import math
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -120,23 +120,19 @@ def late_formula(phases: Phases, quantity: Quantity, region: Region, known: Valu
 def late_ball(phases: Phases, quantity: Quantity, bits: int) -> Ball | Formula:
     """A mean over the phases, a passage time, a velocity or a diffusivity, for any number of phases."""
 
-    def settled(values: dict[Field, list[sp.Expr]]) -> Ball:
-        run = LongRun(phases, Balls())
-        return run.scalars.of(value) if isinstance(value := _settled(run, quantity, values), sp.Expr) else value
-
-    def moving() -> Ball:
-        run = LongRun(phases, Balls())
-        steps, discrete = run.steps(weights or ()), phases.model.clock == "discrete"
-        return Means(lambda _: run.velocity(steps), abs, discrete, None, lambda _: run.spreading(steps, steps)).of(
-            quantity
-        )
+    def ball() -> Ball:
+        run, discrete = LongRun(phases, Balls()), phases.model.clock == "discrete"
+        if values is not None:
+            return run.scalars.of(value) if isinstance(value := _settled(run, quantity, values), sp.Expr) else value
+        steps = run.steps(weights or ())
+        rates = Means(lambda _: run.velocity(steps), abs, discrete, None, lambda _: run.spreading(steps, steps))
+        return rates.of(quantity)
 
     if (values := _settled_values(phases, quantity)) is not None:
         if quantity.kind == "passage" and not all(phases.holds(quantity.absorbing)[state] for state in _ends(phases)):
             return Formula(sp.oo ** quantity.arguments[1])
-        return tighten(partial(settled, values), bits, _MOST_EXTRA_BITS, may_vanish=True)
-    if not quantity.is_rate:
+    elif not quantity.is_rate:
         raise NoAnswerError("a position has no stationary law. Ask for its velocity or its diffusivity")
-    if (weights := phases.weights_of(quantity.arguments[0])) is None:
+    elif (weights := phases.weights_of(quantity.arguments[0])) is None:
         raise NoAnswerError(f"{to_text(quantity.arguments[0])} is not linear in the positions")
-    return tighten(moving, bits, _MOST_EXTRA_BITS, may_vanish=True)
+    return tighten(ball, bits, _MOST_EXTRA_BITS, may_vanish=True)
