@@ -1,6 +1,6 @@
 """The scale and speed integrals in balls: Taylor series cell by cell, each with Lagrange's remainder."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, reduce
 from operator import add, mul
@@ -53,27 +53,25 @@ class BallIntegrals:
         return 1 / self._march(end, anchor, sp.S.Zero).density
 
     def scale(self, end: sp.Expr, anchor: sp.Expr) -> Ball:
-        def up_to(edge: sp.Expr) -> tuple[Ball, Ball]:
-            totals = self._march(edge, anchor, sp.S.Zero)
-            return totals.scale / totals.density, 1 / totals.density
-
-        return up_to(end)[0] if end.is_finite else self._to_infinity(up_to, None, int(sp.sign(end)), anchor)
+        return self._integral(None, end, anchor)
 
     def speed(self, weight: sp.Expr, end: sp.Expr, anchor: sp.Expr) -> Ball:
-        def up_to(edge: sp.Expr) -> tuple[Ball, Ball]:
-            totals = self._march(edge, anchor, weight)
-            return totals.wanted * totals.density, totals.density
-
-        return up_to(end)[0] if end.is_finite else self._to_infinity(up_to, weight, int(sp.sign(end)), anchor)
+        return self._integral(weight, end, anchor)
 
     def green(self, end: sp.Expr, anchor: sp.Expr) -> Ball:
         return self._march(end, anchor, None).wanted
 
-    def _to_infinity(
-        self, up_to: Callable[[sp.Expr], tuple[Ball, Ball]], weight: sp.Expr | None, side: int, anchor: sp.Expr
-    ) -> Ball:
-        """Past an edge from which the force provably keeps half its strength, the rest is below an exponential."""
-        line, v = self.line, sp.Dummy("v")
+    def _integral(self, weight: sp.Expr | None, end: sp.Expr, anchor: sp.Expr) -> Ball:
+        """Of weight * m, or without a weight of s."""
+
+        def up_to(edge: sp.Expr) -> tuple[Ball, Ball]:
+            density, scale, wanted = self._march(edge, anchor, sp.S.Zero if weight is None else weight)
+            return (scale / density, 1 / density) if weight is None else (wanted * density, density)
+
+        if end.is_finite:
+            return up_to(end)[0]
+        # Past an edge from which the force provably keeps half its strength, the rest is below an exponential.
+        line, v, side = self.line, sp.Dummy("v"), int(sp.sign(end))
         pull = side * line.force * (-1 if weight is None else 1)  # the slope, outwards, of the integrand's logarithm
         far, region = sp.limit(pull, self.x, side * sp.oo), Region((v,))
         for doubling in range(3, _MOST_DOUBLINGS):
@@ -135,9 +133,8 @@ class _Cell(NamedTuple):
             diffusion = sp.factor(diffusion / (self.side * (x - self.place)))
         try:
             # The series about any point of the cell hold the remainders.
-            near, anywhere = (
-                [_series(f, x, self._point(at)) for f in (self.line.force, diffusion, weight or 0)] for at in (0, span)
-            )
+            points = (arb_series([enclose(self.place) + self.side * at, self.side]) for at in (0, span))
+            near, anywhere = ([_series(f, x, at) for f in (self.line.force, diffusion, weight or 0)] for at in points)
             if weight != 0 and not anywhere[1][0] > 0:
                 return None
             # In units of s at the near side: a series would multiply the error of that many times over.
@@ -158,9 +155,6 @@ class _Cell(NamedTuple):
         scale, wanted = (polynomial.integral()(self.width) for polynomial in polynomials)
         wanted = wanted if weight is None else wanted / before.density
         return _Totals(before.density * rise, before.scale + before.density * scale, before.wanted + wanted)
-
-    def _point(self, at: Any) -> Any:
-        return arb_series([enclose(self.place) + self.side * at, self.side])
 
     def _integrands(self, first: Ball, scale: Ball, parts: Sequence[Any], weight: sp.Expr | None) -> list[Any]:
         force, diffusion, factor = parts
