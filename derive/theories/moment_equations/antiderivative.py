@@ -99,14 +99,11 @@ def _terms(node: sp.Expr) -> _Terms:
         return reduce(_product, [_terms(node.base)] * int(node.exp))
     if isinstance(node, sp.exp) or node.is_Pow:
         whole = node.args[0] if isinstance(node, sp.exp) else node.exp * sp.log(node.base)
-        constant, exponent = _expanded(whole).as_independent(TIME, as_Add=True)
+        expanded = sp.expand(whole, log=False, power_base=False, power_exp=False)
+        constant, exponent = expanded.as_independent(TIME, as_Add=True)
         if not whole.has(sp.I):
             return {_Shape(exponent=exponent): sp.exp(constant)}
     raise _refusal(node)
-
-
-def _expanded(exponent: sp.Expr) -> sp.Expr:
-    return sp.expand(exponent, log=False, power_base=False, power_exp=False)
 
 
 def _product(first: _Terms, second: _Terms) -> _Terms:

@@ -26,7 +26,10 @@ _MOST_EQUATIONS = 24
 
 def moment_topic(theory: Solution, hierarchy: Hierarchy) -> Topic:
     """`theory` leaves every parameter a symbol."""
-    steps, results = [equations_step(hierarchy, {}), *_transients(theory)], list[Step]()
+    lead = "The rates are linear, so the equations close at every order. With an index 0 for start values,"
+    limit = Step("Where a denominator vanishes, the solution is the limit. `eval` solves afresh with your numbers.")
+    solutions = (moment_solution(theory, *one) for one in wanted_moments(theory.model))
+    steps, results = [equations_step(hierarchy, {}), *solved_steps(lead, solutions, limit)], list[Step]()
     with suppress(NoAnswerError):  # the step before says why equations that do not close are not solved
         theory.admit(ANY_MEAN)
         results, rest = _stationary(hierarchy, theory.region)
@@ -96,12 +99,6 @@ def _at_rest(names: tuple[sp.Symbol, ...], rest: Rest) -> Iterator[Statement]:
         if sp.count_ops(right) > _MOST_OPERATIONS:
             raise NoAnswerError("their formulas are too long to read")
         yield Statement(f"stationary-{name}", (left, right), tuple(when), "->")
-
-
-def _transients(theory: Solution) -> Iterator[Step]:
-    lead = "The rates are linear, so the equations close at every order. With an index 0 for start values,"
-    limit = Step("Where a denominator vanishes, the solution is the limit. `eval` solves afresh with your numbers.")
-    return solved_steps(lead, (moment_solution(theory, *one) for one in wanted_moments(theory.model)), limit)
 
 
 def solved_steps(lead: str, solutions: Iterable[Statement], *remarks: Step) -> Iterator[Step]:

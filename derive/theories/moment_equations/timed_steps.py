@@ -22,8 +22,9 @@ def timed_topic(theory: Solution, hierarchy: Hierarchy, schedule: Schedule) -> T
 
     def solutions() -> Iterator[Statement]:
         general.admit(ANY_MEAN)
+        stretches = [_within(general, start, end) for start, end, _ in Schedule(model, general.known).stretches]
         for moment in wanted_moments(model):
-            yield from [replace(moment_solution(own, *moment), conditions=when) for own, when in _by_stretch(general)]
+            yield from [replace(moment_solution(own, *moment), conditions=when) for own, when in stretches]
 
     given = f" and {assignments({name.name: value for name, value in fixed.items()})}" if fixed else ""
     lead = (
@@ -33,11 +34,8 @@ def timed_topic(theory: Solution, hierarchy: Hierarchy, schedule: Schedule) -> T
     return Topic("moment-equations", "Moment equations", (*steps, *solved_steps(lead, solutions())))
 
 
-def _by_stretch(theory: Solution) -> list[tuple[Solution, tuple[sp.Basic, ...]]]:
-    """The theory of each stretch alone, with the conditions on t that mark it out."""
-    found: list[tuple[Solution, tuple[sp.Basic, ...]]] = []
-    for start, end, _ in Schedule(theory.model, theory.known).stretches:
-        when = tuple(c for c, edge in ((sp.Ge(TIME, start), start), (sp.Le(TIME, end), end)) if edge not in (0, sp.oo))
-        region = theory.region.narrowed(*(condition.gts - condition.lts for condition in when))
-        found.append((theory.at(replace(theory.setting, region=region)), when))
-    return found
+def _within(theory: Solution, start: sp.Expr, end: sp.Expr) -> tuple[Solution, tuple[sp.Basic, ...]]:
+    """The theory of one stretch alone, with the conditions on t that mark it out."""
+    when = tuple(c for c, edge in ((sp.Ge(TIME, start), start), (sp.Le(TIME, end), end)) if edge not in (0, sp.oo))
+    region = theory.region.narrowed(*(condition.gts - condition.lts for condition in when))
+    return theory.at(replace(theory.setting, region=region)), when
