@@ -1,12 +1,12 @@
 """Where a chain can go, whatever its rates are."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sympy.utilities.iterables import strongly_connected_components
 
-Graph = Mapping[Any, set[Any]]
+Graph = dict[Any, set[Any]]
 
 
 def reached(graph: Graph, first: Iterable[Any]) -> list[Any]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -12,14 +11,13 @@ from ...algebra import Definition, Region, is_zero, to_text
 from ...errors import NoAnswerError, OtherKindError, remembering_refusals
 from ...model import Model, Quantity, fences
 from ..generator import Edge, Generator
-from ..graph import closed_classes, communicating_classes, cycle_divisor, reached
+from ..graph import Graph, closed_classes, communicating_classes, cycle_divisor, reached
 from ..scalars import exact_scalars
 from .sites import LEVEL, Move, Phase, Site, Sites
 from .walk import MOST_SPAN, NoStationaryGapError, Walk
 
 MOST_BLOCK = 16
 _MOST_CORE = 3_000
-Graph = dict[Any, set[Any]]
 
 
 class Tail:
@@ -101,6 +99,8 @@ class Ladder:
     def __init__(self, sites: Sites, walk: Walk | None = None) -> None:
         self.walk = walk
         self.sites, self.model, self.name = sites, sites.model, to_text(sites.gap)
+        # The velocity away from a second wall, which the ladder leaves out.
+        self.escape = Quantity("velocity", (walk.origin.height(self.model.state),)) if walk and walk.origin else None
         self.core: dict[Site, list[Move]] = {}
         self.tails: list[Tail] = []
         self._far: dict[Phase, dict[int, bool]] = {}
@@ -158,12 +158,6 @@ class Ladder:
     def rates(self) -> list[sp.Expr]:
         tables = (self.core, *(tail.moves for tail in self.tails))
         return list(dict.fromkeys(move.rate for table in tables for moves in table.values() for move in moves))
-
-    @property
-    def escape(self) -> Quantity | None:
-        """The velocity away from a second wall, which the ladder leaves out."""
-        origin = self.walk and self.walk.origin
-        return Quantity("velocity", (origin.height(self.model.state),)) if origin else None
 
     @cached_property
     def _censored(self) -> Graph:
