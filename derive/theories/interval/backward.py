@@ -52,13 +52,8 @@ def antiderivative(terms: Terms) -> Terms:
     return combined(*((c, {(power, j): weight for power, weight in own}) for c, j, own in parts))
 
 
-def generator(function: sp.Expr, shape: Regime, x: sp.Symbol = X) -> sp.Expr:
-    """The right side of the backward equation."""
-    return shape.drift * function.diff(x) + DIFFUSION * function.diff(x, 2)
-
-
 def _solved(shape: Regime, source: Terms, values: tuple[int, ...]) -> Terms:
-    """u with generator(u) = -source, that takes `values` at the walls that absorb and is flat at one that reflects.
+    """u with v u' + D u'' = -source, that takes `values` at the walls that absorb and is flat at one that reflects.
 
     With no far wall it is the solution that is a polynomial.
     """
@@ -75,7 +70,8 @@ def _solved(shape: Regime, source: Terms, values: tuple[int, ...]) -> Terms:
     matrix, right = sp.linear_eq_to_matrix(conditions, [a, b])
     constant, weight = matrix.adjugate() * right / matrix.det(method="berkowitz")
     found = combined((1, particular), (constant, ONE), (weight, scale))
-    for miss in (generator(written(found), shape) + written(source), *misses(written(found))):
+    u = written(found)
+    for miss in (shape.drift * u.diff(X) + DIFFUSION * u.diff(X, 2) + written(source), *misses(u)):
         require_zero(miss, REGION, "the backward equation and its walls")
     return found
 
