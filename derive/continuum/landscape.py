@@ -54,8 +54,7 @@ class Landscape:
     def landmarks(self, quantity: Quantity) -> set[sp.Expr]:
         """Its ends, and the places at which a wall, a guard or the quantity's target changes anything."""
         ends = (end.site for end in self.ends.values() if end.kind != "open")
-        switches = (*self._switches, *self.local(quantity.absorbing).atoms(sp.Rel))
-        return {*ends, *self._edges_of(switches), *self._zeros(self._heights)}
+        return {*ends, *self._edges_of([*self._guards, self.local(quantity.absorbing)]), *self._zeros(self._heights)}
 
     @property
     def _heights(self) -> list[sp.Expr]:
@@ -64,10 +63,6 @@ class Landscape:
     @property
     def _guards(self) -> list[Any]:
         return [self.local(guard) for jump in live_rates(self.model, self.setting.known) for guard in jump.guards]
-
-    @property
-    def _switches(self) -> set[Any]:
-        return {relation for guard in self._guards for relation in guard.atoms(sp.Rel)}
 
     @property
     def inside(self) -> Region:
@@ -97,7 +92,7 @@ class Landscape:
         target, ends = self.local(quantity.absorbing), dict(self.ends)
         counted = self.local(quantity.counted) if quantity.kind == "hit" else target
         for side, end in self.ends.items():
-            sites = self._outwards(side, self._sites_beside(target.atoms(sp.Rel)))
+            sites = self._outwards(side, self._sites_beside([target]))
             place = next((site for site in sites if self.holds(target, site)), None)
             if place is None or side * self.number(end.place - place) < 0:
                 continue
@@ -111,16 +106,16 @@ class Landscape:
     def holds(self, condition: Any, site: sp.Expr) -> bool:
         return bool(self.number(condition.xreplace({self.x: site})))
 
-    def _sites_beside(self, relations: Iterable[Any]) -> list[sp.Expr]:
-        return [site for edge in self._edges_of(relations) for site in self._around(edge)]
+    def _sites_beside(self, conditions: Iterable[Any]) -> list[sp.Expr]:
+        return [site for edge in self._edges_of(conditions) for site in self._around(edge)]
 
     def _zeros(self, expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
         forms = (linear_form(zero, [self.x]) for zero in expressions if zero.has(self.x))
         return [-form[1] / form[0][0] for form in forms if form]
 
-    def _edges_of(self, relations: Iterable[Any]) -> list[sp.Expr]:
+    def _edges_of(self, conditions: Iterable[Any]) -> list[sp.Expr]:
         edges = []
-        for relation in relations:
+        for relation in (relation for condition in conditions for relation in condition.atoms(sp.Rel)):
             if (form := linear_form(relation.lhs - relation.rhs, [self.x])) is None or form[0][0].free_symbols:
                 raise NoAnswerError(f"{to_text(relation)} must compare {self.x} with a value")
             if form[0][0] == 0:
@@ -139,7 +134,7 @@ class Landscape:
         return sorted(ahead, key=lambda site: side * self.number(site))
 
     def _with_ends(self) -> "Landscape":
-        switches = self._sites_beside(self._switches)
+        switches = self._sites_beside(self._guards)
         factors = (f.as_base_exp()[0] for _, rate in self.moves for f in sp.Mul.make_args(sp.factor(rate)))
         edges = self._zeros((*self._heights, *factors))
         whole = (edge for edge in edges if not edge.free_symbols or self.number(edge).is_Integer)
