@@ -23,15 +23,8 @@ from .long_time import solve_at_infinity
 from .remedies import other_ways
 
 Solvers = tuple[Callable[[Request], Results | None], ...]
-# The times of a request are all finite or all infinite. None passes it on.
-SOLVERS: Solvers = (
-    solve_passage,
-    solve_at_infinity,
-    lambda request: solve_reduced(*request),
-    solve_stiff,
-    solve_precisely,
-    lambda request: solve_lattice(*request[:4]),  # one for digits never gets here
-)
+# The times of a request are all finite or all infinite. None passes it on. One for digits never gets to the last.
+SOLVERS: Solvers = (solve_passage, solve_at_infinity, solve_reduced, solve_stiff, solve_precisely, solve_lattice)
 # At t = inf, `solve` shares exact laws with the theories. These share nothing, and so can check them.
 WITNESSES = tuple(partial(solve_at_infinity, independent=True) if one is solve_at_infinity else one for one in SOLVERS)
 # Only these are asked about a model whose rates or guards hold t.

@@ -48,6 +48,7 @@ def envelope_product(first: Floats, second: Floats) -> Floats:
 class Envelopes:
     """Bounds on where a chain can be at times up to `horizon`."""
 
+    @np.errstate(over="ignore", invalid="ignore")  # an envelope that overflows is just no bound
     def __init__(self, chain: Chain, horizon: Fraction) -> None:
         self._chain = chain
         self._sizes: dict[sp.Symbol, Floats] = {}

@@ -10,16 +10,15 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from hopdrift._derive.errors import InputError, NoAnswerError, located, quoted
 from hopdrift._derive.language import Number, exact
-from hopdrift._derive.model import TAIL_SHARE, Model, Quantity
+from hopdrift._derive.model import TAIL_SHARE
 
 from ...table import Results, Row
-from ...times import Time, fraction_text
-from ..chain import WORK, Budget, Chain, Envelopes, finite_times
+from ...times import fraction_text
+from ..chain import WORK, Budget, Chain, Envelopes, Request
 from .averages import Computed
 from .evolve import LEAST_LOSS, evolve, is_long_stencil_run
 from .observables import Observable
@@ -52,9 +51,7 @@ class Result(NamedTuple):
     states: int = 1
 
 
-def solve_lattice(
-    model: Model, quantities: Sequence[Quantity], times: Sequence[Time], tol: float | None = None
-) -> Results:
+def solve_lattice(request: Request) -> Results:
     """Integrate the master equation, and give each quantity at each time with an absolute error.
 
     With `tol`, each error is at most `tol` times the size of its quantity, or NoAnswerError says why not. Without
@@ -65,12 +62,10 @@ def solve_lattice(
 
     On the discrete clock, velocity and diffusivity are the changes from tick t to tick t + 1.
     """
-    tol = checked_tolerance(tol)
-    chain = Chain(model, cuts=True)
-    values = finite_times(times, chain.discrete)
-    with np.errstate(over="ignore", invalid="ignore"):  # an envelope that overflows is just no bound
-        envelopes = Envelopes(chain, max(values, default=Fraction(0)))
-    observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
+    model, tol = request.model, checked_tolerance(request.tol)
+    chain, values = Chain(model, cuts=True), request.stops
+    envelopes = Envelopes(chain, max(values, default=Fraction(0)))
+    observables = [Observable(quantity, chain, envelopes) for quantity in request.quantities]
 
     results: dict[Cell, Result] = {}
     runs: dict[Any, list[Cell]] = {}  # each `hit` needs a process of its own, stopped at its condition
@@ -85,20 +80,18 @@ def solve_lattice(
         results |= _converge(chain if absorbing is sp.false else Chain(model, absorbing, cuts=True), cells, tol)
 
     method = "repeated sparse products" if chain.discrete else "uniformisation"
-    return table_of(model, f"by {method}", times, observables, results)
+    return table_of(request, f"by {method}", observables, results)
 
 
-def table_of(
-    model: Model, how: str, times: Sequence[Time], observables: Sequence[Observable], results: Mapping[Cell, Result]
-) -> Results:
+def table_of(request: Request, how: str, observables: Sequence[Observable], results: Mapping[Cell, Result]) -> Results:
     rows = []
-    for time in times:
+    for time in request.times:
         for observable in observables:
             figure = results[Fraction(time.value), observable].figure
             kind: Any = "bound" if figure.proved else "estimate"
             rows.append(Row(Fraction(time.value), observable.text, figure.value, figure.error, kind, time.text))
     return Results(
-        model,
+        request.model,
         f"lattice master equation, {how}",
         tuple(rows),
         notes=(_ESTIMATE_NOTE,) if any(row.error_kind == "estimate" for row in rows) else (),

@@ -5,7 +5,6 @@ time is one step.
 """
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -16,12 +15,11 @@ import sympy as sp
 
 from hopdrift._derive.algebra import powers_below, precision
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.model import Model, Quantity
+from hopdrift._derive.model import Quantity
 
 from ...arithmetic import above, in_floats
 from ...table import Results
-from ...times import Time
-from ..chain import Chain, Envelopes, Request, finite_times
+from ..chain import Chain, Envelopes, Request
 from ..integrator import DEFAULT_TOLERANCE, Cell, Computed, Observable, Result, solve_lattice, table_of
 from ..stiff import solve_stiff
 from .evolve import Pass
@@ -47,50 +45,42 @@ class _Bounded(Computed):
         return self.rounding
 
 
-def solve_reduced(
-    model: Model,
-    quantities: Sequence[Quantity],
-    times: Sequence[Time],
-    tol: float | None = None,
-    digits: int | None = None,
-) -> Results | None:
+def solve_reduced(request: Request) -> Results | None:
     """What `solve_lattice` gives, but on one coordinate. None leaves the request, or its refusal, to `solve_lattice`.
 
     The rates, the guards and the walls that a jump can meet must depend on one linear coordinate at most. Each
     quantity must concern that coordinate alone, or be a moment of degree 8 or less of polynomials in any variables.
     """
+    model, quantities, times, _, digits = request
     if digits or not all(time.finite for time in times) or (gap := find_gap(model)) is None or not gap.jumps:
         return None
-    values = finite_times(times, model.clock == "discrete")
-    if not any(values):
+    if not any(values := request.stops):
         return None
     with np.errstate(over="ignore", invalid="ignore"):
         chain = Chain(model)
         envelopes = Envelopes(chain, max(values))
         asked = {Observable(quantity, chain, envelopes): quantity for quantity in quantities}
         try:
-            results = _solve(gap, envelopes, asked, values, tol)
+            results = _solve(gap, envelopes, asked, request)
         except (UnsuitedError, OverflowError, sp.PrecisionExhausted):
             return None
     if 0 in values:
         results |= {(Fraction(0), observable): Result(observable.at_start()) for observable in asked}
     method = "repeated sparse products" if chain.discrete else "uniformisation"
-    return table_of(model, f"reduced exactly to one coordinate, by {method}", times, list(asked), results)
+    return table_of(request, f"reduced exactly to one coordinate, by {method}", list(asked), results)
 
 
-def _solve(
-    gap: Gap, envelopes: Envelopes, quantities: dict[Observable, Quantity], times: list[Fraction], tol: float | None
-) -> _Found:
+def _solve(gap: Gap, envelopes: Envelopes, quantities: dict[Observable, Quantity], request: Request) -> _Found:
     polynomials: _Polynomials = {}
     for observable, quantity in quantities.items():
         with precision(BITS), suppress(UnsuitedError, TypeError, ValueError):  # the last two: a coefficient is not real
             polynomials[observable] = PolynomialQuantity(quantity, gap, envelopes)
     rest = {observable: quantity for observable, quantity in quantities.items() if observable not in polynomials}
-    results = _projected(gap, rest, times, tol) if rest else {}
-    return results | (_converged(gap, envelopes, polynomials, times, tol) if polynomials else {})
+    results = _projected(gap, rest, request) if rest else {}
+    return results | (_converged(gap, envelopes, polynomials, request) if polynomials else {})
 
 
-def _projected(gap: Gap, quantities: dict[Observable, Quantity], times: list[Fraction], tol: float | None) -> _Found:
+def _projected(gap: Gap, quantities: dict[Observable, Quantity], request: Request) -> _Found:
     """Quantities of the gap alone, from the general solvers on the gap's own process."""
     arguments = [[part.xreplace(gap.model.values) for part in quantity.arguments] for quantity in quantities.values()]
     try:
@@ -100,21 +90,20 @@ def _projected(gap: Gap, quantities: dict[Observable, Quantity], times: list[Fra
             replace(quantity, arguments=tuple(gap.rewritten(part, model.state[0]) for part in parts))
             for quantity, parts in zip(quantities.values(), arguments, strict=True)
         ]
-        request = model, rewritten, [Time(t, str(t)) for t in times], tol
-        table = solve_stiff(Request(*request, digits=None)) or solve_lattice(*request)
+        own = request._replace(model=model, quantities=rewritten)
+        table = solve_stiff(own) or solve_lattice(own)
     except InputError:  # the general path words it in the user's own variables
         raise UnsuitedError from None
     lost, states = float(table.details["lost mass"]), int(table.details["states"])
     return {
         cell: Result(_Bounded(row.value, row.error, proved=row.error_kind == "bound"), lost, states)
-        for cell, row in zip(product(times, quantities), table, strict=True)
+        for cell, row in zip(product(request.stops, quantities), table, strict=True)
     }
 
 
-def _converged(
-    gap: Gap, envelopes: Envelopes, quantities: _Polynomials, times: list[Fraction], tol: float | None
-) -> _Found:
+def _converged(gap: Gap, envelopes: Envelopes, quantities: _Polynomials, request: Request) -> _Found:
     """Run, and run again with less loss if that misses the tolerance."""
+    times, tol = request.stops, request.tol
     powers = powers_below({(0,) * len(gap.others)}.union(*(quantity.powers for quantity in quantities.values())))
     if len(powers) > _MOST_ARRAYS:
         raise UnsuitedError

@@ -66,7 +66,7 @@ def _table(request: Request) -> Results | None:
         entries |= {cell: request.entry(ball) for cell, ball in found.items()}
     methods, lost = [process.method for process in processes], max(process.lost for process in processes)
     if early := [time for time in request.times if any((time.value, one) not in entries for one in asked)]:
-        ticked = solve_lattice(request.model, request.quantities, early, request.tol)
+        ticked = solve_lattice(request._replace(times=early))
         entries |= {(row.t, one): (row.value, row.error, row.error_kind) for row, one in zip(ticked, cycle(asked))}
         methods, lost = [*methods, ticked.method], max(lost, float(ticked.details["lost mass"]))
     if not (request.digits or all(math.isfinite(value + error) for value, error, _ in entries.values())):

@@ -24,11 +24,15 @@ class _Envelopes(Envelopes):
 
 
 def solve_timed(request: Request) -> Results:
-    _refuse_the_rest(request)
-    model, quantities, times, tol, _ = request
+    model, quantities, times, tol, digits = request
+    if not all(time.finite for time in times):
+        model.require_steady("the limit t = inf", "Ask for a finite time")
+    if digits is not None:
+        model.require_steady("--digits", "Leave it out")
+    if any(one.kind == "passage" for one in quantities):
+        model.require_steady("passage(...)", "Ask for hit(...), or use `simulate`")
     chain, values = Chain(model.with_time_as_variable(), cuts=True), request.stops
-    with np.errstate(over="ignore", invalid="ignore"):
-        envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values))), cuts=True), max(values))
+    envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values))), cuts=True), max(values))
     observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
     results: dict[Cell, Result] = {}
     for absorbing in dict.fromkeys(observable.absorbing for observable in observables):
@@ -49,19 +53,7 @@ def solve_timed(request: Request) -> Results:
                     "for rates that hold t. Use a larger --tol, or none"
                 )
     how = "tick by tick" if chain.discrete else "by power series on enclosed rates"
-    return table_of(model, how, times, observables, results)
-
-
-def _refuse_the_rest(request: Request) -> None:
-    model, quantities, times, _, digits = request
-    asked = {
-        "Ask for a finite time": "the limit t = inf" * (not all(time.finite for time in times)),
-        "Leave it out": "--digits" * (digits is not None),
-        "Ask for hit(...), or use `simulate`": "passage(...)" * any(one.kind == "passage" for one in quantities),
-    }
-    for remedy, what in asked.items():
-        if what:
-            model.require_steady(what, remedy)
+    return table_of(request, how, observables, results)
 
 
 def _rates(model: Model, chain: Chain, snapshot: Snapshot) -> Floats:

@@ -4,6 +4,7 @@ import sympy as sp
 from flint import arb, arb_mat, ctx
 
 from hopdrift._derive.model import Model, find_model, parse_quantities, read_model
+from hopdrift._numeric.lattice.chain import Request
 from hopdrift._numeric.lattice.integrator import solve_lattice
 from hopdrift._numeric.times import read_times
 
@@ -21,7 +22,10 @@ def ratchet():
 
 @pytest.fixture
 def solve():
-    return lambda model, texts, t, tol=None: solve_lattice(model, parse_quantities(texts, model), read_times(t), tol)
+    def table(model, texts, t, tol=None):
+        return solve_lattice(Request(model, parse_quantities(texts, model), read_times(t), tol, None))
+
+    return table
 
 
 @pytest.fixture

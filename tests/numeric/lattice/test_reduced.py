@@ -7,6 +7,7 @@ import pytest
 
 from hopdrift._derive.errors import InputError
 from hopdrift._derive.model import Model, parse_quantities
+from hopdrift._numeric.lattice.chain import Request
 from hopdrift._numeric.lattice.reduced import evolve, solve_reduced
 from hopdrift._numeric.times import read_times
 
@@ -14,7 +15,7 @@ TEXTS = ["mean(x)", "var(y)", "cov(x, y)", "moment(x + y, 3)", "velocity(x*y)", 
 
 
 def reduced(model, texts, t, tol=None):
-    return solve_reduced(model, parse_quantities(texts, model), read_times(t), tol)
+    return solve_reduced(Request(model, parse_quantities(texts, model), read_times(t), tol, None))
 
 
 def plane(jumps, constraints=(), clock="continuous"):
