@@ -22,7 +22,7 @@ class Space:
 
     def __init__(self, chain: Chain, projection: Integers | None = None) -> None:
         self.chain = chain
-        self._projection = np.eye(len(chain.variables), dtype=np.int64) if projection is None else projection
+        self.projection = np.eye(len(chain.variables), dtype=np.int64) if projection is None else projection
         self._places: dict[tuple[int, ...], int] = {}
         self.states: list[tuple[int, ...]] = []
         self.moves: dict[int, list[tuple[int, int, float]]] = {}  # explored state -> (jump, target, rate)
@@ -89,7 +89,7 @@ class Space:
 
     def _locate(self, states: Integers) -> list[int]:
         places = []
-        for key, state in zip((states @ self._projection.T).tolist(), states.tolist(), strict=True):
+        for key, state in zip((states @ self.projection.T).tolist(), states.tolist(), strict=True):
             places.append(self._places.setdefault(tuple(key), len(self._places)))
             if places[-1] == len(self.states):
                 self.states.append(tuple(state))

@@ -11,8 +11,7 @@ from flint import arb
 from hopdrift._derive.algebra import Ball
 
 from ..chain import Space
-from ..functions import Integers
-from ..stationary import Cell, OnCells, Point, WindowRates
+from ..stationary import OnCells, Point, WindowRates
 
 Values = Mapping[int, Ball]  # by place, and 0 where there is none
 
@@ -20,8 +19,8 @@ Values = Mapping[int, Ball]  # by place, and 0 where there is none
 class Backward(WindowRates):
     """The process until it stops, is trapped away from the target, or reaches the window's `frontier`."""
 
-    def __init__(self, space: Space, projection: Integers, wants_digits: bool) -> None:
-        super().__init__(space, projection, wants_digits)
+    def __init__(self, space: Space, wants_digits: bool) -> None:
+        super().__init__(space, wants_digits)
         self._states = np.array(space.states, np.int64)
         self.stopped = self.where(space.chain.absorbing, range(len(space.states)))
         self.frontier = sorted({*space.frontier} - {*self.stopped})
@@ -37,7 +36,7 @@ class Backward(WindowRates):
 
     @cached_property
     def far_points(self) -> list[Point]:
-        return list(map(tuple, (self._states[self.frontier] @ self._projection.T).tolist()))
+        return list(map(tuple, (self._states[self.frontier] @ self.space.projection.T).tolist()))
 
     def can_stop_from(self, points: Sequence[Point]) -> bool:
         return all(self.space.place_of(point) in self._ending for point in points)
@@ -90,8 +89,7 @@ class Backward(WindowRates):
 
     def detour(self, proof: OnCells) -> Ball | None:
         """From any state, a bound on the mean integral of the proof's b. None if the window is too small for one."""
-        region = proof.drift.region
-        points = [point for point in proof.exceptions if region.may_occur(Cell(point, (0,) * len(point)))]
+        points = list(filter(proof.may_occur, proof.exceptions))
         if not self.can_stop_from(points):
             return None
         places = {self.space.place_of(point) or 0: proof.exceptions[point] for point in points}

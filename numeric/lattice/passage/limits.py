@@ -48,7 +48,7 @@ class Limits:
         while True:
             complete = space.spread(size)
             shape = Shape((), (), ()) if complete else Shape.of(space.states, self._projection)
-            window = Backward(space, self._projection, self._wants_digits), self._outside(shape)
+            window = Backward(space, self._wants_digits), self._outside(shape)
             self._whole = window if complete else None
             yield window
             if complete or size >= MOST_STATES:

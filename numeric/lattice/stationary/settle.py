@@ -39,12 +39,13 @@ def late_means(
         chain, fields = with_residues(model, fields, absorbing)
         if stopped := final_means(chain, fields):
             return stopped, True
-        law, means = _settle(chain, fields, fields, bits, wants_digits)
+        projection = settling_coordinates(chain, fields)
+        law, means = _settle(chain, projection, fields, bits, wants_digits)
         pairs = zip(fields, means, strict=True)
         # A sparse solve may not resolve the rare states that make up a mean. Elimination does, where it is affordable.
         if not law.precise and len(law.places) <= MOST_STATES and any(_is_loose(law, *pair) for pair in pairs):
             with suppress(NoAnswerError):
-                law, means = _settle(chain, fields, fields, bits, wants_digits, sparse=False)
+                law, means = _settle(chain, projection, fields, bits, wants_digits, sparse=False)
         return means, law.precise
 
 
@@ -54,20 +55,14 @@ def _is_loose(law: LateLaw, field: Field, mean: Ball) -> bool:
 
 def late_law(chain: Chain, coordinates: Sequence[Field]) -> LateLaw:
     with precision(128):
-        return _settle(chain, coordinates, [Field(sp.true)], 60, False)[0]
+        return _settle(chain, settling_coordinates(chain, coordinates), [Field(sp.true)], 60, False)[0]
 
 
 def _settle(
-    chain: Chain,
-    coordinates: Sequence[Field],
-    fields: Sequence[Field],
-    bits: int,
-    wants_digits: bool,
-    sparse: bool = True,
+    chain: Chain, projection: Integers, fields: Sequence[Field], bits: int, wants_digits: bool, sparse: bool = True
 ) -> tuple[LateLaw, list[Ball]]:
-    projection = settling_coordinates(chain, coordinates)
     space, best = Space(chain, projection), None
-    for law, sizes in late_laws(space, projection, fields, wants_digits, sparse=sparse):
+    for law, sizes in late_laws(space, fields, wants_digits, sparse=sparse):
         parts = [law.mean(field, size) for field, size in zip(fields, sizes, strict=True)]
         answer = law, [mean + arb(0, error) for mean, error in parts]
         # A mean that is 0, or is lost in rounding, has no relative bound to wait for.
@@ -97,36 +92,32 @@ def settling_coordinates(chain: Chain, fields: Sequence[Field]) -> Integers:
 
 
 def late_laws(
-    space: Space,
-    projection: Integers,
-    fields: Sequence[Field],
-    wants_digits: bool,
-    patient: bool = True,
-    sparse: bool = True,
+    space: Space, fields: Sequence[Field], wants_digits: bool, patient: bool = True, sparse: bool = True
 ) -> Iterator[tuple[LateLaw, list[Ball]]]:
     """The law on ever larger windows, each with the sizes that the fields can have on the mass that it misses.
 
     Unless `patient`, the search ends soon where no law is in sight.
     """
+    chain, projection = space.chain, space.projection
 
     @cache
     def across_axes() -> Lyapunov | None:
         with suppress(NoBracketError):
-            if sp.Tuple(*(jump.rate for jump in space.chain.jumps)).has(sp.Min, sp.Max):
-                return piecewise_lyapunov(space.chain, projection, fields)
+            if sp.Tuple(*(jump.rate for jump in chain.jumps)).has(sp.Min, sp.Max):
+                return piecewise_lyapunov(chain, projection, fields)
         return None
 
-    proof_for = cache(lambda shape: find_lyapunov(space.chain, projection, shape, fields) or across_axes())
+    proof_for = cache(lambda shape: find_lyapunov(chain, projection, shape, fields) or across_axes())
     is_small = space.spread(_FIRST_WINDOW // 10) or (not _is_wide(space) and space.spread(_FIRST_WINDOW))
-    size = _FIRST_WINDOW if is_small else first_window(space.chain, projection)
+    size = _FIRST_WINDOW if is_small else first_window(chain, projection)
     if size > _FIRST_WINDOW and _is_wide(space) and sparse and not wants_digits:
-        graph = Graph(space.chain, projection)
+        graph = Graph(chain, projection)
         if len(graph.states) > _FEW_STATES and (law := law_of_graph(graph)):
             yield law, [arb(0)] * len(fields)
             return
     while True:
         complete = space.spread(size)
-        window = WindowLaw(space, projection, wants_digits or (complete and patient), sparse)
+        window = WindowLaw(space, wants_digits or (complete and patient), sparse)
         law, proof = None, None if complete else proof_for(Shape.of(space.states, projection))
         if complete or proof or all(field.is_condition for field in fields):
             guesses = [] if complete else window.classes.likely_recurrent()

@@ -99,8 +99,8 @@ def law_of_graph(graph: Graph) -> LateLaw | None:
 class WindowRates:
     """The rates among the explored states of a space, and the precision at which they can be eliminated."""
 
-    def __init__(self, space: Space, projection: Integers, wants_digits: bool, sparse: bool = True) -> None:
-        self.space, self._projection, self.classes = space, projection, Classes(space)
+    def __init__(self, space: Space, wants_digits: bool, sparse: bool = True) -> None:
+        self.space, self.classes = space, Classes(space)
         band = max((abs(s - t) for s, moves in space.moves.items() for _, t, _ in moves), default=0)
         self._work = len(space.moves) * (band + 3) ** 2
         if not space.chain.has_steps:  # resets fill a few columns of the band, and the rest stays empty
@@ -230,6 +230,6 @@ class WindowLaw(WindowRates):
         detour = max(((gathered[p] / chances[p]).upper() for p in exceptions if p != home), default=arb(0))
         missed, total = arb(0), sum(times.values())
         for place, mass in self._arrivals(times).items():
-            missed += mass * (proof(tuple((self._projection @ self.space.states[place]).tolist())) + detour)
+            missed += mass * (proof(tuple((self.space.projection @ self.space.states[place]).tolist())) + detour)
         law = {place: time / total for place, time in times.items() if not time.is_zero()}
         return LateLaw(self.space, list(law), list(law.values()), missed / total, False, self._precise)

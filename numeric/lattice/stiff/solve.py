@@ -85,9 +85,9 @@ class _Process:
         self._times = sorted(set(request.stops))
         self._given = list(dict.fromkeys(field for one in self._quantities for field in fields_of(one)))
         chain, self._fields = with_residues(self._model, self._given, absorbing)
-        self._projection = settling_coordinates(chain, self._fields)
+        self.space = Space(chain, settling_coordinates(chain, self._fields))
         self._bits = request.bits if self._digits else math.ceil(-math.log2(self._tol or DEFAULT_TOLERANCE)) + 1
-        self.space, self.method, self.lost, self.states = Space(chain, self._projection), _SQUARING, 0.0, 0
+        self.method, self.lost, self.states = _SQUARING, 0.0, 0
 
     def solve(self) -> Cells | None:
         """The values at all times, or at least at the last."""
@@ -103,7 +103,7 @@ class _Process:
             size = min(2 * size, _MOST_STATES)
         if complete:
             return self._squared() if self._repays(self._bits) else None
-        self.space, size = Space(space.chain, self._projection), _FIRST_WINDOW
+        self.space, size = Space(space.chain, space.projection), _FIRST_WINDOW
         while not self.space.spread(size) and self._work(self._bits) < min(effort, self._ticking / 8):
             if found := self._squared_on_window():
                 return found
@@ -199,7 +199,7 @@ class _Process:
                 yield bits
 
     def _settled(self) -> Cells | None:
-        for law, sizes in late_laws(self.space, self._projection, self._fields, False, patient=False):
+        for law, sizes in late_laws(self.space, self._fields, False, patient=False):
             if law.outside < 1e-18 and (settling := Settling(law, self._fields, sizes)).has_small_tails:
                 break
         else:

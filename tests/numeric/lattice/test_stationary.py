@@ -163,7 +163,7 @@ def test_the_bound_holds_where_the_window_misses_much(seed):
         for size in (rng.randint(10, 20), 30, 60, 120):
             space.spread(size)
             proof = find_lyapunov(chain, projection, Shape.of(space.states, projection), [field])
-            window = WindowLaw(space, projection, True)
+            window = WindowLaw(space, True)
             if law := window.law(proof, [(members, proof) for members in window.classes.likely_recurrent()]):
                 mean, error = law.mean(field, arb(proof.sizes[0]))
                 assert (mean + arb(0, error)).overlaps(arb(truth.numerator) / truth.denominator)
