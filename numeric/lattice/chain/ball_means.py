@@ -46,6 +46,7 @@ def ball_function(expression: sp.Expr, variables: tuple[sp.Symbol, ...]) -> Call
 
 
 def field_values(field: Field, space: Space, places: Sequence[int]) -> list[Ball]:
+    """On a space with no projection, where a move's target is the very state that it leads to."""
     chain, states = space.chain, [space.states[place] for place in places]
     if field.is_condition:
         array = np.array(states, np.int64).reshape(len(states), len(chain.variables))
@@ -53,16 +54,12 @@ def field_values(field: Field, space: Space, places: Sequence[int]) -> list[Ball
     factors = list(map(ball_function(field.factor, chain.variables), states))
     if not field.power:
         return factors
-    value, steps = ball_function(field.moved, chain.variables), chain.fixed_moves.tolist()
+    value = ball_function(field.moved, chain.variables)
     rates = [ball_function(jump.rate, chain.variables) for jump in chain.jumps]
 
-    def term(state: Sequence[int], jump: int) -> Ball:
-        if chain.varying_moves[jump]:
-            target = chain.targets(jump, np.array([state], np.int64))[0].tolist()
-        else:
-            target = [n + step for n, step in zip(state, steps[jump], strict=True)]
-        move = value(target) - value(state)
-        return rates[jump](state) * integer_power(move, field.power)
+    def term(source: int, jump: int, target: int) -> Ball:
+        move = value(space.states[target]) - value(space.states[source])
+        return rates[jump](space.states[source]) * integer_power(move, field.power)
 
-    flows = (sum((term(space.states[place], jump) for jump, _, _ in space.moves[place]), arb(0)) for place in places)
+    flows = (sum((term(place, jump, to) for jump, to, _ in space.moves[place]), arb(0)) for place in places)
     return [factor * flow for factor, flow in zip(factors, flows, strict=True)]

@@ -65,11 +65,6 @@ class Chain:
         return expression.xreplace(dict(zip(self.variables, map(sp.Integer, self.model.start_state), strict=True)))
 
     @cached_property
-    def steps(self) -> Integers:
-        """The step of each jump. Only a chain that `has_steps` has them."""
-        return np.array([jump.step for jump in self.jumps], np.int64).reshape(-1, len(self.variables))
-
-    @cached_property
     def equal_steps(self) -> list[list[int]]:
         """The numbers of the jumps that are steps, in groups that make the same step."""
         groups: dict[bytes, list[int]] = {}

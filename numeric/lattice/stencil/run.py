@@ -91,7 +91,7 @@ def _snapshot(box: Box, t: Fraction, outcome: Outcome) -> Snapshot:
     stencil = box.stencil
     held = np.flatnonzero(outcome.mass > 0)
     # The states, their rates, and the dozen arrays that measuring a quantity takes.
-    per_state = 8 * (sum(stencil.chain.steps.shape) + len(box.shape) + 12)
+    per_state = 8 * (sum(stencil.chain.fixed_moves.shape) + len(box.shape) + 12)
     require_memory(box.mass.nbytes + box.sums.nbytes + per_state * len(held), "the distribution on the lattice")
     cells = np.array(np.unravel_index(held, box.shape)) + box.corner[:, None]
     rates = stencil.possible(stencil.heights(cells)) * stencil.rates[:, None]

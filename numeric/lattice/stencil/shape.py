@@ -81,29 +81,29 @@ class Stencil:
 
 def as_stencil(chain: Chain) -> Stencil | None:
     """The stencil of a chain whose jumps are stopped by walls alone, if it has a compact one."""
-    model = chain.model
+    model, moves = chain.model, chain.fixed_moves
     if not 0 < len(chain.jumps) <= _MOST_JUMPS or chain.absorbs or not chain.has_steps:
         return None
     if any(jump.guards or jump.rate.free_symbols for jump in chain.jumps):
         return None
-    if max(abs(entry) for row in (*chain.steps, *(w.normal for w in model.walls)) for entry in row) > _LARGEST_ENTRY:
+    if max(abs(entry) for row in (*moves, *(w.normal for w in model.walls)) for entry in row) > _LARGEST_ENTRY:
         return None
     rates = chain.constant_rates
     if not ((rates > _RATE_RANGE[0]) & (rates < _RATE_RANGE[1])).all():
         return None
     if chain.discrete and not chain.constant_diagonal(np.ones((1, len(rates)), bool))[0] >= 0:
         return None
-    basis = np.array(hermite_normal_form(sp.Matrix(chain.steps.T.tolist())).T.tolist(), object)
+    basis = np.array(hermite_normal_form(sp.Matrix(moves.T.tolist())).T.tolist(), object)
     if len(basis) > _MOST_AXES or np.abs(basis).max() > _LARGEST_ENTRY:
         return None
     normals = np.array([wall.normal for wall in model.walls], np.int64).reshape(-1, len(chain.variables))
-    changes = chain.steps @ normals.T
+    changes = moves @ normals.T
     passing = ((changes < 0) & (changes <= 0).all(axis=0)).any(axis=1)  # a wall stops them for good, sooner or later
     if rates[passing].sum() > _MOST_PASSING_RATE * rates[~passing].sum() > 0:
         return None
     basis = _along_walls(basis.astype(np.int64), normals)
-    steps = np.rint(chain.steps @ np.linalg.pinv(basis)).astype(np.int64)
-    if np.abs(steps).max() > _LONGEST_STEP or not np.array_equal(steps @ basis, chain.steps):
+    steps = np.rint(moves @ np.linalg.pinv(basis)).astype(np.int64)
+    if np.abs(steps).max() > _LONGEST_STEP or not np.array_equal(steps @ basis, moves):
         return None
     order = np.argsort(rates @ steps**2, kind="stable")
     clearances = [min(wall.height(model.start_state) - wall.lowest(model.values), _FAR) for wall in model.walls]

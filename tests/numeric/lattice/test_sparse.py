@@ -184,7 +184,7 @@ def test_a_table_and_a_search_find_the_same_window(monkeypatch):
         while len(whole.frontier):
             whole.widen()
         states, possible = whole.states, whole.rates.T[: len(whole)] > 0
-        assert (states[whole.targets.T[: len(whole)]] == states[:, None] + chain.steps)[possible].all()
+        assert (states[whole.targets.T[: len(whole)]] == states[:, None] + chain.fixed_moves)[possible].all()
         found.append(sorted(states[whole.order].tolist()))
     assert found[0] == found[1] == [[s, i, 62 - s - i] for s in range(61) for i in range(63 - s)]
 
