@@ -8,7 +8,7 @@ from hopdrift._derive.language import Number
 from hopdrift._derive.model import Walls, parse_quantities, parse_quantity
 from hopdrift._derive.theories import checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
-from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, reflected
+from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, mpmath_source, reflected
 from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.times import read_times
 
@@ -116,7 +116,6 @@ def export(
     theory: str | None = None,
 ) -> str:
     """The source of a module that computes the quantity without hopdrift, in `mpmath` or in `numpy`."""
-    from hopdrift._numeric.evaluators import mpmath_source
     from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}

@@ -10,6 +10,7 @@ from hopdrift._derive.algebra import Ball, precision
 from ...arithmetic import above
 from ..functions import LANES, UNIT_ROUNDOFF, Floats, Integers, address_of
 from ..ticks import poisson_balls
+from .kernel import mixing_kernel
 from .system import BITS, ball, to_pairs
 
 _PAIR_ROUNDOFF = UNIT_ROUNDOFF**2
@@ -39,8 +40,6 @@ def mix(
 
     The first axis of the matrix, the arrays and the weights is the high and the low parts.
     """
-    from .kernel import mixing_kernel
-
     sites, ticks, chunk = arrays.shape[2], weights.shape[1], max(_WORK_PER_CALL // matrix[0].size, 1)
     vectors, margin = -(-sites // LANES), int(np.abs(terms[:, 2]).max())
     pitch, held = vectors * LANES + 2 * margin, slice(margin, margin + sites)

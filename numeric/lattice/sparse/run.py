@@ -10,6 +10,7 @@ import numpy as np
 from ..chain import WINDOW_ENTRIES, Budget, Chain, SecondCore, Window, padded
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from ..ticks import counted_ticks, poisson_ticks
+from .advance import Run, advance
 from .clock import Clock
 
 _STOPS_PER_STRETCH = 32
@@ -26,15 +27,11 @@ _MARGIN = 1e-3  # of the mass that is dropped: a state with more stays in the wi
 
 def evolve_sparse(chain: Chain, pending: list[Fraction], loss: float, budget: Budget) -> Iterator[Snapshot]:
     with SecondCore() as second_core:
-        yield from _by_stretches(Window(chain), pending, loss, budget, second_core)
+        yield from _by_stretches(Run(Window(chain), budget, second_core), pending, loss)
 
 
-def _by_stretches(
-    window: Window, pending: list[Fraction], loss: float, budget: Budget, second_core: SecondCore
-) -> Iterator[Snapshot]:
-    from .advance import Run, advance
-
-    chain, run = window.chain, Run(window, budget, second_core)
+def _by_stretches(run: Run, pending: list[Fraction], loss: float) -> Iterator[Snapshot]:
+    window, chain = run.window, run.window.chain
     clock, now = Clock(chain, float(window.diagonal[0])), Fraction(0)
     past, poisson = Outcome(np.ones(1), 0.0, 0), lru_cache(_FALLBACKS)(poisson_ticks)  # steady stretches repeat
     if pending and pending[0] == 0:
