@@ -81,7 +81,8 @@ class Progress:
         self._marks.append((now, max(min(share, 1.0), self._marks[-1][1])))
         shown, left = self._marks[-1][1], self._time_left()
         done = f"{min(math.floor(100 * shown), 99)}%, " if shown >= 0.01 else ""
-        report(f"{self._what}: {done}" + (f"about {duration(left)} left" if left else so_far(now - self._marks[0][0])))
+        timing = f"about {duration(left)} left" if left else f"{duration(now - self._marks[0][0])} so far"
+        report(f"{self._what}: {done}{timing}")
 
     def _time_left(self) -> float | None:
         marks = self._marks
@@ -106,7 +107,3 @@ def duration(seconds: float) -> str:
         if seconds < 7200
         else f"{seconds / 3600:.1f} h"
     )
-
-
-def so_far(seconds: float) -> str:
-    return f"{duration(seconds)} so far"

@@ -66,7 +66,11 @@ class _Thinning:
             piece = np.searchsorted(edges, now[np.nonzero(own)[0]], "right") - 1
             bounds[own], rows[own] = highs[piece], polynomials[piece]
             starts[own], ends[own] = edges[piece], edges[piece + 1]
-            self._check_resolution(float((highs * np.spacing(edges[1:])).max() * factors[own].max()))
+            if (highs * np.spacing(edges[1:])).max() * factors[own].max() > _MOST_JUMPS_PER_ROUNDING:
+                raise LimitError(
+                    "a rate is too high for float64 to place its jumps in time, and the process may explode. "
+                    "Bound the rates, or ask for an earlier time"
+                )
         total, end = (factors * bounds).sum(axis=1), ends.min(axis=1, initial=math.inf)
         with np.errstate(divide="ignore", over="ignore"):
             then = now - np.log(waits) / total
@@ -76,13 +80,6 @@ class _Thinning:
         chances = np.zeros(factors.shape)
         chances[inside] = factors[inside] * np.maximum(values, 0) / total[inside, None]
         return np.minimum(then, end), chances
-
-    def _check_resolution(self, jumps: float) -> None:
-        if jumps > _MOST_JUMPS_PER_ROUNDING:
-            raise LimitError(
-                "a rate is too high for float64 to place its jumps in time, and the process may explode. "
-                "Bound the rates, or ask for an earlier time"
-            )
 
 
 class _Ticking:

@@ -30,16 +30,12 @@ def reach_of(variable: sp.Symbol, move: sp.Expr, boxed: Mapping[sp.Symbol, int])
     if variable in boxed:
         return SizeBound(boxed[variable], 0, True)
     if (target := _size(variable + move, boxed)) and target.slope < 1:
-        return SizeBound(_rounded_up(target.constant / (1 - target.slope)), 0, target.slope == 0)
+        return SizeBound(int(sp.ceiling(target.constant / (1 - target.slope))), 0, target.slope == 0)
     if target and target.slope == 1:
-        return SizeBound(0, _rounded_up(target.constant))
+        return SizeBound(0, int(sp.ceiling(target.constant)))
     if (step := _size(move, boxed)) and step.slope == 0:
-        return SizeBound(0, _rounded_up(step.constant))
+        return SizeBound(0, int(sp.ceiling(step.constant)))
     return None
-
-
-def _rounded_up(number: sp.Rational) -> int:
-    return int(sp.ceiling(number))
 
 
 class _Size(NamedTuple):

@@ -64,11 +64,11 @@ class Limits:
         enough = self._bits if self._wants_digits else min(self._bits, _FLOAT_BITS)
         for window, outside in self._windows():
             counted = window.where(self._counted, window.stopped)
-            if (
-                not window.trapped
-                and self._surely_stops(window, outside)
-                and (self._counted == self._chain.absorbing or (not window.frontier and counted == window.stopped))
-            ):
+            surely_stops = not window.trapped and (
+                not window.frontier or any(map(window.can_stop_from, outside.recurrent_cores()))
+            )
+            all_count = self._counted == self._chain.absorbing or (not window.frontier and counted == window.stopped)
+            if surely_stops and all_count:
                 return arb(1)
             value = window.mean_at_end(dict.fromkeys(counted, arb(1)))
             more = window.mean_at_end(dict.fromkeys(window.frontier, arb(1)))
@@ -99,10 +99,6 @@ class Limits:
                 f"a limit was not found: the process reaches more than {MOST_STATES:,} states, and the chance that it "
                 f"arrives from the rest could not be bounded. {_REMEDY}"
             ) from None
-
-    @staticmethod
-    def _surely_stops(window: Backward, outside: Outside) -> bool:
-        return not window.frontier or any(map(window.can_stop_from, outside.recurrent_cores()))
 
     def moment(self, order: int) -> Ball | Endless:
         """Of the time to stop."""

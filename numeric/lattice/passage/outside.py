@@ -70,10 +70,6 @@ class _HalfSpace:
     def depth(self, point: Point) -> int:
         return int(np.dot(self.normal, point)) - self.level
 
-    @property
-    def phases(self) -> list[Point]:
-        return _phases(self.moves)
-
 
 def _phases(cells: _Cells) -> list[Point]:
     return sorted({phase for own, moves in cells for phase in (own, *(to for to, _, _ in moves))})
@@ -148,7 +144,8 @@ class Outside:
         leave a half-space would leave the mean height inside it.
         """
         for half in self._half_spaces(points, self._chain.absorbing):
-            rates = (rate for _, moves in half.moves for to, rise, rate in moves if rise or len(half.phases) > 1)
+            has_phases = len(_phases(half.moves)) > 1
+            rates = (rate for _, moves in half.moves for to, rise, rate in moves if rise or has_phases)
             if all(rate.high is not None and rate.high.is_constant() for rate in rates):
                 spread = _levelling(half.moves, -1)
                 if spread is not None and max(map(half.depth, points)) >= spread:
@@ -242,7 +239,7 @@ def _levelling(cells: _Cells, sign: int) -> Any:
 
 def _supermartingale(half: _HalfSpace, z: Any) -> Ball | None:
     """The largest c over the least, where c(phase) z^height is proved to have no upward drift."""
-    phases = half.phases
+    phases = _phases(half.moves)
     if _never_rises(half.moves, lambda phase, to, rise: z**rise - 1):
         return arb(1)
     if not 1 < len(phases) <= _MOST_PHASES or (c := _phase_weights(half, phases, z)) is None:

@@ -56,12 +56,10 @@ class Pass:
         self._arrays[0, 0, system.edge] = 1.0
         # Constant rates that no wall holds in let the gap spread for ever.
         walls = {wall.normal for wall in system.gap.walls}
-        spreads = system.constant_rates and len(walls) == 1 and not self._is_pushed_to(*walls)
+        drifts = (float(jump.rate) * int(jump.along(normal)) for normal in walls for jump in system.gap.jumps)
+        spreads = system.constant_rates and len(walls) == 1 and not sum(drifts) < 0
         self._grace = _GRACE / 50 if spreads else _GRACE
         self._progress = Progress("reduced lattice")
-
-    def _is_pushed_to(self, normal: Sequence[int]) -> bool:
-        return sum(float(jump.rate) * int(jump.along(normal)) for jump in self.system.gap.jumps) < 0
 
     def snapshots(self, times: Sequence[Fraction]) -> Iterator[GapMoments]:
         """A snapshot at each distinct time after 0, earliest first."""

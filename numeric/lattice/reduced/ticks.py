@@ -51,9 +51,6 @@ def mix(
         report(done / ticks)
         own = pairs[done : done + chunk]
         mixing_kernel()(address_of(terms), *rows, address_of(own), len(own), len(terms), len(now), vectors, pitch)
+    longest_sum = int(np.bincount(terms[:, 0]).max())
     # A sum of k products errs by at most (k*k + 4*k + 10) u**2 of its terms' sizes. Mixing is such a sum with k = 2.
-    return mixed[:, :, held].swapaxes(0, 1), 2 * ticks * ((_longest_sum(terms) + 3) ** 2 + 25) * _PAIR_ROUNDOFF
-
-
-def _longest_sum(terms: Integers) -> int:
-    return int(np.bincount(terms[:, 0]).max())
+    return mixed[:, :, held].swapaxes(0, 1), 2 * ticks * ((longest_sum + 3) ** 2 + 25) * _PAIR_ROUNDOFF
