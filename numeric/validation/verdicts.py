@@ -1,6 +1,6 @@
 """The two verdicts: the formulas solve their continuum problem, and that problem is the lattice's limit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from hopdrift._derive.errors import NoAnswerError
@@ -95,32 +95,21 @@ def validate_model(model: Model, times: Sequence[Time] | None, walls: Walls, par
     quantities = parse_quantities(standard_quantities(model, averaged_out(model)), model)
     rows, lost, notes, refused = compare(model, quantities, times or standard_times(model), walls, partial)
     theory = approximation_of(Setting.at_values(model, walls))
+    found = Findings(model, tuple(rows), (), lost, notes, refused=refused)
     if theory and theory.name == LINEAR_NOISE:
-        found = Findings(model, tuple(rows), (), lost, notes, refused=refused, theory=theory.name)
-        try:
-            return replace(found, convergence=tuple(size_convergence(theory, size_time(model))))
-        except NoAnswerError as error:
-            return replace(found, untested=(f"There is no test under scaling: {error}.",))
+        return _under_scaling(replace(found, theory=LINEAR_NOISE), lambda: size_convergence(theory, size_time(model)))
     if not theory or not (residuals := theory.residuals(parse_quantities(list(tested_moments(model)), model))):
-        return Findings(model, tuple(rows), (), lost, notes, refused=refused, theory=EXACT)
+        return replace(found, theory=EXACT)
     zero_flux, mismatches, untested = walls.is_zero_flux(model), theory.mismatches, theory.left_out
+    found = replace(found, residuals=tuple(residuals), zero_flux=zero_flux, mismatches=mismatches, untested=untested)
     # Zero flux that is the lattice's own push at these rates need not be so at the scaled ones.
     scaled_walls = Walls("none", walls.shift, "zero-flux" if mismatches else "lattice")
+    found = _under_scaling(found, lambda: check_convergence(theory, scaled_walls, refine=not mismatches))
+    return found if zero_flux else replace(found, velocities=tuple(late_velocities(model, scaled_walls)))
+
+
+def _under_scaling(found: Findings, test: Callable[[], list[Convergence]]) -> Findings:
     try:
-        convergence = check_convergence(theory, scaled_walls, refine=not mismatches)
+        return replace(found, convergence=tuple(test()))
     except NoAnswerError as error:
-        convergence, untested = [], (f"There is no test under scaling: {error}.", *untested)
-    velocities = [] if zero_flux else late_velocities(model, scaled_walls)
-    return Findings(
-        model,
-        tuple(rows),
-        tuple(convergence),
-        lost,
-        notes,
-        tuple(residuals),
-        tuple(velocities),
-        zero_flux,
-        mismatches,
-        untested,
-        refused,
-    )
+        return replace(found, untested=(f"There is no test under scaling: {error}.", *found.untested))
