@@ -16,6 +16,7 @@ from .times import Time
 _MOST_REFUSALS, _MOST_SECONDS = 4, 10.0
 
 Asked = TypeVar("Asked")
+Tabulator = Callable[[Sequence[Quantity], Sequence[Time]], Results]
 # A row with the digits asked of it, or the reason why there is none.
 Outcome = tuple[Row, int | None] | str
 
@@ -86,12 +87,7 @@ def reason_for(error: BaseException) -> str:
     return str(error) if isinstance(error, HopdriftError) else f"the computation failed: {error!r}"
 
 
-def tabulate(
-    compute: Callable[[Sequence[Quantity], Sequence[Time]], Results],
-    quantities: Sequence[Quantity],
-    times: Sequence[Time],
-    partial: bool,
-) -> Results:
+def tabulate(compute: Tabulator, quantities: Sequence[Quantity], times: Sequence[Time], partial: bool) -> Results:
     """What `compute` gives. With `partial` it is refused only if no row has a value, and `refused` lists the rest."""
     if not partial:
         return compute(quantities, times)

@@ -9,7 +9,6 @@ from hopdrift._derive.model import Walls, parse_quantities, parse_quantity
 from hopdrift._derive.theories import checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, mpmath_source, reflected
-from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.times import read_times
 
 from .model import ModelSource, as_model
@@ -42,12 +41,10 @@ def evaluate(
     options = checked_digits(digits), Walls(origin_wall, wall_shift, reflection), one_of("method", method, METHODS)
     chosen = checked_theory(theory)
     return Table._of(
-        tabulate(
-            lambda some, at: evaluate_closed_forms(loaded, some, at, *options, chosen, screened=True),
-            wanted,
-            times,
-            partial,
-        )
+        lambda some, at: evaluate_closed_forms(loaded, some, at, *options, chosen, screened=True),
+        wanted,
+        times,
+        partial,
     )
 
 

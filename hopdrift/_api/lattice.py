@@ -14,7 +14,6 @@ from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.lattice.chain import generator_matrix
 from hopdrift._numeric.lattice.integrator import checked_tolerance
-from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.solve import Law, distributions, solve_quantities
 from hopdrift._numeric.times import read_times
 from hopdrift._numeric.watch import watched
@@ -48,9 +47,7 @@ def solve(
     with watched(progress, memory):
         count = None if digits is None else checked_digits(digits)
         aim = checked_tolerance(tol)
-        return Table._of(
-            tabulate(lambda some, at: solve_quantities(loaded, some, at, aim, count), wanted, times, partial)
-        )
+        return Table._of(lambda some, at: solve_quantities(loaded, some, at, aim, count), wanted, times, partial)
 
 
 def distribution(

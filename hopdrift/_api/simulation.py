@@ -12,7 +12,6 @@ from hopdrift._derive.errors import located
 from hopdrift._derive.language import Number, integer
 from hopdrift._derive.model import parse_quantities
 from hopdrift._numeric.lattice.functions import Integers
-from hopdrift._numeric.salvage import tabulate
 from hopdrift._numeric.simulation import Sample, Simulation, draw_paths, require_room
 from hopdrift._numeric.table import Row
 from hopdrift._numeric.times import Time, read_times
@@ -68,10 +67,10 @@ def simulate(
     with watched(progress):
         simulation = Simulation(loaded, *_counts(paths, 2, seed), save is not None)
         sample = None if save is None else simulation.sample(wanted, times)  # a file holds every time, or none
-        table = tabulate(simulation.table, wanted, times, partial)
+        table = _Estimates._of(simulation.table, wanted, times, partial)
         if sample is not None and save is not None:
             _save(_as_asked(sample), times, loaded.variables, Path(save))
-    return _Estimates._of(table)
+    return table
 
 
 def sample_paths(

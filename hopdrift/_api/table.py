@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 
 from hopdrift._derive.errors import NoAnswerError, one_of
+from hopdrift._derive.model import Quantity
 from hopdrift._numeric import table as core
+from hopdrift._numeric.salvage import Tabulator, tabulate
 from hopdrift._numeric.table import Row
+from hopdrift._numeric.times import Time
 from hopdrift._reports.document import Block
 from hopdrift._reports.results.tables import table_blocks, table_csv, table_json
 
@@ -27,7 +30,8 @@ class Table(core.Results, Shown):
     """
 
     @classmethod
-    def _of(cls, table: core.Results) -> "Table":
+    def _of(cls, compute: Tabulator, quantities: Sequence[Quantity], times: Sequence[Time], partial: bool) -> "Table":
+        table = tabulate(compute, quantities, times, partial)
         return cls(**vars(replace(table, notes=(*table.model.notes, *table.notes))))
 
     def _blocks(self) -> Sequence[Block]:
