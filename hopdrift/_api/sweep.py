@@ -27,11 +27,10 @@ from hopdrift._reports.output.files import check_target, write_whole
 from hopdrift._reports.results.digits import backed
 from hopdrift._reports.results.tables import csv_lines
 from hopdrift._reports.sweep import figure
-from hopdrift._reports.sweep.journal import identity
+from hopdrift._reports.sweep.journal import identity, predates_reflection
 from hopdrift._reports.sweep.notes import as_stored, sweep_notes
 from hopdrift._reports.sweep.rows import Point, columns, records
 from hopdrift._reports.sweep.run import run_sweep
-from hopdrift._reports.sweep.store import predates_reflection
 
 from .model import ModelSource, as_model
 from .shown import Shown

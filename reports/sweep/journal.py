@@ -3,7 +3,7 @@
 import json
 import zlib
 from contextlib import suppress
-from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from hopdrift._derive.algebra import to_text
@@ -67,9 +67,14 @@ def is_journal(content: bytes) -> bool:
     return _OPENING.startswith(content[: len(_OPENING)])
 
 
-def predates_reflection(first_line: bytes) -> bool:
-    with suppress(ValueError, KeyError, TypeError):
-        return bool(json.loads(first_line)["hopdrift_sweep"] == _ZERO_FLUX_FORMAT)
+def journal_path(out: Path) -> Path:
+    return out.with_name(f"{out.name}.journal")
+
+
+def predates_reflection(out: Path) -> bool:
+    """Whether a sweep is stored there in the format in which every wall had zero flux."""
+    with suppress(OSError, ValueError, KeyError, TypeError), journal_path(out.resolve()).open("rb") as log:
+        return out.exists() and json.loads(log.readline())["hopdrift_sweep"] == _ZERO_FLUX_FORMAT
     return False
 
 
@@ -100,21 +105,14 @@ def read_points(content: bytes, plan: Plan) -> dict[int, Point]:
             "Choose another --out, or delete the file to start again"
         )
     points = dict(filter(None, map(_read_point, rest[:-1])))
-    return {index: point if point.theories else _with_theories(point, plan) for index, point in points.items()}
-
-
-def _with_theories(point: Point, plan: Plan) -> Point:
-    """A point of format 1 names none. Each of its values came from the first theory that applies."""
-    names = _default_theories(plan) * len(plan.times)
-    return point._replace(
-        theories=tuple("" if e.reason else name for e, name in zip(point.entries, names, strict=True))
-    )
-
-
-@lru_cache(maxsize=1)
-def _default_theories(plan: Plan) -> tuple[str, ...]:
-    quantities = parse_quantities(plan.quantities, plan.model)
-    return tuple(EXACT if plan.by == "solve" else theory_name(Setting(plan.model), one) for one in quantities)
+    if unnamed := {index: point for index, point in points.items() if not point.theories}:
+        # A point of format 1 names none. Each of its values came from the first theory that applies.
+        quantities = parse_quantities(plan.quantities, plan.model)
+        names = [EXACT if plan.by == "solve" else theory_name(Setting(plan.model), one) for one in quantities]
+        for index, point in unnamed.items():
+            own = zip(point.entries, names * len(plan.times), strict=True)
+            points[index] = point._replace(theories=tuple("" if entry.reason else name for entry, name in own))
+    return points
 
 
 def _read_point(line: bytes) -> tuple[int, Point] | None:

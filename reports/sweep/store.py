@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -16,18 +16,8 @@ from hopdrift._numeric.sweep.plan import Plan
 from ..output.files import write_whole
 from ..results.tables import csv_lines
 from . import journal
+from .journal import journal_path
 from .rows import Point, columns, keys, records
-
-
-def journal_path(out: Path) -> Path:
-    return out.with_name(f"{out.name}.journal")
-
-
-def predates_reflection(out: Path) -> bool:
-    """Whether a sweep is stored there in the format in which every wall had zero flux."""
-    with suppress(OSError), journal_path(out.resolve()).open("rb") as log:
-        return out.exists() and journal.predates_reflection(log.readline())
-    return False
 
 
 class Store:
