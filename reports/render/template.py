@@ -1,5 +1,6 @@
 """The files that frame a report."""
 
+import re
 from importlib.resources import files
 
 
@@ -7,19 +8,7 @@ def template_bytes(name: str) -> bytes:
     return (files(__package__) / "templates" / name).read_bytes()
 
 
-def filled(name: str, **values: object) -> str:
+def filled(name: str, **values: str) -> str:
     """The template with its `<< name >>` places filled. The values are markup already, and are not escaped again."""
-    from jinja2 import StrictUndefined, Template
-
-    template = Template(
-        template_bytes(name).decode(),
-        variable_start_string="<<",
-        variable_end_string=">>",
-        block_start_string="<%",
-        block_end_string="%>",
-        comment_start_string="<#",
-        comment_end_string="#>",
-        keep_trailing_newline=True,
-        undefined=StrictUndefined,
-    )
-    return str(template.render(values))
+    template = template_bytes(name).decode().replace("\r\n", "\n")
+    return re.sub(r"<< (\w+) >>", lambda place: values[place[1]], template)
