@@ -1,8 +1,9 @@
 """A document as one web page that needs no network. Its one script copies equations."""
 
 from base64 import b64encode
-from collections import Counter
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count
 
 from hopdrift._derive.telling import Statement
 
@@ -44,12 +45,8 @@ class _Writer:
     """Numbers equations, tables, figures and sections as LaTeX does."""
 
     def __init__(self) -> None:
-        self._counts: Counter[object] = Counter()
+        self._numbers: dict[object, Iterator[int]] = defaultdict(lambda: count(1))
         self.contents: list[str] = []
-
-    def _next(self, kind: object) -> int:
-        self._counts[kind] += 1
-        return self._counts[kind]
 
     def blocks(self, blocks: Iterable[Block], within: tuple[int, ...] = ()) -> str:
         return "\n".join(self._block(block, within) for block in blocks)
@@ -67,14 +64,14 @@ class _Writer:
             case Figure():
                 return self._figure(block)
             case Section():
-                return self._section(block, (*within, self._next(within)))
+                return self._section(block, (*within, next(self._numbers[within])))
 
     def _equation(self, statement: Statement) -> str:
         wide, narrow = (annotated_lines(statement, width) for width in (_WIDE, _NARROW))
         layouts = (
             _lines(wide, "lines") if wide == narrow else _lines(wide, "lines wide") + _lines(narrow, "lines narrow")
         )
-        number = f'<span class="number">({self._next("equation")})</span>'
+        number = f'<span class="number">({next(self._numbers["equation"])})</span>'
         marks = f'id="eq-{text_html(statement.key)}" data-latex="{text_html(statement_tex(statement))}"'
         return f'<div class="equation" {marks}><div>{layouts}</div>{number}</div>'
 
@@ -86,7 +83,9 @@ class _Writer:
             )
 
         caption = (
-            f"<figcaption>Table {self._next('table')}: {_prose(grid.caption)}</figcaption>" if grid.caption else ""
+            f"<figcaption>Table {next(self._numbers['table'])}: {_prose(grid.caption)}</figcaption>"
+            if grid.caption
+            else ""
         )
         heading = f"<thead>{row(grid.header, 'th')}</thead>" if grid.header else ""
         rows = "\n".join(row(cells, "td") for cells in grid.rows)
@@ -95,7 +94,7 @@ class _Writer:
     def _figure(self, figure: Figure) -> str:
         # As an image, a drawing can neither run a script nor share its ids with another.
         source = f"data:image/svg+xml;base64,{b64encode(figure.files['svg']).decode()}"
-        name = f"Figure {self._next('figure')}"
+        name = f"Figure {next(self._numbers['figure'])}"
         caption = f"<figcaption>{name}: {_prose(figure.caption)}</figcaption>"
         return f'<figure id="fig-{text_html(figure.key)}"><img alt="{name}" src="{source}">{caption}</figure>'
 

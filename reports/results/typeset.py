@@ -35,16 +35,12 @@ _LEAST_REPEATS = 2
 def quantity_math(quantity: Quantity) -> Any:
     """A quantity in the notation of a paper."""
     kind, (first, *rest) = quantity.kind, quantity.arguments
-
-    def call(name: str, *arguments: Any) -> sp.Expr:
-        return sp.Function(name)(*arguments)
-
     if kind in ("mean", "moment"):
         return Average(sp.Pow(first, *rest, evaluate=False) if rest else first)
     if kind == "velocity":
         return _rate(Average(first))
     if kind == "diffusivity":
-        return Factors(sp.S.Half, _rate(call("var", first)))
+        return Factors(sp.S.Half, _rate(sp.Function("var")(first)))
     if kind == "prob":
         return Named(Label("Pr", r"\operatorname{Pr}"), first)
     if kind == "hit" and rest in ([], [sp.false]):
@@ -52,7 +48,7 @@ def quantity_math(quantity: Quantity) -> Any:
     if kind == "passage":
         time = Named(Label("T", "T"), first)
         return Average(time ** rest[0] if rest else time)
-    return call(kind, first, *rest)
+    return sp.Function(kind)(first, *rest)
 
 
 def _rate(mean: sp.Expr) -> Label:
