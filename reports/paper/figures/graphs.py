@@ -179,10 +179,7 @@ def _distance_panel(run: Curves) -> Panel:
 
 
 def _level(height: float) -> Callable[[Any], None]:
-    def guide(axes: Any) -> None:
-        axes.axhline(height, color="0.6", linewidth=0.5, zorder=1)
-
-    return guide
+    return lambda axes: axes.axhline(height, color="0.6", linewidth=0.5, zorder=1)
 
 
 def _ticks(*heights: float) -> Callable[[Any], None]:

@@ -16,6 +16,7 @@ from ..wording import typeset
 from .runs import CASE_A, CASE_B
 
 _LOW, _HIGH = -3.5, 8.5  # of both axes
+_CONTACT = "$x_F = x_M$"
 
 
 class _HalfPlane(NamedTuple):
@@ -24,16 +25,10 @@ class _HalfPlane(NamedTuple):
     label: str
     weights: Sequence[Any]
     offset: Any
-    style: int = 0
 
 
 def model_figure(model: Model) -> Figure:
-    walls = [
-        _HalfPlane("$x_F = 0$", wall.normal, wall.level, 1)
-        if 0 in wall.normal
-        else _HalfPlane("$x_F = x_M$", wall.normal, wall.level)
-        for wall in model.walls
-    ]
+    walls = [_HalfPlane("$x_F = 0$" if 0 in wall.normal else _CONTACT, wall.normal, wall.level) for wall in model.walls]
     caption = (
         "The paper's Fig. 1. (a) The filament tip F and the membrane M, with the rate of each hop. The two may hop "
         "together, and a jump that would break 0 < n_F < n_M does not happen. (b) The allowed states (points), and "
@@ -56,9 +51,7 @@ def domains_figure(model: Model) -> Figure:
 def _derived_walls(model: Model, walls: Walls) -> list[_HalfPlane]:
     """The walls of the reflected coordinates, with that of x before that of the gap."""
     return [
-        _HalfPlane("$x = 0$", axis.weights, axis.offset, 1)
-        if axis.wall is None
-        else _HalfPlane("$x_F = x_M$", axis.weights, axis.offset)
+        _HalfPlane("$x = 0$" if axis.wall is None else _CONTACT, axis.weights, axis.offset)
         for axis in reflected_axes(Setting.at_values(model, walls))
     ]
 
@@ -73,7 +66,7 @@ def _domain(model: Model, walls: Sequence[_HalfPlane]) -> Panel:
     curves = []
     for wall, row in zip(walls, rows, strict=True):
         x, y = corners[np.isclose(corners @ row[:2], -row[2])].T.tolist()
-        curves.append(Curve(wall.label, x, y, "line", wall.style, "wall"))
+        curves.append(Curve(wall.label, x, y, "line", int(wall.label != _CONTACT), "wall"))
     sites = product(range(int(_LOW), int(_HIGH) + 1), repeat=2)
     states = [site for site in sites if all(wall.height(site) >= wall.lowest(model.values) for wall in model.walls)]
     curves.append(Curve("lattice", [n_F for n_F, _ in states], [n_M for _, n_M in states], "points"))
