@@ -80,11 +80,7 @@ def _depth_change(token: Lexeme) -> int:
 def _clauses(tokens: list[Lexeme], depth: int) -> list[list[Lexeme]]:
     """A row, cut where punctuation or a gap is followed by another equation or a condition."""
     clauses: list[list[Lexeme]] = []
-    cuts = []
-    for place, token in enumerate(tokens):
-        depth = max(0, depth + _depth_change(token))
-        if not depth and token.text in (",", ";", *_GAPS):
-            cuts.append(place)
+    cuts = _outermost(tokens, depth, (",", ";", *_GAPS))
     input_limits.at_most(input_limits.CONDITIONS, len(cuts), "the number of commas and gaps in a row")
     end = len(tokens)
     for place in reversed(cuts):
@@ -95,7 +91,7 @@ def _clauses(tokens: list[Lexeme], depth: int) -> list[list[Lexeme]]:
         is_decimal = before[-1].text.isdigit() and after[0].text.isdigit()
         if is_decimal or (after[0].text in _OPERATORS and not is_marked):
             continue
-        is_apart = is_marked or (tokens[place].text == r"\quad" and _has_equality(before, 0))
+        is_apart = is_marked or (tokens[place].text == r"\quad" and bool(_outermost(before, 0, EQUALS)))
         if _PROSE.match(spelt(after[:12])) or _is_statement(after, is_apart):
             clauses.insert(0, tokens[place + 1 : end])
             end = place
@@ -121,12 +117,10 @@ def _trimmed(tokens: list[Lexeme]) -> list[Lexeme]:
     return tokens[start:end]
 
 
-def _has_equality(tokens: list[Lexeme], depth: int) -> bool:
-    for token in tokens:
-        depth = max(0, depth + _depth_change(token))
-        if not depth and token.text in EQUALS:
-            return True
-    return False
+def _outermost(tokens: list[Lexeme], depth: int, texts: tuple[str, ...]) -> list[int]:
+    """Where these texts stand outside all brackets, of which `depth` are open at first."""
+    _, *depths = accumulate(map(_depth_change, tokens), lambda open_, change: max(0, open_ + change), initial=depth)
+    return [place for place, token in enumerate(tokens) if not depths[place] and token.text in texts]
 
 
 def right_sides(rows: list[DisplayRow]) -> list[Side]:
@@ -139,7 +133,7 @@ def right_sides(rows: list[DisplayRow]) -> list[Side]:
             if not (content := _trimmed(clause)):
                 continue
             side, first, so_far = sides[-1], content[0], _trimmed(sides[-1].tokens)
-            states = _has_equality(content, depth)
+            states = _outermost(content, depth, EQUALS)
             if (place or _PROSE.match(spelt(content))) and (not states or _PROSE.match(spelt(content))):
                 for other in sides:
                     if other.left is side.left or number in other.rows:
