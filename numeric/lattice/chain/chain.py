@@ -102,11 +102,11 @@ class Chain:
         """The rate of each jump, for a chain whose rates hold no variable."""
         return np.array([rate(self.start)[0] for rate in self._rates])
 
-    def constant_diagonal(self, possible: Flags) -> Floats:
-        """The diagonal that `rows` gives, for each row of possible jumps, where the rates hold no variable."""
+    def diagonal(self, possible: Flags, states: Integers | None = None) -> Floats:
+        """That of `rows`, for each row of possible jumps. Rates that hold no variable need no states."""
         diagonal = np.empty(len(possible))
         for places in _equal_rows(possible):
-            diagonal[places] = self._total(possible[places[0]])(self.start)[0]
+            diagonal[places] = self._total(possible[places[0]])(self.start if states is None else states[places])
         return diagonal
 
     def rate(self, number: int, states: Integers) -> Floats:
@@ -150,10 +150,7 @@ class Chain:
         It is rounded once, from the exact sum, so probabilities that sum to exactly 1 leave exactly 0.
         """
         rates = self.checked_rates(states)
-        possible = rates > 0
-        diagonal = np.empty(len(states))
-        for places in _equal_rows(possible):
-            diagonal[places] = self._total(possible[places[0]])(states[places])
+        diagonal = self.diagonal(rates > 0, states)
         for state in states[~(diagonal >= 0)][:1]:
             self.refuse(state)
         return rates, diagonal

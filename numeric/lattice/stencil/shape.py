@@ -75,7 +75,7 @@ class Stencil:
         """The chance to stay put for a tick at these heights, and NaN behind a wall."""
         allowed = (heights >= 0).all(axis=0)
         diagonal = np.full(heights.shape[1], np.nan)
-        diagonal[allowed] = self.chain.constant_diagonal(self.possible(heights[:, allowed]).T)
+        diagonal[allowed] = self.chain.diagonal(self.possible(heights[:, allowed]).T)
         return diagonal if self.chain.discrete else (self.clock_rate - diagonal) / self.clock_rate
 
 
@@ -91,7 +91,7 @@ def as_stencil(chain: Chain) -> Stencil | None:
     rates = chain.constant_rates
     if not ((rates > _RATE_RANGE[0]) & (rates < _RATE_RANGE[1])).all():
         return None
-    if chain.discrete and not chain.constant_diagonal(np.ones((1, len(rates)), bool))[0] >= 0:
+    if chain.discrete and not chain.diagonal(np.ones((1, len(rates)), bool))[0] >= 0:
         return None
     basis = np.array(hermite_normal_form(sp.Matrix(moves.T.tolist())).T.tolist(), object)
     if len(basis) > _MOST_AXES or np.abs(basis).max() > _LARGEST_ENTRY:
