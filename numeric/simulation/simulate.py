@@ -61,17 +61,13 @@ class Simulation:
             self._targets, self._until_hit = targets, until_hit
         return self._sample
 
-    def _estimate(self, estimator: Estimator, sample: Sample, time: Time) -> SampleMean:
+    def _estimate(self, leaf: Quantity, estimator: Estimator, sample: Sample, time: Time) -> SampleMean:
+        if self._model.is_timed and leaf.is_rate:  # a rate of change reads the rates of its own time
+            estimator = Estimator(leaf, Chain(self._model.at_time(sp.Rational(time.value)), cuts=True))
         if estimator.kind in STOPPED_KINDS:
             target = self._targets.index(estimator.absorbing)
             return estimator.from_hits(sample.hit_times[:, target], sample.hit_states[:, target], float(time.value))
         return estimator.estimate(sample.states[:, self._places[time]]) if time.value else estimator.exactly_at_start()
-
-    def _at(self, time: Time, quantity: Quantity) -> Estimator | None:
-        """A rate of change reads the rates of its own time."""
-        if self._model.is_timed and quantity.is_rate:
-            return Estimator(quantity, Chain(self._model.at_time(sp.Rational(time.value)), cuts=True))
-        return None
 
     def _combined(self, quantity: Quantity, parts: Sequence[SampleMean], time: Time) -> SampleMean:
         with located(f"{quantity.text} at t = {time.text}"):
@@ -87,9 +83,7 @@ class Simulation:
         for done, time in enumerate(times):
             progress(done / len(times))
             for quantity in quantities:
-                parts = [
-                    self._estimate(self._at(time, leaf) or estimators[leaf], sample, time) for leaf in quantity.leaves
-                ]
+                parts = [self._estimate(leaf, estimators[leaf], sample, time) for leaf in quantity.leaves]
                 unseen |= {
                     estimators[leaf].text: None
                     for leaf, part in zip(quantity.leaves, parts, strict=True)
