@@ -17,6 +17,13 @@ from .calculus import (
     weights_of,
 )
 from .derivatives import derivative
+from .discrete.cells import Polytope, branches
+from .discrete.identities import failures, has_terms, in_pieces, vanishes
+from .discrete.nodes import MOST_WRITTEN_OUT, Gamma, Indicator, ProductOver, Repeated, SumOver, besseli, hyp1f1, hyp2f1
+from .discrete.ratios import TermRatio, is_polynomial, linear_parts, products
+from .discrete.series import DivergenceError, antidifference
+from .discrete.signs import degree_in
+from .discrete.sums import resolved, total
 from .exact_field import Element, UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute, through_exp
 from .functions import FUNCTIONS, GENTLE, function_of, is_bounded, is_smooth

@@ -67,6 +67,10 @@ def enclose(
             known[node] = compute(node)
         return known[node]
 
+    def along(term: sp.Expr, index: sp.Symbol) -> Callable[[Ball], Ball]:
+        outer = {part: ball(part) for part in parts_without(term, index)}
+        return lambda value: enclose(term, balls=outer | {index: value})
+
     def compute(node: sp.Expr) -> Ball:
         if node.is_Rational:
             return rational(node.p, node.q)
@@ -74,6 +78,8 @@ def enclose(
             return ball(meanings[node])
         if node in (sp.pi, sp.E):
             return arb.pi() if node is sp.pi else arb(1).exp()
+        if node.is_Mul and any(type(part).__name__ == "Indicator" and ball(part).is_zero() for part in node.args):
+            return arb(0)
         if node.is_Add or node.is_Mul:
             return reduce(arb.__add__ if node.is_Add else arb.__mul__, map(ball, node.args))
         if node.is_Pow and node.exp.is_Integer:
@@ -84,13 +90,34 @@ def enclose(
             return ball(node.base) ** ball(node.exp)
         if type(node).__name__ == "root":
             return node.ball()
-        if function := function_of(node):
+        if type(node).__name__ == "Indicator":
+            return ball(node.in_steps())
+        if (function := function_of(node)) and function.shape == "repeated":
+            term, index, *ends = node.args
+            last = ball(ends[1]) if ends[1:] else along(node.tail(), index)
+            return function.ball(along(term, index), ball(ends[0]), last)
+        if function:
             return function.ball(*map(ball, node.args))
         if node in (sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo):
             return arb("nan")
         raise NoAnswerError(f"{node} has no numerical value")
 
     return ball(expression)
+
+
+def parts_without(term: sp.Basic, index: sp.Symbol) -> list[sp.Expr]:
+    """The largest parts of a sum's term that stay the same, so that they are worked out once."""
+    found = dict.fromkeys(sp.ordered(term.free_symbols - {index}))
+
+    def visit(node: sp.Basic) -> None:
+        if isinstance(node, sp.Expr) and index not in node.free_symbols and node.free_symbols <= term.free_symbols:
+            found.update({} if node.is_Rational else {node: None})
+        else:
+            for part in node.args:
+                visit(part)
+
+    visit(term)
+    return list(found)
 
 
 def sign_of(constant: sp.Expr, most_bits: int = 1 << 14) -> int | None:

@@ -12,17 +12,24 @@ Definition = tuple[sp.Symbol, sp.Expr]
 
 
 def substitute(expression: sp.Expr, meanings: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """`xreplace` that leaves erfc(-z) as it is. SymPy would write 2 - erfc(z), which cancels."""
+    """`xreplace` that leaves erfc(-z) as it is. SymPy would write 2 - erfc(z), which cancels.
+
+    It also leaves the index of a sum alone, and does not look at what an indicator switches off.
+    """
     done = dict(meanings)
 
     def visit(node: sp.Expr) -> sp.Expr:
         if node not in done:
-            arguments = tuple(map(visit, node.args))
-            if arguments == node.args:
-                done[node] = node
-            else:
-                done[node] = _CAREFUL.get(node.func, node.func)(*arguments)
+            done[node] = rebuilt(node)
         return done[node]
+
+    def rebuilt(node: sp.Expr) -> sp.Expr:
+        if hasattr(node, "substituted"):
+            return node.substituted(meanings)
+        if node.is_Mul and any(type(part).__name__ == "Indicator" and visit(part) == 0 for part in node.args):
+            return sp.S.Zero
+        arguments = tuple(map(visit, node.args))
+        return node if arguments == node.args else _CAREFUL.get(node.func, node.func)(*arguments)
 
     return visit(expression)
 

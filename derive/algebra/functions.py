@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, ctx
 
+from ..errors import NoAnswerError
 from .site_weights import site_weight_ball
 
 Ball: TypeAlias = Any  # FLINT's arb, which ships no types
+MOST_TERMS = 200_000
 
 
 class Function(NamedTuple):
@@ -21,7 +23,7 @@ class Function(NamedTuple):
     ufunc: str = ""  # its name in NumPy or scipy.special
     tex: str = ""  # by default, its name as an operator
     arguments: int = 1  # 0: two or more
-    shape: str = "smooth"  # or "kinked", or "whole" for one that jumps or needs whole numbers
+    shape: str = "smooth"  # or "kinked"; "whole" for one that jumps or needs whole numbers; "special"; "repeated"
     is_gentle: bool = False  # smooth, with a slope of at most about 1
     is_bounded: bool = False  # by 1 in size
     needs: str = ""  # for it to have a value
@@ -59,6 +61,39 @@ def _binomial(top: Ball, count: Ball) -> Ball:
     return top.bin(int(whole)) if whole >= 0 else arb(0)
 
 
+def _at_least(a: Ball, b: Ball) -> Ball:
+    return arb(1) if a >= b else arb(0) if a < b else arb(0.5, 0.5)
+
+
+def _indices(first: Ball, last: Ball | None) -> range:
+    low, high = (end.unique_fmpz() for end in (first, first + MOST_TERMS if last is None else last))
+    if low is None or high is None:
+        raise NoAnswerError("an end of a sum or a product is no whole number")
+    if high - low > MOST_TERMS:
+        raise NoAnswerError(f"a sum or a product has more than {MOST_TERMS:,} terms")
+    return range(int(low), int(high) + 1)
+
+
+def _sum(term: Callable[[Ball], Ball], first: Ball, last: Ball | Callable[[Ball], Ball]) -> Ball:
+    """In place of a last index, a series has a bound on its tail."""
+    total, size, tail = arb(0), arb(0), last if callable(last) else None
+    for count, index in enumerate(_indices(first, None if tail else last)):
+        if tail and count % 8 == 0 and (rest := tail(arb(index))).is_finite() and rest * 2**ctx.prec <= size:
+            return total + arb(0, rest.upper())
+        value = term(arb(index))
+        if not value.is_finite():
+            return value
+        total, size = total + value, size + value.abs_upper()
+    if tail:
+        raise NoAnswerError(f"a sum diverges, or its tail has no small bound after {MOST_TERMS:,} terms")
+    return total
+
+
+def _product(term: Callable[[Ball], Ball], first: Ball, last: Ball) -> Ball:
+    return reduce(arb.__mul__, (term(arb(index)) for index in _indices(first, last)), arb(1))
+
+
+_SERIES: dict[str, Any] = {"shape": "special", "needs": "a lower parameter that is not 0 or a negative whole number"}
 # By the name of the SymPy class.
 FUNCTIONS = {
     "exp": Function(("exp",), arb.exp, "np.exp"),
@@ -77,6 +112,15 @@ FUNCTIONS = {
     "floor": Function(("floor",), _floor, shape="whole"),
     "factorial": Function(("factorial",), _factorial, shape="whole", needs="a whole number that is not negative"),
     "binomial": Function(("binomial",), _binomial, "", "", 2, "whole", needs="a whole number as its second argument"),
+    "Gamma": Function(
+        ("Gamma",), arb.gamma, "special.gamma", r"\Gamma", 1, "special", needs="an argument off its poles"
+    ),
+    "besseli": Function(("besseli",), lambda k, x: x.bessel_i(k), "special.iv", "", 2, "special", needs="a value at 0"),
+    "hyp1f1": Function(("hyp1f1",), lambda a, b, x: x.hypgeom_1f1(a, b), "special.hyp1f1", r"{}_1F_1", 3, **_SERIES),
+    "hyp2f1": Function(("hyp2f1",), lambda *a: a[3].hypgeom_2f1(*a[:3]), "special.hyp2f1", r"{}_2F_1", 4, **_SERIES),
+    "SumOver": Function(("sum",), _sum, shape="repeated"),
+    "ProductOver": Function(("product",), _product, shape="repeated"),
+    "at_least": Function((), _at_least, arguments=2, shape="whole"),
     "site_weight": Function((), site_weight_ball, arguments=0, shape="whole"),
 }
 GENTLE = tuple(name for name, function in FUNCTIONS.items() if function.is_gentle)

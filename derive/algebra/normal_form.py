@@ -15,7 +15,7 @@ from flint.utils.flint_exceptions import DomainError
 from ..errors import HopdriftError, NoAnswerError
 from .cancelling import without_common_factor
 from .exact_field import Element, ExactField, SmallFieldError, UndefinedError, to_rational
-from .formula import HYPERBOLIC, through_exp
+from .formula import HYPERBOLIC, substitute, through_exp
 from .real_roots import root
 from .region import Region
 from .units import Units
@@ -112,6 +112,9 @@ class Normaliser:
             sp.log: self._log,
             sp.Abs: lambda u: self._plain(self._sqrt(u * u)),
         }
+        if type(node).__name__ == "Indicator" or hasattr(node, "substituted"):  # what is inside may have no value
+            inside = {name: self.expression(self.form(name)) for name in node.free_symbols & self.meanings.keys()}
+            return self.form(substitute(node, inside)) if inside else self._plain(self.field.generator(node))
         if not isinstance(node, sp.Function):
             raise NoAnswerError(f"{node} is outside the functions that can be compared exactly")
         argument = self.element(self.form(node.args[0]))

@@ -6,6 +6,8 @@ from typing import Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from .functions import FUNCTIONS
+
 
 class TextPrinter(StrPrinter):  # type: ignore[misc]
     def _call(self, call: Any, name: str = "") -> str:
@@ -15,6 +17,14 @@ class TextPrinter(StrPrinter):  # type: ignore[misc]
 
     def _print_Indicator(self, indicator: Any) -> str:
         return self._call(indicator)
+
+    def _print_SumOver(self, node: Any) -> str:
+        return f"{FUNCTIONS[type(node).__name__].words[0]}({', '.join(map(self._print, node.parts))})"
+
+    _print_ProductOver = _print_SumOver
+
+    def _print_Dummy(self, index: Any) -> str:
+        return str(index.name)
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"

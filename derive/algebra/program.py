@@ -6,6 +6,7 @@ The source holds generated names only. What does not depend on the varying input
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from textwrap import indent
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ import sympy as sp
 from flint import arb, fmpz_poly
 
 from ..errors import NoAnswerError
-from .balls import rational
+from .balls import parts_without, rational
+from .discrete.nodes import Indicator, Repeated
 from .formula import Formula
 from .functions import FUNCTIONS, Ball
 from .printing import to_text
@@ -46,12 +48,17 @@ class Program:
     lines: tuple[Assignment, ...]
     results: tuple[str, ...]
     constants: tuple[tuple[int, int], ...]  # the rationals that `number(i)` stands for
+    terms: tuple["Program", ...] = ()  # those of its sums and products, in which the index varies
 
     def source(self) -> str:
         """Defines `prepare(*fixed)`, which returns `run(*varying)`."""
         numbers = ", ".join(f"({_literal(top)}, {_literal(bottom)})" for top, bottom in self.constants)
         lines = [
             f"numbers = [{numbers}]",
+            *(
+                f"def term{i}():\n{indent(one.source(), ' ' * 4)}\n    return prepare"
+                for i, one in enumerate(self.terms)
+            ),
             f"def prepare({_names('a', self.fixed)}):",
             "    number = lambda index: rational(*numbers[index])",
             *(f"    {line.name} = {line.source}" for line in self.lines if not line.varies),
@@ -93,7 +100,8 @@ def compile_formulas(formulas: Sequence[Formula], fixed: Sequence[sp.Symbol], va
         for name, meaning in formula.definitions:
             writer.known[name] = writer.value(meaning)
         results.append(writer.value(formula.expression))
-    return Program(len(fixed), len(varying), tuple(writer.lines.values()), tuple(results), tuple(writer.constants))
+    lines, constants = tuple(writer.lines.values()), tuple(writer.constants)
+    return Program(len(fixed), len(varying), lines, tuple(results), constants, tuple(writer.terms))
 
 
 class _Compiler:
@@ -102,6 +110,7 @@ class _Compiler:
         self.known: dict[sp.Expr, str] = {}
         self.varies: set[str] = set()
         self.constants: dict[tuple[int, int], int] = {}
+        self.terms: list[Program] = []
 
     def emit(self, template: str, *operands: str) -> str:
         source = template.format(*operands)
@@ -136,11 +145,26 @@ class _Compiler:
             return self.value(node.as_difference())
         if isinstance(node, floor):  # x/3 is rounded before its whole part is taken, but x and 3 are not
             return self.emit("floor({}, {})", *map(self.value, node.args[0].as_numer_denom()))
+        if isinstance(node, Indicator):
+            return self.value(node.in_steps())
+        if isinstance(node, Repeated):
+            term, index, first, last = node.parts
+            end = self._along(node.tail(), index) if last == sp.oo else self.value(last)
+            return self.emit(
+                f"{type(node).__name__}({{}}, {{}}, {{}})", self._along(term, index), self.value(first), end
+            )
         if type(node).__name__ in ARITHMETIC:
             return self.emit(
                 f"{type(node).__name__}({', '.join(['{}'] * len(node.args))})", *map(self.value, node.args)
             )
         raise NoAnswerError(f"{to_text(node)} has no numerical value")
+
+    def _along(self, term: sp.Expr, index: sp.Symbol) -> str:
+        """The term as a function of the index."""
+        outer = parts_without(term, index)
+        self.terms.append(compile_formulas([Formula(term)], outer, [index]))
+        prepared = f"term{len(self.terms) - 1}()({', '.join(['{}'] * len(outer))})"
+        return self.emit(f"lambda index, run={prepared}: run(index)[0]", *map(self.value, outer))
 
     def _chain(self, operator: str, parts: Sequence[sp.Expr]) -> str:
         # Fixed operands go first, so that they are combined once.

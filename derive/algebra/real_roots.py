@@ -16,7 +16,7 @@ def real_roots(polynomial: Any) -> list[Any]:
     return sorted((z.real for z, _ in polynomial.complex_roots() if z.imag.is_zero()), key=lambda ball: ball.mid())
 
 
-def _float(ball: Any, bits: int) -> sp.Float:
+def as_float(ball: Any, bits: int) -> sp.Float:
     mantissa, exponent = ball.mid().man_exp()
     return sp.Float._new(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits), bits)
 
@@ -35,7 +35,7 @@ class root(sp.Function):  # type: ignore[misc]
 
     def _eval_evalf(self, bits: int) -> sp.Float:
         with precision(bits + 32):
-            return _float(self.ball(), bits)
+            return as_float(self.ball(), bits)
 
 
 def root_in(polynomial: Any, ball: Any) -> sp.Expr | None:
@@ -63,4 +63,4 @@ class site_weight(sp.Function):  # type: ignore[misc]
 
     def _eval_evalf(self, bits: int) -> sp.Float | None:
         with precision(2 * bits + 128):
-            return None if self.free_symbols or not (ball := enclose(self)).is_finite() else _float(ball, bits)
+            return None if self.free_symbols or not (ball := enclose(self)).is_finite() else as_float(ball, bits)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..algebra import (
     TIME,
+    Indicator,
     Region,
     absolute,
     collected,
@@ -24,7 +25,6 @@ from ..algebra import (
 )
 from ..equations import master_equations, unbalanced
 from ..errors import InputError, NoAnswerError, OtherKindError
-from ..language import Indicator
 from ..markov import Expressions, Generator
 from ..model import (
     BULK_KINDS,

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from ..algebra import TIME, Definition, is_whole, substitute, symbol
+from ..algebra import TIME, Definition, Repeated, is_whole, substitute, symbol
 from ..errors import InputError
 from ..latex import Reading
 from ..model import BULK_KINDS, DIFFUSION, EXACT, KINDS, STOPPED_KINDS, Model, Setting, Walls, sites, sizes, written_out
@@ -56,6 +56,7 @@ class Claim:
     own_start: tuple[int, ...] = ()  # that of the model's file, where `model` has another
     any_start: bool = False  # it says so itself
     whole_sizes: bool = True  # false: `whole = []`
+    proportional: tuple[sp.Expr, sp.Expr] | None = None  # the law and its formula, of which the sides are ratios
 
     def __post_init__(self) -> None:
         with suppress(InputError):  # a bad value is reported with the rest of `given`
@@ -65,6 +66,11 @@ class Claim:
         """With these given too, also inside what is given already."""
         given = ((name, substitute(formula, values)) for name, formula in self.given)
         return replace(self, given=(*given, *values.items()), **changes)
+
+    @property
+    def law(self) -> "Claim | None":
+        """A claim up to a constant factor, as it was written."""
+        return self.proportional and replace(self, subject=self.proportional[0], claimed=self.proportional[1])
 
     @cached_property
     def calls(self) -> frozenset[Pending]:
@@ -105,7 +111,9 @@ class Claim:
     @cached_property
     def needs_whole(self) -> frozenset[sp.Symbol]:
         """The names that are declared whole, or have no meaning otherwise."""
-        return self._free({*self.whole, *map(symbol, self.model.whole), *sites(self.model, self.targets)})
+        ends = (end for node in self.formulas.atoms(Repeated) for end in node.args[2:])
+        counts = {name for end in ends for name in end.as_coefficients_dict() if name.is_Symbol and not name.is_Dummy}
+        return self._free({*self.whole, *map(symbol, self.model.whole), *sites(self.model, self.targets), *counts})
 
     @cached_property
     def wholes(self) -> frozenset[sp.Symbol]:
@@ -174,6 +182,9 @@ class Verdict:
     holds_where: tuple[Any, ...] = ()  # further assumptions under which it is proved, where it is not as it stands
     approximation: tuple[str, str] | None = None  # the default theory and its verdict, where the lattice's overrules it
     witnessed: int | None = None  # the points at which the lattice's solver bore out an exact proof
+    by_substitution: bool = False  # proved by putting the formula into its equation
+    place: str = ""  # the equation, and the states, at which a law is proved to fail
+    agreement: tuple[int, int] | None = None  # undecided: the points at which it met the lattice, and the fewest digits
     is_open: bool = False  # undecided, with points to try for a counter-example
 
     @property

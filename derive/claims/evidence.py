@@ -62,7 +62,7 @@ def _pairs_at(claim: Claim, point: Values) -> Iterator[tuple[str, Pair]]:
                     yield aspect, pair
 
 
-def _is_finite(value: sp.Expr) -> bool:
+def is_finite(value: sp.Expr) -> bool:
     for bits in (128, 2048):
         with precision(bits):
             if enclose(value).is_finite():
@@ -73,22 +73,27 @@ def _is_finite(value: sp.Expr) -> bool:
 def is_defined(claim: Claim, point: Values) -> bool | None:
     """Whether both sides have a real value there. None if they could not be worked out."""
     pairs = [pair for _, pair in _pairs_at(claim, point)]
-    return all(side in (sp.oo, -sp.oo) or _is_finite(side) for pair in pairs for side in pair) if pairs else None
+    return all(side in (sp.oo, -sp.oo) or is_finite(side) for pair in pairs for side in pair) if pairs else None
 
 
 def counterexample(claim: Claim, points: Iterable[Values]) -> Counterexample | None:
     for point in points:
         for aspect, (right, claimed) in _pairs_at(claim, point):
             with suppress(NoAnswerError):
-                if (difference := _proved_difference(right, claimed, claim.within)) is not None:
-                    shown = tuple((name.name, value) for name, value in point.items())
-                    return Counterexample(shown, _digits(claimed), _digits(right), difference, aspect)
+                if found := differing(right, claimed, claim.within):
+                    return Counterexample(tuple((name.name, value) for name, value in point.items()), *found, aspect)
     return None
+
+
+def differing(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None = None) -> tuple[str, str, str] | None:
+    """The digits of what is claimed, of what is right and of their difference, if that is proved."""
+    difference = _proved_difference(right, claimed, within)
+    return None if difference is None else (_digits(claimed), _digits(right), difference)
 
 
 def _proved_difference(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None) -> str | None:
     """A ball around claimed - right that excludes zero, or everything `within` of it."""
-    if not all(side in (sp.oo, -sp.oo) or _is_finite(side) for side in (right, claimed)):
+    if not all(side in (sp.oo, -sp.oo) or is_finite(side) for side in (right, claimed)):
         return None
     if right.is_infinite or claimed.is_infinite:
         return None if right == claimed else to_text(claimed if claimed.is_infinite else -right)
@@ -142,6 +147,6 @@ def _tells_of(right: sp.Expr, claimed: sp.Expr, at_point: Meaning) -> bool:
             continue
         if there.free_symbols or there.is_infinite or own.is_infinite:
             return False
-        if _is_finite(there) and sign_of(there - own, 256) in (1, -1):
+        if is_finite(there) and sign_of(there - own, 256) in (1, -1):
             return False
     return True

@@ -21,7 +21,7 @@ def in_time(*parts: sp.Basic) -> set[Pending]:
 def default_theory(claim: Claim) -> str:
     """The theory that decides the claim if it names none. Where no approximation applies, that is the lattice."""
     claim = replace(claim, theory=None)
-    if claim.rests_on == EXACT or (_prefers_late_law(claim) and exact_twin(claim)):
+    if claim.rests_on == EXACT or _is_whole_law(claim) or (_prefers_late_law(claim) and exact_twin(claim)):
         return EXACT
     is_continuum = claim.kind != "quantity" or any(call.kind in ("density", *BULK_KINDS) for call in claim.calls)
     if not is_continuum and claim.walls == Walls():
@@ -29,6 +29,16 @@ def default_theory(claim: Claim) -> str:
         if not any(_has_theory(setting, call.outline) for call in in_time(claim.subject, claim.claimed)):
             return EXACT
     return claim.rests_on
+
+
+def _is_whole_law(claim: Claim) -> bool:
+    """Whether it is about single sites, or a generating function. No approximation here has either."""
+    if not isinstance(call := (claim.law or claim).subject, Pending) or claim.walls != Walls():
+        return False
+    if call.kind == "prob":
+        return all(isinstance(one, sp.Eq) for one in sp.And.make_args(call.args[1]))
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(call.args[-1]))
+    return call.kind == "mean" and all(base.is_Symbol and power in claim.model.state for base, power in powers)
 
 
 def _has_theory(setting: Setting, quantity: Quantity) -> bool:

@@ -22,12 +22,13 @@ from ..language import (
     parse_comparisons,
     parse_expression,
     read_toml,
+    with_names,
 )
 from ..latex import Manuscript, Notation, Reading, Vocabulary, checked_notation, read_equation, read_latex
 from ..model import CLOCKS, Model, Walls, find_model, read_model
 from ..theories import checked_theory
 from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
-from .language import Pending, claim_calls, density_symbols, probability_call, user_function, with_names
+from .language import Pending, claim_calls, density_symbols, probability_call, user_function
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = (
@@ -51,7 +52,7 @@ _FORMULAS = ("equals", "latex", "equation")
 _CLAIMED = (*_FORMULAS, "part", "amend")
 _ABOUT = ("id", "expect", "source", "note", "corrects")
 _SUBJECTS = {
-    "quantity": ("quantity", *_CLAIMED, "limit", "series", "within"),
+    "quantity": ("quantity", *_CLAIMED, "limit", "series", "within", "proportional"),
     "density": ("density", "variable", *_CLAIMED, "check"),
     "master": ("master", "gap", *_CLAIMED),
 }
@@ -256,7 +257,22 @@ def _read_entry(
         whole_sizes="whole" not in keys or bool(fields.listed(keys["whole"])),
         **parts,
     )
-    return _checked(claim)
+    with located("proportional"):
+        if not isinstance(is_proportional := entry.get("proportional", False), bool):
+            raise InputError("it is true or false")
+        return _checked(_as_ratio(claim) if is_proportional else claim)
+
+
+def _as_ratio(claim: Claim) -> Claim:
+    """A law up to a constant says what the ratio is of its values at two states."""
+    call, given = claim.subject, sp.Tuple(*claim.given).free_symbols
+    names = call.free_symbols - {*claim.model.state, *claim.model.own_values, TIME, *given}
+    if not (isinstance(call, Pending) and call.outline.kind == "prob" and names) or claim.claimed.has(Pending):
+        raise InputError('it goes with a whole law, such as quantity = "lattice(prob(n == k))" for a free symbol k')
+    others = {name: symbol(f"{name}'") for name in names}
+    sides = (side / substitute(side, others) for side in (call, claim.claimed))
+    assume = (*claim.assume, *(substitute(c, others) for c in claim.assume if c.has(*names)))
+    return replace(claim, subject=next(sides), claimed=next(sides), assume=assume, proportional=(call, claim.claimed))
 
 
 def _reading(

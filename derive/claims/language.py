@@ -1,6 +1,6 @@
 """The calls that claims add to the expression language. They are parsed once, and given values later."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
@@ -9,7 +9,7 @@ from flint import fmpz_poly
 from sympy.core.symbol import Str
 
 from ..algebra import MOST_DEGREE, precision, real_roots, root_in, substitute, symbol
-from ..language import Call, Names, Parser, Partial
+from ..language import Call, Parser, Partial
 from ..model import KINDS, Model, Quantity, read_arguments
 
 LATTICE = "lattice "
@@ -162,9 +162,3 @@ def user_function(name: str, formals: Sequence[sp.Symbol], body: sp.Expr) -> Cal
         return substitute(body, {formal: value for formal, (value, _) in zip(formals, actual, strict=True)})
 
     return read
-
-
-def with_names(names: Mapping[str, sp.Expr], more: Mapping[str, sp.Expr]) -> Names[sp.Expr]:
-    """The names, where those in `more` win."""
-    added = Names(more.items())
-    return Names([*((name, value) for name, value in names.items() if name not in added), *added.items()])

@@ -120,6 +120,10 @@ class Meaning:
             raise _unmet(list(Conditions.of(unmet).shortened()) if sp.false not in unmet else unmet)
         self.presumed.update(here.presumed)
 
+    def require(self, conditions: Conditions) -> None:
+        """Refuses unless the range meets them."""
+        self._require(lambda: self.given_range, conditions)
+
     def _range_under(self, region: Region, assumptions: Iterable[Any]) -> Assumptions:
         """A start may lie on the region's edge. A rate is above zero, unless the claim says that it may not be."""
         written = tuple(c for c in (relation_at(c, self.values) for c in assumptions) if c.is_Relational)

@@ -9,18 +9,35 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Region, collected, is_zero, root, sign_of, to_text, whole
+from ..algebra import (
+    TIME,
+    Polytope,
+    Region,
+    collected,
+    failures,
+    has_terms,
+    is_zero,
+    resolved,
+    root,
+    sign_of,
+    substitute,
+    to_text,
+    whole,
+)
 from ..errors import InputError, NoAnswerError
+from ..laws import MismatchError
 from ..model import Conditions, Values, linear_form
 from .claim import Claim, Counterexample, Verdict
 from .edges import Edges
-from .evidence import counterexample, is_defined
+from .evidence import counterexample, is_defined, is_finite
 from .meaning import Meaning
 from .points import allowed_points, is_allowed, model_at, modest_points, points_on_walls
 from .sizes import Case, each_start, small_cases
+from .substitution import fault_points, substituted
 
 _SEARCHED_POINTS = 80
 _MODEST_POINTS = 16
@@ -54,6 +71,37 @@ def _attempt(general: Meaning, first: Values, search: bool) -> Verdict:
     ends = (end for jump in claim.model.entries if jump.span for end in (jump.span.low, jump.span.high))
     wholes = (whole(end.xreplace(general.values)) for end in (*general.wholes, *ends) if end != sp.oo)
     verdict = Verdict(claim, "undecided", range=edges.range() + tuple(Conditions.of(wholes)))
+    if (outcome := substituted(general)) is True:
+        return _after_substitution(general, edges, verdict, search)
+    verdict = _derived(general, first, verdict, search)
+    if not outcome or verdict.verdict == "proved":
+        return verdict
+    fault = (
+        next((found for _, found in fault_points(general, outcome)), None)
+        if isinstance(outcome, MismatchError)
+        else None
+    )
+    if fault and outcome.is_conclusive and verdict.verdict != "refuted":
+        verdict = refuted(verdict, fault)
+    if verdict.verdict == "refuted":
+        return replace(verdict, place=fault.aspect if fault else "")
+    return replace(verdict, reason=f"{outcome}. Besides, {verdict.reason}", place=fault.aspect if fault else "")
+
+
+def _after_substitution(general: Meaning, edges: Edges, verdict: Verdict, search: bool) -> Verdict:
+    """It covers the edges of whole numbers. The others that the user wrote are claims of their own."""
+    claim = general.claim
+    points = islice(edges.within(allowed_points(general, _SEARCHED_POINTS)), 2 * _TRIAL_POINTS)
+    if not any(is_finite(substitute(claim.claimed, point)) for point in points):
+        return replace(verdict, reason="the claim has no real, finite value at any point that was tried")
+    wholes = {*general.wholes, *claim.model.start_symbols}
+    written = ((edge, there) for edge, there in edges.written() if not edge.free_symbols <= wholes)
+    return _on_edges(written, replace(verdict, by_substitution=True), search)
+
+
+def _derived(general: Meaning, first: Values, verdict: Verdict, search: bool) -> Verdict:
+    """By comparison with what a theory derives."""
+    claim, edges = general.claim, Edges(general)
     # One point refutes most wrong claims, far sooner than their proof would fail.
     if found := counterexample(claim, edges.within([first]) if edges.may_jump else [first]):
         return refuted(verdict, found)
@@ -101,21 +149,27 @@ def _after_proof(general: Meaning, edges: Edges, verdict: Verdict, search: bool)
         return refuted(verdict, fault)
     if fault:
         return replace(verdict, reason=fault)
-    if edges.may_jump:
-        if found := counterexample(claim, edges.within(points_on_walls(general))):
+    if edges.may_jump and (found := counterexample(claim, edges.within(points_on_walls(general)))):
+        return refuted(verdict, found)
+    return _on_edges(edges.written() if edges.may_jump else (), verdict, search)
+
+
+def _on_edges(written: Iterable[tuple[Any, Claim | None]], verdict: Verdict, search: bool) -> Verdict:
+    for relation, there in written:
+        if there is None:
+            return replace(verdict, reason=f"it holds inside, but the edge {to_text(relation)} could not be solved")
+        points = list(allowed_points(on_edge := Meaning.for_proof(there), _TRIAL_POINTS))
+        if all(
+            is_defined(there, point) is False or substitute(there.claimed, point).has(sp.nan, sp.zoo)
+            for point in points
+        ):
+            continue
+        own = _attempt(on_edge, points[0], search)
+        if found := own.counterexample or (searched(on_edge) if own.is_open and search else None):
             return refuted(verdict, found)
-        for relation, there in edges.written():
-            if there is None:
-                return replace(verdict, reason=f"it holds inside, but the edge {to_text(relation)} could not be solved")
-            points = list(allowed_points(on_edge := Meaning.for_proof(there), _TRIAL_POINTS))
-            if all(is_defined(there, point) is False for point in points):
-                continue
-            own = _attempt(on_edge, points[0], search)
-            if found := own.counterexample or (searched(on_edge) if own.is_open and search else None):
-                return refuted(verdict, found)
-            if own.verdict != "proved":
-                cause = own.reason.replace("it holds inside, but on the edge", "and")
-                return replace(verdict, reason=f"it holds inside, but on the edge {to_text(relation)} {cause}")
+        if own.verdict != "proved":
+            cause = own.reason.replace("it holds inside, but on the edge", "and")
+            return replace(verdict, reason=f"it holds inside, but on the edge {to_text(relation)} {cause}")
     return replace(verdict, verdict="proved")
 
 
@@ -149,7 +203,10 @@ def obstacle(general: Meaning) -> str | None:
     try:
         for aspect, pair in general.obligations():
             sides = pair()
-            if not any(_equal(*sides, claim.within, region) for region in _regions(general)):
+            if not (
+                any(_equal(*sides, claim.within, region) for region in _regions(general))
+                or _equal_in_cases(*sides, general)
+            ):
                 return f"the difference{f' ({aspect})' if aspect else ''} does not reduce to zero"
     except NoAnswerError as error:
         return str(error)
@@ -178,6 +235,23 @@ def _equal(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None, region: Reg
     # Roots of sums, as in std, are equal if their squares are and their signs agree.
     signs = {_sign_of_product(side, region) for side in (right, claimed)}
     return signs in ({1}, {-1}) and is_zero(claimed**2 - right**2, region)
+
+
+def _equal_in_cases(right: sp.Expr, claimed: sp.Expr, general: Meaning) -> bool:
+    """Over the whole numbers, wherever the claim has a value."""
+    both = sp.Tuple(right, claimed)
+    if (
+        general.claim.within is not None
+        or both.has(sp.oo, -sp.oo)
+        or not (has_terms(both) or both.has(*general.wholes))
+    ):
+        return False
+
+    def difference(cell: Polytope) -> sp.Expr:
+        return sp.S.Zero if (value := resolved(claimed, cell)) is sp.nan else value - resolved(right, cell)
+
+    cell = Polytope.of(general.given_range, general.claim.model.start_symbols)
+    return cell is not None and not any(failures(difference, cell))
 
 
 def _is_algebraic_zero(number: sp.Expr) -> bool:

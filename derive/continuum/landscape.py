@@ -9,10 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 import sympy as sp
 
-from ..algebra import Region, is_zero, to_text
+from ..algebra import Indicator, Region, is_zero, to_text
 from ..equations import bulk_rates, coefficients
 from ..errors import NoAnswerError, OtherKindError
-from ..language import Indicator
 from ..model import Model, Quantity, Setting, linear_form, live_rates, steps_from
 
 SIDES = (-1, 1)

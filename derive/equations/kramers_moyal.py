@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import collected
+from ..algebra import Indicator, collected
 from ..errors import NoAnswerError
-from ..language import Indicator, input_limits
+from ..language import input_limits
 from ..model import Layout, Model, summed
 from ..telling import Labels
 from .master import master_equations

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import Label, symbol
+from ..algebra import Indicator, Label, symbol
 from ..errors import NoAnswerError
-from ..language import Indicator, Names
+from ..language import Names
 from ..model import Cell, Jump, Layout, Model, Wall, dot, is_feasible
 from ..telling import Labels
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..algebra import TIME, Region, require_zero, symbol
-from ..language import Factors, Indicator, Partial, Terms, Total
+from ..algebra import TIME, Indicator, Region, require_zero, symbol
+from ..language import Factors, Partial, Terms, Total
 from ..model import Jump, Model, live_walls
 from ..telling import (
     Labels,

@@ -6,7 +6,7 @@ from .decoding import decoded
 from .exact_numbers import Number, exact, fraction, integer
 from .expansion import check_expansion, collapsed
 from .input_limits import MOVE_SIZE
-from .names import GREEK, Names, checked_name, folded
+from .names import GREEK, Names, checked_name, folded, with_names
 from .names_latex import (
     character_tex,
     is_e_declared,
@@ -19,6 +19,6 @@ from .names_latex import (
     unbraced,
     with_subscript,
 )
-from .notation import At, Average, Factors, Indicator, Marked, Missing, Named, Partial, Ratio, Root, Terms, Total
+from .notation import At, Average, Factors, Marked, Missing, Named, Partial, Ratio, Root, Terms, Total
 from .parser import FUNCTIONS, Call, Parser, parse_comparisons, parse_condition, parse_expression
 from .toml_file import read_bytes, read_toml

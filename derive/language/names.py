@@ -69,3 +69,9 @@ class Names(Mapping[str, V]):
         if key not in self._items:
             raise unknown(kind, name, self)
         return self._items[key][0]
+
+
+def with_names(names: Mapping[str, V], more: Mapping[str, V]) -> Names[V]:
+    """The names, where those in `more` win."""
+    added = Names(more.items())
+    return Names([*((name, value) for name, value in names.items() if name not in added), *added.items()])

@@ -45,9 +45,3 @@ class Marked(sp.Function):  # type: ignore[misc]
 
 class Missing(Marked):
     """`Missing(a)` shows an empty box where a would stand."""
-
-
-class Indicator(sp.Expr):  # type: ignore[misc]
-    """`Indicator(condition)` is 1 where the condition holds and 0 elsewhere."""
-
-    is_commutative = True

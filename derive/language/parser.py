@@ -10,17 +10,35 @@ from typing import Any
 import sympy as sp
 
 from ..algebra import FUNCTIONS as TABLE
-from ..algebra import Mod, absolute, binomial, erfc, factorial, floor
+from ..algebra import (
+    MOST_WRITTEN_OUT,
+    Gamma,
+    Indicator,
+    Mod,
+    ProductOver,
+    SumOver,
+    absolute,
+    besseli,
+    binomial,
+    erfc,
+    factorial,
+    floor,
+    hyp1f1,
+    hyp2f1,
+)
 from ..errors import InputError, quoted, unknown
 from . import input_limits
 from .bounded_arithmetic import checked_call, checked_power, checked_product, checked_sum, digits
 from .conditions import Joined, as_sympy, disjoint_cases, negated
-from .names import folded
+from .names import folded, with_names
 from .tokens import Token, plain, tokenize
 
 _OWN_FORMS = {"erfc": erfc, "Abs": absolute, "Mod": Mod, "floor": floor, "factorial": factorial, "binomial": binomial}
+_OWN_FORMS |= {form.__name__: form for form in (Gamma, besseli, hyp1f1, hyp2f1, SumOver, ProductOver)}
 # Each word with its function's name. sqrt and tan are written through others.
-FUNCTIONS = {"sqrt": "exp", "tan": "sin"} | {word: name for name, row in TABLE.items() for word in row.words}
+_WORDS = {"sqrt": "exp", "tan": "sin"} | {word: name for name, row in TABLE.items() for word in row.words}
+# The elementary ones. LaTeX is read with these, and an SBML name gives way to them.
+FUNCTIONS = tuple(word for word, name in _WORDS.items() if TABLE[name].shape not in ("special", "repeated"))
 # What may be one number with a decimal comma or grouped thousands: 0,5 and 1,000.5 and 1.000,5, but not 0.5,1.
 _ONE_NUMBER = re.compile(r"([\d_]+|[1-9]\d{0,2}\.\d{3}),\d+([eE].*)?|\d{1,3},\d{3}\..*")
 RELATIONS = {"<": sp.Lt, "<=": sp.Le, "==": sp.Eq, "!=": sp.Ne, ">=": sp.Ge, ">": sp.Gt}
@@ -150,7 +168,7 @@ class Parser:
             return self._call(name)
         if folded(name) == "pi":
             return sp.pi
-        if name in FUNCTIONS or name in self.calls:
+        if name in (*_WORDS, "indicator") or name in self.calls:
             raise self.error(f"{name} needs brackets: write {name}(...)")
         if not self.names:
             raise self.error(f"expected a number, found the name {quoted(name)}. A value cannot hold names")
@@ -170,10 +188,15 @@ class Parser:
             value = self.calls[name](self)
             self.expect(")")
             return value
-        if name not in FUNCTIONS:
-            raise self.error(str(unknown("function", name, [*self.calls, *FUNCTIONS])))
+        if name == "indicator":
+            condition = self.condition()
+            self.expect(")")
+            return Indicator(condition)
+        if name not in _WORDS:
+            raise self.error(str(unknown("function", name, [*self.calls, *_WORDS, "indicator"])))
+        if (function := TABLE[_WORDS[name]]).shape == "repeated":
+            return self._repeated(name)
         arguments = [self.expression()]
-        function = TABLE[FUNCTIONS[name]]
         several = not function.arguments
         doubts = []
         while several and self.next.text == ",":
@@ -181,10 +204,10 @@ class Parser:
             self.take()
             arguments.append(self.expression())
         self._check_commas(doubts, len(arguments))
-        if function.arguments == 2:
-            # With exactly two arguments, the comma of binomial(5,2) cannot be a decimal one.
+        # With a fixed number of arguments, the comma of binomial(5,2) cannot be a decimal one.
+        while len(arguments) < function.arguments:
             if not self.accept(","):
-                raise self.error(f"{name} needs two arguments")
+                raise self.error(f"{name} needs {('two', 'three', 'four')[function.arguments - 2]} arguments")
             arguments.append(self.expression())
         self.expect(")")
         if several and len(arguments) < 2:
@@ -195,10 +218,35 @@ class Parser:
         if name == "tan":  # as a quotient, so that its poles are divisions by zero
             sine, cosine = (checked_call(wave, arguments) for wave in (sp.sin, sp.cos))
             return sine * self._power(cosine, sp.S.NegativeOne)
-        value = checked_call(_OWN_FORMS.get(FUNCTIONS[name]) or getattr(sp, FUNCTIONS[name]), arguments)
+        value = checked_call(_OWN_FORMS.get(_WORDS[name]) or getattr(sp, _WORDS[name]), arguments)
         if value is sp.nan and function.needs:
             raise self.error(f"{name} needs {function.needs}")
         return self._real(value)
+
+    def _repeated(self, name: str) -> sp.Expr:
+        """A sum or a product. Its index is named after its term, so that name is looked up first."""
+        depth, ahead = 0, self._tokens[self._position :]
+        while ahead[1:] and (depth or ahead[0].text not in (",", ")")):
+            depth, ahead = depth + (ahead[0].text == "(") - (ahead[0].text == ")"), ahead[1:]
+        if len(ahead) < 3 or (ahead[0].text, ahead[1].kind, ahead[2].text) != (",", "name", ","):
+            raise self.error(f"write {name}(TERM, INDEX, FIRST, LAST), as in {name}(1/j, j, 1, n)")
+        index, outside = sp.Dummy(ahead[1].text, real=True), self.names
+        self.names = with_names(outside, {index.name: index})
+        term, self.names = self.expression(), outside
+        for text in (",", index.name, ","):
+            self.expect(text)
+        first = self.expression()
+        self.expect(",")
+        last = sp.oo if "inf" not in self.names and self.accept("inf") else self.expression()
+        self.expect(")")
+        if any(end.is_number and not end.is_Integer for end in (first, last) if end != sp.oo):
+            raise self.error(f"the ends of a {name} are whole numbers")
+        if last == sp.oo and name == "product":  # its factors must tend to 1, and no bound here is made for that
+            raise self.error("a product without end is not bounded. Write it as exp(sum(log(...), ...)), or end it")
+        if (count := last - first + 1).is_Integer:  # a short one is written out, also inside another
+            parts = min(count, MOST_WRITTEN_OUT) * sum(1 for _ in sp.preorder_traversal(term))
+            input_limits.at_most(input_limits.EXPRESSION_PARTS, parts, f"the number of parts of a {name}")
+        return self._real(_OWN_FORMS[_WORDS[name]].over(term, index, first, last))
 
     def _check_commas(self, places: list[int], arguments: int) -> None:
         """The last comma of min(n, 0,5) may be a decimal one. That of max(n-1,0) cannot, or one argument were left."""

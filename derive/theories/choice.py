@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import InputError, NoAnswerError, OtherKindError, one_of, remembering_refusals
 from ..model import DIFFUSION, EXACT, THEORY_NAMES, Need, Quantity, Setting, guards_as_walls, least_exact
 from .interface import ANY_MEAN, Approximation, Refusal, Solution, Theory, Times
-from .table import LAST_RESORTS, THEORIES
+from .table import GUESSES, LAST_RESORTS, THEORIES
 
 
 def checked_theory(name: str | None) -> str | None:
@@ -49,7 +49,8 @@ def solutions(setting: Setting, quantity: Quantity) -> Iterator[Solution]:
         else:
             yield found
     if len(refusals) == len(asked):
-        raise _nearest(refusals[-len(theories) :], theories, setting, quantity)
+        plain = [theory for theory in theories if theory not in GUESSES]
+        raise _nearest(refusals[-len(theories) :][: len(plain)], plain, setting, quantity)
 
 
 def _nearest(refusals: list[Refusal], theories: list[Theory], setting: Setting, quantity: Quantity) -> NoAnswerError:

@@ -10,6 +10,7 @@ from .linear_noise import LinearNoise
 from .moment_equations import LateMoments, MomentEquations, TimedMoments
 from .one_step import OneStep, Rewards
 from .potential import Potential
+from .whole_law import LawInTime, ResetPassage, StationaryLaw
 
 _LAWS = Need.MEANS | Need.DENSITY
 
@@ -17,6 +18,12 @@ EFFECTIVE = Theory(EffectiveDiffusion, DIFFUSION, _LAWS, Times.FINITE)
 LAST_RESORTS = (
     Theory(FiniteChain, EXACT, Need.LATTICE, Times.FINITE),
     Theory(LateChain, EXACT, Need.LATTICE, Times.LATE),
+)
+# These cost a proof, so they are asked last. That no guess was proved says nothing about a model.
+GUESSES = (
+    Theory(LawInTime, EXACT, Need.MEANS, Times.FINITE),
+    Theory(StationaryLaw, EXACT, Need.MEANS, Times.LATE),
+    Theory(ResetPassage, EXACT, Need.STOPPING, Times.LATE),
 )
 THEORIES = (
     # Constant rates have their continuum.
@@ -38,4 +45,5 @@ THEORIES = (
     Theory(LateMoments, EXACT, Need.MOMENTS, Times.LATE),
     Theory(OneStep, EXACT, Need.LATTICE, Times.LATE),
     *LAST_RESORTS,
+    *GUESSES,
 )

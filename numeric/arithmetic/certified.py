@@ -19,7 +19,9 @@ from hopdrift._derive.algebra import (
     Ball,
     Formula,
     Normaliser,
+    Polytope,
     Region,
+    Repeated,
     UndefinedError,
     balls,
     bits_for,
@@ -27,6 +29,7 @@ from hopdrift._derive.algebra import (
     limit,
     precision,
     rational,
+    resolved,
     substitute,
     tighten,
 )
@@ -137,7 +140,9 @@ class CertifiedEvaluator:
 def exact_value(formula: Formula, t: Fraction | float) -> sp.Expr:
     """The value as a constant in normal form, where all that cancels exactly has gone."""
     try:
-        if t in (0, math.inf):
+        if t == 0 and (whole := formula.expanded()).has(Repeated):  # a law in time, which has its value there
+            formula = Formula(resolved(substitute(whole, {TIME: sp.S.Zero}), Polytope()))
+        elif t in (0, math.inf):
             formula = Formula(limit(formula.expanded(), Region(), sp.oo if t else sp.S.Zero))
             if formula.expression.is_infinite:
                 return formula.expression

@@ -8,11 +8,10 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from hopdrift._derive.algebra import FUNCTIONS, Label, to_text
+from hopdrift._derive.algebra import FUNCTIONS, Indicator, Label, to_text
 from hopdrift._derive.language import (
     Average,
     Factors,
-    Indicator,
     Marked,
     Missing,
     Named,

@@ -9,9 +9,8 @@ from scipy.linalg import expm
 
 import hopdrift
 from hopdrift import InputError, Model, NoAnswerError
-from hopdrift._derive.algebra import symbol
+from hopdrift._derive.algebra import Indicator, symbol
 from hopdrift._derive.equations import master_equations
-from hopdrift._derive.language import Indicator
 from hopdrift._numeric.lattice.chain import reach_of
 
 pytestmark = pytest.mark.usefixtures("verify_here")

@@ -7,6 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from ...errors import NoAnswerError
+from ..discrete.nodes import Indicator, Repeated
 from ..exact_field import Element
 from ..formula import substitute, through_exp
 from ..normal_form import Normaliser, collected, is_zero
@@ -67,6 +68,8 @@ def _with_named_exponentials(expression: sp.Expr, region: Region) -> tuple[sp.Ex
 
 
 def _limit(expression: sp.Expr, region: Region, time: sp.Expr) -> sp.Expr:
+    if any(TIME in node.free_symbols for node in expression.atoms(Indicator, Repeated)):
+        raise NoAnswerError("no limit is taken inside a sum, a product or an indicator")
     expansion = _Expansion(region)
     node = substitute(expression, {TIME: _S**2 if time == sp.oo else _S**-2})
     try:

@@ -78,11 +78,13 @@ def sites(model: Model, asked: Iterable[Any] = ()) -> set[sp.Symbol]:
 
 
 def sizes(model: Model, asked: Iterable[Any] = ()) -> set[sp.Symbol]:
-    """The symbols that count sites, as N does in n <= N, in a rate's factor N - n and in mod(n, N)."""
+    """The symbols that count sites, as N does in n <= N, in a rate's factor N - n, in min(n, N) and in mod(n, N)."""
     found = {name for row in _borders(model, asked) for name in _counted(row.constant)}
     for row in _zeros(model):
         found |= {n for n, weight in _counted(row.constant).items() if any(weight * w < 0 for _, w in row.weights)}
     parts = sp.Tuple(*(part for jump in model.entries for part in (jump.rate, *jump.guards, *jump.moves)))
+    kinks = (a - b for node in parts.atoms(sp.Min, sp.Max) for a, b in combinations(node.args, 2))
+    found |= {name for row in _rows(kinks, model) for name in _counted(row.constant)}
     found |= {name for node in parts.atoms(Mod) if node.has(*model.state) for name in _counted(node.args[1])}
     return found - {jump.span.index for jump in model.entries if jump.span}
 

@@ -87,6 +87,12 @@ class Reach:
         guards = tuple(guard for guard in jump.guards if guard.is_Relational and not guard.has(*hidden))
         return Leap(jump, summed(self.model, jump, sp.S.One, self.known), guards, first, tuple(further))
 
+    @property
+    def invariants(self) -> list[tuple[Any, Needs]]:
+        """The half-spaces that hold every reachable state, as relations, each with what its proof needs."""
+        heights = ((sp.Add(row.constant, *(x * weight for x, weight in row.weights)), row) for row in self._rows)
+        return [(relation(height, ">" if row.strict else ">="), row.needs) for height, row in heights]
+
     def cases(self, condition: Any) -> Choice | None:
         """A comparison as rows, if it is linear."""
         return cases_of(substitute(condition.lhs - condition.rhs, self.known), condition.rel_op, self.state)

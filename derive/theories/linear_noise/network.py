@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...algebra import TIME, Label, collected, is_zero, symbol, to_text
+from ...algebra import TIME, Indicator, Label, collected, is_zero, symbol, to_text
 from ...equations import bulk_rates
 from ...errors import NoAnswerError, OtherKindError
-from ...language import Indicator
 from ...model import Jump, Model, Setting, Values, guards_as_walls, linear_form, rate_walls, stand_ins, summed
 from ...telling import Labels
 

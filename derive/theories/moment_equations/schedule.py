@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...algebra import TIME, sign_of, symbol, to_text
+from ...algebra import TIME, Indicator, sign_of, symbol, to_text
 from ...errors import NoAnswerError
-from ...language import Indicator, Names
+from ...language import Names
 from ...model import Jump, Model, Values
 
 _MOST_BOUNDED = 6

@@ -6,9 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from ...algebra import Label, substitute
+from ...algebra import Indicator, Label, substitute
 from ...errors import NoAnswerError
-from ...language import Indicator
 from ...model import Conditions, Field, Jump, Phases, Structure, Values, change, summed
 from .hierarchy import Hierarchy
 

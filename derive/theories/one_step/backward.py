@@ -11,11 +11,11 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...algebra import Region, collected, require_zero, substitute
+from ...algebra import Region, antidifference, collected, require_zero, substitute
 from ...errors import NoAnswerError
 from ...markov import passage_weights
 from .line import Stretch
-from .sums import antidifference, power, side_of_one
+from .sums import power, side_of_one
 
 _Z, _FAR = (sp.Dummy(name, real=True) for name in "zZ")  # _FAR is z at the second end
 

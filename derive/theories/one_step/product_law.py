@@ -5,11 +5,11 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...algebra import Region, collected, factorial, is_zero, require_zero, substitute
+from ...algebra import Region, antidifference, collected, factorial, is_zero, require_zero, substitute
 from ...errors import NoAnswerError
 from ...model import Field, linear_form
 from .line import Piece, Stretch
-from .sums import antidifference, power, side_of_one
+from .sums import power, side_of_one
 
 _NO_FAMILY = "its product law is not geometric, Poisson, binomial or negative binomial"
 _MOST_TERMS = 200

@@ -8,20 +8,8 @@ from html.parser import HTMLParser
 import pytest
 import sympy as sp
 
-from hopdrift._derive.algebra import Label, symbol
-from hopdrift._derive.language import (
-    At,
-    Average,
-    Factors,
-    Indicator,
-    Named,
-    Partial,
-    Ratio,
-    Root,
-    Terms,
-    Total,
-    name_tex,
-)
+from hopdrift._derive.algebra import Indicator, Label, symbol
+from hopdrift._derive.language import At, Average, Factors, Named, Partial, Ratio, Root, Terms, Total, name_tex
 from hopdrift._derive.telling import Statement
 from hopdrift._reports.document import Bullets, Code, Document, Figure, Grid, Paragraph, Section
 from hopdrift._reports.output.pdf import TexError, build_pdf, typeset
