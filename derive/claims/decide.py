@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice
 
 import sympy as sp
 
@@ -18,6 +19,7 @@ from .meaning import Meaning
 from .partly import where_it_holds
 from .points import allowed_points, modest_points, with_allowed_values
 from .proof import attempt, refuted, searched
+from .substitution import fault_points
 from .witness import Witness, testimony
 
 _LATTICE_POINTS = 6
@@ -80,9 +82,11 @@ def _put_to_lattice(verdict: Verdict, general: Meaning, witness: Witness | None)
         return verdict
     is_proved = verdict.verdict == "proved"
     points = Edges(general).within(modest_points(general, _CHECKED_POINTS if is_proved else _REFUTING_POINTS))
-    agreeing, found = testimony(general.claim, points, witness, is_proved)
+    if verdict.place:  # the states at which its equation fails come first
+        points = chain((point for point, _ in islice(fault_points(general), _CHECKED_POINTS)), points)
+    agreeing, found, digits = testimony(general.claim, points, witness, is_proved)
     if found is None:
-        return replace(verdict, witnessed=agreeing) if is_proved else verdict
+        return replace(verdict, witnessed=agreeing) if is_proved else replace(verdict, agreement=(agreeing, digits))
     return _disputed(verdict, found) if is_proved else replace(refuted(verdict, found), reason=_BY_WITNESS)
 
 

@@ -8,7 +8,7 @@ points never counts as proof.
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import sympy as sp
@@ -72,20 +72,21 @@ def _attempt(general: Meaning, first: Values, search: bool) -> Verdict:
     wholes = (whole(end.xreplace(general.values)) for end in (*general.wholes, *ends) if end != sp.oo)
     verdict = Verdict(claim, "undecided", range=edges.range() + tuple(Conditions.of(wholes)))
     if (outcome := substituted(general)) is True:
-        return _after_substitution(general, edges, verdict, search)
+        return _after_substitution(general, edges, _presuming(general, verdict), search)
     verdict = _derived(general, first, verdict, search)
     if not outcome or verdict.verdict == "proved":
         return verdict
-    fault = (
-        next((found for _, found in fault_points(general, outcome)), None)
-        if isinstance(outcome, MismatchError)
-        else None
-    )
-    if fault and outcome.is_conclusive and verdict.verdict != "refuted":
+    fault = next((found for _, found in fault_points(general)), None)
+    if fault and isinstance(outcome, MismatchError) and outcome.is_conclusive and verdict.verdict != "refuted":
         verdict = refuted(verdict, fault)
     if verdict.verdict == "refuted":
         return replace(verdict, place=fault.aspect if fault else "")
     return replace(verdict, reason=f"{outcome}. Besides, {verdict.reason}", place=fault.aspect if fault else "")
+
+
+def _presuming(general: Meaning, verdict: Verdict) -> Verdict:
+    presumed = Conditions.of(general.presumed).beyond(general.given_range).shortened()
+    return replace(verdict, range=(*verdict.range, *presumed))
 
 
 def _after_substitution(general: Meaning, edges: Edges, verdict: Verdict, search: bool) -> Verdict:
@@ -114,8 +115,7 @@ def _derived(general: Meaning, first: Values, verdict: Verdict, search: bool) ->
             return refuted(verdict, fault)
         reason = fault
     if reason is None:
-        presumed = Conditions.of(general.presumed).beyond(general.given_range).shortened()
-        return _after_proof(general, edges, replace(verdict, range=(*verdict.range, *presumed)), search)
+        return _after_proof(general, edges, _presuming(general, verdict), search)
     if (
         search
         and general.thresholds
@@ -127,9 +127,12 @@ def _derived(general: Meaning, first: Values, verdict: Verdict, search: bool) ->
 
 def searched(general: Meaning) -> Counterexample | None:
     """The long search: far out, near the edges, and at the start."""
-    claim, edges = general.claim, Edges(general)
-    found = counterexample(claim, edges.within(allowed_points(general, _SEARCHED_POINTS)))
-    found = found or counterexample(claim, edges.within(allowed_points(general, 2 * _TRIAL_POINTS, True)))
+    claim, edges, found = general.claim, Edges(general), None
+    # Where no theory has a value even at plain numbers, it has none far out.
+    trials = chain(allowed_points(general, 2), modest_points(general, _TRIAL_POINTS))
+    if any(is_defined(claim, point) is not None for point in trials):
+        found = counterexample(claim, edges.within(allowed_points(general, _SEARCHED_POINTS)))
+        found = found or counterexample(claim, edges.within(allowed_points(general, 2 * _TRIAL_POINTS, True)))
     if found or claim.kind != "quantity" or TIME in general.values:
         return found
     # Some means have no closed form, but are known at the start.

@@ -18,6 +18,7 @@ from ..laws import (
     prove_in_time,
     prove_passage,
     prove_stationary,
+    rising_rates,
 )
 from ..model import EXACT, STOPPED_KINDS, Conditions, Setting, Values, linear_form
 from .claim import Counterexample
@@ -74,7 +75,7 @@ def _proof_of(general: Meaning) -> Proof | None:
     else:
         return None
     if proof:
-        general.require(Conditions.of(setting.model.switches))
+        general.require(Conditions.of(setting.model.switches, rising_rates(setting)))
     return proof
 
 
@@ -82,6 +83,7 @@ def _outer(general: Meaning, setting: Setting, without: set[sp.Symbol]) -> Polyt
     """The range of the parameters and the start."""
     given, without = general.given_range, without | {TIME, *setting.model.state}
     region = Region(tuple(p for p in given.region.positive if not p.has(*without)))
+    region = region.narrowed(*(c.gts - c.lts for c in rising_rates(setting)))
     relations = tuple(c for c in given.relations if not c.has(*without))
     cell = Polytope.of(
         replace(given, region=region, relations=relations, wholes=given.wholes - without), setting.model.start_symbols
@@ -163,8 +165,10 @@ def _passage(general: Meaning, setting: Setting, formula: sp.Expr, quantity: Any
     )
 
 
-def fault_points(general: Meaning, error: MismatchError) -> Iterator[tuple[Values, Counterexample]]:
+def fault_points(general: Meaning) -> Iterator[tuple[Values, Counterexample]]:
     """Allowed points, each with a state at which the two sides of an equation provably differ."""
+    if not isinstance(error := substituted(general), MismatchError):
+        return
     model = general.claim.model
     bases = Edges(general).within([*allowed_points(general, 1), *modest_points(general, _POINTS)])
     for base, (aspect, cell, sides) in ((base, fault) for base in list(bases) for fault in error.faults):

@@ -1,7 +1,9 @@
 """The lattice as a witness: a proved bound at one allowed point refutes a claim, whatever the theories know."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from time import monotonic
 from typing import NamedTuple
 
 import sympy as sp
@@ -24,24 +26,27 @@ _SOLVED = [name for name, kind in KINDS.items() if kind.need in Need.LATTICE]
 _AT_ONE_TIME = [name for name, kind in KINDS.items() if kind.need in Need.MEANS and not kind.rate_of]
 _PLAIN = ("start", "rate", "jacobian")  # these calls need no theory
 _MOST_SILENCES = 3  # in a row: the solver is then unlikely to answer at other points
-_BITS, _SHOWN_DIGITS = 192, 12
+_SLOW_SECONDS = 1.0  # one silence that takes so long counts as those
+_BITS, _SHOWN_DIGITS, _FLOAT_DIGITS = 192, 12, 15
 
 
 class Testimony(NamedTuple):
     agreeing: int = 0  # the points at which the claimed value lies within the bound
     against: Counterexample | None = None
+    digits: int = 0  # the fewest to which the bounds pin that agreement
 
 
 def testimony(claim: Claim, points: Iterable[Values], witness: Witness, is_proved: bool) -> Testimony:
     if (asked := _for_solver(claim)) is None:
         return Testimony()
-    agreeing, silences = 0, 0
+    agreeing, silences, bits = 0, 0, _BITS
     for point in points:
-        sides = None
+        sides, began = None, monotonic()
         with suppress(HopdriftError, ArithmeticError, RuntimeError):
             sides = _sides(asked, point, witness, is_proved)
         if sides is None:
-            if (silences := silences + 1) >= _MOST_SILENCES + agreeing:
+            silences += _MOST_SILENCES if monotonic() - began > _SLOW_SECONDS else 1
+            if silences >= _MOST_SILENCES + agreeing:
                 break
             continue
         with precision(_BITS):
@@ -51,8 +56,10 @@ def testimony(claim: Claim, points: Iterable[Values], witness: Witness, is_prove
                 shown = tuple((name.name, value) for name, value in point.items())
                 digits = (_shown(claimed), _shown(right), _shown(claimed - right, radius=True))
                 return Testimony(agreeing, Counterexample(shown, *digits, ""))
+            if right.is_finite() and not right.contains(0):
+                bits = min(bits, right.union(claimed).rel_accuracy_bits())
         agreeing, silences = agreeing + 1, 0
-    return Testimony(agreeing)
+    return Testimony(agreeing, digits=min(int(max(bits, 0) * math.log10(2)), _FLOAT_DIGITS))
 
 
 def _shown(ball: Ball, radius: bool = False) -> str:

@@ -64,33 +64,25 @@ class Candidate:
         """Whether the process stays at states that the formula speaks of. Only then does a failure refute it."""
         return any(self._holds_start(own) and own.is_closed() for own in (self.support, self._states(sp.nan)))
 
-    def inflow(self, cell: Polytope) -> sp.Expr:
-        process, parts = self.process, []
+    @cached_property
+    def _arrivals(self) -> list[tuple[sp.Expr, list[sp.Symbol]]]:
+        """What each jump brings to a state. The variables that it sets may have had any value, and are summed over."""
+        process, state, found = self.process, self.process.state, []
         for move in process.moves:
-            leaving = self.weight * Indicator(move.allowed) * move.rate
-            # A variable that the jump sets may have had any value.
-            unknowns = {
-                x: sp.Dummy(x.name, real=True)
-                for x, n in zip(process.state, move.step, strict=True)
-                if n.has(*process.state)
-            }
-            source = [unknowns.get(x, x - n) for x, n in zip(process.state, move.step, strict=True)]
-            lands = (
-                sp.Eq(y + process.at(n, source), x)
-                for x, y, n in zip(process.state, source, move.step, strict=True)
-                if x in unknowns
-            )
-            arriving = move.summed(Indicator(sp.And(*lands)) * process.at(leaving, source))
-            parts.append(total(arriving, list(unknowns.values()), cell))
-        return sp.Add(*parts)
-
-    def outflow(self, cell: Polytope) -> sp.Expr:
-        return resolved(self.weight * sp.Add(*(move.flow() for move in self.process.moves)), cell)
+            steps = dict(zip(state, move.step, strict=True))
+            unknowns = {x: sp.Dummy(x.name, real=True) for x in state if steps[x].has(*state)}
+            source = [unknowns.get(x, x - steps[x]) for x in state]
+            lands = sp.And(*(sp.Eq(y + process.at(steps[x], source), x) for x, y in unknowns.items()))
+            leaving = process.at(self.weight * Indicator(move.allowed) * move.rate, source)
+            found.append((move.summed(Indicator(lands) * leaving), list(unknowns.values())))
+        return found
 
     def require_equation(self, name: str, change: sp.Expr) -> None:
         """Inflow equals outflow plus the change, at every state. Behind the walls the formula must vanish."""
         process, varying = self.process, self.factors[1]
         behind = Indicator(sp.And(self.scope, sp.Not(process.inside))) * varying
+
+        leaving = self.weight * sp.Add(*(move.flow() for move in process.moves)) + change
 
         def walls(cell: Polytope) -> tuple[sp.Expr, sp.Expr]:
             return sp.S.Zero, sp.S.Zero if (value := resolved(behind, cell)) is sp.nan else value
@@ -98,7 +90,7 @@ class Candidate:
         def balance(cell: Polytope) -> tuple[sp.Expr, sp.Expr]:
             if not resolved(Indicator(process.inside), cell):
                 return sp.S.Zero, sp.S.Zero
-            return self.inflow(cell), self.outflow(cell) + resolved(change, cell)
+            return sp.Add(*(total(*arrival, cell) for arrival in self._arrivals)), resolved(leaving, cell)
 
         require_equal("the value 0 behind the walls", walls, self.base, process.state, lambda: True)
         require_equal(name, balance, self.base, process.state, self.is_whole_law)

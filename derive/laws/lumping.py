@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..algebra import Indicator, SumOver, relation, substitute
+from ..algebra import Definition, Indicator, SumOver, relation, relation_at, substitute
 from ..errors import OtherKindError
-from ..model import Coordinates, Field, Jump, Model, Setting, Values, change, dot, move_directions
+from ..model import Coordinates, Field, Jump, Model, Setting, Values, change, dot, linear_form, move_directions
 
 
 class Move(NamedTuple):
@@ -30,11 +30,27 @@ class Move(NamedTuple):
         return self.summed(Indicator(self.allowed) * self.rate * gain)
 
 
+@lru_cache(maxsize=1024)  # SymPy is slow to rebuild a min or a comparison
+def _at(node: Any, point: tuple[Definition, ...]) -> Any:
+    return substitute(node, dict(point))
+
+
 def _guarded(model: Model, jump: Jump, known: Values) -> Jump:
     """With the walls that it may run into among its guards."""
     walls = (wall for wall in model.walls if jump.may_lower(wall))
     inside = (relation(w.height(jump.target(model.state)) - w.level, ">" if w.strict else ">=") for w in walls)
     return replace(jump, guards=(*jump.guards, *inside)).at(known)
+
+
+def rising_rates(setting: Setting) -> list[Any]:
+    """That lambda is above 0 in a rate nu + lambda n, as it is at the model's values. Else the rate turns negative."""
+    model, found = setting.model, []
+    for rate in (jump.rate.xreplace(setting.known) for jump in model.entries if not (jump.span or jump.is_timed)):
+        for factor in sp.Mul.make_args(sp.factor_terms(rate)):
+            slopes = (linear_form(factor, model.state) or ((),))[0] if factor.is_Add else ()
+            loose = (slope for slope in slopes if slope.free_symbols and not setting.region.sign(slope))
+            found += [c for slope in loose if relation_at(c := relation(slope, ">"), model.own_values) == sp.true]
+    return found
 
 
 def field_expression(setting: Setting, field: Field) -> sp.Expr:
@@ -78,7 +94,7 @@ class LumpedProcess:
         return self.coordinates.reading([substitute(node, dict(self.ties))]) == self.coordinates
 
     def at(self, node: Any, point: Sequence[sp.Expr]) -> Any:
-        return substitute(node, dict(zip(self.state, point, strict=True)))
+        return _at(node, tuple(zip(self.state, point, strict=True)))
 
     def after(self, node: Any, step: Sequence[sp.Expr], side: int = 1) -> Any:
         return self.at(node, [x + side * move for x, move in zip(self.state, step, strict=True)])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import count, product
+from itertools import count, product, starmap
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -97,15 +97,13 @@ class States:
         return self._descends(self.edges, goal)
 
     def _descends(self, edges: list[Edge], goal: Any) -> bool:
-        after = self.process.after
-        twice = [
-            Edge(
-                sp.And(a.exists, after(b.exists, a.step)),
-                tuple(m + after(n, a.step) for m, n in zip(a.step, b.step, strict=True)),
-            )
-            for a, b in product(edges, repeat=2)
-        ]
-        return any(self._shrinks(ways, goal, count()) for ways in (edges, edges + twice))
+        def both(a: Edge, b: Edge) -> Edge:
+            exists, *step = self.process.after(sp.Tuple(b.exists, *b.step), a.step)
+            return Edge(sp.And(a.exists, exists), tuple(map(sp.Add, a.step, step)))
+
+        if self._shrinks(edges, goal, count()):
+            return True
+        return self._shrinks([*edges, *starmap(both, product(edges, repeat=2))], goal, count())
 
     def _shrinks(self, edges: list[Edge], goal: Any, tries: Iterator[int]) -> bool:
         """A state from which a way lowers a bounded coordinate, and stays in the set, need not be looked at again."""
@@ -118,7 +116,8 @@ class States:
             has_floor = all(cell.is_bounded(side * x, state) for cell in self.cells)
             ways = [sp.And(exists, after(goal, step)) for exists, step in edges if goal is not None]
             for exists, step in edges:
-                move = side * step[state.index(x)]
+                if (move := side * step[state.index(x)]).is_nonnegative:
+                    continue
                 ways.append(sp.And(move < 0, has_floor or side * x + move >= 0, exists, after(self.condition, step)))
             cases = list(self.cases(Indicator(sp.Or(*ways))))
             rest = States(self.process, self.base, sp.Or(*(c.condition(self.base) for c, way in cases if not way)))

@@ -24,6 +24,8 @@ def summary(verdicts: Sequence[Verdict]) -> str:
 
 def remark(verdict: Verdict) -> str:
     parts = [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
+    parts += ["by substitution"] * (verdict.by_substitution and verdict.verdict == "proved")
+    parts += [f"fails {verdict.place}"] * bool(verdict.place)
     parts += [f"holds on the {verdict.holds_on} clock"] * bool(verdict.holds_on)
     parts += [_ON_LATTICE[verdict.on_lattice]] if verdict.on_lattice else []
     parts += [f"holds where {_where(verdict.holds_where)}"] * bool(verdict.holds_where)
@@ -50,6 +52,13 @@ def _counterexample_sentence(found: Counterexample) -> str:
     return f"{where}{subject}claimed {found.claimed}, right {found.right}, difference {found.difference}."
 
 
+def _agreement_sentence(points: int, digits: int) -> str:
+    if not points:
+        return "The lattice's solver gave no cheap bound to compare it with."
+    where = f"{points} point{'s' * (points > 1)}"
+    return f"It agrees with the lattice at {where}, to {digits} digits or more. That is no proof."
+
+
 def _shortened(expression: Any) -> str:
     text = to_text(expression)
     return text if len(text) <= _LONGEST_FORMULA else f"{text[:_LONGEST_FORMULA]} ... (--json has all of it)"
@@ -60,6 +69,8 @@ def _details(verdict: Verdict) -> Section:
     lines += [f"Right: {_shortened(verdict.right)}"] if verdict.right is not None else []
     lines += [f"Claimed minus right: {_shortened(verdict.difference)}"] if verdict.difference is not None else []
     lines += [f"{verdict.reason[:1].upper()}{verdict.reason[1:]}."] if verdict.reason else []
+    lines += [f"It fails {verdict.place}."] * bool(verdict.place)
+    lines += [_agreement_sentence(*verdict.agreement)] if verdict.agreement and verdict.verdict == "undecided" else []
     lines += [f"It holds on the {verdict.holds_on} clock."] if verdict.holds_on else []
     lines += [f"It is proved where {_where(verdict.holds_where)}."] if verdict.holds_where else []
     if verdict.on_lattice:
@@ -153,6 +164,11 @@ def _verdict_json(verdict: Verdict) -> dict[str, Any]:
         "holds_where": list(map(to_text, verdict.holds_where)),
         "approximation": verdict.approximation and dict(zip(("theory", "verdict"), verdict.approximation, strict=True)),
         "witnessed": verdict.witnessed,
+        "by_substitution": verdict.by_substitution and verdict.verdict == "proved",
+        "place": verdict.place,
+        "agreement": verdict.verdict == "undecided"
+        and verdict.agreement
+        and dict(zip(("points", "digits"), verdict.agreement, strict=True)),
         "whole": [to_text(part[0]) for one in verdict.range if (part := whole_part(one)) and part[1] == 1],
         "right": None if verdict.right is None else to_text(verdict.right),
         "difference": None if verdict.difference is None else to_text(verdict.difference),

@@ -96,6 +96,8 @@ class Polytope:
         for one in (c for c in (*closure, *given.relations) if c.is_Relational and c.rel_op != "!="):
             if cell and not whole_part(one) and cell.row(one.lhs - one.rhs):
                 cell = next(iter(cell.parts_where(one)), None)
+        for name in (name for name in wholes if sp.Tuple(*kept).has(name)):  # as c >= 1 follows from lambda < c mu
+            cell = cell and (cell if cell.where(-name) else cell.where(name - 1))
         return cell
 
     def including(self, *names: sp.Symbol) -> "Polytope":

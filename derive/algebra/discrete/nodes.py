@@ -1,7 +1,8 @@
 """The functions in which laws are written. Like those of `whole_numbers`, they wait for numbers."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -169,3 +170,15 @@ class SumOver(Repeated):
 
 class ProductOver(Repeated):
     join = sp.Mul
+
+
+def with_plain_indices(node: sp.Expr, taken: Collection[str]) -> sp.Expr:
+    """With a letter for each index that no other symbol has, so that its text reads back as the same formula."""
+    if not node.has(Repeated):
+        return node
+    if not isinstance(node, Repeated):
+        return node.func(*(with_plain_indices(part, taken) for part in node.args))
+    term, index, *ends = node.args
+    names = (letter + "_" * count for count in itertools.count() for letter in "jilm")
+    own = sp.Dummy(next(name for name in names if name not in taken), real=True)
+    return node.func(with_plain_indices(substitute(term, {index: own}), {*taken, own.name}), own, *ends)

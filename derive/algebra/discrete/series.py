@@ -119,6 +119,7 @@ def _require_convergence(parts: TermRatio, cell: Polytope) -> None:
         return
     if margin is None or cell.sign(margin, False) == -1:
         raise DivergenceError(f"the sum over {j.name} diverges")
+    margin = sp.Mul(*(cell.sign(factor) or factor for factor in sp.Mul.make_args(margin)))
     error = DivergenceError(f"the sum over {j.name} is known to converge only where {to_text(margin)} > 0")
     error.margin = margin
     raise error

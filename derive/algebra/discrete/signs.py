@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from ..balls import sign_of
+from ..region import Region
 from ..whole_numbers import binomial, factorial
 from .nodes import Gamma, Hypergeometric, ProductOver, Repeated, besseli, hyp1f1
 from .ratios import is_polynomial
@@ -25,8 +26,8 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
 
     if node.is_number:
         return 1 if node == 0 and not strict else sign_of(node, 1024) or None
-    if found := next((side for side in (1, -1) if cell.implies(side * node, strict)), None):
-        return found
+    if cell.row(node):
+        return next((side for side in (1, -1) if cell.implies(side * node, strict)), None)
     if node.is_Mul and None not in (signs := list(map(sign, node.args))):
         return math.prod(filter(None, signs))
     if isinstance(node, sp.exp | sp.cosh):
@@ -55,7 +56,22 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
     if node.has(Gamma, factorial, binomial, besseli, Hypergeometric, Repeated):
         return None
     region = cell.around
-    return (region.strict_sign(node) if strict else region.sign(node)) or _by_factors(cell, node, strict)
+    own = region.strict_sign(node) if strict else region.sign(node)
+    return own or _by_factors(cell, node, strict) or _by_slack(region, node, strict)
+
+
+def _by_slack(region: Region, node: sp.Expr, strict: bool) -> int | None:
+    """With one symbol written as the margin of a linear fact, as mu = lambda + gap where mu > lambda."""
+    for fact in region.facts if node.is_Add else ():
+        for name in (x for x in sp.ordered(fact.free_symbols & node.free_symbols) if fact.diff(x) == 1):
+            meaning = {name: sp.expand(2 * name - fact)}
+            moved, value = (
+                Region(tuple(sp.expand(p.xreplace(meaning)) for p in region.positive)),
+                node.xreplace(meaning),
+            )
+            if own := moved.strict_sign(value) if strict else moved.sign(value):
+                return own
+    return None
 
 
 def _of_series(node: sp.Expr, above: Any) -> int | None:

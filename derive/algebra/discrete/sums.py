@@ -48,7 +48,9 @@ def _in_one_case(function: Any, parts: list[sp.Expr], cell: Polytope) -> sp.Expr
     """The value of a function that is defined by cases, if the cell can tell them apart."""
     first = parts[0]
     if function in (sp.Min, sp.Max, sp.Abs):
-        best, *others = [first, -first] if function is sp.Abs else parts
+        # A tie goes to the part that holds the innermost symbol, so that min(n, c) changes after n = c.
+        depths = {part: [part.has(name) for name in reversed(cell.wholes)] for part in parts}
+        best, *others = [first, -first] if function is sp.Abs else sorted(parts, key=depths.__getitem__, reverse=True)
         for other in others:
             lead = sp.expand(best - other) * (-1 if function is sp.Min else 1)
             if not (cell.row(lead) or cell.sign(lead, False)):

@@ -1,8 +1,10 @@
 """The quantities that follow from a proved law."""
 
+import contextlib
+import os
+import traceback
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -25,6 +27,7 @@ from ...algebra import (
     vanishes,
     whole,
     whole_part,
+    with_plain_indices,
 )
 from ...errors import NoAnswerError, OtherKindError, remembering_refusals
 from ...laws import (
@@ -37,8 +40,9 @@ from ...laws import (
     prove_in_time,
     prove_passage,
     prove_stationary,
+    rising_rates,
 )
-from ...model import Conditions, Field, Means, Need, Quantity, Setting, fields_of, sites, sizes
+from ...model import Conditions, Field, Means, Need, Quantity, Setting, allowed_region, fields_of, sites, sizes
 from ...telling import Topic
 from ..interface import Solution
 from .balance import complex_balance, detailed_balance
@@ -46,20 +50,31 @@ from .first_order import Z, at_rest, by_characteristics, by_images
 from .guess import Guess, ends
 from .resetting import reset_rates, with_reset
 
+
+@contextlib.contextmanager
+def DBG():
+    try:
+        yield
+    except NoAnswerError as e:
+        if os.environ.get("DBG"):
+            print("DBG", repr(e)[:500], traceback.extract_tb(e.__traceback__)[-1][:3])
+
+
 T = TypeVar("T")
 _MOST_COORDINATES, _MOST_MOVES, _MOST_CONDITIONS = 6, 24, 8
 
 
 def _range(setting: Setting, conditions: Iterable[Any]) -> Polytope:
     """The setting's region, where these conditions hold too."""
-    relations = tuple(Conditions.of(conditions).at(setting.known))
+    relations = tuple(Conditions.of(conditions, rising_rates(setting)).at(setting.known))
     starts = [name for name in setting.model.start_symbols if name not in setting.known]
     wholes = {
         *starts,
         *(part[0] for c in relations if c.is_Relational and (part := whole_part(c)) and part[0].is_Symbol),
     }
     strict = (c.gts - c.lts for c in relations if c.is_Relational and c.rel_op in "<>" and not c.free_symbols <= wholes)
-    region = Region((*(p for p in setting.region.positive if not p.has(TIME)), *strict, TIME))
+    allowed = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
+    region = Region((*(p for p in allowed.positive if not p.has(TIME)), *strict, TIME))
     if (
         sp.false in relations
         or (cell := Polytope.of(Assumptions(region, relations, frozenset(wholes)), starts)) is None
@@ -92,6 +107,7 @@ class ProvedLaw:
     guess: Guess
     law: Candidate
     needs: list[Any]
+    further: list[Any]  # those of the needs that its sums or its sizes added
     is_stationary: bool
 
     def mean(self, observable: sp.Expr, cell: Polytope) -> sp.Expr:
@@ -152,11 +168,11 @@ def proved_law(process: LumpedProcess, is_stationary: bool) -> ProvedLaw:
     ]
     for own in ([*counts, *needs], [*counts, *needs, *large])[: 1 + bool(large)]:
         for guesser in guessers:
-            with suppress(NoAnswerError):
+            with DBG():
                 domain = States(process, _range(setting, own).including(*process.state), condition)
                 for guess in guesser(domain) if domain.cells else ():
                     law, found = _converging(setting, own, partial(_proved, guess, domain, is_stationary))
-                    return ProvedLaw(guess, law, found, is_stationary)
+                    return ProvedLaw(guess, law, found, found[len(counts) + len(needs) :], is_stationary)
     raise OtherKindError(cause)
 
 
@@ -172,10 +188,11 @@ class _Substituted(Solution):
         return self._solved(quantity)
 
     def formula(self, quantity: Quantity) -> Formula:
-        return Formula(self.solved(quantity)[0])
+        value = self.solved(quantity)[0]
+        return Formula(with_plain_indices(value, {*self.model.names, *map(str, value.free_symbols)}))
 
     def conditions(self, quantity: Quantity) -> Conditions:
-        return Conditions.of(self.solved(quantity)[1])
+        return Conditions.of(self.solved(quantity)[1], rising_rates(self.setting))
 
 
 class StationaryLaw(_Substituted):
@@ -187,7 +204,22 @@ class StationaryLaw(_Substituted):
 
     def law(self, quantity: Quantity) -> ProvedLaw:
         asked = tuple(self._observables(quantity).values())
-        return proved_law(lumped(self.setting, asked), self.is_stationary)
+        plain = Setting(self.model, fixed=self.setting.fixed)
+        read = sp.Tuple(*self.model.own_values, *self.known.values()).free_symbols
+        facts = {p for p in self.region.positive if p.free_symbols <= read} - {
+            *allowed_region(self.model, self.known).positive
+        }
+        try:  # one proof for all that the model allows serves most ranges within that
+            found = proved_law(lumped(plain, asked), self.is_stationary)
+            cell = _range(self.setting, _counts(plain))
+            if not facts:
+                return found
+            if all(cell.sign(c.gts - c.lts, len(c.rel_op) == 1) == 1 for c in found.further):
+                return replace(found, needs=[need for need in found.needs if need not in found.further])
+        except NoAnswerError:
+            if not facts:
+                raise
+        return proved_law(lumped(replace(plain, region=Region(tuple(sp.ordered(facts)))), asked), self.is_stationary)
 
     def admit(self, quantity: Quantity) -> None:
         self.law(quantity)

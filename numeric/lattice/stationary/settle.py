@@ -13,6 +13,7 @@ from hopdrift._derive.algebra import Ball, precision, to_text
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, Model
 
+from ...watch import Progress
 from ..chain import Chain, NoBracketError, Space
 from ..functions import Integers
 from .graph import Graph
@@ -115,7 +116,9 @@ def late_laws(
         if len(graph.states) > _FEW_STATES and (law := law_of_graph(graph)):
             yield law, [arb(0)] * len(fields)
             return
+    progress = Progress("the stationary law")
     while True:
+        progress(0)
         complete = space.spread(size)
         window = WindowLaw(space, wants_digits or (complete and patient), sparse)
         law, proof = None, None if complete else proof_for(Shape.of(space.states, projection))
