@@ -26,6 +26,7 @@ from hopdrift._numeric.validation import compare_long_run, standard_quantities, 
 from hopdrift._version import __version__
 
 from .document import Block, Bullets, Cell, Chapter, Code, Document, Figure, Grid, Paragraph, Section, walk
+from .figures.laws import law_figure
 from .figures.standard import convergence_figure, moments_figure
 from .output.folder import check_folder, publish
 from .output.pdf import TexError, build_pdf
@@ -94,6 +95,9 @@ class Draft:
 def _derivation(draft: Draft) -> None:
     topics = derive_topics(draft.model, 2, replace(draft.walls, origin="none"))
     draft.sections += topic_sections(draft.model, topics)
+    times = [time for time in draft.times if time.finite and time.value] or standard_times(draft.model)
+    if figure := law_figure(draft.model, times, [topic.key for topic in topics]):
+        draft.sections.append(Section("The law beside the lattice", (figure,)))
     for block in (block for topic in topics for step in topic.results for block in step_blocks(step)):
         draft.headline.append(replace(block, key=f"result-{block.key}") if isinstance(block, Statement) else block)
     draft.statements += statements(topics)

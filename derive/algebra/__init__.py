@@ -1,6 +1,17 @@
 """Exact and rigorous mathematics: normal forms, signs, balls, integrals and limits. It knows nothing of models."""
 
-from .balls import Ball, bits_for, enclose, integer_power, nonnegative_root, precision, rational, sign_of, tighten
+from .balls import (
+    Ball,
+    bits_for,
+    enclose,
+    integer_power,
+    nonnegative_root,
+    parts_without,
+    precision,
+    rational,
+    sign_of,
+    tighten,
+)
 from .calculus import (
     COUNT,
     Basis,
@@ -37,7 +48,7 @@ from .discrete.signs import degree_in
 from .discrete.sums import resolved, total
 from .exact_field import Element, UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute, through_exp
-from .functions import FUNCTIONS, GENTLE, function_of, is_bounded, is_smooth
+from .functions import FUNCTIONS, GENTLE, MOST_TERMS, function_of, is_bounded, is_smooth
 from .inequalities import (
     Assumptions,
     HalfSpace,

@@ -1,7 +1,7 @@
 """What users write: expressions, names, numbers and TOML, within the limits on input; and notation for display."""
 
 from .bounded_arithmetic import checked_sum, digits, evaluated
-from .conditions import Joined, disjoint_cases
+from .conditions import Joined, as_joined, disjoint_cases
 from .decoding import decoded
 from .exact_numbers import Number, exact, fraction, integer
 from .expansion import check_expansion, collapsed

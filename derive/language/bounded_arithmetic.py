@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import absolute, binomial, erfc
+from ..algebra import Repeated, absolute, binomial, erfc, substitute
 from . import input_limits
 
 _LIMITED = (sp.erf, erfc, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)  # in the size of a constant argument
@@ -80,6 +80,8 @@ def evaluated(expression: Any, point: Mapping[sp.Symbol, sp.Expr]) -> Any:
     """An expression or a condition with values for its symbols, within the limits that hold for typed numbers."""
     if not expression.args:
         return point.get(expression, expression)
+    if isinstance(expression, Repeated):
+        return substitute(expression, point)
     return rebuilt(expression, [evaluated(argument, point) for argument in expression.args])
 
 

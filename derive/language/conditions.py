@@ -26,6 +26,12 @@ def as_sympy(condition: Any) -> Any:
     return condition
 
 
+def as_joined(condition: Any) -> Any:
+    if isinstance(condition := sp.to_nnf(condition, simplify=False), sp.And | sp.Or):
+        return Joined(condition.func is sp.And, list(map(as_joined, sp.ordered(condition.args))))
+    return condition
+
+
 def disjoint_cases(condition: Any) -> list[list[Any]]:
     """Lists of comparisons, of which exactly one holds where the condition does: `A or B` is A, or not A and B."""
     if not isinstance(condition, Joined):

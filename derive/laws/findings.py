@@ -62,8 +62,7 @@ def require_all(solved: str, checks: Iterable[Callable[[], object]]) -> None:
         except NoAnswerError as error:
             errors.append(error)
     if errors:
-        is_one = len(errors) == 1 and isinstance(errors[0], DivergenceError)
-        found = errors[0] if is_one else NoAnswerError()
+        found = next((error for error in errors if isinstance(error, DivergenceError)), NoAnswerError())
         found.args = (f"it solves {solved}, but {'; and '.join(map(str, errors))}",)
         raise found
 

@@ -1,16 +1,18 @@
 """A process read from the keys of a model file, and checked when it is built."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import sympy as sp
 
-from ..algebra import TIME, assignments, symbol, to_text
+from ..algebra import TIME, Indicator, assignments, symbol, to_text
 from ..errors import InputError, located, one_of, quoted
 from ..language import (
     Joined,
     Names,
     Number,
+    as_joined,
     check_expansion,
     checked_name,
     collapsed,
@@ -178,10 +180,11 @@ class Model(Process):
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
                 cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
-        jumps = [Jump(name, moves, rate, tuple(guards), number, span=span) for guards in cases]
+            written = [Jump(name, moves, rate, tuple(guards), number, span=span) for guards in cases]
+            jumps = [own for jump in written for own in _with_guards(jump)]
         if span and span.high != sp.oo and not span.symbols:
             return [member for family in jumps for member in members(family, {})]
-        return jumps if any(move != 0 for move in moves) else []
+        return [jump for jump in jumps if any(move != 0 for move in jump.moves)]
 
     def _read_span(self, given: object, names: Names[sp.Expr]) -> Span:
         index, equals, ends = fields.text(given).partition("=")
@@ -265,6 +268,24 @@ def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
         layer = [argument for node in layer for argument in node.args]
     check_expansion(expression)
     return expression
+
+
+def _with_guards(jump: Jump) -> list[Jump]:
+    """An indicator in a rate or a target is a guard by another name: the jump is split into its cases."""
+    parts = sp.Tuple(jump.rate, *jump.moves, *jump.guards)
+    found = (one for one in sp.ordered(parts.atoms(Indicator)) if not one.args[0].has(Indicator))
+    if (first := next(found, None)) is None:
+        return [jump]
+    if not first.free_symbols <= parts.free_symbols:
+        raise InputError("an indicator here cannot hold the index of a sum. Let the ends of the sum say it")
+    jumps = []
+    for value, condition in ((sp.S.One, first.args[0]), (sp.S.Zero, sp.Not(first.args[0]))):
+        if (own := jump.at({first: value})).rate != 0 and sp.false not in own.guards:
+            kept = [guard for guard in own.guards if guard is not sp.true]
+            cases = (replace(own, guards=(*kept, *more)) for more in disjoint_cases(as_joined(condition)))
+            jumps += [one for case in cases for one in _with_guards(case)]
+        input_limits.at_most(input_limits.JUMPS, len(jumps), "the number of cases of its indicators")
+    return jumps
 
 
 def _with_time(names: Names[sp.Expr]) -> Names[sp.Expr]:

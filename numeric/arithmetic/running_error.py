@@ -5,11 +5,20 @@ Exported functions hold a copy of this module, so it may use only mpmath, the st
 
 import math
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeGuard
 
 import mpmath
 
-from hopdrift._derive.algebra import GENTLE, characteristic, is_inner_factor, newton_equations, weight_equations
+from hopdrift._derive.algebra import (
+    GENTLE,
+    MOST_TERMS,
+    characteristic,
+    is_inner_factor,
+    newton_equations,
+    weight_equations,
+)
 
 GUARD_BITS = 24
 MOST_EXTRA_BITS = 1 << 17
@@ -57,6 +66,67 @@ class _Given(Tracked):
     def __init__(self, context: Any, top: int, bottom: int) -> None:
         super().__init__(context.mpf(top) / bottom)
         self.ratio = top, bottom
+
+    def __add__(self, other: Tracked) -> Tracked:
+        if _is_whole(self) and _is_whole(other):
+            return _Given(self.value.context, self.ratio[0] + other.ratio[0], 1)
+        return super().__add__(other)
+
+    def __mul__(self, other: Tracked) -> Tracked:
+        if _is_whole(self) and _is_whole(other):
+            return _Given(self.value.context, self.ratio[0] * other.ratio[0], 1)
+        return super().__mul__(other)
+
+
+def _is_whole(x: Tracked) -> TypeGuard[_Given]:
+    """Such numbers stay exact under sums and products, as an index must."""
+    return isinstance(x, _Given) and x.ratio[1] == 1 and abs(x.ratio[0]) < 2**62
+
+
+def _at_least(context: Any, a: Tracked, b: Tracked) -> Tracked:
+    if isinstance(a, _Given) and isinstance(b, _Given):
+        return _Given(context, int(a.ratio[0] * b.ratio[1] >= b.ratio[0] * a.ratio[1]), 1)
+    a.require((gap := a + b * _Given(context, -1, 1)).good_bits > 4)
+    return _Given(context, int(gap.value >= 0), 1)
+
+
+def _special(context: Any, function: Callable[..., Any], *given: Tracked) -> Tracked:
+    """Its error is what moving each argument by its own error does."""
+    values, errors = [x.value for x in given], []
+    try:
+        value = function(*values)
+        with context.workprec(context.prec + 32):
+            for i, x in ((i, x) for i, x in enumerate(given) if x.error != -math.inf and not _is_whole(x)):
+                moved = function(*values[:i], x.value + context.ldexp(1, int(x.error)), *values[i + 1 :])
+                errors.append(context.mag(moved - value) + 2)
+    except (ValueError, ZeroDivisionError, context.NoConvergence):
+        raise FloatingPointError("a special function has no value here") from None
+    Tracked.require(context.isfinite(value) and not context.im(value))
+    return Tracked(context.re(value), *errors)
+
+
+def _repeated(context: Any, is_sum: bool, term: Callable[[Tracked], Tracked], first: Tracked, last: Any) -> Tracked:
+    """A sum or a product. In place of a last index, a series has a bound on its tail."""
+    total: Tracked = _Given(context, int(not is_sum), 1)
+    low, tail = _count(context, first), last if callable(last) else None
+    for index in range(low, low + MOST_TERMS + 1):
+        if tail is None and index > _count(context, last):
+            return total
+        with suppress(ArithmeticError):  # the bound has no value yet
+            if tail and (index - low) % 8 == 0 and (rest := tail(_Given(context, index, 1))).size <= total.error:
+                return Tracked(total.value, total.error, rest.size)
+        value = term(_Given(context, index, 1))
+        total = _joined(total, value) if is_sum else total * value
+    raise ArithmeticError(f"a sum diverges, or needs more than {MOST_TERMS:,} terms")
+
+
+def _joined(total: Tracked, term: Tracked) -> Tracked:
+    """The errors of many terms add up. Doubling at each term, as `+` does, would lose a bit for each."""
+    found = Tracked(total.value + term.value)
+    parts = (total.error, term.error, found.error)
+    if (largest := max(parts)) != -math.inf:
+        found.error = largest + math.log2(sum(2.0 ** float(part - largest) for part in parts))
+    return found
 
 
 def _floor(context: Any, top: Tracked, bottom: Tracked) -> Tracked:
@@ -181,6 +251,15 @@ def arithmetic(context: Any) -> dict[str, Any]:
         x.require(x.error < 0)
         return Tracked(function(x.value), context.mag(context.cosh(x.value)) + x.error + 1)
 
+    def power(base: Tracked, exponent: Tracked) -> Tracked:
+        if not _is_whole(exponent) or base.value > 0:
+            return exp(exponent * log(base))
+        if (count := exponent.ratio[0]) <= 0:
+            return 1 / power(base, _Given(context, -count, 1)) if count else _Given(context, 1, 1)
+        half = power(base, _Given(context, count // 2, 1))
+        return half * half * base if count % 2 else half * half
+
+    specials = {"Gamma": context.gamma, "besseli": context.besseli, "hyp1f1": context.hyp1f1, "hyp2f1": context.hyp2f1}
     slow: dict[str, Any] = {name: getattr(context, name) for name in GENTLE} | {"Abs": abs, "Min": min, "Max": max}
     return {
         **{name: gentle(function) for name, function in slow.items()},
@@ -189,7 +268,11 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "factorial": lambda count: _Given(context, math.factorial(_count(context, count)), 1),
         "binomial": lambda top, count: _binomial(context, top, _count(context, count)),
         "pi": lambda: Tracked(+context.pi),
-        "power": lambda base, exponent: exp(exponent * log(base)),
+        "power": power,
+        **{name: partial(_special, context, function) for name, function in specials.items()},
+        "at_least": partial(_at_least, context),
+        "SumOver": partial(_repeated, context, True),
+        "ProductOver": partial(_repeated, context, False),
         "sqrt": sqrt,
         "exp": exp,
         "log": log,

@@ -9,7 +9,16 @@ from dataclasses import replace
 from itertools import compress, product
 from textwrap import indent
 
-from hopdrift._derive.algebra import ARITHMETIC, GENTLE, TIME, Formula, compile_formulas, portable_source, to_text
+from hopdrift._derive.algebra import (
+    ARITHMETIC,
+    GENTLE,
+    MOST_TERMS,
+    TIME,
+    Formula,
+    compile_formulas,
+    portable_source,
+    to_text,
+)
 from hopdrift._derive.errors import InputError, NoAnswerError, quoted
 from hopdrift._derive.language import folded
 from hopdrift._derive.model import Model, Quantity, Setting, Walls, guards_as_walls
@@ -101,7 +110,7 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, the
         checks = f"(_needs_{index}, {list(needs.values())!a}), _totals_{index}, _drifts_{index}"
         table += f"    ({fixed}, {checks}, {{{', '.join(branches)}}}),\n"
     runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
-    runtime = re.sub(r"from hopdrift.*\n", lambda _: f"\n{GENTLE = }\n{portable_source()}\n", runtime)
+    runtime = re.sub(r"from hopdrift.*\n", lambda _: f"\n{GENTLE = }\n{MOST_TERMS = }\n{portable_source()}\n", runtime)
     reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
     reserved |= {"totals", "drifts", "branches"}
     if checked_function_name(name) in reserved:

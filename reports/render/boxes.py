@@ -113,6 +113,9 @@ class _BoxReader:
         if token == r"\left":
             opening, inner, _, closing = self._take(), self.row(r"\right"), self._take(), self._take()
             return TexBox("fence", self._since(first), inner.width + 1.8, (inner,), (opening, closing))
+        if token == r"\binom":
+            width = max(self._atom().width, self._atom().width) + 1.5
+            return TexBox("word", self._since(first), width)
         if token in (r"\frac", r"\dfrac", r"\tfrac"):
             parts = (self._atom(), self._atom())
             return TexBox("fraction", self._since(first), max(part.width for part in parts) + 0.3, parts)

@@ -15,7 +15,19 @@ _BIG_BRACKET_WIDTH = 0.65
 _SPACES = frozenset([r"\,", r"\;", r"\:", r"\quad", r"\qquad"])
 _OPENING = frozenset(["(", "[", r"\langle", r"\{"])
 _CLOSING = frozenset([")", "]", r"\rangle", r"\}"])
-_PREFIXES = (r"\operatorname", r"\exp", r"\ln", r"\min", r"\max", r"\int", r"\sum", r"\lim", r"\partial", r"\frac{\p")
+_PREFIXES = (
+    r"\operatorname",
+    r"\exp",
+    r"\ln",
+    r"\min",
+    r"\max",
+    r"\int",
+    r"\sum",
+    r"\prod",
+    r"\lim",
+    r"\partial",
+    r"\frac{\p",
+)
 _DIFFERENTIAL = re.compile(r"\{(\\partial(?:\^\{\d+\})?|d(?=[^ _^}]))")
 
 

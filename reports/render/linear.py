@@ -17,7 +17,7 @@ class _LinePrinter(NotationPrinter, TextPrinter):
         item = unwrapped(item)
         # SymPy takes the notation classes for functions and r0+ for a plain name, and would bracket neither.
         odd_name = isinstance(item, sp.Symbol) and not item.name.isidentifier() and level >= PRECEDENCE["Pow"]
-        if is_sum(item) or isinstance(item, Factors | Ratio) or odd_name:
+        if level and (is_sum(item) or isinstance(item, Factors | Ratio) or odd_name):
             return f"({self._print(item)})"
         return str(super().parenthesize(item, level, strict))
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from hopdrift._derive.algebra import FUNCTIONS, Indicator, Label, to_text
+from hopdrift._derive.algebra import FUNCTIONS, Indicator, Label, Repeated, SumOver, factorial, to_text
 from hopdrift._derive.language import (
     Average,
     Factors,
@@ -27,10 +27,10 @@ from hopdrift._derive.language import (
 from .boxes import tex_width
 from .terms import NotationPrinter, chained, is_sum, split_sign, unwrapped
 
-_TALL = re.compile(r"\\(d?frac|int|iint|iiint|sum|prod|lim|begin|left|sqrt)(?![a-z])")
+_TALL = re.compile(r"\\(d?frac|binom|int|iint|iiint|sum|prod|lim|begin|left|sqrt)(?![a-z])")
 _WORD = re.compile(r"\\(mathrm|text)\{")
 _WIDEST_EXPONENT = 9.0  # em, at full size
-_OPERATORS = (sp.Integral, sp.Sum, sp.Product, sp.Limit)
+_OPERATORS = (sp.Integral, sp.Sum, sp.Product, sp.Limit, Repeated)
 _FUNCTIONS = {"DiracDelta": r"\delta", "Heaviside": r"\theta"}
 _FUNCTIONS |= {name: function.tex for name, function in FUNCTIONS.items() if function.tex}
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
@@ -63,7 +63,7 @@ def _follows_fraction(factor: Any) -> bool:
     factor = _unmarked(factor)
     base = factor.base if isinstance(factor, sp.Pow) else factor
     return isinstance(base, (sp.Function, Indicator, sp.Derivative, *_OPERATORS)) and not (
-        is_sum(base) or isinstance(base, Root | Factors)
+        is_sum(base) or isinstance(base, Root | Factors | factorial)
     )
 
 
@@ -183,7 +183,6 @@ class _Printer(NotationPrinter, LatexPrinter):  # type: ignore[misc]
         return _FUNCTIONS.get(name, head) + bracketed(self._list(call.args))
 
     _print_log = _print_Min = _print_Max = _print_Mod = _print_floor = _print_Function
-    _print_factorial = _print_binomial = _print_Function
 
     def _print_DiracDelta(self, delta: Any) -> str:
         return self._print_Function(delta) if len(delta.args) == 1 else str(super()._print_DiracDelta(delta))
@@ -238,6 +237,28 @@ class _Printer(NotationPrinter, LatexPrinter):  # type: ignore[misc]
             for index, low, high in reversed(total.limits)
         ]
         return " ".join([*signs, self._factor(total.function)])
+
+    def _print_SumOver(self, node: Any) -> str:
+        term, index, low, high = node.parts
+        sign = r"\sum" if node.func is SumOver else r"\prod"
+        return f"{sign}_{{{self._script(index)}={self._script(low)}}}^{{{self._script(high)}}} {self._factor(term)}"
+
+    _print_ProductOver = _print_SumOver
+
+    def _print_besseli(self, call: Any) -> str:
+        return f"I_{{{self._script(call.args[0])}}}{bracketed(self._print(call.args[1]))}"
+
+    def _print_Hypergeometric(self, call: Any) -> str:
+        *upper, lower, x = map(self._print, call.args)
+        return _FUNCTIONS[type(call).__name__] + bracketed(f"{', '.join(upper)}; {lower}; {x}")
+
+    _print_hyp1f1 = _print_hyp2f1 = _print_Hypergeometric
+
+    def _print_factorial(self, call: Any) -> str:
+        return f"{self._base(call.args[0])}!"
+
+    def _print_binomial(self, call: Any) -> str:
+        return rf"\binom{{{self._print(call.args[0])}}}{{{self._print(call.args[1])}}}"
 
     def _print_Limit(self, limit: Any) -> str:
         function, variable, point, direction = limit.args

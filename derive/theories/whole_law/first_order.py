@@ -58,7 +58,9 @@ class PowerProduct:
 
     @property
     def value(self) -> sp.Expr:
-        return sp.exp(self.rate * (Z - 1)) * sp.Mul(*((1 - m * (Z - 1)) ** p for m, p in self.powers.items()))
+        return sp.exp(self.rate * (Z - 1)) * sp.Mul(
+            *((1 + sp.factor(m) * (1 - Z)) ** p for m, p in self.powers.items())
+        )
 
     def coefficient(self, k: sp.Expr, cell: Polytope) -> sp.Expr:
         """Of z**k, for k >= 0. Each factor has a binomial or an exponential series, and their product a convolution."""
@@ -162,7 +164,9 @@ def _switching(
     terms = []
     for i, phase in enumerate(phases):
         upper, share = (first + 1, first) if i == on else (first, both - first)
-        moment = sp.factor(share) * scale**n * Gamma(upper + n) / Gamma(upper) / Gamma(both + 1 + n)
+        moment = (
+            sp.factor(share / both) * scale**n * Gamma(upper + n) / Gamma(upper) * Gamma(both + 1) / Gamma(both + 1 + n)
+        )
         terms.append(_in_phase(phase) * moment / factorial(n) * hyp1f1(upper + n, both + 1 + n, -scale))
     yield Guess("its factorial moments", sp.Add(*terms), "confluent hypergeometric")
 
@@ -177,7 +181,7 @@ def by_characteristics(domain: States) -> Iterator[Guess]:
             return
         # In w the flow is dw/dt = growth w + bend w**2, so that w becomes w E/(1 - K w).
         (bend,), growth = flow[0], sp.factor(flow[0][0] + flow[1])
-        e = sp.exp(growth * TIME)
+        e = sp.Dummy(positive=True) if growth != 0 else sp.S.One
         k = bend * (TIME if growth == 0 else (e - 1) / growth)
         rest = PowerProduct.with_slope(-a / b) if b != 0 else PowerProduct()
         rate = sp.cancel(a / (Z - 1)) * TIME if b == 0 else rest.rate * (1 - e)
@@ -186,8 +190,9 @@ def by_characteristics(domain: States) -> Iterator[Guess]:
         found = PowerProduct(rate).times(k - e, start).times(k, -start)
         for m, power in rest.powers.items():
             found = (found if m == sp.oo else found.times(m, power).times(k + m * e, -power)).times(k, power)
-        law = Indicator(n >= 0) * found.coefficient(n, domain.base)
-        yield Guess("its generating function", law, generating=sp.Lambda(Z, found.value))
+        parts = sp.Tuple(Indicator(n >= 0) * found.coefficient(n, domain.base), found.value)
+        law, function = substitute(parts, {e: sp.exp(growth * TIME)} if growth != 0 else {})
+        yield Guess("its generating function", law, generating=sp.Lambda(Z, function))
 
 
 def by_images(domain: States) -> Iterator[Guess]:

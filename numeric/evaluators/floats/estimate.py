@@ -33,6 +33,8 @@ class Estimate(np.lib.mixins.NDArrayOperatorsMixin):
             for factor in operands:
                 unsure = np.isinf(result) & (abs(value_of(factor)) < error_of(factor))
                 result = np.where(unsure, np.nan, result)
+        if ufunc in (special.gamma, special.iv):
+            return Estimate(result, _special_error(ufunc, result, values, list(map(error_of, operands))))
         rule = _binary_error if len(values) == 2 else _unary_error
         return Estimate(result, rule(ufunc, abs(result), *values, *map(error_of, operands)))
 
@@ -68,6 +70,17 @@ def _binary_error(ufunc: Any, size: Any, x: Any, y: Any, dx: Any, dy: Any) -> An
         from_exponent = np.where(dy == 0, 0.0, size * abs(np.log(abs(x))) * dy)
         return np.where(dx == 0, 0.0, slope * dx) + from_exponent + 2 * ROUNDING * size + UNDERFLOW
     return np.maximum(dx, dy)  # minimum and maximum
+
+
+def _special_error(ufunc: Any, result: Any, values: list[Any], errors: list[Any]) -> Any:
+    """SciPy's own grows with the exponent of the result. Each argument's is carried by a difference quotient."""
+    total = ROUNDING * abs(result) * (32 + 4 * abs(np.log(abs(result) + UNDERFLOW))) + SMALLEST_NORMAL / 16
+    for i, (x, dx) in enumerate(zip(values, errors, strict=True)):
+        step = np.maximum(dx, 1e-9 * abs(x))
+        total = total + np.where(
+            dx == 0, 0.0, 2 * dx / step * abs(ufunc(*values[:i], x + step, *values[i + 1 :]) - result)
+        )
+    return np.where(result == 0, np.where(values[-1] == 0, 0.0, np.inf), total)  # a large factor may undo an underflow
 
 
 def _underflow(size: Any, x: Any, y: Any) -> Any:

@@ -3,14 +3,26 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from textwrap import indent
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from hopdrift._derive.algebra import Formula, bits_for, function_of, site_weight, to_text
+from hopdrift._derive.algebra import (
+    Formula,
+    Indicator,
+    Repeated,
+    SumOver,
+    bits_for,
+    function_of,
+    parts_without,
+    site_weight,
+    to_text,
+)
 from hopdrift._derive.errors import NoAnswerError
 
 from ...arithmetic import certify, exact_value
+from . import series
 
 
 def call(name: str, *arguments: sp.Expr | int) -> sp.Expr:
@@ -27,7 +39,9 @@ def function_source(name: str, inputs: Sequence[sp.Symbol], result: sp.Expr | sp
     writer = _NumpyWriter({symbol: f"x{index}" for index, symbol in enumerate(inputs)}, tracked)
     arguments = ", ".join(writer.names.values())
     returned = f"[{', '.join(map(writer.name_of, result))}]" if isinstance(result, sp.Tuple) else writer.name_of(result)
-    body = "".join(f"    {target} = {source}\n" for source, target in writer.lines.items())
+    body = indent("".join(writer.terms), "    ") + "".join(
+        f"    {target} = {source}\n" for source, target in writer.lines.items()
+    )
     return f"def {name}({arguments}):\n{body}    return {returned}\n"
 
 
@@ -35,6 +49,7 @@ class _NumpyWriter:
     def __init__(self, names: dict[sp.Expr, str], tracked: bool) -> None:
         self.names, self.tracked = names, tracked
         self.lines: dict[str, str] = {}
+        self.terms: list[str] = []  # the functions that its sums and products call
 
     def name_of(self, node: sp.Expr) -> str:
         if node not in self.names:
@@ -53,6 +68,12 @@ class _NumpyWriter:
         exact = node.is_Rational and sp.Rational(value) == node
         return self._line(f"rounded({value!r})") if self.tracked and not exact else f"({value!r})"
 
+    def _along(self, term: sp.Expr, index: sp.Symbol) -> str:
+        """The term as a function of the index."""
+        outer, name = parts_without(term, index), f"term{len(self.terms)}"
+        self.terms.append(function_source(name, [index, *outer], term, self.tracked))
+        return f"lambda index: {name}({', '.join(['index', *map(self.name_of, outer)])})"
+
     def _operation(self, node: sp.Expr) -> str:
         if node.is_Add:
             return " + ".join(map(self.name_of, node.args))
@@ -67,8 +88,13 @@ class _NumpyWriter:
             return (
                 f"{self.name_of(base)} {'* ' + self.name_of(base) if exponent == 2 else '** ' + self.name_of(exponent)}"
             )
-        kind = type(node).__name__
-        if isinstance(node, AppliedUndef | site_weight):
+        if isinstance(node, Indicator):
+            return self.name_of(node.in_steps())
+        if isinstance(node, Repeated):
+            term, index, first, last = node.parts
+            end = self._along(node.tail(), index) if last == sp.oo else self.name_of(last)
+            return f"repeated({node.func is SumOver}, {self._along(term, index)}, {self.name_of(first)}, {end})"
+        if (kind := type(node).__name__) in vars(series) or isinstance(node, AppliedUndef | site_weight):
             return f"{kind}({', '.join(map(self.name_of, node.args))})"
         if not (function := function_of(node)) or not function.ufunc:
             raise NoAnswerError(f"{to_text(node)} has no numerical value")

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from hopdrift._derive.algebra import Mod, floor, function_of, precision, to_text
+from hopdrift._derive.algebra import Mod, Repeated, floor, function_of, precision, substitute, to_text
 from hopdrift._derive.errors import NoAnswerError, quoted
 
 from .arrays import SMALLEST_FLOAT
@@ -53,7 +53,7 @@ class ScalarFunction:
             return float(ball) or (0.0 if ball.is_zero() else _signed(0.0, bool(ball > 0)))
         try:
             values = dict(zip(self._variables, map(sp.Integer, point), strict=True))
-            return constant_value(self._expression.xreplace(values))
+            return constant_value(substitute(self._expression, values))
         except ValueError:  # min or max of something that is not real
             return math.nan
 
@@ -106,6 +106,8 @@ def _compile(node: sp.Expr, variables: Sequence[sp.Symbol]) -> Evaluator:
     if node.is_Rational:
         number = fmpq(int(node.p), int(node.q))
         return lambda _: number
+    if isinstance(node, Repeated):  # its index is no variable, and NaN hands it to SymPy
+        return lambda _: arb.nan()
     parts = [_compile(argument, variables) for argument in node.args if isinstance(argument, sp.Expr)]
     operation = _operation(node)
     if len(parts) == 2:  # the usual case, in half the time
@@ -124,8 +126,8 @@ def _operation(node: sp.Expr) -> Callable[..., Any]:
         return lambda *terms: (
             of_fractions(terms) if all(isinstance(x, fmpq) for x in terms) else reduce(of_balls, map(arb, terms))
         )
-    if (function := function_of(node)) and function.shape == "smooth":
-        return lambda argument: function.ball(arb(argument))
+    if (function := function_of(node)) and function.shape in ("smooth", "special"):
+        return lambda *arguments: function.ball(*map(arb, arguments))
     others: dict[Any, Callable[..., Any]] = {
         sp.Pow: _power,
         sp.Abs: abs,
