@@ -218,7 +218,7 @@ class Meaning:
         bound |= {name for call in claim.calls for name in claim.model.state if call.has(name)}
         bases = {n.args[0] for n in nodes if not n.is_Pow or (n.exp.is_Rational and not n.exp.is_Integer)}
         plain = (base for base in bases if not base.has(Pending, *bound))
-        return sorted((substitute(base, self.values) for base in plain), key=sp.default_sort_key)
+        return [substitute(base, self.values) for base in sp.ordered(plain)]
 
     def obligations(self) -> Iterator[Obligation]:
         claim = self.claim

@@ -73,7 +73,7 @@ def prove_passage(
         lambda: moving.edges,
         *([] if counted is None else [reaches_goal]),
     ]
-    if not moving.is_finite:
+    if not moving.is_confined:
         checks += [moving.require_no_explosion, is_least if counted is None else falls_off]
     require_all("the backward equation", checks)
 
@@ -86,6 +86,8 @@ def _tends_to_zero(value: sp.Expr, cell: Polytope, state: tuple[sp.Symbol, ...])
     ((x, side),) = far
     parts = (TermRatio.of(term, x) for term in products(value, x))
     return all(
-        not (p.upper or p.lower or p.others) and cell.sign(p.scale) == cell.sign(side * (1 - p.scale)) == 1
+        p.is_exact
+        and not (p.upper or p.lower or p.others)
+        and cell.sign(p.scale) == cell.sign(side * (1 - p.scale)) == 1
         for p in parts
     )

@@ -61,7 +61,7 @@ def prove_generating_function(
         require_equal(what, lambda cell: (resolved(right, cell), resolved(given, cell)), outer, (), lambda: False)  # noqa: B023
 
     def is_continued() -> None:
-        if not late and (states.is_finite or all(m.is_step and not m.rate.has(*state) for m in process.moves)):
+        if not late and (states.is_confined or all(m.is_step and not m.rate.has(*state) for m in process.moves)):
             return  # the mean is finite for every base
         if not all(cell.is_bounded(x, state) for cell in states.cells for x in state):
             raise NoAnswerError("uniqueness is open: a variable has no lower bound")

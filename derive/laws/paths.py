@@ -54,6 +54,14 @@ class States:
         state = self.process.state
         return all(cell.is_bounded(side * x, state) for cell in self.cells for x in state for side in (1, -1))
 
+    @cached_property
+    def is_confined(self) -> bool:
+        """Whether only finitely many are reached from any one: no jump leads the way in which they have no end."""
+        state, moves = self.process.state, self.process.moves
+        ways = product(enumerate(state), (1, -1))
+        open_ = [(i, side) for (i, x), side in ways if not all(c.is_bounded(-side * x, state) for c in self.cells)]
+        return all(move.step[i].is_Integer and side * move.step[i] <= 0 for i, side in open_ for move in moves)
+
     def is_closed(self, exits: Any = sp.false) -> bool:
         """Whether every jump from them lands among them, or where `exits` holds."""
         beyond = sp.Not(sp.Or(self.condition, exits))
@@ -140,7 +148,7 @@ class States:
             return self.degree(move.flow()) + max(sizes, default=0)
 
         state = self.process.state
-        return [] if self.is_finite or self.process.is_discrete else [m for m in self.process.moves if degree(m) > 1]
+        return [] if self.is_confined or self.process.is_discrete else [m for m in self.process.moves if degree(m) > 1]
 
     def require_no_explosion(self) -> None:
         """By Foster and Lyapunov's criterion: some weighted distance is raised at a rate that it bounds."""

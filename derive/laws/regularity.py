@@ -124,7 +124,7 @@ def require_analytic_in_time(formula: sp.Expr, states: States) -> None:
     process = states.process
     if process.is_discrete:
         return
-    for move in () if states.is_finite else process.moves:
+    for move in () if states.is_confined else process.moves:
         is_curved = move.jump.span and any(n.diff(move.jump.span.index, 2) != 0 for n in move.step)
         if (
             is_curved

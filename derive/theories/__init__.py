@@ -8,6 +8,7 @@ from .closed_forms import (
     formula_in_time,
     general_conditions,
     general_form,
+    has_plain_formula,
     is_chain,
     late_value,
     settled,

@@ -26,7 +26,7 @@ def _candidates(setting: Setting, late: bool, need: Need) -> list[Theory]:
     return found
 
 
-def solutions(setting: Setting, quantity: Quantity) -> Iterator[Solution]:
+def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> Iterator[Solution]:
     """Those that match, in order. If none does, the nearest refusal is raised.
 
     An exact theory is asked first about the variables that the quantity depends on. An approximation is asked about
@@ -34,7 +34,7 @@ def solutions(setting: Setting, quantity: Quantity) -> Iterator[Solution]:
     """
     if quantity.need is Need.DENSITY and sp.Tuple(*quantity.arguments[1:]).has(*setting.model.state):
         raise InputError("the second argument of density is a value, and cannot hold a variable")
-    theories = _candidates(setting, quantity.late, quantity.need)
+    theories = [one for one in _candidates(setting, quantity.late, quantity.need) if guessing or one not in GUESSES]
     views = dict.fromkeys([setting.reduced_to(sp.Tuple(*quantity.arguments)), setting])
     asked = [(theory, view) for view in views for theory in theories]
     if not (quantity.late or setting.theory == EXACT):

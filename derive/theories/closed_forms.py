@@ -22,10 +22,10 @@ def _formula(solution: Solution, quantity: Quantity) -> Formula:
 
 
 @remembering_refusals(256)
-def deriving(setting: Setting, quantity: Quantity) -> Solution:
+def deriving(setting: Setting, quantity: Quantity, guessing: bool = True) -> Solution:
     """The solution whose formula stands for the quantity. At t = inf all are exact, so the next may serve as well."""
-    first = answering(setting, quantity)
-    for solution in solutions(setting, quantity) if quantity.late and quantity.arguments else ():
+    first = answering(setting, quantity) if guessing else next(solutions(setting, quantity, guessing))
+    for solution in solutions(setting, quantity, guessing) if quantity.late and quantity.arguments else ():
         with suppress(NoAnswerError):
             fixes = solution.shaping(quantity) - setting.known.keys()  # more than the first would
             if (solution is first or not fixes) and (solution.theory in LAST_RESORTS or _formula(solution, quantity)):
@@ -36,11 +36,20 @@ def deriving(setting: Setting, quantity: Quantity) -> Solution:
 def evaluation_of(setting: Setting, quantity: Quantity) -> tuple[Solution, Evaluation] | None:
     """A way to the digits of a quantity that has no formula."""
     with suppress(NoAnswerError):
-        for solution in solutions(setting, quantity) if quantity.late else [answering(setting, quantity)]:
+        for solution in (
+            solutions(setting, quantity, guessing=False) if quantity.late else [answering(setting, quantity)]
+        ):
             with suppress(NoAnswerError):
                 if found := solution.evaluation(quantity.at(setting.known)):
                     return solution, found
     return None
+
+
+def has_plain_formula(setting: Setting, quantity: Quantity) -> bool:
+    """Whether there is one without a guess. If not, a theory's `evaluation` is the quicker way to digits."""
+    with suppress(NoAnswerError):
+        return bool(_formula(deriving(setting, quantity, guessing=False), quantity))
+    return False
 
 
 def _joined(setting: Setting, quantity: Quantity) -> Formula:

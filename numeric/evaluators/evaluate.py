@@ -31,6 +31,7 @@ from hopdrift._derive.theories import (
     closed_form,
     evaluation_of,
     formula_in_time,
+    has_plain_formula,
     has_theory,
     theory_name,
 )
@@ -59,13 +60,17 @@ _ErrorKind = Literal["bound", "estimate"]
 
 @remembering_refusals(256)  # a partial table asks again for each time
 def _evaluator(setting: Setting, quantity: Quantity, method: str) -> tuple[_Evaluator, _ErrorKind]:
+    found = None
+    if method == "certified" and quantity.late and not has_plain_formula(setting, quantity):
+        found = evaluation_of(setting, quantity)
     try:
-        formula = formula_in_time(setting, quantity)
+        formula = Formula(sp.nan) if found else formula_in_time(setting, quantity)
     except NoAnswerError:
         if (found := evaluation_of(setting, quantity)) is None:
             raise
         if method != "certified":
             raise NoAnswerError(f"{quantity.text} has no formula, so only the certified method evaluates it") from None
+    if found:
         solution, values = found
         return lambda at, digits: list(map(partial(_enclosed, digits), at, values(at, digits))), solution.error_kind
     if method == "certified":

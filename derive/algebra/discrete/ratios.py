@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from ..formula import substitute
+from ..formula import absolute, substitute
 from ..whole_numbers import binomial, factorial
 from .nodes import Gamma, ProductOver
 
@@ -25,6 +25,7 @@ class TermRatio:
     upper: list[sp.Expr] = field(default_factory=list)
     lower: list[sp.Expr] = field(default_factory=list)
     others: list[sp.Expr] = field(default_factory=list)
+    is_exact: bool = True  # false: a polynomial has no linear factors, and the offsets only bound the ratio's size
 
     @classmethod
     def of(cls, term: sp.Expr, index: sp.Symbol) -> "TermRatio":
@@ -46,11 +47,24 @@ class TermRatio:
 
     def _take(self, ratio: sp.Expr) -> bool:
         if (parts := linear_parts(ratio, self.index)) is None:
-            return False
+            if (parts := _bounding_parts(ratio, self.index)) is None:
+                return False
+            self.is_exact = False
         self.scale *= parts[0]
         for offset, power in parts[1]:
             (self.upper if power > 0 else self.lower).extend([offset] * abs(power))
         return True
+
+
+def _bounding_parts(ratio: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]] | None:
+    """With all the roots of a numerator as far below 0 as Lagrange's bound allows, and those of a divisor above."""
+    sides, found, scale = sp.fraction(sp.together(ratio)), [], sp.S.One
+    if not all(is_polynomial(side, index) for side in sides):
+        return None
+    for side, (lead, *rest) in zip((1, -1), (sp.Poly(part, index).all_coeffs() for part in sides), strict=True):
+        radius = sp.Add(*(absolute(c / lead) ** sp.Rational(1, n) for n, c in enumerate(rest, 1) if c != 0))
+        scale, found = scale * lead**side, [*found, (side * radius, side * len(rest))]
+    return scale, found
 
 
 def linear_parts(product: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]] | None:

@@ -111,7 +111,7 @@ def _require_convergence(parts: TermRatio, cell: Polytope) -> None:
                 f"the tail of the sum over {j.name} cannot be bounded: it holds {to_text(base**power)}"
             )
         excess -= power if base.func is besseli else 0
-    if excess == 0 and is_zero(parts.scale - 1) and not parts.others:  # the terms fall as a power
+    if excess == 0 and is_zero(parts.scale - 1) and parts.is_exact and not parts.others:  # the terms fall as a power
         margin = sp.Add(*parts.lower) - sp.Add(*parts.upper) - 1 - sp.degree(parts.polynomial, j)
     elif excess == 0:
         margin = 1 - parts.scale * (cell.sign(parts.scale, False) or parts.scale)
@@ -129,6 +129,8 @@ def _closed(parts: TermRatio, first: sp.Expr, last: sp.Expr, cell: Polytope) -> 
     j, z = parts.index, sp.S.One if is_zero(parts.scale - 1) else sp.factor(parts.scale)
     if last == sp.oo:
         _require_convergence(parts, cell)
+    if not parts.is_exact:
+        return None
     if parts.upper or parts.lower or parts.others:
         return _hypergeometric(parts, z, first, last, cell)
     if z != 1 and z.has(*cell.wholes) and not cell.sign(z - 1):

@@ -57,7 +57,17 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
         return None
     region = cell.around
     own = region.strict_sign(node) if strict else region.sign(node)
-    return own or _by_factors(cell, node, strict) or _by_slack(region, node, strict)
+    return own or _by_factors(cell, node, strict) or _by_cases(cell, node, strict) or _by_slack(region, node, strict)
+
+
+def _by_cases(cell: Any, node: sp.Expr, strict: bool) -> int | None:
+    """On each side of a linear factor, as for n (n - 1) at whole n."""
+    factors = (factor for product in sp.ordered(node.atoms(sp.Mul)) for factor in product.args if factor.free_symbols)
+    if (line := next((f for f in factors if cell.is_whole(f) and not cell.sign(f, False)), None)) is None:
+        return None
+    parts = filter(None, (cell.where(line), cell.where(-line - 1)))
+    signs = {part.sign(node, strict) for part in parts if strict or part.at(node) != 0}
+    return signs.pop() if len(signs) == 1 else None
 
 
 def _by_slack(region: Region, node: sp.Expr, strict: bool) -> int | None:

@@ -53,7 +53,7 @@ class PowerProduct:
 
     def times(self, m: sp.Expr, power: sp.Expr) -> "PowerProduct":
         m = m if m == sp.oo else collected(m)
-        powers = self.powers | {m: collected(self.powers.get(m, 0) + power)}
+        powers = self.powers | {m: sp.expand(collected(self.powers.get(m, 0) + power))}
         return replace(self, powers={key: value for key, value in powers.items() if key != 0 and value != 0})
 
     @property

@@ -21,7 +21,11 @@ _FAMILIES = {(0, 0): "geometric", (0, 1): "Poisson", (1, 1): "negative binomial"
 def _family(value: sp.Expr, x: sp.Symbol, states: States) -> str:
     """A law of one count is named by the ratio of its neighbouring terms."""
     parts = TermRatio.of(value, x)
-    name = "" if parts.others or parts.polynomial != 1 else _FAMILIES.get((len(parts.upper), len(parts.lower)), "")
+    name = (
+        ""
+        if parts.others or parts.polynomial != 1 or not parts.is_exact
+        else _FAMILIES.get((len(parts.upper), len(parts.lower)), "")
+    )
     is_binomial = name == "negative binomial" and all(cell.sign(parts.upper[0], False) == -1 for cell in states.cells)
     return "binomial" if is_binomial else name
 
