@@ -68,8 +68,15 @@ def enclose(
         return known[node]
 
     def along(term: sp.Expr, index: sp.Symbol) -> Callable[[Ball], Ball]:
-        outer = {part: ball(part) for part in parts_without(term, index)}
-        return lambda value: enclose(term, balls=outer | {index: value})
+        if (key := sp.Tuple(term, index)) not in known:
+            outer = {part: ball(part) for part in parts_without(term, index)}
+            # The terms of a sum share the factors of a product in them, so that it need not start again.
+            inner = (
+                sp.Tuple(*node.args[:2]) for node in term.atoms(sp.Function) if type(node).__name__ == "ProductOver"
+            )
+            outer |= {one: along(*one) for one in inner if one.free_symbols - {one[1]} <= term.free_symbols - {index}}
+            known[key] = lambda value: enclose(term, balls=outer | {index: value})
+        return known[key]  # type: ignore[no-any-return]
 
     def compute(node: sp.Expr) -> Ball:
         if node.is_Rational:

@@ -5,7 +5,7 @@ needs a rule for its rounding error in the two modules that exports carry with t
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, ctx
@@ -89,8 +89,17 @@ def _sum(term: Callable[[Ball], Ball], first: Ball, last: Ball | Callable[[Ball]
     return total
 
 
+@lru_cache(maxsize=8)
+def _products_so_far(term: Callable[[Ball], Ball], first: int, bits: int) -> list[Ball]:
+    """Inside a sum, each product goes on from the one before."""
+    return [arb(1)]
+
+
 def _product(term: Callable[[Ball], Ball], first: Ball, last: Ball) -> Ball:
-    return reduce(arb.__mul__, (term(arb(index)) for index in _indices(first, last)), arb(1))
+    known = _products_so_far(term, (indices := _indices(first, last)).start, ctx.prec)
+    for index in indices[len(known) - 1 :]:
+        known.append(known[-1] * term(arb(index)))
+    return known[len(indices)]
 
 
 _SERIES: dict[str, Any] = {"shape": "special", "needs": "a lower parameter that is not 0 or a negative whole number"}

@@ -77,7 +77,7 @@ def _attempt(general: Meaning, first: Values, search: bool) -> Verdict:
     if not outcome or verdict.verdict == "proved":
         return verdict
     fault = next((found for _, found in fault_points(general)), None)
-    if fault and isinstance(outcome, MismatchError) and outcome.is_conclusive and verdict.verdict != "refuted":
+    if fault and isinstance(outcome, MismatchError) and verdict.verdict != "refuted" and outcome.is_conclusive():
         verdict = refuted(verdict, fault)
     if verdict.verdict == "refuted":
         return replace(verdict, place=fault.aspect if fault else "")

@@ -14,11 +14,11 @@ from ..laws import (
     Candidate,
     MismatchError,
     lumped,
+    positive_constants,
     prove_generating_function,
     prove_in_time,
     prove_passage,
     prove_stationary,
-    rising_rates,
 )
 from ..model import EXACT, STOPPED_KINDS, Conditions, Setting, Values, linear_form
 from .claim import Counterexample
@@ -75,7 +75,7 @@ def _proof_of(general: Meaning) -> Proof | None:
     else:
         return None
     if proof:
-        general.require(Conditions.of(setting.model.switches, rising_rates(setting)))
+        general.require(Conditions.of(setting.model.switches, positive_constants(setting)))
     return proof
 
 
@@ -83,7 +83,7 @@ def _outer(general: Meaning, setting: Setting, without: set[sp.Symbol]) -> Polyt
     """The range of the parameters and the start."""
     given, without = general.given_range, without | {TIME, *setting.model.state}
     region = Region(tuple(p for p in given.region.positive if not p.has(*without)))
-    region = region.narrowed(*(c.gts - c.lts for c in rising_rates(setting)))
+    region = region.narrowed(*(c.gts - c.lts for c in positive_constants(setting)))
     relations = tuple(c for c in given.relations if not c.has(*without))
     cell = Polytope.of(
         replace(given, region=region, relations=relations, wholes=given.wholes - without), setting.model.start_symbols

@@ -4,5 +4,5 @@ from .backward import prove_passage
 from .findings import Fault, MismatchError
 from .forward import Candidate, prove_in_time, prove_stationary
 from .generating import prove_generating_function
-from .lumping import LumpedProcess, Move, field_expression, lumped, rising_rates
+from .lumping import LumpedProcess, Move, field_expression, lumped, positive_constants
 from .paths import States

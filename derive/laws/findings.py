@@ -1,7 +1,9 @@
 """What stands in the way of a proof by substitution."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain, islice
 from typing import NamedTuple
 
 import sympy as sp
@@ -23,29 +25,32 @@ class Fault(NamedTuple):
 
 
 class MismatchError(NoAnswerError):
-    """The formula is not proved to meet an equation. If `is_conclusive`, a point at which it does not refutes it."""
+    """The formula is not proved to meet an equation. For a guess that is enough, so the rest waits to be asked."""
 
-    faults: Sequence[Fault] = ()
-    is_conclusive = False
+    def __init__(self, what: str = "", cases: Iterable[Fault] = (), conclusive: Callable[[], bool] = bool) -> None:
+        super().__init__(f"it is not proved to meet {what}")
+        self._cases = cases
+        self.is_conclusive = conclusive  # whether a point at which the equation fails refutes the formula
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """The cases with fewest equalities come first: where the bulk fails, its edges say nothing more."""
+        found = list[Fault]()
+        with suppress(NoAnswerError):
+            found.extend(islice(self._cases, _MOST_FAULTS))
+        return sorted(found, key=lambda fault: len(fault.cell.solved))
 
 
 def require_equal(
     what: str, sides: Sides, cell: Polytope, state: Sequence[sp.Symbol], conclusive: Callable[[], bool]
 ) -> None:
-    """The cases with fewest equalities come first: where the bulk fails, its edges say nothing more."""
-
     def difference(part: Polytope) -> sp.Expr:
         right, given = sides(part)
         return given - right
 
-    parts = sorted((part for part, _ in islice(failures(difference, cell), _MOST_FAULTS)), key=lambda p: len(p.solved))
-    if not parts:
-        return
-    places = [_place(part, cell) if state else "" for part in parts]
-    error = MismatchError(f"it is not proved to meet {what}{' or'.join(dict.fromkeys(places))}")
-    error.faults = [Fault(what + place, part, sides) for place, part in zip(places, parts, strict=True)]
-    error.is_conclusive = conclusive()
-    raise error
+    cases = (Fault(what + _place(part, cell) * bool(state), part, sides) for part, _ in failures(difference, cell))
+    if first := next(cases, None):
+        raise MismatchError(first.aspect, chain([first], cases), conclusive)
 
 
 def _place(part: Polytope, cell: Polytope) -> str:

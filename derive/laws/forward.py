@@ -130,6 +130,16 @@ class Candidate:
             except NoAnswerError:
                 raise error from None
 
+    def require_balance(self) -> None:
+        self.process.setting.model.require_steady("a stationary law")
+        if self.formula.has(TIME):
+            raise NoAnswerError("a stationary law cannot hold t")
+        self.require_equation("the balance equation", sp.S.Zero)
+
+    def require_uniqueness(self) -> None:
+        checks = [self.require_positive, self.require_one_class, self.require_no_explosion]
+        require_all("the balance equations", [*checks, lambda: self.support.is_finite or self.mass])
+
     def sum_of(self, observable: sp.Expr, outer: Polytope | None = None) -> sp.Expr:
         """Over all states, weighted by the formula without its constant."""
         return in_pieces(partial(total, self.weight * observable, self.process.state), outer or self.outer)
@@ -140,13 +150,8 @@ class Candidate:
 
 
 def prove_stationary(law: Candidate, proportional: bool = False) -> None:
-    law.process.setting.model.require_steady("a stationary law")
-    if law.formula.has(TIME):
-        raise NoAnswerError("a stationary law cannot hold t")
-    law.require_equation("the balance equation", sp.S.Zero)
-    converges = [] if proportional and law.support.is_finite else [lambda: law.mass]
-    checks = [law.require_positive, law.require_one_class, law.require_no_explosion, *converges]
-    require_all("the balance equations", checks)
+    law.require_balance()
+    law.require_uniqueness()
     if not proportional:
         whole = law.factors[0] * law.mass
         require_equal("the normalisation", lambda cell: (sp.S.One, resolved(whole, cell)), law.outer, (), lambda: True)

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..algebra import Definition, Indicator, SumOver, relation, relation_at, substitute
 from ..errors import OtherKindError
-from ..model import Coordinates, Field, Jump, Model, Setting, Values, change, dot, linear_form, move_directions
+from ..model import Coordinates, Field, Jump, Model, Setting, Values, change, dot, move_directions, sizes
 
 
 class Move(NamedTuple):
@@ -42,15 +42,15 @@ def _guarded(model: Model, jump: Jump, known: Values) -> Jump:
     return replace(jump, guards=(*jump.guards, *inside)).at(known)
 
 
-def rising_rates(setting: Setting) -> list[Any]:
-    """That lambda is above 0 in a rate nu + lambda n, as it is at the model's values. Else the rate turns negative."""
+def positive_constants(setting: Setting) -> list[Any]:
+    """That nu and lambda are above 0 in a rate nu + lambda n, if they are at the model's values. Proofs presume it."""
     model, found = setting.model, []
     for rate in (jump.rate.xreplace(setting.known) for jump in model.entries if not (jump.span or jump.is_timed)):
-        for factor in sp.Mul.make_args(sp.factor_terms(rate)):
-            slopes = (linear_form(factor, model.state) or ((),))[0] if factor.is_Add else ()
-            loose = (slope for slope in slopes if slope.free_symbols and not setting.region.sign(slope))
-            found += [c for slope in loose if relation_at(c := relation(slope, ">"), model.own_values) == sp.true]
-    return found
+        sums = (f for f in sp.Mul.make_args(sp.factor_terms(rate)) if f.is_Add and f.has(*model.state))
+        for terms in (one.as_coefficients_dict(*model.state) for one in sums):
+            loose = (c for c in terms.values() if c.free_symbols - sizes(model) and not setting.region.sign(c))
+            found += [c for one in loose if relation_at(c := relation(one, ">"), model.own_values) == sp.true]
+    return list(dict.fromkeys(found))
 
 
 def field_expression(setting: Setting, field: Field) -> sp.Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import InputError, NoAnswerError, OtherKindError, one_of, remembering_refusals
 from ..model import DIFFUSION, EXACT, THEORY_NAMES, Need, Quantity, Setting, guards_as_walls, least_exact
 from .interface import ANY_MEAN, Approximation, Refusal, Solution, Theory, Times
-from .table import GUESSES, LAST_RESORTS, THEORIES
+from .table import LAST_RESORTS, THEORIES
 
 
 def checked_theory(name: str | None) -> str | None:
@@ -34,7 +34,7 @@ def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> It
     """
     if quantity.need is Need.DENSITY and sp.Tuple(*quantity.arguments[1:]).has(*setting.model.state):
         raise InputError("the second argument of density is a value, and cannot hold a variable")
-    theories = [one for one in _candidates(setting, quantity.late, quantity.need) if guessing or one not in GUESSES]
+    theories = [one for one in _candidates(setting, quantity.late, quantity.need) if guessing or not one.is_guess]
     views = dict.fromkeys([setting.reduced_to(sp.Tuple(*quantity.arguments)), setting])
     asked = [(theory, view) for view in views for theory in theories]
     if not (quantity.late or setting.theory == EXACT):
@@ -49,7 +49,7 @@ def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> It
         else:
             yield found
     if len(refusals) == len(asked):
-        plain = [theory for theory in theories if theory not in GUESSES]
+        plain = [theory for theory in theories if not theory.is_guess]
         raise _nearest(refusals[-len(theories) :][: len(plain)], plain, setting, quantity)
 
 

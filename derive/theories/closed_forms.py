@@ -11,7 +11,7 @@ from ..errors import NoAnswerError, remembering_refusals
 from ..model import Conditions, Need, Quantity, Setting, allowed_region
 from .choice import answering, has_theory, solutions
 from .interface import Evaluation, Size, Solution, Times
-from .table import GUESSES, LAST_RESORTS, THEORIES
+from .table import LAST_RESORTS, THEORIES
 
 
 @remembering_refusals(256)
@@ -117,7 +117,7 @@ def general_form(setting: Setting, quantity: Quantity) -> tuple[Setting, Formula
         general = settled_for(setting, quantity)
         # A guessed law brings its own conditions, and those of another theory at the model's sizes would narrow it.
         is_guessed = all(
-            deriving(general, leaf).theory in GUESSES for leaf in quantity.leaves if has_theory(general, leaf)
+            deriving(general, leaf).theory.is_guess for leaf in quantity.leaves if has_theory(general, leaf)
         )
         general = replace(general, region=allowed_region(setting.model, setting.known)) if is_guessed else general
         return general, closed_form(general, quantity)

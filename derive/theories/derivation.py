@@ -11,7 +11,7 @@ from ..model import EXACT, THEORY_NAMES, Conditions, Model, Setting, Walls, guar
 from ..telling import Topic, with_distinct_keys
 from .choice import theory_for
 from .interface import ANY_MEAN, Solution, Times, no_closed_form, restricted
-from .table import EFFECTIVE, GUESSES, LAST_RESORTS, THEORIES
+from .table import EFFECTIVE, LAST_RESORTS, THEORIES
 
 
 @lru_cache(maxsize=16)
@@ -28,7 +28,7 @@ def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
     # The order in which they answer: the continuum leads only where the rates are constant, or averaged into that.
     leads = guards_as_walls(setting.model).constant_rates or EFFECTIVE in applies
     for theory in sorted(own, key=lambda one: 0 if leads else THEORY_NAMES.index(one.name)):
-        if theory in (*applies, *GUESSES) or not (is_solved or theory.times is Times.LATE):
+        if theory in applies or theory.is_guess or not (is_solved or theory.times is Times.LATE):
             with suppress(NoAnswerError):
                 solution = theory.unmatched(setting)
                 told += [restricted(one, _conditions(solution, one), model.start_symbols) for one in solution.topics()]

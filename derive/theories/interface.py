@@ -40,6 +40,7 @@ class Theory:
     meets: Need
     times: Times
     takes_time: bool = False  # whether rates and guards may hold t
+    is_guess: bool = False  # it costs a proof, and that none was found says nothing about a model
 
     def match(self, setting: Setting, quantity: Quantity) -> "Solution | Refusal":
         """A quantity without arguments stands for any of its kind."""

@@ -19,12 +19,6 @@ LAST_RESORTS = (
     Theory(FiniteChain, EXACT, Need.LATTICE, Times.FINITE),
     Theory(LateChain, EXACT, Need.LATTICE, Times.LATE),
 )
-# These cost a proof, so they are asked last. That no guess was proved says nothing about a model.
-GUESSES = (
-    Theory(LawInTime, EXACT, Need.MEANS, Times.FINITE),
-    Theory(StationaryLaw, EXACT, Need.MEANS, Times.LATE),
-    Theory(ResetPassage, EXACT, Need.STOPPING, Times.LATE),
-)
 THEORIES = (
     # Constant rates have their continuum.
     Theory(Diffusion, DIFFUSION, _LAWS | Need.BULK, Times.ALL),
@@ -45,5 +39,8 @@ THEORIES = (
     Theory(LateMoments, EXACT, Need.MOMENTS, Times.LATE),
     Theory(OneStep, EXACT, Need.LATTICE, Times.LATE),
     *LAST_RESORTS,
-    *GUESSES,
+    # Whole laws are guessed last.
+    Theory(LawInTime, EXACT, Need.MEANS, Times.FINITE, is_guess=True),
+    Theory(StationaryLaw, EXACT, Need.MEANS, Times.LATE, is_guess=True),
+    Theory(ResetPassage, EXACT, Need.STOPPING, Times.LATE, is_guess=True),
 )

@@ -138,6 +138,8 @@ def _column(
                 error = type(error)(f"{error}. The long-time law gives exact values at --t inf")
         raise error from None
     if endless := [time for time in times if not time.finite]:
+        if has_theory(*plain) and answering(*plain).theory.is_guess:  # no limit is taken of a law in time
+            plain = replace(setting, long_times=True), quantity
         # The continuum of constant rates and the moment equations give their own limits.
         routes = [plain, late][:: 1 if _has_own_limit(*plain) else -1] if has_theory(*late) else [plain]
         limits, values = first_answer(routes, endless, -1 if setting.theory else 0), iter(found)

@@ -16,6 +16,7 @@ from .ratios import rising
 T = TypeVar("T")
 Meanings = dict[sp.Expr, sp.Expr]
 _FARTHEST = 64  # shift between two arguments that are related
+_HIGHEST = 8
 _X = sp.Dummy("x")
 
 
@@ -57,7 +58,17 @@ def in_symbols(expression: sp.Expr, cell: Polytope) -> sp.Expr:
         value = sp.Dummy(real=True) if half is None else sp.sqrt(sp.pi) * rising(sp.S.Half, half)
         meanings |= {node: value * rising(lowest, shift - min(own.values())) for node, shift in own.items()}
     expression = substitute(expression, meanings)
-    return substitute(expression, _whole_powers(expression, cell))
+    expression = substitute(expression, _whole_powers(expression, cell))
+    high = (node for node in outermost(expression, sp.Pow) if node.base.is_Add and node.exp.is_Integer)
+    meanings = {}  # a high power of a sum of exponentials is not multiplied out
+    for powers in classes((node for node in high if abs(node.exp) > _HIGHEST and node.has(sp.exp)), _excess_power):
+        name = sp.Dummy(real=True)
+        meanings |= {node: name * node.base ** (n - min(powers.values())) for node, n in powers.items()}
+    return substitute(expression, meanings)
+
+
+def _excess_power(node: sp.Expr, other: sp.Expr) -> int | None:
+    return int(node.exp - other.exp) if node.base == other.base and abs(node.exp - other.exp) <= _HIGHEST else None
 
 
 def _height(call: sp.Expr) -> sp.Expr:

@@ -132,7 +132,9 @@ def at_rest(domain: States) -> Iterator[Guess]:
         if len(phases) == 2 and sp.cancel(b.det()) != 0:
             yield from _switching(domain, n, phases, a, b)
             continue
-        if len(phases) == 2 and not b.is_zero_matrix:
+        if b.is_zero_matrix:
+            continue
+        if len(phases) == 2:
             tie = b.T.nullspace(simplify=sp.cancel)[0].T * a
             shares = sp.Matrix([tie[1], -tie[0]]).applyfunc(sp.factor)
         for row in (row for row in range(len(shares)) if sp.cancel((b * shares)[row]) != 0):
@@ -206,6 +208,8 @@ def by_images(domain: States) -> Iterator[Guess]:
     if 0 in (up, down) or process.is_discrete:
         return
     (low, high), side = ends(domain, x), 1
+    if (high - low).is_finite:
+        return
     if high.is_finite:
         low, side, up, down = -high, -1, down, up
     ratio, width, decay = sp.factor(up / down), 2 * sp.sqrt(up * down) * TIME, sp.exp(-(up + down) * TIME)

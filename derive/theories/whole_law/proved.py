@@ -23,16 +23,8 @@ from ...algebra import (
     whole_part,
 )
 from ...errors import NoAnswerError, OtherKindError, remembering_refusals
-from ...laws import (
-    Candidate,
-    LumpedProcess,
-    States,
-    prove_generating_function,
-    prove_in_time,
-    prove_stationary,
-    rising_rates,
-)
-from ...model import Conditions, Setting, allowed_region, sites, sizes
+from ...laws import Candidate, LumpedProcess, States, positive_constants, prove_generating_function, prove_in_time
+from ...model import Conditions, Coordinates, Setting, allowed_region, sites, sizes
 from .balance import complex_balance, detailed_balance
 from .first_order import Z, at_rest, by_characteristics, by_images
 from .guess import Guess
@@ -43,7 +35,7 @@ _MOST_COORDINATES, _MOST_MOVES, _MOST_CONDITIONS = 6, 24, 8
 
 def range_of(setting: Setting, conditions: Iterable[Any]) -> Polytope:
     """The setting's region, where these conditions hold too."""
-    relations = tuple(Conditions.of(conditions, rising_rates(setting)).at(setting.known))
+    relations = tuple(Conditions.of(conditions, positive_constants(setting)).at(setting.known))
     starts = [name for name in setting.model.start_symbols if name not in setting.known]
     wholes = {
         *starts,
@@ -92,7 +84,7 @@ class ProvedLaw:
         """Beyond what the model allows anyway."""
         setting = self.law.process.setting
         allowed = Assumptions(allowed_region(setting.model, setting.known))
-        return Conditions.of(self.needs, rising_rates(setting)).beyond(allowed)
+        return Conditions.of(self.needs, positive_constants(setting)).beyond(allowed)
 
     def mean(self, observable: sp.Expr, cell: Polytope) -> sp.Expr:
         law = self.law
@@ -127,7 +119,9 @@ def _domain(process: LumpedProcess) -> tuple[Any, list[Any]]:
 def _proved(guess: Guess, domain: States, is_stationary: bool, cell: Polytope) -> Candidate:
     law = Candidate(domain.process, guess.formula, domain.condition, cell)
     if is_stationary:
-        prove_stationary(law, proportional=True)
+        law.require_balance()
+        _ = law.mass  # without it there is no law, so the rest need not be tried
+        law.require_uniqueness()
     elif guess.generating:
         inside = replace(cell, region=cell.region.narrowed(Z, 1 - Z))
         prove_generating_function(domain.process, guess.generating.expr, [Z], inside, domain.condition, late=False)
@@ -139,7 +133,9 @@ def _proved(guess: Guess, domain: States, is_stationary: bool, cell: Polytope) -
 @remembering_refusals(128)
 def proved_law(process: LumpedProcess, is_stationary: bool) -> ProvedLaw:
     setting, cause = process.setting, "no guess of its whole law was proved"
-    if not 0 < len(process.moves) <= _MOST_MOVES or len(process.state) > _MOST_COORDINATES:
+    read = [part for move in process.moves for part in (move.rate, move.allowed, *move.step)]
+    wanders = is_stationary and len(Coordinates(process.state).reading(read).forms) < len(process.state)
+    if wanders or not 0 < len(process.moves) <= _MOST_MOVES or len(process.state) > _MOST_COORDINATES:
         raise OtherKindError(cause)
     condition, needs = _domain(process)
     counts = whole_sizes(setting)
@@ -154,7 +150,7 @@ def proved_law(process: LumpedProcess, is_stationary: bool) -> ProvedLaw:
         for guesser in guessers:
             with suppress(NoAnswerError):
                 domain = States(process, range_of(setting, own).including(*process.state), condition)
-                for guess in guesser(domain) if domain.cells else ():
+                for guess in (one for one in guesser(domain) if not one.formula.has(sp.nan)) if domain.cells else ():
                     law, found = converging(setting, own, partial(_proved, guess, domain, is_stationary))
                     return ProvedLaw(guess, law, found, found[len(counts) + len(needs) :], is_stationary)
     raise OtherKindError(cause)

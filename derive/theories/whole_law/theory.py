@@ -19,7 +19,7 @@ from ...algebra import (
     with_plain_indices,
 )
 from ...errors import NoAnswerError, OtherKindError, remembering_refusals
-from ...laws import LumpedProcess, States, field_expression, lumped, prove_passage, rising_rates
+from ...laws import LumpedProcess, States, field_expression, lumped, positive_constants, prove_passage
 from ...model import Conditions, Field, Means, Need, Quantity, Setting, allowed_region, fields_of
 from ...telling import Topic
 from ..interface import Solution
@@ -44,7 +44,7 @@ class _Substituted(Solution):
         return Formula(with_plain_indices(value, {*self.model.names, *map(str, value.free_symbols)}))
 
     def conditions(self, quantity: Quantity) -> Conditions:
-        return Conditions.of(self.solved(quantity)[1], rising_rates(self.setting))
+        return Conditions.of(self.solved(quantity)[1], positive_constants(self.setting))
 
 
 class StationaryLaw(_Substituted):
@@ -119,7 +119,7 @@ class LawInTime(StationaryLaw):
         is_plain = quantity.need is Need.MOMENTS and all(
             is_polynomial(a, *self.model.state) for a in quantity.arguments
         )
-        if is_plain or quantity.is_rate:
+        if is_plain or quantity.is_rate or self.setting.long_times:
             raise OtherKindError("it asks for no whole law")
         super().admit(quantity)
 
