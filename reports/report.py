@@ -94,10 +94,12 @@ class Draft:
 
 def _derivation(draft: Draft) -> None:
     topics = derive_topics(draft.model, 2, replace(draft.walls, origin="none"))
-    draft.sections += topic_sections(draft.model, topics)
+    sections, keys = topic_sections(draft.model, topics), [topic.key for topic in topics]
     times = [time for time in draft.times if time.finite and time.value] or standard_times(draft.model)
-    if figure := law_figure(draft.model, times, [topic.key for topic in topics]):
-        draft.sections.append(Section("The law beside the lattice", (figure,)))
+    if figure := law_figure(draft.model, times, keys):
+        title = [topic.title for topic in topics if topic.key in ("whole-law", "law-in-time")][-1]
+        sections = [replace(one, blocks=(*one.blocks, figure)) if one.title == title else one for one in sections]
+    draft.sections += sections
     for block in (block for topic in topics for step in topic.results for block in step_blocks(step)):
         draft.headline.append(replace(block, key=f"result-{block.key}") if isinstance(block, Statement) else block)
     draft.statements += statements(topics)

@@ -125,8 +125,8 @@ FUNCTIONS = {
         ("Gamma",), arb.gamma, "special.gamma", r"\Gamma", 1, "special", needs="an argument off its poles"
     ),
     "besseli": Function(("besseli",), lambda k, x: x.bessel_i(k), "special.iv", "", 2, "special", needs="a value at 0"),
-    "hyp1f1": Function(("hyp1f1",), lambda a, b, x: x.hypgeom_1f1(a, b), "", r"{}_1F_1", 3, **_SERIES),
-    "hyp2f1": Function(("hyp2f1",), lambda *a: a[3].hypgeom_2f1(*a[:3]), "", r"{}_2F_1", 4, **_SERIES),
+    "hyp1f1": Function(("hyp1f1",), lambda a, b, x: x.hypgeom_1f1(a, b), "", r"{{}_1F_1}", 3, **_SERIES),
+    "hyp2f1": Function(("hyp2f1",), lambda *a: a[3].hypgeom_2f1(*a[:3]), "", r"{{}_2F_1}", 4, **_SERIES),
     "SumOver": Function(("sum",), _sum, shape="repeated"),
     "ProductOver": Function(("product",), _product, shape="repeated"),
     "at_least": Function((), _at_least, arguments=2, shape="whole"),

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, collected, enclose, precision, relation_at, sign_of, substitute
+from ..algebra import TIME, Definition, collected, enclose, precision, relation_at, sign_of, substitute
 from ..errors import HopdriftError
 from ..model import BULK_KINDS, Model, Values, linear_form, thresholds
 from .claim import Claim
@@ -109,6 +109,12 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
 
 def model_at(model: Model, point: Values) -> Model:
     """With the point's values for the parameters and the start, as far as it holds them."""
+    return _checked_model(model, tuple((name, point[name]) for name in model.own_values if name in point))
+
+
+@lru_cache(maxsize=1024)  # each stage of a proof draws the same points, and checking the rates is its largest cost
+def _checked_model(model: Model, given: tuple[Definition, ...]) -> Model:
+    point = dict(given)
     start = {x: point[name] for x, name in zip(model.variables, model.start_symbols, strict=True) if name in point}
     return model.with_values({name.name: point[name] for name in model.values if name in point}, start)
 

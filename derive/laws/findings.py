@@ -16,7 +16,7 @@ _MOST_FAULTS = 4
 Sides = Callable[[Polytope], tuple[sp.Expr, sp.Expr]]  # what should be, and what the formula gives
 
 
-class Fault(NamedTuple):
+class Discrepancy(NamedTuple):
     """A case in which two sides were not proved equal."""
 
     aspect: str
@@ -27,15 +27,17 @@ class Fault(NamedTuple):
 class MismatchError(NoAnswerError):
     """The formula is not proved to meet an equation. For a guess that is enough, so the rest waits to be asked."""
 
-    def __init__(self, what: str = "", cases: Iterable[Fault] = (), conclusive: Callable[[], bool] = bool) -> None:
+    def __init__(
+        self, what: str = "", cases: Iterable[Discrepancy] = (), conclusive: Callable[[], bool] = bool
+    ) -> None:
         super().__init__(f"it is not proved to meet {what}")
         self._cases = cases
         self.is_conclusive = conclusive  # whether a point at which the equation fails refutes the formula
 
     @cached_property
-    def faults(self) -> list[Fault]:
+    def faults(self) -> list[Discrepancy]:
         """The cases with fewest equalities come first: where the bulk fails, its edges say nothing more."""
-        found = list[Fault]()
+        found = list[Discrepancy]()
         with suppress(NoAnswerError):
             found.extend(islice(self._cases, _MOST_FAULTS))
         return sorted(found, key=lambda fault: len(fault.cell.solved))
@@ -48,7 +50,9 @@ def require_equal(
         right, given = sides(part)
         return given - right
 
-    cases = (Fault(what + _place(part, cell) * bool(state), part, sides) for part, _ in failures(difference, cell))
+    cases = (
+        Discrepancy(what + _place(part, cell) * bool(state), part, sides) for part, _ in failures(difference, cell)
+    )
     if first := next(cases, None):
         raise MismatchError(first.aspect, chain([first], cases), conclusive)
 

@@ -12,7 +12,7 @@ from ..errors import OtherKindError
 from ..model import Coordinates, Field, Jump, Model, Setting, Values, change, dot, move_directions, sizes
 
 
-class Move(NamedTuple):
+class LumpedJump(NamedTuple):
     jump: Jump  # with the known values in. Its `span` makes the move a family
     rate: sp.Expr
     allowed: Any  # its guards hold, and its target is inside the walls
@@ -59,7 +59,7 @@ def field_expression(setting: Setting, field: Field) -> sp.Expr:
         return Indicator(field.factor) if field.is_condition else field.factor
     jumps = (_guarded(setting.model, jump, setting.known) for jump in setting.model.entries)
     gains = ((jump, sp.expand(change(field.moved, setting.model.state, jump.moves))) for jump in jumps)
-    flows = (Move(j, j.rate, sp.And(*j.guards), ()).flow(gain**field.power) for j, gain in gains if gain != 0)
+    flows = (LumpedJump(j, j.rate, sp.And(*j.guards), ()).flow(gain**field.power) for j, gain in gains if gain != 0)
     return field.factor * sp.Add(*flows)
 
 
@@ -105,12 +105,12 @@ class LumpedProcess:
         return [dot(row, first) for row in self.coordinates.forms]
 
     @cached_property
-    def moves(self) -> list[Move]:
+    def moves(self) -> list[LumpedJump]:
         model, found = self.setting.model, []
         for jump in (_guarded(model, jump, self.setting.known) for jump in model.entries):
             step = tuple(sp.expand(self.local(dot(row, jump.moves))) for row in self.coordinates.forms)
             if any(step) and jump.rate != 0:
-                found.append(Move(jump, self.local(jump.rate), self.local(sp.And(*jump.guards)), step))
+                found.append(LumpedJump(jump, self.local(jump.rate), self.local(sp.And(*jump.guards)), step))
         return found
 
     @cached_property

@@ -11,12 +11,12 @@ import sympy as sp
 from ..algebra import Indicator, Polytope, branches, degree_in, in_pieces, resolved, substitute, vanishes
 from ..errors import NoAnswerError
 from .findings import unknown
-from .lumping import LumpedProcess, Move
+from .lumping import LumpedJump, LumpedProcess
 
 _MOST_DESCENTS = 60
 
 
-class Edge(NamedTuple):
+class Link(NamedTuple):
     """A way from each state at which `exists` holds."""
 
     exists: Any
@@ -68,7 +68,7 @@ class States:
         leaks = (move.flow(Indicator(self.process.after(beyond, move.step))) for move in self.process.moves)
         return all(vanishes(leak, cell) for leak in leaks for cell in self.cells)
 
-    def _is_live(self, move: Move, cell: Polytope) -> bool:
+    def _is_live(self, move: LumpedJump, cell: Polytope) -> bool:
         if (rate := resolved(Indicator(move.allowed) * move.rate, cell)) == 0 or cell.sign(rate) == 1:
             return bool(rate != 0)
         for factor, _ in (f.as_base_exp() for f in sp.Mul.make_args(sp.factor(rate))):
@@ -78,7 +78,7 @@ class States:
         raise unknown("the support", rate, "be a rate that is not negative")
 
     @cached_property
-    def edges(self) -> list[Edge]:
+    def edges(self) -> list[Link]:
         """Where each jump has a rate above 0. A family gives its first member. No rate may be negative."""
         found = []
         for move in self.process.moves:
@@ -89,31 +89,31 @@ class States:
                 ):
                     list(branches(cell, partial(self._is_live, move)))
                 rate, allowed, *step = substitute(sp.Tuple(move.rate, move.allowed, *move.step), {span.index: span.low})
-                move = Move(move.jump, rate, sp.And(allowed, span.low <= span.high), tuple(step))
+                move = LumpedJump(move.jump, rate, sp.And(allowed, span.low <= span.high), tuple(step))
             live = (part for cell in self.cells for part, yes in branches(cell, partial(self._is_live, move)) if yes)
-            found.append(Edge(sp.Or(*(part.condition(self.base) for part in live)), move.step))
+            found.append(Link(sp.Or(*(part.condition(self.base) for part in live)), move.step))
         return found
 
     def hang_together(self) -> bool:
         """Whether jumps, taken forwards or backwards, link all of them."""
         fixed = (edge for edge in self.edges if not sp.Tuple(*edge.step).has(*self.process.state))
-        back = (Edge(self.process.after(exists, step, -1), tuple(-n for n in step)) for exists, step in fixed)
+        back = (Link(self.process.after(exists, step, -1), tuple(-n for n in step)) for exists, step in fixed)
         return self._descends([*self.edges, *back], None)
 
     def all_reach(self, goal: Any) -> bool:
         """Whether jumps lead from each to where the goal holds."""
         return self._descends(self.edges, goal)
 
-    def _descends(self, edges: list[Edge], goal: Any) -> bool:
-        def both(a: Edge, b: Edge) -> Edge:
+    def _descends(self, edges: list[Link], goal: Any) -> bool:
+        def both(a: Link, b: Link) -> Link:
             exists, *step = self.process.after(sp.Tuple(b.exists, *b.step), a.step)
-            return Edge(sp.And(a.exists, exists), tuple(map(sp.Add, a.step, step)))
+            return Link(sp.And(a.exists, exists), tuple(map(sp.Add, a.step, step)))
 
         if self._shrinks(edges, goal, count()):
             return True
         return self._shrinks([*edges, *starmap(both, product(edges, repeat=2))], goal, count())
 
-    def _shrinks(self, edges: list[Edge], goal: Any, tries: Iterator[int]) -> bool:
+    def _shrinks(self, edges: list[Link], goal: Any, tries: Iterator[int]) -> bool:
         """A state from which a way lowers a bounded coordinate, and stays in the set, need not be looked at again."""
         state, after = self.process.state, self.process.after
         if not self.cells or (goal is None and self._is_one_state()):
@@ -139,10 +139,10 @@ class States:
         twin = Indicator(sp.And(self.process.at(self.condition, other), differs))
         return all(vanishes(twin, cell.including(*other)) for cell in self.cells)
 
-    def fast_moves(self) -> list[Move]:
+    def fast_moves(self) -> list[LumpedJump]:
         """Those whose rate times the size of their step grows faster than the distance."""
 
-        def degree(move: Move) -> float:
+        def degree(move: LumpedJump) -> float:
             is_reset = not any(sp.expand(x + n).has(*state) for x, n in zip(state, move.step, strict=True) if n != 0)
             sizes = (self.degree(n) for n in move.step if n.has(*state) and not is_reset)
             return self.degree(move.flow()) + max(sizes, default=0)

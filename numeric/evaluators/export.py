@@ -110,7 +110,9 @@ def mpmath_source(model: Model, quantity: Quantity, walls: Walls, name: str, the
         checks = f"(_needs_{index}, {list(needs.values())!a}), _totals_{index}, _drifts_{index}"
         table += f"    ({fixed}, {checks}, {{{', '.join(branches)}}}),\n"
     runtime = "from fractions import Fraction\n" + inspect.getsource(running_error).split('"""\n', 1)[1].lstrip()
-    runtime = re.sub(r"from hopdrift.*\n", lambda _: f"\n{GENTLE = }\n{MOST_TERMS = }\n{portable_source()}\n", runtime)
+    runtime = re.sub(
+        r"from hopdrift[^)]*\)\n", lambda _: f"\n{GENTLE = }\n{MOST_TERMS = }\n{portable_source()}\n", runtime
+    )
     reserved = {*vars(running_error), *dir(builtins), "Fraction", "t", "digits", "given", "run", "context", "branch"}
     reserved |= {"totals", "drifts", "branches"}
     if checked_function_name(name) in reserved:

@@ -2,19 +2,23 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import partial
 
+import sympy as sp
+
+from hopdrift._derive.algebra import TIME, enclose, tighten
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import EXACT, Model, Walls, parse_quantities
-from hopdrift._numeric.evaluators import evaluate_closed_forms
+from hopdrift._derive.model import EXACT, Model, Quantity, Setting
+from hopdrift._derive.theories import closed_form
 from hopdrift._numeric.solve import Law, distributions
-from hopdrift._numeric.times import INFINITY, Time, read_times
+from hopdrift._numeric.times import INFINITY, Time
 
 from ..document import Figure
+from .curves import plot_times
 from .plots import Curve, Panel, plain, plot
 
-_MOST_SITES = 30
+_MOST_SITES, _BITS = 30, 30
 _LEAST_SHOWN = 1e-3  # of the highest probability
-_LATER = 10  # times the last time, where the lattice's solver has no limit
 
 
 def _widest(model: Model, time: Time) -> Law:
@@ -33,8 +37,11 @@ def _panel(model: Model, time: Time, lattice: Law) -> Panel:
     shown = (chances > _LEAST_SHOWN * chances.max()).nonzero()[0]
     shown = shown[:: -(-len(shown) // _MOST_SITES)]
     sites = lattice.states[shown, 0].tolist()
-    asked = parse_quantities([f"prob({name} == {site})" for site in sites], model)
-    formula = [float(row.value) for row in evaluate_closed_forms(model, asked, [time], 8, Walls(), theory=EXACT)]
+    site = sp.Dummy(real=True)
+    asked = Quantity("prob", (sp.Eq(model.symbol(name), site),), late=not time.finite)
+    law = closed_form(Setting.at_values(model, theory=EXACT), asked).expanded()
+    now = {TIME: sp.Rational(*time.value.as_integer_ratio())} if time.finite else {}
+    formula = [float(tighten(partial(enclose, law, {**now, site: sp.Integer(n)}), _BITS)) for n in sites]
     curves = (
         Curve("formula", sites, formula, "line", 0, "exact"),
         Curve("lattice", sites, chances[shown].tolist(), "points", 1),
@@ -52,14 +59,14 @@ def law_figure(model: Model, times: Sequence[Time], topics: Collection[str]) -> 
     """For the laws that the derivation has among its topics. None if there is none that the lattice can follow."""
     panels, remark = [], ""
     if "whole-law" in topics:
-        for time in (INFINITY, *read_times(_LATER * max(time.value for time in times), model.clock)):
+        for time in (INFINITY, times[len(times) // 2]):
             with suppress(NoAnswerError):
                 panels.append(_panel(model, INFINITY, _widest(model, time)))
                 remark = f" For the stationary law the lattice was followed to t = {time.text}." * time.finite
                 break
     if "law-in-time" in topics:
         with suppress(NoAnswerError):
-            middle = times[len(times) // 2]
-            panels.append(_panel(model, middle, _widest(model, middle)))
+            (early,) = plot_times(model, times[0].value / 10, times[0].value / 10, 1)  # before it has settled
+            panels.append(_panel(model, early, _widest(model, early)))
     caption = f"The derived law, as a line, beside the lattice's own probabilities.{remark}"
     return plot("law", (caption,), panels) if panels else None

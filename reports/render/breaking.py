@@ -23,6 +23,8 @@ _PREFIXES = (
     r"\max",
     r"\int",
     r"\sum",
+    r"\Gamma",
+    "{{}_",
     r"\prod",
     r"\lim",
     r"\partial",

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from hopdrift._derive.algebra import FUNCTIONS, Indicator, Label, Repeated, SumOver, factorial, to_text
+from hopdrift._derive.algebra import FUNCTIONS, Gamma, Indicator, Label, Repeated, SumOver, factorial, to_text
 from hopdrift._derive.language import (
     Average,
     Factors,
@@ -63,7 +63,7 @@ def _follows_fraction(factor: Any) -> bool:
     factor = _unmarked(factor)
     base = factor.base if isinstance(factor, sp.Pow) else factor
     return isinstance(base, (sp.Function, Indicator, sp.Derivative, *_OPERATORS)) and not (
-        is_sum(base) or isinstance(base, Root | Factors | factorial)
+        is_sum(base) or isinstance(base, Root | Factors | factorial | Gamma)
     )
 
 

@@ -71,6 +71,8 @@ def linear_parts(product: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, list[tupl
     """A constant, and each (offset, power) of the factors (index + offset)**power. None if there is another factor."""
     scale, found = sp.S.One, []
     for part in sp.Mul.make_args(product):
+        if any(index in call.free_symbols for call in part.atoms(sp.Function)):
+            return None
         is_plain = index not in part.free_symbols or slope_in(part.as_base_exp()[0], index) is not None
         for factor in [part] if is_plain else sp.Mul.make_args(sp.factor(part)):
             base, power = factor.as_base_exp()

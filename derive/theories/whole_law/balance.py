@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from ...algebra import ProductOver, Region, floor, is_polynomial, substitute
-from ...laws import LumpedProcess, Move, States, lumped
+from ...laws import LumpedJump, LumpedProcess, States, lumped
 from ...markov import Edge, Formulas, Generator
 from .guess import Guess, lowest_site
 
@@ -42,7 +42,7 @@ def _kinetics(process: LumpedProcess, x: sp.Symbol) -> sp.Expr:
     return x if not factors or all(f != 1 and is_polynomial(f, x) for f in factors) else min(factors, key=str)
 
 
-def _reaction(move: Move, kinetics: dict[sp.Symbol, sp.Expr]) -> tuple[tuple[int, ...], sp.Expr]:
+def _reaction(move: LumpedJump, kinetics: dict[sp.Symbol, sp.Expr]) -> tuple[tuple[int, ...], sp.Expr]:
     """The complex that it uses, and its rate constant."""
     used, rest = [], move.rate
     for (x, law), step in zip(kinetics.items(), move.step, strict=True):
