@@ -30,19 +30,9 @@ from .calculus import (
 from .derivatives import derivative
 from .discrete.cells import Polytope, branches
 from .discrete.identities import failures, has_terms, in_pieces, vanishes
-from .discrete.nodes import (
-    MOST_WRITTEN_OUT,
-    Gamma,
-    Indicator,
-    ProductOver,
-    Repeated,
-    SumOver,
-    besseli,
-    hyp1f1,
-    hyp2f1,
-    with_plain_indices,
-)
+from .discrete.nodes import MOST_WRITTEN_OUT, Gamma, Indicator, Repeated, besseli, hyp1f1, hyp2f1
 from .discrete.ratios import TermRatio, is_polynomial, linear_parts, products
+from .discrete.repeated import ProductOver, SumOver, with_plain_indices
 from .discrete.series import DivergenceError, antidifference
 from .discrete.signs import degree_in
 from .discrete.sums import resolved, total

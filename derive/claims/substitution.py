@@ -45,8 +45,8 @@ def substituted(general: Meaning) -> NoAnswerError | bool:
 
 
 def _proof_of(general: Meaning) -> Proof | None:
-    claim = general.claim.law or general.claim
-    claim = at_infinity(claim) if claim.limit and claim.rests_on == EXACT else claim
+    written = general.claim.law or general.claim
+    claim = at_infinity(written) if written.limit else written
     if claim is None or claim.kind != "quantity" or claim.series or claim.within is not None or claim.rests_on != EXACT:
         return None
     if not isinstance(call := claim.subject, Pending) or sp.Tuple(*call.args[1:], claim.claimed, *claim.assume).has(

@@ -34,7 +34,7 @@ from .names import folded, with_names
 from .tokens import Token, plain, tokenize
 
 _OWN_FORMS = {"erfc": erfc, "Abs": absolute, "Mod": Mod, "floor": floor, "factorial": factorial, "binomial": binomial}
-_OWN_FORMS |= {form.__name__: form for form in (Gamma, besseli, hyp1f1, hyp2f1, SumOver, ProductOver)}
+_OWN_FORMS |= {form.__name__: form for form in (Gamma, besseli, hyp1f1, hyp2f1)}
 # Each word with its function's name. sqrt and tan are written through others.
 _WORDS = {"sqrt": "exp", "tan": "sin"} | {word: name for name, row in TABLE.items() for word in row.words}
 # The elementary ones. LaTeX is read with these, and an SBML name gives way to them.
@@ -246,7 +246,7 @@ class Parser:
         if (count := last - first + 1).is_Integer:  # a short one is written out, also inside another
             parts = min(count, MOST_WRITTEN_OUT) * sum(1 for _ in sp.preorder_traversal(term))
             input_limits.at_most(input_limits.EXPRESSION_PARTS, parts, f"the number of parts of a {name}")
-        return self._real(_OWN_FORMS[_WORDS[name]].over(term, index, first, last))
+        return self._real((SumOver if name == "sum" else ProductOver).over(term, index, first, last))
 
     def _check_commas(self, places: list[int], arguments: int) -> None:
         """The last comma of min(n, 0,5) may be a decimal one. That of max(n-1,0) cannot, or one argument were left."""

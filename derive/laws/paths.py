@@ -83,10 +83,13 @@ class States:
         found = []
         for move in self.process.moves:
             if span := move.jump.span:
-                members = (cell.including(span.index).where(span.index - span.low) for cell in self.cells)
-                for cell in filter(
-                    None, (c and (c if span.high == sp.oo else c.where(span.high - span.index)) for c in members)
-                ):
+                members = (
+                    cell.including(span.index).where(
+                        span.index - span.low, sp.oo if span.high == sp.oo else span.high - span.index
+                    )
+                    for cell in self.cells
+                )
+                for cell in filter(None, members):
                     list(branches(cell, partial(self._is_live, move)))
                 rate, allowed, *step = substitute(sp.Tuple(move.rate, move.allowed, *move.step), {span.index: span.low})
                 move = LumpedJump(move.jump, rate, sp.And(allowed, span.low <= span.high), tuple(step))
@@ -164,7 +167,6 @@ class States:
 def _has_weights(steps: Sequence[Sequence[sp.Expr]]) -> bool:
     """Whether none of the steps raises some sum of the coordinates with positive weights."""
     weights = [sp.Dummy(real=True) for _ in steps[0]]
-    cell: Polytope | None = Polytope(wholes=tuple(weights))
-    for margin in (*(w - 1 for w in weights), *(-sp.Matrix(step).dot(weights) for step in steps)):
-        cell = cell and cell.where(margin)
+    margins = (*(w - 1 for w in weights), *(-sp.Matrix(step).dot(weights) for step in steps))
+    cell = Polytope(wholes=tuple(weights)).where(*margins)
     return bool(cell and cell.point({}))

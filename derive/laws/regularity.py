@@ -30,12 +30,6 @@ from .findings import unknown
 from .paths import States
 
 
-def _inner(node: Repeated, cell: Polytope) -> Polytope | None:
-    _, index, first, last = node.parts
-    inner = cell.including(index).where(index - first)
-    return inner.where(last - index) if inner and last != sp.oo else inner
-
-
 def require_values(formula: sp.Expr, states: States) -> None:
     """No pole lies at a state for all parameters. One at special parameters does no harm: both sides are continuous."""
     is_one_piece = not formula.has(Indicator, sp.Min, sp.Max, binomial)
@@ -59,7 +53,7 @@ def _require_value(node: sp.Expr, cell: Polytope, moving: set[sp.Symbol]) -> Non
     if node.free_symbols.isdisjoint(moving):
         return
     if isinstance(node, Repeated):
-        if inner := _inner(node, cell):
+        if inner := cell.inside(node):
             _require_value(node.args[0], inner, moving | {node.args[1]})
         return
     if node.is_Pow and cell.sign(node.exp, strict=False) != 1 and not never_vanishes(node.base):
@@ -104,7 +98,7 @@ def require_analytic(
         is_regular = last != sp.oo or not any(
             TermRatio.of(one, index).scale.has(*names) for one in products(term, index)
         )
-        parts = [(term, inner)] if (inner := _inner(node, cell)) else []
+        parts = [(term, inner)] if (inner := cell.inside(node)) else []
     elif node.is_Pow and cell.is_whole(node.exp):
         may_vanish = cell.implies(node.exp) or node.base.free_symbols.isdisjoint({*names} - {*poles})
         is_regular = may_vanish or has_sign(node.base, 1, -1)

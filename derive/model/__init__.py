@@ -11,7 +11,7 @@ from .guards import guards_as_walls
 from .kinds import BULK_KINDS, GROWTH, KINDS, STOPPED_KINDS, Field, Means, Need, fields_of
 from .model import Model
 from .process import CLOCKS, Jump, State, Values, change, move_directions, walls_ahead
-from .quantity import Quantity, parse_quantities, parse_quantity, read_arguments
+from .quantity import Quantity, law_symbols, parse_quantities, parse_quantity, read_arguments
 from .setting import Setting, Walls
 from .structure import (
     Conditions,

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, function_of, substitute
+from ..algebra import TIME, function_of, substitute, symbol
 from ..errors import InputError, quoted, unknown
 from ..language import Names, Parser, check_expansion, collapsed, evaluated, fields, input_limits
 from .kinds import KINDS, Need, first_of
@@ -152,6 +152,17 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr], variables: Sequence[
         )
     check_expansion(whole)
     return Quantity(EXPRESSION, (whole,), text, parts=tuple(parts.items()))
+
+
+def law_symbols(text: str, model: Model) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
+    """The undeclared names that stand as k does in prob(n == k), and as z does in mean(z^n)."""
+    name, taken = (
+        r"\b([^\W\d]\w*)",
+        Names([*model.names.items(), *model.start_names.items(), ("t", TIME), ("pi", sp.pi)]),
+    )
+    sites = re.findall(rf"==\s*{name}\s*(?=\)|and\b)", fields.text(text))
+    bases = [base for base, power in re.findall(rf"{name}\s*(?:\^|\*\*)\s*{name}", text) if power in model.variables]
+    return [symbol(k) for k in sites if k not in taken], [symbol(z) for z in bases if z not in taken]
 
 
 def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool = False) -> list[Quantity]:

@@ -105,7 +105,7 @@ def settled(setting: Setting) -> Setting:
 def settled_for(setting: Setting, quantity: Quantity) -> Setting:
     """The same, where only the variables that the quantity depends on need settle."""
     views = (setting.reduced_to(sp.Tuple(*leaf.arguments)) for leaf in quantity.leaves if leaf.late)
-    region = allowed_region(setting.model, setting.known)
+    region = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
     return replace(setting, region=region.narrowed(*(p for view in views for p in settled(view).region.positive)))
 
 
@@ -119,7 +119,8 @@ def general_form(setting: Setting, quantity: Quantity) -> tuple[Setting, Formula
         is_guessed = all(
             deriving(general, leaf).theory.is_guess for leaf in quantity.leaves if has_theory(general, leaf)
         )
-        general = replace(general, region=allowed_region(setting.model, setting.known)) if is_guessed else general
+        plain = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
+        general = replace(general, region=plain) if is_guessed else general
         return general, closed_form(general, quantity)
     except NoAnswerError:
         if not all(has_theory(setting, leaf) for leaf in quantity.leaves):

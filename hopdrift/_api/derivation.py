@@ -7,10 +7,11 @@ from typing import Any
 
 import sympy as sp
 
+from hopdrift._derive.algebra import Region
 from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import located, unknown
-from hopdrift._derive.language import integer, typeset_with
-from hopdrift._derive.model import Model, Quantity, Setting, Walls, parse_quantity
+from hopdrift._derive.language import Names, integer, typeset_with
+from hopdrift._derive.model import EXACT, Model, Quantity, Setting, Walls, law_symbols, parse_quantity
 from hopdrift._derive.telling import Topic
 from hopdrift._derive.theories import checked_theory, general_conditions, general_form
 from hopdrift._derive.theories.derivation import derive_topics
@@ -54,6 +55,7 @@ class Derivation(Shown):
         """The closed form of a quantity, in the parameters, `t` and the start values.
 
         It divides by any drift that is not identically zero. `evaluate` takes the right branch by itself.
+        In `prob(n == k)` and `mean(z^n)`, an undeclared k or z stays a symbol: that is the whole law.
         It holds under its `conditions`. A finite chain with no formula for every size and start takes the model's own.
 
         >>> derive("ratchet").formula("drift(n_M)")
@@ -72,8 +74,13 @@ class Derivation(Shown):
 
     def _asked(self, quantity: str, origin_wall: str, theory: str | None) -> tuple[Setting, Quantity]:
         walls = Walls(origin_wall, self.wall_shift, self.reflection)
-        wanted = parse_quantity(quantity, self.model.names, self.model.state)
-        return Setting(self.model, walls, theory=checked_theory(theory)), wanted
+        sites, bases = law_symbols(quantity, self.model)
+        names = Names([*self.model.names.items(), *((name.name, name) for name in dict.fromkeys([*sites, *bases]))])
+        region = Region(tuple(margin for z in bases for margin in (z, 1 - z)))
+        chosen = checked_theory(theory) or (EXACT if sites or bases else None)
+        return Setting(self.model, walls, region=region, theory=chosen), parse_quantity(
+            quantity, names, self.model.state
+        )
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

@@ -160,16 +160,22 @@ class Polytope:
         region = Region(tuple(substitute(fact, {name: value}) for fact in self.region.positive))
         if any(fact.is_number and not fact > 0 for fact in region.positive):
             return None
-        cell: Polytope | None = replace(self, rows=frozenset(), solved=solved, region=region)
-        for margin in (sp.S.Zero, *map(self.margin, sorted(self.rows))):
-            cell = cell and cell.where(margin)
+        cell = replace(self, rows=frozenset(), solved=solved, region=region)
+        return cell.where(sp.S.Zero, *map(self.margin, sorted(self.rows)))
+
+    def where(self, *margins: sp.Expr) -> "Polytope | None":
+        """The part in which these linear expressions are not negative, or are infinite. None if there is none."""
+        cell: Polytope | None = self
+        for margin in (margin for margin in margins if margin != sp.oo):
+            if cell and (row := cell.row(margin)) is None:
+                raise NoAnswerError(f"the cases turn on {to_text(margin)}, which is not linear in whole numbers")
+            cell = cell and cell._with(row)
         return cell
 
-    def where(self, margin: sp.Expr) -> "Polytope | None":
-        """The part in which a linear expression is not negative. None if there is none."""
-        if (row := self.row(margin)) is None:
-            raise NoAnswerError(f"the cases turn on {to_text(margin)}, which is not linear in whole numbers")
-        return self._with(row)
+    def inside(self, node: Any) -> "Polytope | None":
+        """With the index of a sum or a product, between its ends."""
+        _, index, first, last = node.parts
+        return self.including(index).where(index - first, sp.oo if last == sp.oo else last - index)
 
     def is_met(self, margin: sp.Expr, strict: bool = False) -> bool:
         """Whether the margin is not negative, or if `strict`, above 0."""
@@ -190,7 +196,7 @@ class Polytope:
         if condition.rel_op in ("==", "!="):
             margin = condition.lhs - condition.rhs
             is_apart = self.sign(margin) is not None
-            return (not is_apart and self.is_met(margin) and self.is_met(-margin)) == (condition.rel_op == "==")
+            return (not is_apart and self.is_met(margin) and self.is_met(-margin)) == bool(condition.rel_op == "==")
         return self.is_met(condition.gts - condition.lts, strict=len(condition.rel_op) == 1)
 
     def parts_where(self, condition: Any) -> list["Polytope"]:

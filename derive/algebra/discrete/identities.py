@@ -6,7 +6,7 @@ left is for the normal form. Every rewrite is an identity where the expression h
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -18,7 +18,8 @@ from ..normal_form import is_zero
 from ..whole_numbers import binomial, factorial
 from .cells import Polytope, branches
 from .neighbours import Meanings, classes, in_symbols, outermost, shift_between
-from .nodes import Gamma, Hypergeometric, Indicator, ProductOver, Repeated, SumOver, besseli
+from .nodes import Gamma, Hypergeometric, Indicator, Repeated, besseli
+from .repeated import ProductOver, SumOver
 from .series import closed_product
 from .sums import resolved
 
@@ -110,9 +111,9 @@ def _overlap(cell: Polytope, node: Any, other: Any) -> tuple[int, sp.Expr] | Non
         if last != sp.oo and shift_between(b - a, high - low) is None:
             continue
         for shift in (sp.expand(low - a) + n for n in _SHIFTS):
-            own, inner = substitute(term, {j: side * (i - shift)}), cell.including(i)
+            own = substitute(term, {j: side * (i - shift)})
             margins = [i - low, i - a - shift, *([high - i - 1, b + shift - i - 1] if last != sp.oo else [])]
-            inner = reduce(lambda part, margin: part and part.where(margin), margins, inner)
+            inner = cell.including(i).where(*margins)
             cross = own * substitute(known, {i: i + 1}) - substitute(own, {i: i + 1}) * known
             if inner and vanishes(cross, inner):
                 return side, shift

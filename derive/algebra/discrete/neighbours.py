@@ -49,8 +49,8 @@ def classes(nodes: Iterable[sp.Expr], apart: Callable[[Any, Any], T | None]) -> 
 
 def in_symbols(expression: sp.Expr, cell: Polytope) -> sp.Expr:
     meanings: Meanings = {}
-    for own in classes(outermost(expression, besseli, Hypergeometric), partial(_contiguity, cell)):
-        meanings |= _in_basis(own)
+    for related in classes(outermost(expression, besseli, Hypergeometric), partial(_contiguity, cell)):
+        meanings |= _in_basis(related)
     expression = substitute(expression, meanings)
     for own in classes(outermost(expression, Gamma, factorial), lambda a, b: shift_between(_height(a), _height(b))):
         lowest = _height(min(own, key=own.__getitem__))
@@ -154,7 +154,7 @@ def _whole_powers(expression: sp.Expr, cell: Polytope) -> Meanings:
         name = names.setdefault((base, count), sp.Dummy(real=True))
         return absolute(name) / name if base == -1 else name  # its square is 1
 
-    meanings = {}
+    meanings: Meanings = {}
     for node in outermost(expression, sp.Pow):
         terms = sp.expand(node.exp).as_coefficients_dict()
         counts = {name: times for name, times in terms.items() if name in cell.wholes and times.is_Integer}

@@ -1,15 +1,13 @@
 """The functions in which laws are written. Like those of `whole_numbers`, they wait for numbers."""
 
-import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import sympy as sp
 
 from ...errors import NoAnswerError
 from ..balls import enclose, precision
-from ..derivatives import derivative
 from ..formula import substitute
 from ..real_roots import as_float
 from ..whole_numbers import factorial
@@ -149,36 +147,3 @@ class Repeated(_InBalls):
         outer = {old: new for old, new in meanings.items() if index not in old.free_symbols}
         own = sp.Dummy(index.name, real=True) if sp.Tuple(*outer.values()).has_free(index) else index
         return self.func(substitute(term, outer | {index: own}), own, *(substitute(end, meanings) for end in ends))
-
-    def _eval_derivative(self, name: sp.Symbol) -> sp.Expr:
-        term, index, *ends = self.args
-        if sp.Tuple(*ends).has(name):
-            raise NoAnswerError(f"{name} ends a sum or a product, so no derivative is taken in it")
-        slope = derivative(term, name) if name != index else sp.S.Zero
-        return SumOver(slope, index, *ends) if self.func is SumOver else self * SumOver(slope / term, index, *ends)
-
-
-class SumOver(Repeated):
-    join = sp.Add
-
-    def tail(self) -> sp.Expr:
-        """A bound on the terms from the index on. Until that is large enough, the bound has no value."""
-        from .tails import tail_bound
-
-        return tail_bound(*self.args[:2])
-
-
-class ProductOver(Repeated):
-    join = sp.Mul
-
-
-def with_plain_indices(node: sp.Expr, taken: Collection[str]) -> sp.Expr:
-    """With a letter for each index that no other symbol has, so that its text reads back as the same formula."""
-    if not node.has(Repeated):
-        return node
-    if not isinstance(node, Repeated):
-        return node.func(*(with_plain_indices(part, taken) for part in node.args))
-    term, index, *ends = node.args
-    names = (letter + "_" * count for count in itertools.count() for letter in "jilm")
-    own = sp.Dummy(next(name for name in names if name not in taken), real=True)
-    return node.func(with_plain_indices(substitute(term, {index: own}), {*taken, own.name}), own, *ends)

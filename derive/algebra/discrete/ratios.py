@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..formula import absolute, substitute
 from ..whole_numbers import binomial, factorial
-from .nodes import Gamma, ProductOver
+from .nodes import Gamma, Repeated
 
 _STEEPEST = 12  # slope of an argument in the index
 
@@ -58,7 +58,7 @@ class TermRatio:
 
 def _bounding_parts(ratio: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]] | None:
     """With all the roots of a numerator as far below 0 as Lagrange's bound allows, and those of a divisor above."""
-    sides, found, scale = sp.fraction(sp.together(ratio)), [], sp.S.One
+    sides, found, scale = sp.fraction(sp.together(ratio)), list[tuple[sp.Expr, int]](), sp.S.One
     if not all(is_polynomial(side, index) for side in sides):
         return None
     for side, (lead, *rest) in zip((1, -1), (sp.Poly(part, index).all_coeffs() for part in sides), strict=True):
@@ -118,7 +118,7 @@ def _ratio(factor: sp.Expr, index: sp.Symbol) -> sp.Expr | None:
         return None if (slope := slope_in(power, index)) is None else base**slope
     if not power.is_Integer:
         return None
-    if isinstance(base, ProductOver):
+    if isinstance(base, Repeated) and base.join is sp.Mul:
         term, own, first, last = base.parts
         is_growing = slope_in(last, index) == 1 and index not in sp.Tuple(term, first).free_symbols
         return substitute(term, {own: last + 1}) ** power if is_growing else None

@@ -11,8 +11,9 @@ from ..normal_form import collected, is_zero
 from ..printing import to_text
 from ..whole_numbers import factorial
 from .cells import Polytope
-from .nodes import MOST_WRITTEN_OUT, Gamma, ProductOver, SumOver, besseli, hyp1f1, hyp2f1
+from .nodes import MOST_WRITTEN_OUT, Gamma, besseli, hyp1f1, hyp2f1
 from .ratios import TermRatio, is_polynomial, linear_parts, products, rises_with, rising, slope_in
+from .repeated import ProductOver, SumOver
 
 
 class DivergenceError(NoAnswerError):

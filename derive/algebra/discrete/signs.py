@@ -10,8 +10,9 @@ import sympy as sp
 from ..balls import sign_of
 from ..region import Region
 from ..whole_numbers import binomial, factorial
-from .nodes import Gamma, Hypergeometric, ProductOver, Repeated, besseli, hyp1f1
+from .nodes import Gamma, Hypergeometric, Repeated, besseli, hyp1f1
 from .ratios import is_polynomial
+from .repeated import ProductOver
 
 
 @lru_cache(maxsize=1 << 14)
@@ -45,9 +46,7 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
     if isinstance(node, Hypergeometric):
         return _of_series(node, above)
     if isinstance(node, Repeated):
-        term, index, first, last = node.parts
-        inner = cell.including(index).where(index - first)
-        inner = inner.where(last - index) if inner and last != sp.oo else inner
+        (term, _, first, last), inner = node.parts, cell.inside(node)
         has_terms = node.func is ProductOver or not strict or last == sp.oo or cell.implies(last - first)
         return 1 if has_terms and (inner is None or inner.sign(term, strict) == 1) else None
     weak = {sign(term, False) for term in node.args} if node.is_Add else set()
@@ -141,6 +140,6 @@ def degree_in(cell: Any, node: sp.Expr, moving: Sequence[sp.Symbol]) -> float:
     if base.free_symbols.isdisjoint(names):
         scale, line = sp.factor_terms(power).as_independent(*names, as_Add=False)
         sides = (cell.sign(base - 1, False) if cell.sign(base) == 1 else None, cell.sign(scale, False))
-        if None not in sides and cell.is_bounded(-math.prod(sides) * line, moving):
+        if None not in sides and cell.is_bounded(-sp.Mul(*sides) * line, moving):
             return 0
     return 0 if isinstance(node, sp.tanh | sp.sin | sp.cos | sp.erf) else math.inf

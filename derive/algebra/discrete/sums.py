@@ -11,7 +11,8 @@ from ...errors import NoAnswerError
 from ..formula import absolute, erfc, substitute
 from ..whole_numbers import Mod, binomial, factorial, floor
 from .cells import Polytope, branches
-from .nodes import Gamma, Indicator, Repeated, SumOver, besseli
+from .nodes import Gamma, Indicator, Repeated, besseli
+from .repeated import SumOver
 from .series import closed_product, closed_sum
 
 
@@ -96,9 +97,7 @@ def total(expression: sp.Expr, indices: Sequence[sp.Symbol], cell: Polytope) -> 
 def _over(
     kind: Any, term: Callable[[Polytope], sp.Expr], index: sp.Symbol, margins: list[sp.Expr], cell: Polytope
 ) -> sp.Expr:
-    inner: Polytope | None = replace(cell.including(index), index=index)
-    for margin in margins:
-        inner = inner and inner.where(margin)
+    inner = replace(cell.including(index), index=index).where(*margins)
     parts = []
     for piece, value in branches(inner, term) if inner else ():
         if value == kind.join():

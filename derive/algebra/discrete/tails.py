@@ -10,7 +10,7 @@ from ..balls import sign_of
 from ..formula import absolute, substitute
 from ..functions import is_bounded
 from ..printing import to_text
-from .nodes import Indicator, ProductOver, besseli, hyp1f1
+from .nodes import Indicator, Repeated, besseli, hyp1f1
 from .ratios import TermRatio, is_polynomial, products, rises_with, slope_in
 
 
@@ -36,7 +36,7 @@ def _of_product(product: sp.Expr, j: sp.Symbol) -> sp.Expr:
     fall = absolute(parts.scale) * (1 + _inverse(j)) ** sp.degree(parts.polynomial, j)
     limit, lower = absolute(parts.scale), list(parts.lower)
     for factor in sp.Mul.make_args(parts.kernel):  # while a product is empty, its ratio is another
-        if isinstance(base := factor.as_base_exp()[0], ProductOver) and j in base.free_symbols:
+        if isinstance(base := factor.as_base_exp()[0], Repeated) and base.join is sp.Mul and j in base.free_symbols:
             size *= _has_value(base.args[3] - base.args[2] + 2)
     for factor in parts.others:
         base, power = factor.as_base_exp()

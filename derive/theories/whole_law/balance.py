@@ -64,9 +64,8 @@ def complex_balance(domain: States) -> Iterator[Guess]:
     if any(constant.has(*state) for *_, constant in edges):
         return
     scalars = Formulas(Region(), [constant for *_, constant in edges])
-    chain = Generator(
-        scalars, len(complexes), (Edge(*map(complexes.index, edge[:2]), scalars.of(edge[2])) for edge in edges)
-    )
+    links = (Edge(complexes.index(used), complexes.index(made), scalars.of(rate)) for used, made, rate in edges)
+    chain = Generator(scalars, len(complexes), links)
     if sum(map(len, chain.classes)) < len(complexes):  # it is not weakly reversible
         return
     differences, ratios = [], []

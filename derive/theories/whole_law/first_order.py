@@ -1,6 +1,6 @@
 """Guesses from the generating function of one count whose rates are linear in it, with at most two phases beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import product
@@ -74,7 +74,7 @@ class PowerProduct:
 
         if sp.oo in self.powers:
             raise OtherKindError(_OTHER)
-        series = [partial(term, m, p) for m, p in self.powers.items()]
+        series: list[Callable[[sp.Expr], sp.Expr]] = [partial(term, m, p) for m, p in self.powers.items()]
         series += [lambda n: sp.exp(-self.rate) * self.rate**n / factorial(n)] * (self.rate != 0)
         indices = [k, *(sp.Dummy(name, real=True) for name in "jilm"[: max(len(series) - 1, 0)])]
         found = series.pop()(indices[-1]) if series else Indicator(sp.Eq(k, 0))
