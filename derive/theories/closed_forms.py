@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra import TIME, Assumptions, Formula, limit, relation, substitute, to_text
 from ..errors import NoAnswerError, remembering_refusals
-from ..model import Conditions, Need, Quantity, Setting, allowed_region
+from ..model import EXACT, Conditions, Need, Quantity, Setting, allowed_region
 from .choice import answering, has_theory, solutions
 from .interface import Evaluation, Size, Solution, Times
 from .table import LAST_RESORTS, THEORIES
@@ -25,7 +25,11 @@ def _formula(solution: Solution, quantity: Quantity) -> Formula:
 def deriving(setting: Setting, quantity: Quantity, guessing: bool = True) -> Solution:
     """The solution whose formula stands for the quantity. At t = inf all are exact, so the next may serve as well."""
     first = answering(setting, quantity) if guessing else next(solutions(setting, quantity, guessing))
-    for solution in solutions(setting, quantity, guessing) if quantity.late and quantity.arguments else ():
+    if not quantity.late:  # only a guess may stand in for an exact theory that has no formula
+        if guessing and quantity.arguments and first.name == EXACT and not has_plain_formula(setting, quantity):
+            return next((one for one in solutions(setting, quantity) if one.theory.is_guess), first)
+        return first
+    for solution in solutions(setting, quantity, guessing) if quantity.arguments else ():
         with suppress(NoAnswerError):
             fixes = solution.shaping(quantity) - setting.known.keys()  # more than the first would
             if (solution is first or not fixes) and (solution.theory in LAST_RESORTS or _formula(solution, quantity)):

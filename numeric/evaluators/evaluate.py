@@ -61,7 +61,7 @@ _ErrorKind = Literal["bound", "estimate"]
 @remembering_refusals(256)  # a partial table asks again for each time
 def _evaluator(setting: Setting, quantity: Quantity, method: str) -> tuple[_Evaluator, _ErrorKind]:
     found = None
-    if method == "certified" and quantity.late and not has_plain_formula(setting, quantity):
+    if method == "certified" and not quantity.parts and not has_plain_formula(setting, quantity):
         found = evaluation_of(setting, quantity)
     try:
         formula = Formula(sp.nan) if found else formula_in_time(setting, quantity)

@@ -145,7 +145,10 @@ def at_rest(domain: States) -> Iterator[Guess]:
                 if (parts := linear_parts(share, Z)) is None:
                     raise OtherKindError(_OTHER)
                 own = reduce(lambda found, part: found.times(_scale(part[0]), part[1]), parts[1], common)
-                terms.append(_in_phase(phase) * sp.factor(share.xreplace({Z: 1})) * own.coefficient(n, domain.base))
+                # The value at z = 0 is left out, but for the share that the phase has of it.
+                level = sp.Mul(*(sp.factor(1 + m) ** -power for m, power in common.powers.items() if m != -1))
+                scale = sp.factor(share.xreplace({Z: 1}))
+                terms.append(_in_phase(phase) * scale * sp.powsimp(level * own.coefficient(n, domain.base)))
             yield Guess("its generating function", sp.Add(*terms))
             break
 

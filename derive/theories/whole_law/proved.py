@@ -27,7 +27,7 @@ from ...laws import Candidate, LumpedProcess, States, positive_constants, prove_
 from ...model import Conditions, Coordinates, Setting, allowed_region, sites, sizes
 from .balance import complex_balance, detailed_balance
 from .first_order import Z, at_rest, by_characteristics, by_images
-from .guess import Guess
+from .guess import Guess, shortened
 
 T = TypeVar("T")
 _MOST_COORDINATES, _MOST_MOVES, _MOST_CONDITIONS = 6, 24, 8
@@ -89,7 +89,7 @@ class ProvedLaw:
     def mean(self, observable: sp.Expr, cell: Polytope) -> sp.Expr:
         law = self.law
         if self.is_stationary:
-            return law.sum_of(observable, cell) / law.mass
+            return law.sum_of(observable, cell) / shortened(law.mass, law.outer.around)
         base, power = observable.as_base_exp()
         if self.guess.generating and (scale := power / law.process.state[0]).free_symbols.isdisjoint(law.process.state):
             z = base**scale

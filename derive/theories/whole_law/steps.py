@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ...algebra import TIME, Indicator, Repeated, TermRatio, substitute, tidy, with_plain_indices
+from ...algebra import TIME, Indicator, Repeated, TermRatio, substitute, with_plain_indices
 from ...errors import OtherKindError
 from ...language import Factors, Named, Ratio
 from ...laws import States
 from ...telling import Labels, Sentence, Statement, Step, Topic, equalities, equation, key, oriented, probability
 from ..interface import restricted, without_start
 from .first_order import Z
+from .guess import shortened
 from .proved import ProvedLaw
 
 _MOST_OPERATIONS, _MOST_IN_HEADLINE, _MOST_CASES = 250, 70, 4
@@ -62,9 +63,7 @@ def _statements(found: ProvedLaw, cases: list[tuple[tuple[sp.Basic, ...], sp.Exp
     labels, name = Labels(model), "whole-law" if found.is_stationary else "law-in-time"
     letter, state, region = probability(model), law.process.state, law.outer.region
     left = sp.Function(letter.name)(*state) if found.is_stationary else Named(letter, *state, TIME)
-    mass = law.mass if found.is_stationary else 1 / law.factors[0]
-    if not (mass.has(Repeated) or (shorter := tidy(mass, region)).has(sp.log)):
-        mass = shorter
+    mass = shortened(law.mass, region) if found.is_stationary else 1 / law.factors[0]
     constant = sp.factor(1 / mass)
     is_long = (
         found.is_stationary
@@ -80,7 +79,7 @@ def _statements(found: ProvedLaw, cases: list[tuple[tuple[sp.Basic, ...], sp.Exp
         yield equation(
             key(name, "mass"),
             norm,
-            with_plain_indices(sp.Add(*(oriented(term, region) for term in sp.Add.make_args(mass))), model.names),
+            with_plain_indices(mass, model.names),
         )
 
 

@@ -23,7 +23,7 @@ from ...laws import LumpedProcess, States, field_expression, lumped, positive_co
 from ...model import Conditions, Field, Means, Need, Quantity, Setting, allowed_region, fields_of
 from ...telling import Topic
 from ..interface import Solution
-from .guess import ends
+from .guess import ends, shortened
 from .proved import ProvedLaw, converging, proved_law, range_of, whole_sizes
 from .resetting import reset_rates, with_reset
 
@@ -91,7 +91,8 @@ class StationaryLaw(_Substituted):
             ):
                 found.mean(process.local(settled) ** 2, cell)  # it converges, and what settles stops changing
                 return sp.S.Zero
-            return Means(mean, sp.sqrt, self.model.clock == "discrete").of(quantity.at(self.known))
+            own = Means(mean, sp.sqrt, self.model.clock == "discrete").of(quantity.at(self.known))
+            return shortened(own, cell.around) if self.is_stationary else own
 
         marks = [argument for argument in quantity.arguments if not isinstance(argument, sp.Expr)]
         return converging(self.setting, [*found.needs, *whole_sizes(self.setting, marks)], value)
