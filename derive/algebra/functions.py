@@ -78,7 +78,8 @@ def _sum(term: Callable[[Ball], Ball], first: Ball, last: Ball | Callable[[Ball]
     """In place of a last index, a series has a bound on its tail."""
     total, size, tail = arb(0), arb(0), last if callable(last) else None
     for count, index in enumerate(_indices(first, None if tail else last)):
-        if tail and count % 8 == 0 and (rest := tail(arb(index))).is_finite() and rest * 2**ctx.prec <= size:
+        floor = arb(2) ** (-4 * ctx.prec) if size.is_zero() else size  # the terms may all be 0
+        if tail and count % 8 == 0 and (rest := tail(arb(index))).is_finite() and rest * 2**ctx.prec <= floor:
             return total + arb(0, rest.upper())
         value = term(arb(index))
         if not value.is_finite():
@@ -95,10 +96,16 @@ def _products_so_far(term: Callable[[Ball], Ball], first: int, bits: int) -> lis
     return [arb(1)]
 
 
-def _product(term: Callable[[Ball], Ball], first: Ball, last: Ball) -> Ball:
-    known = _products_so_far(term, (indices := _indices(first, last)).start, ctx.prec)
+def _product(term: Callable[[Ball], Ball], first: Ball, last: Ball | Callable[[Ball], Ball]) -> Ball:
+    """In place of a last index, a product without end has a bound on how far its further factors are from 1."""
+    tail, indices = last if callable(last) else None, _indices(first, None if callable(last) else last)
+    known = _products_so_far(term, indices.start, ctx.prec)
     for index in indices[len(known) - 1 :]:
+        if tail and (rest := tail(arb(index))).is_finite() and rest * 2**ctx.prec <= 1:
+            return known[-1] * arb(1, rest.expm1().upper())
         known.append(known[-1] * term(arb(index)))
+    if tail:
+        raise NoAnswerError(f"a product diverges, or its tail has no small bound after {MOST_TERMS:,} factors")
     return known[len(indices)]
 
 

@@ -1,7 +1,9 @@
 """Arithmetic on users' expressions that refuses a huge result before SymPy starts to compute it."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -87,6 +89,8 @@ def evaluated(expression: Any, point: Mapping[sp.Symbol, sp.Expr]) -> Any:
 
 def rebuilt(expression: Any, arguments: Sequence[Any]) -> Any:
     """The outermost operation of `expression`, on other arguments."""
+    if (expression.is_Add or expression.is_Mul) and all(map(_is_small, arguments)):  # as most rates at a state are
+        return reduce(operator.add if expression.is_Add else operator.mul, arguments)
     if expression.is_Add:
         return checked_sum(arguments)
     if expression.is_Mul:
@@ -94,6 +98,10 @@ def rebuilt(expression: Any, arguments: Sequence[Any]) -> Any:
     if expression.is_Pow:
         return checked_power(*arguments)
     return checked_call({sp.erfc: erfc, sp.Abs: absolute}.get(expression.func, expression.func), arguments)
+
+
+def _is_small(number: Any) -> bool:
+    return bool(number.is_Rational and abs(number.p) + number.q < 2**64)
 
 
 def _magnitude(number: sp.Expr) -> Any:

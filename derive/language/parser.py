@@ -241,8 +241,6 @@ class Parser:
         self.expect(")")
         if any(end.is_number and not end.is_Integer for end in (first, last) if end != sp.oo):
             raise self.error(f"the ends of a {name} are whole numbers")
-        if last == sp.oo and name == "product":  # its factors must tend to 1, and no bound here is made for that
-            raise self.error("a product without end is not bounded. Write it as exp(sum(log(...), ...)), or end it")
         if (count := last - first + 1).is_Integer:  # a short one is written out, also inside another
             parts = min(count, MOST_WRITTEN_OUT) * sum(1 for _ in sp.preorder_traversal(term))
             input_limits.at_most(input_limits.EXPRESSION_PARTS, parts, f"the number of parts of a {name}")

@@ -96,7 +96,7 @@ def require_analytic(
     if isinstance(node, Repeated):
         term, index, _, last = node.parts
         is_regular = last != sp.oo or not any(
-            TermRatio.of(one, index).scale.has(*names) for one in products(term, index)
+            TermRatio.of(one, index).scale.has(*names) for one in products(term - node.join(), index)
         )
         parts = [(term, inner)] if (inner := cell.inside(node)) else []
     elif node.is_Pow and cell.is_whole(node.exp):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from ..algebra import TIME, Indicator, assignments, symbol, to_text
+from ..algebra import TIME, Indicator, Repeated, assignments, symbol, to_text
 from ..errors import InputError, located, one_of, quoted
 from ..language import (
     Joined,
@@ -181,7 +181,7 @@ class Model(Process):
                 texts = _conditions(keys.get("when", ()))
                 cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
             written = [Jump(name, moves, rate, tuple(guards), number, span=span) for guards in cases]
-            jumps = [own for jump in written for own in _with_guards(jump)]
+            jumps = [own for jump in written for own in _with_guards(jump, self.state)]
         if span and span.high != sp.oo and not span.symbols:
             return [member for family in jumps for member in members(family, {})]
         return [jump for jump in jumps if any(move != 0 for move in jump.moves)]
@@ -270,9 +270,11 @@ def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
     return expression
 
 
-def _with_guards(jump: Jump) -> list[Jump]:
+def _with_guards(jump: Jump, state: Sequence[sp.Symbol]) -> list[Jump]:
     """An indicator in a rate or a target is a guard by another name: the jump is split into its cases."""
     parts = sp.Tuple(jump.rate, *jump.moves, *jump.guards)
+    if any(sp.Tuple(*node.args[2:]).has(*state, TIME) for node in parts.atoms(Repeated)):
+        raise InputError("here a sum or a product cannot end at a variable or at t. Write it in closed form")
     found = (one for one in sp.ordered(parts.atoms(Indicator)) if not one.args[0].has(Indicator))
     if (first := next(found, None)) is None:
         return [jump]
@@ -283,7 +285,7 @@ def _with_guards(jump: Jump) -> list[Jump]:
         if (own := jump.at({first: value})).rate != 0 and sp.false not in own.guards:
             kept = [guard for guard in own.guards if guard is not sp.true]
             cases = (replace(own, guards=(*kept, *more)) for more in disjoint_cases(as_joined(condition)))
-            jumps += [one for case in cases for one in _with_guards(case)]
+            jumps += [one for case in cases for one in _with_guards(case, state)]
         input_limits.at_most(input_limits.JUMPS, len(jumps), "the number of cases of its indicators")
     return jumps
 

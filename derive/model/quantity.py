@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, function_of, substitute, symbol
+from ..algebra import TIME, Indicator, Repeated, function_of, substitute, symbol
 from ..errors import InputError, quoted, unknown
 from ..language import Names, Parser, check_expansion, collapsed, evaluated, fields, input_limits
 from .kinds import KINDS, Need, first_of
@@ -146,7 +146,8 @@ def parse_quantity(text: str, names: Mapping[str, sp.Expr], variables: Sequence[
         return replace(parts[whole], text=text)
     if bare := next((name for name in variables if whole.has(name)), None):
         raise reader.parser.error(f"{quoted(bare)} is not a quantity. Write mean({bare}) or var({bare}), for example")
-    if any(call.has(TIME, *parts) for call in whole.atoms(sp.Function) if _may_jump(call)):
+    ends = (end for node in whole.atoms(Repeated) for end in node.args[2:])
+    if sp.Tuple(*filter(_may_jump, whole.atoms(sp.Function, Indicator)), *ends).has(TIME, *parts):
         raise reader.parser.error(
             "no error can be carried through a function of whole numbers. Use it inside a quantity"
         )

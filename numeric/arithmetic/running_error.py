@@ -113,8 +113,10 @@ def _repeated(context: Any, is_sum: bool, term: Callable[[Tracked], Tracked], fi
         if tail is None and index > _count(context, last):
             return total
         with suppress(ArithmeticError):  # the bound has no value yet
-            if tail and (index - low) % 8 == 0 and (rest := tail(_Given(context, index, 1))).size <= total.error:
-                return Tracked(total.value, total.error, rest.size)
+            if tail and (index - low) % 8 == 0:
+                rest = tail(_Given(context, index, 1)).size + (0 if is_sum else total.size + 1)
+                if rest <= total.error and (is_sum or rest < total.size):
+                    return Tracked(total.value, total.error, rest)
         value = term(_Given(context, index, 1))
         total = _joined(total, value) if is_sum else total * value
     raise ArithmeticError(f"a sum diverges, or needs more than {MOST_TERMS:,} terms")

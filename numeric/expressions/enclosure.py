@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import sympy as sp
 from flint import arb
 
-from hopdrift._derive.algebra import Ball, enclose
+from hopdrift._derive.algebra import Ball, Repeated, enclose
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.language import evaluated
 from hopdrift._derive.model import Values
@@ -30,11 +30,13 @@ def at_values(expression: sp.Expr, values: Values) -> sp.Expr:
 
 def sensitive_bases(expression: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """From the inside out, each base that must keep clear of zero, with its exponent. A logarithm's is -1/2."""
-    for node in sp.postorder_traversal(expression):
+    sums = {node: sp.Dummy(real=True) for node in expression.atoms(Repeated)}  # a sum's ball says if it has a value
+    back = {name: node for node, name in sums.items()}
+    for node in sp.postorder_traversal(expression.xreplace(sums)):
         if isinstance(node, sp.log):
-            yield node.args[0], -sp.S.Half
+            yield node.args[0].xreplace(back), -sp.S.Half
         elif node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
-            yield node.base, node.exp
+            yield node.base.xreplace(back), node.exp.xreplace(back)
 
 
 def ball_of(expression: sp.Expr, balls: Mapping[sp.Symbol, Ball]) -> Ball:

@@ -115,6 +115,7 @@ def _overlap(cell: Polytope, node: Any, other: Any) -> tuple[int, sp.Expr] | Non
             margins = [i - low, i - a - shift, *([high - i - 1, b + shift - i - 1] if last != sp.oo else [])]
             inner = cell.including(i).where(*margins)
             cross = own * substitute(known, {i: i + 1}) - substitute(own, {i: i + 1}) * known
+            cross = own - known if node.func is ProductOver and last == sp.oo else cross
             if inner and vanishes(cross, inner):
                 return side, shift
     return None
@@ -133,7 +134,9 @@ def _through_shared(related: dict[Any, tuple[int, sp.Expr]], shared: Meanings, c
     shared[name] = model.func.over(known, i, first, last)
     for node, (side, shift) in related.items():
         own, (a, b) = substitute(node.args[0], {node.args[1]: side * (i - shift)}), spans[node]
-        scale = substitute(own / known, {i: first}) ** (1 if node.func is SumOver else last - first + 1)
+        scale = substitute(own / known, {i: first}) ** (
+            1 if node.func is SumOver or last == sp.oo else last - first + 1
+        )
         rests = [(a, first - 1), *[(last + 1, b)] * (last != sp.oo)]
         meanings[node] = node.join(scale * name, *(node.func(own, i, *ends) for ends in rests))
     return meanings

@@ -120,7 +120,7 @@ def _ratio(factor: sp.Expr, index: sp.Symbol) -> sp.Expr | None:
         return None
     if isinstance(base, Repeated) and base.join is sp.Mul:
         term, own, first, last = base.parts
-        is_growing = slope_in(last, index) == 1 and index not in sp.Tuple(term, first).free_symbols
+        is_growing = last != sp.oo and slope_in(last, index) == 1 and index not in sp.Tuple(term, first).free_symbols
         return substitute(term, {own: last + 1}) ** power if is_growing else None
     if isinstance(base, binomial):
         top, count = base.args

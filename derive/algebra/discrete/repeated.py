@@ -33,6 +33,10 @@ class SumOver(Repeated):
 class ProductOver(Repeated):
     join = sp.Mul
 
+    def tail(self) -> sp.Expr:
+        """A bound on how far the factors from the index on are from 1, all together."""
+        return tail_bound(self.args[0] - 1, self.args[1])
+
     def _eval_derivative(self, name: sp.Symbol) -> sp.Expr:
         return self * SumOver(_slope(self, name) / self.args[0], *self.args[1:])
 

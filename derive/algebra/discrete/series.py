@@ -36,7 +36,11 @@ def antidifference(term: sp.Expr, ratio: sp.Expr, n: sp.Symbol) -> sp.Expr:
 
 
 def closed_product(term: sp.Expr, j: sp.Symbol, first: sp.Expr, last: sp.Expr, cell: Polytope) -> sp.Expr:
-    """For last >= first - 1."""
+    """For last >= first - 1. One without end stays as it is, and is proved to converge."""
+    if last == sp.oo:
+        for excess in products(term - 1, j):
+            _require_convergence(TermRatio.of(excess, j), cell)
+        return ProductOver(term, j, first)
     count, scale, found, rest = sp.expand(last - first + 1), sp.S.One, sp.S.One, sp.S.One
     for factor in sp.Mul.make_args(term):
         base, power = factor.as_base_exp()
@@ -195,6 +199,9 @@ def _series(upper: list[sp.Expr], lower: list[sp.Expr], z: sp.Expr, last: sp.Exp
         return closed_product((c - b + i) / (c + i), i, sp.S.Zero, last - 1, cell) if cell.is_met(last) else sp.S.Zero
     if last == sp.oo and shape == (0, 1) and cell.sign(z) == 1:
         return Gamma(lower[0]) * z ** ((1 - lower[0]) / 2) * besseli(lower[0] - 1, 2 * sp.sqrt(z))
+    if last == sp.oo and shape == (2, 1) and upper[0].is_Integer and upper[0] == upper[1] == lower[0] - 1 > 0:
+        x, order = sp.Dummy(real=True), int(upper[0]) - 1  # a derivative of the logarithm's series
+        return substitute((-sp.log(1 - x) / x).diff(x, order), {x: z}) * (order + 1) / math.factorial(order)
     if last == sp.oo and shape in ((1, 1), (2, 1)):
         return (hyp1f1 if shape == (1, 1) else hyp2f1)(*upper, *lower, z)
     return None

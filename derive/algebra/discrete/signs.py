@@ -42,7 +42,7 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
     if isinstance(node, binomial):
         return above(node.args[1] + 1, node.args[0] - node.args[1] + 1)
     if isinstance(node, besseli):
-        return above(node.args[0] + 1, node.args[1])
+        return above(node.args[1]) if cell.is_whole(node.args[0]) else above(node.args[0] + 1, node.args[1])
     if isinstance(node, Hypergeometric):
         return _of_series(node, above)
     if isinstance(node, Repeated):
@@ -56,7 +56,31 @@ def sign_in(cell: Any, node: sp.Expr, strict: bool) -> int | None:
         return None
     region = cell.around
     own = region.strict_sign(node) if strict else region.sign(node)
-    return own or _by_factors(cell, node, strict) or _by_cases(cell, node, strict) or _by_slack(region, node, strict)
+    own = own or _by_factors(cell, node, strict) or _by_cases(cell, node, strict) or _by_squares(cell, node, strict)
+    return own or _by_slack(region, node, strict) or _by_discriminant(region, node)
+
+
+def _by_discriminant(region: Region, node: sp.Expr) -> int | None:
+    """A quadratic without real roots has the sign of its leading coefficient."""
+    for name in sp.ordered(node.free_symbols) if node.is_Add and node.is_polynomial() else ():
+        if len(terms := sp.Poly(node, name).all_coeffs()) == 3:
+            a, b, c = terms
+            if region.strict_sign(sp.expand(b * b - 4 * a * c)) == -1:
+                return region.strict_sign(a)
+    return None
+
+
+def _by_squares(cell: Any, node: sp.Expr, strict: bool) -> int | None:
+    """a + b sqrt(c) has the sign of the part with the larger square."""
+    roots = [power for power in node.atoms(sp.Pow) if not power.exp.is_Integer]
+    if not node.is_Add or len(roots) != 1 or roots[0].exp != sp.S.Half or cell.sign(roots[0].base) != 1:
+        return None
+    b = sp.expand(node.xreplace({roots[0]: sp.S.One}) - node.xreplace({roots[0]: sp.S.Zero}))
+    a = node.xreplace({roots[0]: sp.S.Zero})
+    if a.has(sp.nan, sp.zoo) or sp.expand(a + b * roots[0] - node) != 0:
+        return None
+    larger = cell.sign(sp.factor(a**2 - b**2 * roots[0].base), strict)
+    return larger and cell.sign(a if larger > 0 else b, strict)  # type: ignore[no-any-return]
 
 
 def _by_cases(cell: Any, node: sp.Expr, strict: bool) -> int | None:

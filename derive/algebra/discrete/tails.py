@@ -30,8 +30,15 @@ def _powers(polynomial: sp.Expr, j: sp.Symbol) -> list[sp.Expr]:
     return [absolute(c) * j**n for (n,), c in sp.Poly(polynomial, j).terms()]
 
 
+def _without_kink(factor: sp.Expr, j: sp.Symbol) -> sp.Expr:
+    """In place of a min, a max or an abs of polynomials, a polynomial that is at least as large for j >= 0."""
+    if isinstance(factor, sp.Min | sp.Max | sp.Abs) and factor.has(j) and all(is_polynomial(a, j) for a in factor.args):
+        return sp.Add(*(power for part in factor.args for power in _powers(part, j)))
+    return factor
+
+
 def _of_product(product: sp.Expr, j: sp.Symbol) -> sp.Expr:
-    parts = TermRatio.of(product, j)
+    parts = TermRatio.of(sp.Mul(*(_without_kink(factor, j) for factor in sp.Mul.make_args(product))), j)
     size = absolute(parts.kernel) * sp.Add(*_powers(parts.polynomial, j))
     fall = absolute(parts.scale) * (1 + _inverse(j)) ** sp.degree(parts.polynomial, j)
     limit, lower = absolute(parts.scale), list(parts.lower)

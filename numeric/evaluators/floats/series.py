@@ -35,7 +35,7 @@ def repeated(is_sum: bool, term: Callable[[Any], Any], first: Any, last: Any) ->
     for count in range(LONGEST_SERIES):
         if tail and count % 4 == 0:
             rest = tail(Estimate(index))
-            rest = value_of(rest) + error_of(rest)
+            rest = (value_of(rest) + error_of(rest)) * (1.0 if is_sum else 2 * abs(total.value))
             is_small = ~done & (rest <= ROUNDING * abs(total.value))
             total, done = Estimate(total.value, total.error + np.where(is_small, rest, 0.0)), done | is_small
         if np.all(done | np.isnan(total.value + index + end)):

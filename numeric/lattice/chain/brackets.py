@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq
 
-from hopdrift._derive.algebra import Mod, floor, is_bounded, to_rational
+from hopdrift._derive.algebra import Indicator, Mod, Repeated, floor, is_bounded, to_rational
 
 from .ball_means import ball_function
 
@@ -90,6 +90,10 @@ class Brackets:
             return Bracket(self._values[node], self._values[node])
         if node.is_number:
             return Bracket(*(self._zero + end for end in _ends(node)))
+        if isinstance(node, Indicator):
+            return Bracket(self._zero, self._zero + 1)
+        if isinstance(node, Repeated):
+            raise NoBracketError
         if node.is_Mul or node.is_Pow:
             top, bottom = sp.fraction(node, exact=True)
             if bottom.free_symbols:

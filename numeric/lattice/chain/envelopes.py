@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import polynomial
 
-from hopdrift._derive.algebra import TIME, Mod, floor, is_bounded
+from hopdrift._derive.algebra import TIME, Indicator, Mod, floor, is_bounded
 from hopdrift._derive.errors import HopdriftError, NoAnswerError
 from hopdrift._derive.model import Field, Jump, change
 
@@ -190,7 +190,7 @@ class Envelopes:
             return envelope_sum(self._polynomial(node.args[0]), np.ones(1))
         if node.func in (sp.erf, sp.erfc):
             return np.array([2.0])
-        if is_bounded(node):
+        if is_bounded(node) or isinstance(node, Indicator):
             return np.ones(1)
         if node.func is sp.exp and self._never_negative(-node.args[0]):
             return np.ones(1)

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from hopdrift._derive.algebra import Mod, Repeated, floor, function_of, precision, substitute, to_text
+from hopdrift._derive.algebra import Mod, Repeated, factorial, floor, function_of, precision, substitute, to_text
 from hopdrift._derive.errors import NoAnswerError, quoted
 
 from .arrays import SMALLEST_FLOAT
@@ -126,7 +126,7 @@ def _operation(node: sp.Expr) -> Callable[..., Any]:
         return lambda *terms: (
             of_fractions(terms) if all(isinstance(x, fmpq) for x in terms) else reduce(of_balls, map(arb, terms))
         )
-    if (function := function_of(node)) and function.shape in ("smooth", "special"):
+    if (function := function_of(node)) and (function.shape in ("smooth", "special") or node.func is factorial):
         return lambda *arguments: function.ball(*map(arb, arguments))
     others: dict[Any, Callable[..., Any]] = {
         sp.Pow: _power,
