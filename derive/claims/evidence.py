@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import Definition, collected, enclose, precision, sign_of, substitute, symbol, tidy, to_text
+from ..algebra import Definition, collected, enclose, has_terms, precision, sign_of, substitute, symbol, tidy, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
 from ..model import KINDS, Quantity, Setting, Values, phases_of
 from ..theories import shaping_of
@@ -98,9 +98,10 @@ def _proved_difference(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None)
     if right.is_infinite or claimed.is_infinite:
         return None if right == claimed else to_text(claimed if claimed.is_infinite else -right)
     difference = claimed - right
-    if sign_of(difference, 1024) is None:
+    if sign_of(difference, 256 if has_terms(difference) else 1024) is None:
         difference = collected(difference)  # what cancels exactly goes, so that a tiny remainder shows
-    if sign_of(sp.Abs(difference, evaluate=False) - (within or 0)) != 1:
+    bits = 256 if has_terms(difference) else 1 << 14  # a series is slow to sum that far, only to find no difference
+    if sign_of(sp.Abs(difference, evaluate=False) - (within or 0), bits) != 1:
         return None
     return _digits(difference, ball=True)
 

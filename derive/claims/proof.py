@@ -76,12 +76,15 @@ def _attempt(general: Meaning, first: Values, search: bool) -> Verdict:
     verdict = _derived(general, first, verdict, search)
     if not outcome or verdict.verdict == "proved":
         return verdict
-    fault = next((found for _, found in fault_points(general)), None)
+    faults = {found.aspect: found for _, found in fault_points(general)}
+    fault = next(iter(faults.values()), None)
+    equation, *others = sorted(faults) or [""]
+    place = equation + "".join(f", and where{other.partition(' where')[2]}" for other in others)
     if fault and isinstance(outcome, MismatchError) and verdict.verdict != "refuted" and outcome.is_conclusive():
         verdict = refuted(verdict, fault)
     if verdict.verdict == "refuted":
-        return replace(verdict, place=fault.aspect if fault else "")
-    return replace(verdict, reason=f"{outcome}. Besides, {verdict.reason}", place=fault.aspect if fault else "")
+        return replace(verdict, place=place)
+    return replace(verdict, reason=f"{outcome}. Besides, {verdict.reason}", place=place)
 
 
 def _presuming(general: Meaning, verdict: Verdict) -> Verdict:

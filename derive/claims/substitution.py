@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -170,8 +171,11 @@ def fault_points(general: Meaning) -> Iterator[tuple[Values, Counterexample]]:
     if not isinstance(error := substituted(general), MismatchError):
         return
     model = general.claim.model
-    bases = Edges(general).within([*allowed_points(general, 1), *modest_points(general, _POINTS)])
-    for base, (aspect, cell, sides) in ((base, fault) for base in list(bases) for fault in error.faults):
+    bases = Edges(general).within(chain(allowed_points(general, 1), modest_points(general, _POINTS)))
+    found_at: set[str] = set()
+    for base, (aspect, cell, sides) in (
+        (base, one) for base in bases for one in error.faults if one.aspect not in found_at
+    ):
         with suppress(HopdriftError):
             if (wholes := cell.point(base)) is None:
                 continue
@@ -182,4 +186,5 @@ def fault_points(general: Meaning) -> Iterator[tuple[Values, Counterexample]]:
                 if part.has(values) and (found := differing(*(substitute(side, values) for side in pair))):
                     indices = sp.Tuple(*general.claim.targets).free_symbols - model.own_values.keys()
                     shown = (pair for pair in values.items() if pair[0] not in indices and not pair[0].is_Dummy)
+                    found_at.add(aspect)
                     yield point, Counterexample(tuple((name.name, value) for name, value in shown), *found, aspect)

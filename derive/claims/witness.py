@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import arb
 
-from ..algebra import TIME, Ball, enclose, precision, substitute, to_text
+from ..algebra import TIME, Ball, Definition, enclose, precision, substitute, to_text
 from ..errors import HopdriftError
 from ..model import KINDS, Model, Need, Quantity, Values
 from .claim import Claim, Counterexample
@@ -40,7 +40,12 @@ def testimony(claim: Claim, points: Iterable[Values], witness: Witness, is_prove
     if (asked := _for_solver(claim)) is None:
         return Testimony()
     agreeing, silences, bits = 0, 0, _BITS
+    is_late = not asked.formulas.has(TIME) and all(call.kind.startswith(LATTICE) for call in asked.calls)
+    seen: set[tuple[Definition, ...]] = set()
     for point in points:
+        if (key := tuple(pair for pair in point.items() if not (is_late and pair[0] == TIME))) in seen:
+            continue
+        seen.add(key)
         sides, began = None, monotonic()
         with suppress(HopdriftError, ArithmeticError, RuntimeError):
             sides = _sides(asked, point, witness, is_proved)

@@ -84,13 +84,18 @@ def test_no_small_change_of_the_stall_is_proved():
         assert not is_proved(read_claims(content("three-filaments") | {"claims": [entry | change]}, CASES)[0])
 
 
+def test_the_priority_queue_is_not_refuted():
+    assert next(decide(claim("priority", "first-class"))).verdict != "refuted"
+
+
 def test_a_claim_that_stays_open_says_how_far_it_agrees(verify_here):
-    """Cobham's mean wait, which no law here gives."""
-    light = {"given": {"a1": "1/10", "a2": "1/10", "m1": 2}, "assume": ["m2 > 2"]}
-    found = hopdrift.verify({"claims": [content("priority")["claims"][0] | light]}, CASES / "priority.toml")
-    points, digits = found["first-class"].agreement
-    assert found["first-class"].verdict == "undecided" and points > 0 and digits >= 9
-    assert f"agrees with the lattice at {points} point" in str(found)
+    """It is true by Euler's reflection formula, which the prover does not know."""
+    equals = "Gamma(1/3)*Gamma(2/3)*sqrt(3)/(2*pi)*sum(j*(lambda/mu)^j, j, 0, inf)*(1 - lambda/mu)"
+    entry = {"id": "mean", "quantity": "lattice(mean(n))", "equals": equals, "given": {"lambda": 1, "mu": 3, "n_0": 0}}
+    found = hopdrift.verify([entry], "mm1")
+    assert (found["mean"].verdict, found["mean"].agreement) == ("undecided", (1, 15))
+    assert "agrees with the lattice at 1 point, to 15 digits" in str(found)
+    assert found.to_json()["claims"][0]["agreement"] == {"points": 1, "digits": 15}
 
 
 def coefficient(function, k):
