@@ -5,7 +5,7 @@ needs a rule for its rounding error in the two modules that exports carry with t
 """
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, ctx
@@ -59,6 +59,11 @@ def _binomial(top: Ball, count: Ball) -> Ball:
     if (whole := count.unique_fmpz()) is None:
         return arb("nan")
     return top.bin(int(whole)) if whole >= 0 else arb(0)
+
+
+def _hypergeometric(function: Callable[..., Ball], *arguments: Ball) -> Ball:
+    *parameters, x = arguments
+    return arb("nan") if not parameters[-1] > 0 and parameters[-1].contains_integer() else function(x, *parameters)
 
 
 def _at_least(a: Ball, b: Ball) -> Ball:
@@ -132,8 +137,8 @@ FUNCTIONS = {
         ("Gamma",), arb.gamma, "special.gamma", r"\Gamma", 1, "special", needs="an argument off its poles"
     ),
     "besseli": Function(("besseli",), lambda k, x: x.bessel_i(k), "special.iv", "", 2, "special", needs="a value at 0"),
-    "hyp1f1": Function(("hyp1f1",), lambda a, b, x: x.hypgeom_1f1(a, b), "", r"{{}_1F_1}", 3, **_SERIES),
-    "hyp2f1": Function(("hyp2f1",), lambda *a: a[3].hypgeom_2f1(*a[:3]), "", r"{{}_2F_1}", 4, **_SERIES),
+    "hyp1f1": Function(("hyp1f1",), partial(_hypergeometric, arb.hypgeom_1f1), "", r"{{}_1F_1}", 3, **_SERIES),
+    "hyp2f1": Function(("hyp2f1",), partial(_hypergeometric, arb.hypgeom_2f1), "", r"{{}_2F_1}", 4, **_SERIES),
     "SumOver": Function(("sum",), _sum, shape="repeated"),
     "ProductOver": Function(("product",), _product, shape="repeated"),
     "at_least": Function((), _at_least, arguments=2, shape="whole"),

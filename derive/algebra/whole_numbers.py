@@ -57,7 +57,12 @@ class Mod(sp.Mod):  # type: ignore[misc]
         return _remainder(*self.args)
 
 
-class factorial(sp.Function):  # type: ignore[misc]
+class _OfCounts(sp.Function):  # type: ignore[misc]
+    def _eval_derivative(self, name: sp.Symbol) -> sp.Expr:
+        raise NoAnswerError(f"{type(self).__name__} has no derivative in {name} here")
+
+
+class factorial(_OfCounts):
     is_real = is_extended_positive = True
 
     @classmethod
@@ -73,7 +78,7 @@ class factorial(sp.Function):  # type: ignore[misc]
         return True
 
 
-class binomial(sp.Function):  # type: ignore[misc]
+class binomial(_OfCounts):
     """top (top - 1) ... (top - count + 1) / count!, for any top and a whole count. It is 0 for a negative count."""
 
     is_real = True

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Definition, collected, substitute
+from ..algebra import TIME, Definition, Indicator, Repeated, collected, substitute
 from ..model import BULK_KINDS, STOPPED_KINDS, Values, allowed_region, guards_as_walls
 from .claim import Claim
 from .evidence import counterexample
@@ -37,7 +37,7 @@ class Edges:
         """Whether the claim's value on an edge can differ from its limit there."""
         claim, model = self.general.claim, self.general.claim.model
         kinds = {call.kind for call in claim.calls}
-        if claim.limit or any(kind.startswith(LATTICE) for kind in kinds):
+        if claim.limit or claim.formulas.has(Indicator, Repeated) or any(kind.startswith(LATTICE) for kind in kinds):
             return True
         if kinds & {*STOPPED_KINDS}:  # two targets may come to coincide
             return True

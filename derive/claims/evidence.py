@@ -64,7 +64,7 @@ def _pairs_at(claim: Claim, point: Values) -> Iterator[tuple[str, Pair]]:
 
 def is_finite(value: sp.Expr) -> bool:
     for bits in (128, 2048):
-        with precision(bits):
+        with precision(bits), suppress(NoAnswerError):
             if enclose(value).is_finite():
                 return True
     return False

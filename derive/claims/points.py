@@ -10,7 +10,18 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Definition, collected, enclose, precision, relation_at, sign_of, substitute
+from ..algebra import (
+    TIME,
+    Definition,
+    Repeated,
+    collected,
+    enclose,
+    has_terms,
+    precision,
+    relation_at,
+    sign_of,
+    substitute,
+)
 from ..errors import HopdriftError
 from ..model import BULK_KINDS, Model, Values, linear_form, thresholds
 from .claim import Claim
@@ -45,6 +56,8 @@ def _free_symbols(general: Meaning) -> list[sp.Symbol]:
 def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.Symbol]:
     """The symbols on which the value depends: not those that an average or an integral runs over."""
     found = {node} if node.is_Symbol else set().union(*(_unbound_symbols(part, variables) for part in node.args))
+    if isinstance(node, Repeated):
+        return found - {node.args[1]}
     if not isinstance(node, Pending) or node.kind in ("P", "diff", "linear"):
         return found
     if node.kind == "integral":
@@ -88,6 +101,7 @@ def _candidates(general: Meaning, names: Sequence[sp.Symbol], edges: bool) -> It
         whole if (general.wholes and claim.limit) or general.follows_states else set()
     )  # a chain is solved site by site
     tame = tame | model.end_symbols  # and a family member by member
+    tame = tame | (whole if has_terms(claim.formulas) else set())  # and a sum or a factorial term by term
     starts = list(map(sp.Integer, model.start_state))
     preferred = model.values | dict(zip((*model.start_symbols, *model.state), starts * 2, strict=True)) | dict(claim.at)
     for count in range(_DRAWS if names else 1):

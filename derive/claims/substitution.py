@@ -173,7 +173,7 @@ def fault_points(general: Meaning) -> Iterator[tuple[Values, Counterexample]]:
     model = general.claim.model
     bases = Edges(general).within(chain(allowed_points(general, 1), modest_points(general, _POINTS)))
     found_at: set[str] = set()
-    for base, (aspect, cell, sides) in (
+    for base, (aspect, cell, sides, constant) in (
         (base, one) for base in bases for one in error.faults if one.aspect not in found_at
     ):
         with suppress(HopdriftError):
@@ -181,9 +181,13 @@ def fault_points(general: Meaning) -> Iterator[tuple[Values, Counterexample]]:
                 continue
             point = base | {name: value for name, value in wholes.items() if name in base and name not in model.state}
             point |= {name: substitute(value, point) for name, value in general.values.items()}
-            for part, pair in branches(cell, sides) if is_allowed(general, point) else ():
-                values = point | wholes
-                if part.has(values) and (found := differing(*(substitute(side, values) for side in pair))):
+            values = point | wholes | {name: value for name, value in cell.solved if value.is_number}
+            # From tick to tick, the equation holds the formula to two times. The claim must be about both.
+            ticks = [values[TIME], values[TIME] + 1] if TIME in cell.wholes and "master" in aspect else []
+            if 0 in ticks or not all(is_allowed(general, point | own) for own in ({}, *({TIME: t} for t in ticks))):
+                continue
+            for part, pair in branches(cell, sides):
+                if part.has(values) and (found := differing(*(substitute(constant * side, values) for side in pair))):
                     indices = sp.Tuple(*general.claim.targets).free_symbols - model.own_values.keys()
                     shown = (pair for pair in values.items() if pair[0] not in indices and not pair[0].is_Dummy)
                     found_at.add(aspect)

@@ -22,6 +22,7 @@ class Discrepancy(NamedTuple):
     aspect: str
     cell: Polytope
     sides: Sides
+    constant: sp.Expr  # which both sides were divided by
 
 
 class MismatchError(NoAnswerError):
@@ -44,14 +45,20 @@ class MismatchError(NoAnswerError):
 
 
 def require_equal(
-    what: str, sides: Sides, cell: Polytope, state: Sequence[sp.Symbol], conclusive: Callable[[], bool]
+    what: str,
+    sides: Sides,
+    cell: Polytope,
+    state: Sequence[sp.Symbol],
+    conclusive: Callable[[], bool],
+    constant: sp.Expr = sp.S.One,
 ) -> None:
     def difference(part: Polytope) -> sp.Expr:
         right, given = sides(part)
         return given - right
 
     cases = (
-        Discrepancy(what + _place(part, cell) * bool(state), part, sides) for part, _ in failures(difference, cell)
+        Discrepancy(what + _place(part, cell) * bool(state), part, sides, constant)
+        for part, _ in failures(difference, cell)
     )
     if first := next(cases, None):
         raise MismatchError(first.aspect, chain([first], cases), conclusive)

@@ -7,6 +7,7 @@ In time: with rates that grow at most linearly, each probability is analytic in 
 series from the start. So an analytic solution with that start is the law. Tick by tick that is plain induction.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -92,8 +93,8 @@ class Candidate:
                 return sp.S.Zero, sp.S.Zero
             return sp.Add(*(total(*arrival, cell) for arrival in self._arrivals)), resolved(leaving, cell)
 
-        require_equal("the value 0 behind the walls", walls, self.base, process.state, lambda: True)
-        require_equal(name, balance, self.base, process.state, self.is_whole_law)
+        require_equal("the value 0 behind the walls", walls, self.base, process.state, lambda: True, self.factors[0])
+        require_equal(name, balance, self.base, process.state, self.is_whole_law, self.factors[0])
 
     def require_positive(self) -> None:
         signs = set()
@@ -152,7 +153,11 @@ class Candidate:
 def prove_stationary(law: Candidate, proportional: bool = False) -> None:
     law.require_balance()
     law.require_uniqueness()
-    if not proportional:
+    if proportional:
+        for cell, constant in branches(law.outer, partial(resolved, law.factors[0])):
+            if not cell.sign(constant):
+                raise unknown("its constant", constant, "differ from 0")
+    else:
         whole = law.factors[0] * law.mass
         require_equal("the normalisation", lambda cell: (sp.S.One, resolved(whole, cell)), law.outer, (), lambda: True)
 
@@ -164,18 +169,20 @@ def prove_in_time(law: Candidate) -> None:
         "the master equation",
         later if process.is_discrete else Indicator(law.support.condition) * derivative(varying, TIME),
     )
-    first = (
+    first, checks = (
         Indicator(sp.And(*map(sp.Eq, process.state, process.start))),
-        substitute(constant * law.weight, {TIME: sp.S.Zero}),
+        (require_values, require_analytic_in_time),
     )
-    require_equal(
-        "the start",
-        lambda cell: (resolved(first[0], cell), resolved(first[1], cell)),
-        law.base,
-        process.state,
-        law.is_whole_law,
-    )
-    require_all(
-        "the master equation and its start",
-        [partial(check, varying, law.support) for check in (require_values, require_analytic_in_time)],
-    )
+
+    def decides_later_times() -> bool:
+        """A claim is about t > 0, so a wrong start refutes it only through its continuity."""
+        with suppress(NoAnswerError):
+            require_analytic_in_time(varying, law.support)
+            return not process.is_discrete and law.is_whole_law()
+        return False
+
+    def at_start(cell: Polytope) -> tuple[sp.Expr, sp.Expr]:
+        return resolved(first, cell), resolved(constant * law.weight, cell)
+
+    require_equal("the start", at_start, law.base.fixing({TIME: sp.S.Zero}), process.state, decides_later_times)
+    require_all("the master equation and its start", [partial(check, varying, law.support) for check in checks])

@@ -50,15 +50,13 @@ def prove_generating_function(
     gain = sp.Add(*(m.summed((sp.Mul(*map(sp.Pow, bases, m.step)) - 1) * acting(m.rate)) for m in process.moves))
     if late:
         process.setting.model.require_steady("a stationary law")
-        change, first = sp.S.Zero, (sp.S.One, substitute(formula, _at_one(bases)))
+        change, edge, first = sp.S.Zero, _at_one(bases), sp.S.One
     else:
         change = substitute(formula, {TIME: TIME + 1}) - formula if process.is_discrete else derivative(formula, TIME)
-        first = sp.Mul(*map(sp.Pow, bases, process.start)), substitute(formula, {TIME: sp.S.Zero})
-    for what, (right, given) in {
-        "its equation": (gain, change),
-        "the normalisation" if late else "the start": first,
-    }.items():
-        require_equal(what, lambda cell: (resolved(right, cell), resolved(given, cell)), outer, (), lambda: False)  # noqa: B023
+        edge, first = {TIME: sp.S.Zero}, sp.Mul(*map(sp.Pow, bases, process.start))
+    require_equal("its equation", lambda cell: (resolved(gain, cell), resolved(change, cell)), outer, (), bool)
+    what, there = "the normalisation" if late else "the start", outer.fixing(edge)
+    require_equal(what, lambda cell: (resolved(first, cell), resolved(formula, cell)), there, (), bool)
 
     def is_continued() -> None:
         if not late and (states.is_confined or all(m.is_step and not m.rate.has(*state) for m in process.moves)):
@@ -67,7 +65,7 @@ def prove_generating_function(
             raise NoAnswerError("uniqueness is open: a variable has no lower bound")
         hull = _reaching_one(outer, bases)
         inside = [name for name, base in zip(names, bases, strict=True) if hull.sign(1 - base, False) == 1]
-        require_analytic(formula, hull, [*names, TIME], [*inside, TIME], _at_one(bases) if late else {TIME: sp.S.Zero})
+        require_analytic(formula, hull, [*names, TIME], [*inside, TIME], edge)
 
     is_unique = partial(_require_stable, states) if late else partial(require_analytic_in_time, formula, states)
     require_all("the equation of the generating function", [is_continued, is_unique])

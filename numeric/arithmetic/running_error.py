@@ -93,6 +93,8 @@ def _at_least(context: Any, a: Tracked, b: Tracked) -> Tracked:
 def _special(context: Any, function: Callable[..., Any], *given: Tracked) -> Tracked:
     """Its error is what moving each argument by its own error does."""
     values, errors = [x.value for x in given], []
+    if len(given) > 2 and values[-2] < 0.5:  # a lower parameter, which must be off its poles
+        Tracked.require(context.mag(values[-2] - context.nint(values[-2])) > given[-2].error + 4)
     try:
         value = function(*values)
         with context.workprec(context.prec + 32):
@@ -253,6 +255,10 @@ def arithmetic(context: Any) -> dict[str, Any]:
         x.require(x.error < 0)
         return Tracked(function(x.value), context.mag(context.cosh(x.value)) + x.error + 1)
 
+    def factorial(count: Tracked) -> Tracked:
+        count.require((whole := _count(context, count)) >= 0)
+        return _Given(context, math.factorial(whole), 1)
+
     def power(base: Tracked, exponent: Tracked) -> Tracked:
         if not _is_whole(exponent) or base.value > 0:
             return exp(exponent * log(base))
@@ -267,7 +273,7 @@ def arithmetic(context: Any) -> dict[str, Any]:
         **{name: gentle(function) for name, function in slow.items()},
         "rational": lambda top, bottom: _Given(context, top, bottom),
         "floor": lambda top, bottom: _floor(context, top, bottom),
-        "factorial": lambda count: _Given(context, math.factorial(_count(context, count)), 1),
+        "factorial": factorial,
         "binomial": lambda top, count: _binomial(context, top, _count(context, count)),
         "pi": lambda: Tracked(+context.pi),
         "power": power,

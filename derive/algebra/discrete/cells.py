@@ -111,6 +111,10 @@ class Polytope:
         place, region = self.wholes.index(name), Region(tuple(p for p in self.region.positive if not p.has(name)))
         return replace(self, region=region, rows=frozenset(row for row in self.rows if not row[place]))
 
+    def fixing(self, values: dict[sp.Symbol, sp.Expr]) -> "Polytope":
+        """`resolved` puts these in part by part. SymPy would take 0 * 0**(k - 1) for 0 before k has its cases."""
+        return replace(self, solved=(*self.solved, *values.items()))
+
     def at(self, expression: Any) -> Any:
         return substitute(expression, dict(self.solved)) if self.solved else expression
 

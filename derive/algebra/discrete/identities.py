@@ -156,7 +156,5 @@ def _by_induction(expression: sp.Expr, name: sp.Expr, node: Any, cell: Polytope)
     if (n := next(sizes, None)) is None or (longer := cell.without(n).where(last - first)) is None:
         return False
     step = value - substitute(value, {n: n - 1}) - substitute(term, {j: last})
-    empty = substitute(value, {n: sp.expand(n + first - 1 - last)})
-    if sp.Tuple(step, empty).has(SumOver):
-        return False
-    return vanishes(step, longer) and vanishes(empty, cell)
+    empty = cell.without(n).fixing({n: sp.expand(n + first - 1 - last)})
+    return not step.has(SumOver) and vanishes(step, longer) and vanishes(value, empty)

@@ -1,13 +1,15 @@
 """Writes functions whose arguments differ by whole numbers through new symbols, by their recurrences."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
+from ..derivatives import derivative
 from ..formula import absolute, substitute
-from ..normal_form import collected, is_zero
+from ..normal_form import Normaliser, collected, is_zero
 from ..whole_numbers import factorial
 from .cells import Polytope
 from .nodes import Gamma, Hypergeometric, Repeated, besseli, hyp1f1
@@ -16,8 +18,8 @@ from .ratios import rising
 T = TypeVar("T")
 Meanings = dict[sp.Expr, sp.Expr]
 _FARTHEST = 64  # shift between two arguments that are related
-_HIGHEST = 8
-_X = sp.Dummy("x")
+_HIGHEST = 8  # power that is multiplied out, and distance between two functions that share a basis
+_X, *_PARAMETERS = (sp.Dummy(name) for name in "xabc")
 
 
 def outermost(node: sp.Basic, *kinds: Any) -> list[sp.Expr]:
@@ -30,9 +32,9 @@ def outermost(node: sp.Basic, *kinds: Any) -> list[sp.Expr]:
     return list(sp.ordered(found))
 
 
-def shift_between(a: sp.Expr, b: sp.Expr) -> int | None:
+def shift_between(a: sp.Expr, b: sp.Expr, most: float = _FARTHEST) -> int | None:
     gap = gap if (gap := sp.expand(a - b)).is_polynomial() else collected(gap)
-    return int(gap) if gap.is_Integer and abs(gap) <= _FARTHEST else None
+    return int(gap) if gap.is_Integer and abs(gap) <= most else None
 
 
 def classes(nodes: Iterable[sp.Expr], apart: Callable[[Any, Any], T | None]) -> list[dict[Any, T]]:
@@ -50,13 +52,19 @@ def classes(nodes: Iterable[sp.Expr], apart: Callable[[Any, Any], T | None]) -> 
 def in_symbols(expression: sp.Expr, cell: Polytope) -> sp.Expr:
     meanings: Meanings = {}
     for related in classes(outermost(expression, besseli, Hypergeometric), partial(_contiguity, cell)):
-        meanings |= _in_basis(related)
+        near: list[dict[Any, tuple[_View, list[int]]]] = []  # a basis far away would make long coefficients
+        for call, own in sorted(related.items(), key=lambda item: item[1][1]):
+            if not near or all(math.dist(own[1], shifts) > _HIGHEST for _, shifts in near[-1].values()):
+                near.append({})
+            near[-1][call] = own
+        for group in near:
+            meanings |= _in_basis(next(iter(related)), group)
     expression = substitute(expression, meanings)
-    for own in classes(outermost(expression, Gamma, factorial), lambda a, b: shift_between(_height(a), _height(b))):
-        lowest = _height(min(own, key=own.__getitem__))
+    for gammas in classes(outermost(expression, Gamma, factorial), lambda a, b: shift_between(_height(a), _height(b))):
+        lowest = _height(min(gammas, key=gammas.__getitem__))
         half = shift_between(lowest, sp.S.Half)
         value = sp.Dummy(real=True) if half is None else sp.sqrt(sp.pi) * rising(sp.S.Half, half)
-        meanings |= {node: value * rising(lowest, shift - min(own.values())) for node, shift in own.items()}
+        meanings |= {node: value * rising(lowest, shift - min(gammas.values())) for node, shift in gammas.items()}
     expression = substitute(expression, meanings)
     expression = substitute(expression, _whole_powers(expression, cell))
     high = (node for node in outermost(expression, sp.Pow) if node.base.is_Add and node.exp.is_Integer)
@@ -99,38 +107,50 @@ def _views(call: sp.Expr, cell: Polytope) -> Iterator[_View]:
 
 def _contiguity(cell: Polytope, call: sp.Expr, other: sp.Expr) -> tuple[_View, list[int]] | None:
     for view in _views(call, cell) if call.func is other.func else ():
-        shifts = [shift_between(a, b) for a, b in zip(view.parameters, other.args, strict=False)]
+        shifts = [shift_between(a, b, math.inf) for a, b in zip(view.parameters, other.args, strict=False)]
         if None not in shifts and is_zero(view.x - other.args[-1], cell.around):
             return view, [shift or 0 for shift in shifts]
     return None
 
 
-def _in_basis(related: dict[Any, tuple[_View, list[int]]]) -> Meanings:
+def _in_basis(first: sp.Expr, related: dict[Any, tuple[_View, list[int]]]) -> Meanings:
     """Each through one function F of its class, and F'. An upper parameter is raised, and a lower one lowered."""
-    *own, x = (first := next(iter(related))).args
+    *own, x = first.args
     sides = [1] if first.func is besseli else [*[1] * (len(own) - 1), -1]
     least = [side * min(side * shifts[i] for _, shifts in related.values()) for i, side in enumerate(sides)]
-    *upper, lower = base = [a + shift for a, shift in zip(own, least, strict=True)]
-    if first.func is besseli:  # F'' is the first times F, plus the second times F'
+    value, slope, names = sp.Dummy(real=True), sp.Dummy(real=True), _PARAMETERS[: len(own)]
+    there = {_X: x} | {name: a + shift for name, a, shift in zip(names, own, least, strict=True)}
+    pairs = (
+        _contiguous(first.func, tuple(side * (n - low) for side, n, low in zip(sides, shifts, least, strict=True)))
+        for _, shifts in related.values()
+    )
+    forms = (substitute(p * value + q * slope, there) for p, q in pairs)
+    return {call: view.factor * form for (call, (view, _)), form in zip(related.items(), forms, strict=True)}
+
+
+@lru_cache(maxsize=1024)
+def _contiguous(function: Any, counts: tuple[int, ...]) -> tuple[sp.Expr, sp.Expr]:
+    """p and q, for which p F + q F' is the function with each parameter moved so many steps."""
+    if not any(counts):
+        return sp.S.One, sp.S.Zero
+    *upper, lower = _PARAMETERS[: len(counts)]
+    if function is besseli:  # F'' is the first times F, plus the second times F'
         curve = (1 + lower**2 / _X**2, -1 / _X)
-    elif first.func is hyp1f1:
+    elif function is hyp1f1:
         curve = (upper[0] / _X, 1 - lower / _X)
     else:
         curve = (sp.Mul(*upper) / _X / (1 - _X), ((sum(upper) + 1) * _X - lower) / _X / (1 - _X))
-    value, slope, meanings = sp.Dummy(real=True), sp.Dummy(real=True), {}
-    for call, (view, shifts) in related.items():
-        p, q = sp.S.One, sp.S.Zero
-        for a, side, count in zip(base, sides, map(int.__sub__, shifts, least), strict=True):
-            for n in range(side * count):
-                keep, add = (
-                    (-(a + n) / _X, 1) if first.func is besseli else (1, _X / (a + n if side > 0 else a - n - 1))
-                )
-                p, q = (
-                    collected(keep * p + add * (p.diff(_X) + q * curve[0])),
-                    collected(keep * q + add * (p + q.diff(_X) + q * curve[1])),
-                )
-        meanings[call] = view.factor * substitute(p * value + q * slope, {_X: x})
-    return meanings
+    i = max(i for i, count in enumerate(counts) if count)
+    (p, q), a, n = _contiguous(function, (*counts[:i], counts[i] - 1, *counts[i + 1 :])), _PARAMETERS[i], counts[i] - 1
+    keep, add = (-(a + n) / _X, 1) if function is besseli else (1, _X / (a + n if a in upper else a - n - 1))
+    normaliser = Normaliser()
+    parts = (
+        keep * p + add * (derivative(p, _X) + q * curve[0]),
+        keep * q + add * (p + derivative(q, _X) + q * curve[1]),
+    )
+    values = (normaliser.form(part).top.get(normaliser.zero, normaliser.zero) for part in parts)
+    p, q = (normaliser.field.expression(one.top) / normaliser.field.expression(one.bottom) for one in values)
+    return p, q
 
 
 def _whole_powers(expression: sp.Expr, cell: Polytope) -> Meanings:

@@ -57,13 +57,16 @@ class besseli(_InBalls):
 
 
 class Hypergeometric(_InBalls):
-    """The arguments are the upper parameters, the one lower parameter, and the variable."""
+    """The arguments are the upper parameters, the one lower parameter, and the variable.
+
+    At a lower parameter of 0, -1, ... there is no value, even if the series ends first: its identities fail there.
+    """
 
     @classmethod
     def eval(cls, *arguments: sp.Expr) -> sp.Expr | None:
         *upper, lower, x = arguments
         ends = [int(-a) for a in upper if a.is_Integer and a <= 0]
-        if sp.nan in arguments or (_is_pole(lower) and min(ends, default=math.inf) > -lower):
+        if sp.nan in arguments or _is_pole(lower):
             return sp.nan
         if x != 0 and min(ends, default=math.inf) > MOST_WRITTEN_OUT:
             return None
@@ -92,6 +95,9 @@ class Indicator(sp.Expr):  # type: ignore[misc]
 
     def __new__(cls, condition: Any) -> Any:
         return sp.Integer(bool(condition)) if condition in (sp.true, sp.false) else super().__new__(cls, condition)
+
+    def _eval_derivative(self, name: sp.Symbol) -> sp.Expr:
+        raise NoAnswerError(f"an indicator has no derivative in {name}")
 
     def in_steps(self) -> sp.Expr:
         """As arithmetic on `at_least`, which is what the evaluators know."""

@@ -11,7 +11,7 @@ from ...errors import NoAnswerError
 from ..formula import absolute, erfc, substitute
 from ..whole_numbers import Mod, binomial, factorial, floor
 from .cells import Polytope, branches
-from .nodes import Gamma, Indicator, Repeated, besseli
+from .nodes import Gamma, Indicator, Repeated, besseli, hyp1f1, hyp2f1
 from .repeated import SumOver
 from .series import closed_product, closed_sum
 
@@ -64,6 +64,8 @@ def _in_one_case(function: Any, parts: list[sp.Expr], cell: Polytope) -> sp.Expr
             rest = sp.Integer(cell.remainder(top, int(period)))
             return rest if function is Mod else sp.expand((top - rest) / period)
     if function in (Gamma, factorial) and cell.is_whole(first) and not cell.is_met(first, function is Gamma):
+        return sp.nan
+    if function in (hyp1f1, hyp2f1) and cell.is_whole(parts[-2]) and not cell.is_met(parts[-2], strict=True):
         return sp.nan
     if function is binomial and cell.is_whole(count := parts[1]):
         if not cell.is_met(count):

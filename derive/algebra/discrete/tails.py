@@ -10,6 +10,7 @@ from ..balls import sign_of
 from ..formula import absolute, substitute
 from ..functions import is_bounded
 from ..printing import to_text
+from ..whole_numbers import binomial
 from .nodes import Indicator, Repeated, besseli, hyp1f1
 from .ratios import TermRatio, is_polynomial, products, rises_with, slope_in
 
@@ -42,9 +43,7 @@ def _of_product(product: sp.Expr, j: sp.Symbol) -> sp.Expr:
     size = absolute(parts.kernel) * sp.Add(*_powers(parts.polynomial, j))
     fall = absolute(parts.scale) * (1 + _inverse(j)) ** sp.degree(parts.polynomial, j)
     limit, lower = absolute(parts.scale), list(parts.lower)
-    for factor in sp.Mul.make_args(parts.kernel):  # while a product is empty, its ratio is another
-        if isinstance(base := factor.as_base_exp()[0], Repeated) and base.join is sp.Mul and j in base.free_symbols:
-            size *= _has_value(base.args[3] - base.args[2] + 2)
+    size *= sp.Mul(*(_has_value(margin) for factor in sp.Mul.make_args(product) for margin in _past_zeros(factor, j)))
     for factor in parts.others:
         base, power = factor.as_base_exp()
         count = int(power) if power.is_Integer else 0
@@ -77,6 +76,20 @@ def _of_product(product: sp.Expr, j: sp.Symbol) -> sp.Expr:
     for a, b in zip_longest(parts.upper, lower):
         fall *= _inverse(j + b) if a is None else 1 + absolute(a - b) * _inverse(j + b)
     return size * _inverse(1 - fall)
+
+
+def _past_zeros(factor: sp.Expr, j: sp.Symbol) -> list[sp.Expr]:
+    """What is above 0 once the factor follows its ratio. Before that it may be 0, and yet come back."""
+    base, power = factor.as_base_exp()
+    if isinstance(base, Repeated):
+        is_growing = base.join is sp.Mul and base.args[3:] and j in base.free_symbols
+        return [base.args[3] - base.args[2] + 2] if is_growing else []
+    if isinstance(base, besseli):
+        return [base.args[0] + 1] * (j in base.args[0].free_symbols)
+    lines = (
+        [*base.args, base.args[0] - base.args[1]] if isinstance(base, binomial) else [base] * bool(power.is_negative)
+    )
+    return [line / slope - 1 for line in lines if (slope := slope_in(line, j))]
 
 
 def _has_value(margin: sp.Expr) -> sp.Expr:

@@ -29,6 +29,7 @@ from ...model import linear_form
 from .guess import Guess, ends
 
 Z = sp.Dummy("z", real=True)
+_MOST_FACTORS = 3  # a value at k takes k**(factors - 1) terms
 _OTHER = "its generating function is no product of powers"
 
 
@@ -76,9 +77,11 @@ class PowerProduct:
             raise OtherKindError(_OTHER)
         series: list[Callable[[sp.Expr], sp.Expr]] = [partial(term, m, p) for m, p in self.powers.items()]
         series += [lambda n: sp.exp(-self.rate) * self.rate**n / factorial(n)] * (self.rate != 0)
-        indices = [k, *(sp.Dummy(name, real=True) for name in "jilm"[: max(len(series) - 1, 0)])]
+        if len(series) > _MOST_FACTORS:
+            raise OtherKindError("its law is a convolution of too many parts")
+        indices = [k, *(sp.Dummy("j", real=True) for _ in series[1:])]
         found = series.pop()(indices[-1]) if series else Indicator(sp.Eq(k, 0))
-        for own, outer, inner in reversed(list(zip(series, indices, indices[1:], strict=False))):
+        for own, outer, inner in reversed(list(zip(series, indices[:-1], indices[1:], strict=True))):
             found = SumOver(own(outer - inner) * found, inner, 0, outer)
         return found
 
@@ -149,7 +152,11 @@ def at_rest(domain: States) -> Iterator[Guess]:
                 level = sp.Mul(*(sp.factor(1 + m) ** -power for m, power in common.powers.items() if m != -1))
                 scale = sp.factor(share.xreplace({Z: 1}))
                 terms.append(_in_phase(phase) * scale * sp.powsimp(level * own.coefficient(n, domain.base)))
-            yield Guess("its generating function", sp.Add(*terms))
+            if not (law := sp.Add(*terms)).has(SumOver):
+                yield Guess("its generating function", law)
+            elif len(phases) == 1:  # a convolution is proved far sooner through its generating function
+                law = Indicator(n >= 0) * common.coefficient(n, domain.base)
+                yield Guess("its generating function", law, generating=sp.Lambda(Z, common.value))
             break
 
 

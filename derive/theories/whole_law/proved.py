@@ -80,6 +80,10 @@ class ProvedLaw:
     is_stationary: bool
 
     @property
+    def lacks_constant(self) -> bool:
+        return self.is_stationary and not self.guess.generating
+
+    @property
     def conditions(self) -> Conditions:
         """Beyond what the model allows anyway."""
         setting = self.law.process.setting
@@ -88,7 +92,7 @@ class ProvedLaw:
 
     def mean(self, observable: sp.Expr, cell: Polytope) -> sp.Expr:
         law = self.law
-        if self.is_stationary:
+        if self.lacks_constant:
             return law.sum_of(observable, cell) / shortened(law.mass, law.outer.around)
         base, power = observable.as_base_exp()
         if self.guess.generating and (scale := power / law.process.state[0]).free_symbols.isdisjoint(law.process.state):
@@ -118,13 +122,13 @@ def _domain(process: LumpedProcess) -> tuple[Any, list[Any]]:
 
 def _proved(guess: Guess, domain: States, is_stationary: bool, cell: Polytope) -> Candidate:
     law = Candidate(domain.process, guess.formula, domain.condition, cell)
-    if is_stationary:
+    if guess.generating:
+        inside = replace(cell, region=cell.region.narrowed(Z, 1 - Z))
+        prove_generating_function(domain.process, guess.generating.expr, [Z], inside, domain.condition, is_stationary)
+    elif is_stationary:
         law.require_balance()
         _ = law.mass  # without it there is no law, so the rest need not be tried
         law.require_uniqueness()
-    elif guess.generating:
-        inside = replace(cell, region=cell.region.narrowed(Z, 1 - Z))
-        prove_generating_function(domain.process, guess.generating.expr, [Z], inside, domain.condition, late=False)
     else:
         prove_in_time(law)
     return law

@@ -46,7 +46,7 @@ def _name(found: ProvedLaw, values: list[sp.Expr]) -> str:
 def _cases(found: ProvedLaw) -> list[tuple[tuple[sp.Basic, ...], sp.Expr]]:
     """Each formula without its constant, with the states at which it holds."""
     law = found.law
-    if not found.is_stationary:  # its sums are left as they were guessed
+    if not found.lacks_constant:  # its sums are left as they were guessed
         marks = [factor for factor in sp.Mul.make_args(law.factors[1]) if isinstance(factor, Indicator)]
         return [
             (
@@ -63,10 +63,10 @@ def _statements(found: ProvedLaw, cases: list[tuple[tuple[sp.Basic, ...], sp.Exp
     labels, name = Labels(model), "whole-law" if found.is_stationary else "law-in-time"
     letter, state, region = probability(model), law.process.state, law.outer.region
     left = sp.Function(letter.name)(*state) if found.is_stationary else Named(letter, *state, TIME)
-    mass = shortened(law.mass, region) if found.is_stationary else 1 / law.factors[0]
+    mass = shortened(law.mass, region) if found.lacks_constant else 1 / law.factors[0]
     constant = sp.factor(1 / mass)
     is_long = (
-        found.is_stationary
+        found.lacks_constant
         and constant != 1
         and (len(cases) > 1 or constant.has(Repeated) or sp.count_ops(constant) > 20)
     )
@@ -108,12 +108,16 @@ def law_topic(found: ProvedLaw) -> Topic:
     steps = [result]
     if guess.generating:
         z, g = (Labels(model).fresh(*letters) for letters in ("zuw", "GFH"))
-        function = equation("generating-function", Named(g, z, TIME), substitute(guess.generating.expr, {Z: z}))
-        steps.insert(
-            0, Step("Along the characteristics of its equation, the mean of {} is", [z ** process.state[0]], function)
+        function = equation(
+            "generating-function",
+            Named(g, z, *[TIME] * (not found.is_stationary)),
+            substitute(guess.generating.expr, {Z: z}),
         )
+        steps.insert(0, Step("By its equation of first order, the mean of {} is", [z ** process.state[0]], function))
     proof = (
         "It is positive and summable, jumps link its states, and nothing explodes: each start among them leads to it."
+        if found.lacks_constant
+        else "Its Taylor series holds the moments, which settle, so there is no other."
         if found.is_stationary
         else "It has the right start and is analytic in time, as the law is, so there is no other."
     )

@@ -105,7 +105,9 @@ class StationaryLaw(_Substituted):
         read = tuple(part for move in moves for part in (move.rate, move.allowed) if part.has(*self.model.state))
         asked = read if read and self.is_stationary else self.model.state
         found = proved_law(lumped(Setting(self.model), asked), self.is_stationary)
-        if found.guess.generating:  # from any start it is a convolution, and from the model's own seldom one
+        if (
+            found.guess.generating and not self.is_stationary
+        ):  # from any start it is a convolution, and from the model's own seldom one
             start = tuple((name, self.model.own_values[name]) for name in self.model.start_symbols)
             found = proved_law(lumped(Setting(self.model, fixed=start), asked), self.is_stationary)
         return [law_topic(found)]

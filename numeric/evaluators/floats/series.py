@@ -69,6 +69,7 @@ def _hypergeometric(upper: list[Any], lower: Any, x: Any) -> Estimate:
         if np.all(done := (rest <= ROUNDING * abs(total.value)) | ~np.isfinite(total.value)):
             break
         total = total + term
+    done = done & ~(_rounded_off(lower) <= 0)
     return _chosen(done, Estimate(total.value, total.error + rest), math.nan)
 
 

@@ -140,6 +140,7 @@ def test_the_functions_may_stand_in_a_rate(rate, same):
         ("sum(j, j, 0, 5/2)", "whole numbers"),
         ("sum(j, 0, 3)", r"write sum\(TERM, INDEX, FIRST, LAST\)"),
         ("hyp1f1(1, -2, a)", "lower parameter"),
+        ("hyp1f1(-30, -10*m, a)", "undefined|no real value"),
         ("Gamma(0)", "poles"),
     ],
 )
@@ -153,3 +154,12 @@ def test_they_are_typeset_as_papers_print_them():
         r"\sum_{j=0}^{\infty} \frac{1}{(j + 1)!} \binom{n}{j}"
     )
     assert tex(read("besseli(k, x)*hyp2f1(a, b, c, x)*Gamma(a)")) == r"\Gamma(a) {{}_2F_1}(a, b; c; x) I_{k}(x)"
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [("sum(binomial(m + j - 7, j - 3)/2^j, j, 0, inf)", 1 / 4), ("sum(besseli(j, m - 4), j, -40, inf)", 1)],
+)
+def test_a_series_that_starts_with_zeros_is_not_cut_short(text, right):
+    (row,) = hopdrift.evaluate(rate_model("1"), f"mean(n)*{text}", "inf")
+    assert float(row.value) == pytest.approx(right, rel=1e-14)

@@ -224,3 +224,62 @@ def test_a_part_of_a_law_is_not_refuted_for_being_a_part():
 def test_proportional_needs_a_law():
     with pytest.raises(hopdrift.InputError, match="goes with a whole law"):
         claim(QUEUE, "lattice(mean(n))", "a", proportional=True)
+
+
+RESAMPLED = chain({"N": "p", "0": "1 - p"}, 2, ["0 <= n <= N"], "discrete", p=0.3, N=5)
+COUNTER = chain({1: "a"}, a=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "equals", "assume", "keys"),
+    [
+        (RESAMPLED, IN_TIME, "p*indicator(k == N) + (1 - p)*indicator(k == 0)", ["N >= 1"], {}),
+        (
+            chain({1: "p"}, 0, ["n <= K"], "discrete", p=0.3, K=3),
+            IN_TIME,
+            "binomial(t, k)*p^k*(1 - p)^(t - k)",
+            ["t <= K"],
+            FROM_THE_START,
+        ),
+        (
+            chain({1: "2*a*t"}, a=1),
+            IN_TIME,
+            "exp(-a*t^2)*a*t^2*(a*t^2)^(k - 1)/factorial(k)",
+            ["k >= 0"],
+            FROM_THE_START,
+        ),
+        (QUEUE, LAW, "max(1 - a/b, 0)*2^(-k)", ["k >= 0", "a > b"], {}),
+    ],
+)
+def test_an_equation_that_fails_outside_the_claim_refutes_nothing(model, quantity, equals, assume, keys):
+    assert next(decide(claim(model, quantity, equals, assume, **keys))).verdict != "refuted"
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "equals", "assume", "keys"),
+    [
+        (COUNTER, IN_TIME, "exp(-a*t)*((a*t)^k + a*t*(a*t)^(k - 1))/factorial(k)", ["k >= 0"], FROM_THE_START),
+        (ROOM, LAW, "indicator(K >= 50)*(a/b)^k", ["0 <= k <= K"], UP_TO_A_CONSTANT),
+        (COUNTER, "indicator(a > z)", "1", ["a >= z"], {}),
+        (COUNTER, "sum(z*(1 - z)^j, j, 0, inf)", "1", ["0 <= z <= 1"], {}),
+    ],
+)
+def test_a_claim_that_fails_where_something_vanishes_is_not_proved(model, quantity, equals, assume, keys):
+    assert next(decide(claim(model, quantity, equals, assume, **keys))).verdict != "proved"
+
+
+def fed_by_bursts(*ratios):
+    bursts = [{"for": "j = 1..inf", "step": {"n": "j"}, "rate": f"({r} - 1)/{r}^j"} for r in ratios]
+    return hopdrift.Model(variables=["n"], start={"n": 1}, jumps=[*bursts, {"step": {"n": -1}, "rate": "n"}])
+
+
+@pytest.mark.parametrize(("ratios", "t"), [((2,), 1), ((2, 4), "inf"), ((2, 4, 5), "inf")])
+def test_a_convolution_has_all_its_parts(ratios, t):
+    model = fed_by_bursts(*ratios)
+    right = hopdrift.solve(model, "prob(n == 2)", 40 if t == "inf" else t).rows[0].value
+    assert float(hopdrift.evaluate(model, "prob(n == 2)", t).rows[0].value) == pytest.approx(right, rel=1e-10)
+
+
+def test_a_convolution_of_too_many_parts_is_refused():
+    with pytest.raises(hopdrift.HopdriftError):
+        hopdrift.evaluate(fed_by_bursts(2, 4, 5), "prob(n == 2)", 1)
