@@ -201,5 +201,5 @@ def test_it_agrees_with_the_lattice_away_from_the_defaults(name, values, start, 
     ],
 )
 def test_a_derivation_names_the_law(name, words):
-    text = str(hopdrift.derive(CASES / f"{name}.toml"))
+    text = " ".join(str(hopdrift.derive(CASES / f"{name}.toml")).split())  # at any width of the terminal
     assert [word for word in words if word not in text] == []
