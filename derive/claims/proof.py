@@ -244,7 +244,7 @@ def _equal(right: sp.Expr, claimed: sp.Expr, within: sp.Expr | None, region: Reg
 
 
 def _equal_in_cases(right: sp.Expr, claimed: sp.Expr, general: Meaning) -> bool:
-    """Over the whole numbers, wherever the claim has a value."""
+    """Over the whole numbers. A case in which the claim has no value is not proved."""
     both = sp.Tuple(right, claimed)
     if (
         general.claim.within is not None
@@ -254,7 +254,7 @@ def _equal_in_cases(right: sp.Expr, claimed: sp.Expr, general: Meaning) -> bool:
         return False
 
     def difference(cell: Polytope) -> sp.Expr:
-        return sp.S.Zero if (value := resolved(claimed, cell)) is sp.nan else value - resolved(right, cell)
+        return resolved(claimed, cell) - resolved(right, cell)
 
     cell = Polytope.of(general.given_range, general.claim.model.start_symbols)
     return cell is not None and not any(failures(difference, cell))

@@ -262,6 +262,7 @@ def test_an_equation_that_fails_outside_the_claim_refutes_nothing(model, quantit
         (ROOM, LAW, "indicator(K >= 50)*(a/b)^k", ["0 <= k <= K"], UP_TO_A_CONSTANT),
         (COUNTER, "indicator(a > z)", "1", ["a >= z"], {}),
         (COUNTER, "sum(z*(1 - z)^j, j, 0, inf)", "1", ["0 <= z <= 1"], {}),
+        (COUNTER, "hyp1f1(k - 1, 2*k - 2, a)", "exp(a)*hyp1f1(k - 1, 2*k - 2, -a)", ["k >= 0"], {"whole": ["k"]}),
     ],
 )
 def test_a_claim_that_fails_where_something_vanishes_is_not_proved(model, quantity, equals, assume, keys):
