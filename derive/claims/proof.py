@@ -73,7 +73,7 @@ def _attempt(general: Meaning, first: Values, search: bool) -> Verdict:
     verdict = Verdict(claim, "undecided", range=edges.range() + tuple(Conditions.of(wholes)))
     if (outcome := substituted(general)) is True:
         return _after_substitution(general, edges, _presuming(general, verdict), search)
-    verdict = _derived(general, first, verdict, search)
+    verdict = _derived(general, edges, first, verdict, search)
     if not outcome or verdict.verdict == "proved":
         return verdict
     faults = {found.aspect: found for _, found in fault_points(general)}
@@ -103,9 +103,9 @@ def _after_substitution(general: Meaning, edges: Edges, verdict: Verdict, search
     return _on_edges(written, replace(verdict, by_substitution=True), search)
 
 
-def _derived(general: Meaning, first: Values, verdict: Verdict, search: bool) -> Verdict:
+def _derived(general: Meaning, edges: Edges, first: Values, verdict: Verdict, search: bool) -> Verdict:
     """By comparison with what a theory derives."""
-    claim, edges = general.claim, Edges(general)
+    claim = general.claim
     # One point refutes most wrong claims, far sooner than their proof would fail.
     if found := counterexample(claim, edges.within([first]) if edges.may_jump else [first]):
         return refuted(verdict, found)
