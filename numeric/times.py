@@ -1,13 +1,14 @@
 """The times at which results are wanted."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 from hopdrift._derive.errors import InputError, located, quoted
 from hopdrift._derive.language import Number, fraction, input_limits, integer
+from hopdrift._derive.model import Quantity
 
 # The points of a logarithmic grid are rounded, so that the time printed is exactly the time used.
 _GRID_DIGITS = 12
@@ -40,6 +41,15 @@ def read_times(given: Number | Iterable[Number], clock: str = "continuous") -> l
         if not times:
             raise InputError("none was given")
     return times
+
+
+def times_for(quantities: Sequence[Quantity], given: Number | Iterable[Number] | None, clock: str) -> list[Time]:
+    """As `read_times`. Quantities that do not depend on time need none, and then stand at t = inf."""
+    if given is not None:
+        return read_times(given, clock)
+    for quantity in (quantity for quantity in quantities if not quantity.is_timeless):
+        raise InputError(f"{quoted(quantity.text)} depends on time. Give one, as in --t 10, or --t inf for its limit")
+    return [INFINITY]
 
 
 def listed_numbers(given: Number | Iterable[Number], what: str) -> Iterator[Number]:

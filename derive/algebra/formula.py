@@ -94,18 +94,20 @@ class Formula:
             meanings[name] = substitute(meaning, meanings)
         return substitute(self.expression, meanings) if meanings else self.expression
 
-    def rate(self) -> "Formula":
-        """The derivative in time, by the chain rule through the definitions."""
-        rates: dict[sp.Symbol, sp.Expr] = {TIME: sp.S.One}
-        definitions = list(self.definitions)
+    def rate(self, along: sp.Symbol = TIME) -> "Formula":
+        """The derivative, by the chain rule through the definitions."""
+        rates: dict[sp.Symbol, sp.Expr] = {along: sp.S.One}
+        if along != TIME:  # an unknown number may depend on any parameter
+            rates |= {name: sp.Dummy(real=True) for name in self.inputs if name.is_Dummy}
+        definitions, taken = list(self.definitions), dict(self.definitions)
 
-        def in_time(expression: sp.Expr) -> sp.Expr:
+        def slope(expression: sp.Expr) -> sp.Expr:
             return sp.Add(
                 *(derivative(expression, name) * rate for name, rate in rates.items() if expression.has(name))
             )
 
         for name, meaning in self.definitions:
-            if (rate := in_time(meaning)) != 0:
-                rates[name] = Label(f"d_{name}", rf"\partial_t {sp.latex(name)}")
-                definitions.append((rates[name], rate))
-        return Formula.of(in_time(self.expression), definitions)
+            if (rate := slope(meaning)) != 0:
+                rates[name] = Label(f"d{along}_{name}", rf"\partial_{{{sp.latex(along)}}} {sp.latex(name)}")
+                definitions += [(rates[name], rate)] * (rates[name] not in taken)
+        return Formula.of(slope(self.expression), definitions)

@@ -1,7 +1,7 @@
 """The calls that claims add to the expression language. They are parsed once, and given values later."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -10,7 +10,7 @@ from sympy.core.symbol import Str
 
 from ..algebra import MOST_DEGREE, precision, real_roots, root_in, substitute, symbol
 from ..language import Call, Parser, Partial
-from ..model import KINDS, Model, Quantity, read_arguments
+from ..model import KINDS, Model, Quantity, read_quantity, spelt
 
 LATTICE = "lattice "
 
@@ -31,6 +31,8 @@ class Pending(sp.Expr):  # type: ignore[misc]
         return _outline(self)
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
+        if (kind := self.kind.removeprefix(LATTICE)) in KINDS and KINDS[kind].plain:
+            return self.kind.removesuffix(kind) + spelt(kind, self.args[1:])
         return f"{self.kind}({printer.stringify(self.args[1:], ', ')})"
 
     def _latex(self, printer: sp.StrPrinter) -> str:
@@ -79,12 +81,12 @@ def density_symbols(expression: sp.Basic) -> dict[sp.Symbol, list[str]]:
     return {name: list(filter(None, name.name[3:-1].split(", "))) for name in found}
 
 
-def _late_quantity(parser: Parser) -> sp.Expr:
+def _late_quantity(model: Model, parser: Parser) -> sp.Expr:
     if (kind := parser.take().text) not in KINDS or not parser.accept("("):
         raise parser.error("lattice takes one quantity: write lattice(velocity(A)), for example")
-    arguments = read_arguments(parser, kind)
+    found = read_quantity(parser, kind, model)
     parser.expect(")")
-    return pending(f"{LATTICE}{kind}", *arguments)
+    return pending(f"{LATTICE}{found.kind}", *found.arguments)
 
 
 def _real_root(parser: Parser) -> sp.Expr:
@@ -103,8 +105,9 @@ def claim_calls(model: Model) -> dict[str, Call]:
     """Every call that a claim about `model` may use."""
     size = len(model.variables)
 
-    def quantity(kind: str) -> Call:
-        return lambda parser: pending(kind, *read_arguments(parser, kind))
+    def quantity(kind: str, parser: Parser) -> sp.Expr:
+        found = read_quantity(parser, kind, model)
+        return pending(found.kind, *found.arguments)
 
     def along_symbols(kind: str, usage: str, least: int, most: int | None) -> Call:
         def read(parser: Parser) -> sp.Expr:
@@ -135,8 +138,8 @@ def claim_calls(model: Model) -> dict[str, Call]:
         return pending("drift", pending("linear", normal)) * derivative_of_density() - sp.Add(*spreading)
 
     return {
-        **{kind: quantity(kind) for kind in KINDS},
-        "lattice": _late_quantity,
+        **{name: partial(quantity, name) for name, kind in KINDS.items() if not kind.plain},
+        "lattice": partial(_late_quantity, model),
         "root": _real_root,
         "evolution": evolution,
         "flux": flux,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -84,6 +85,27 @@ class Parser:
         """An expression, with its text."""
         first = self.next.start
         return self.expression(), self.text[first : self.next.start].strip()
+
+    def bracketed_text(self) -> str:
+        """All that stands before the bracket that closes the present one."""
+        first, depth = self.next.start, 0
+        while self.next.kind != "end" and (depth or self.next.text != ")"):
+            depth += {"(": 1, ")": -1}.get(self.take().text, 0)
+        return self.text[first : self.next.start].strip()
+
+    def at_condition(self) -> bool:
+        """Whether a comparison stands before the bracket that closes the present one, outside any call."""
+        in_call: list[bool] = []
+        for before, token in pairwise(self._tokens[self._position - 1 :]):
+            if token.text == "(":
+                in_call.append(before.kind == "name" and before.text not in ("and", "or", "not"))
+            elif token.text == ")" and not in_call:
+                break
+            elif token.text == ")":
+                in_call.pop()
+            elif token.text in RELATIONS and not any(in_call):
+                return True
+        return False
 
     def error(self, cause: str) -> InputError:
         return InputError(f"in {quoted(self.text)}: {cause}")
@@ -287,6 +309,8 @@ class Parser:
         if self.at_decimal_comma():
             whole, part = self._tokens[self._position - 1].text, self._tokens[self._position + 1].text
             return self.error(comma_advice(whole, part))
+        if token.text == "|":
+            return self.error("'|' has no meaning here. Write 'or', or abs(...). In mean(A | B) it means 'given'")
         before = self._tokens[self._position - 1]
         after_value = self._position > 0 and (before.kind in ("number", "name") or before.text == ")")
         if after_value and before.kind == token.kind == "number":

@@ -18,13 +18,12 @@ _PLAIN = str.maketrans(
 )
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^(),<>]")
+_OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^(),<>|]")
 # British journals print 0.5 as 0·5. A power of ten after the dot, as in 2·10^3, makes it a product.
 _RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•](?!10(?:\^|\*\*|[⁻⁰¹²³⁴-⁹]))([0-9]+)")
 _HINTS = {
     "=": " Write ==, <= or >= to compare.",
     "&": " Write 'and'.",
-    "|": " Write 'or', or abs(...).",
     "√": " Write sqrt(...).",
     "%": " Write 5% as 0.05. There is no remainder operator.",
     **dict.fromkeys("[]{}", " Use round brackets."),

@@ -44,7 +44,7 @@ def _ends(span: Span, values: Values) -> tuple[sp.Expr, sp.Expr]:
 def members(family: Jump, values: Values, count: int | None = None) -> list[Jump]:
     """The members that can move, for ends that have these values; or those among the first `count`."""
     assert family.span is not None
-    index, found = family.span.index, []
+    index, found, has_idle = family.span.index, [], False
     with located(f"{family}: for"):
         low, high = _ends(family.span, values)
         if count is None:
@@ -70,13 +70,13 @@ def members(family: Jump, values: Values, count: int | None = None) -> list[Jump
                     input_limits.at_most(input_limits.STEP_SIZE, abs(step), "the size of its step")
         if any(move != 0 for move in moves):
             found.append(replace(member, moves=moves, rate=rate, guards=tuple(g for g in needed if g is not sp.true)))
-    return found
+        else:
+            has_idle = True
+    return [replace(member, lacks_members=True) for member in found] if has_idle else found
 
 
 def numbered(jumps: list[Jump]) -> tuple[Jump, ...]:
-    return tuple(
-        j if j.number == n else replace(j, number=n, entry=j.entry or j.number) for n, j in enumerate(jumps, 1)
-    )
+    return tuple(j if j.number == n else replace(j, number=n, entry=j.place) for n, j in enumerate(jumps, 1))
 
 
 def written_out(model: P, known: Values | None = None) -> P:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import sympy as sp
 
 from ..algebra import TIME, Indicator, Repeated, assignments, symbol, to_text
-from ..errors import InputError, located, one_of, quoted
+from ..errors import InputError, located, one_of, quoted, unknown
 from ..language import (
     Joined,
     Names,
@@ -91,7 +91,7 @@ class Model(Process):
             )
         if not cases:
             raise InputError("no jump moves a variable")
-        self._put(jumps=numbered(cases))
+        self._put(jumps=numbered(_paired(cases)))
         self._check()
 
     def with_values(
@@ -168,9 +168,12 @@ class Model(Process):
 
     def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
         with located(f"jump {number}"):
-            keys = fields.table(entry, ("name", "for", "step", "to", "rate", "when"), ("rate",))
+            keys = fields.table(entry, ("name", "for", "step", "to", "rate", "when", "reverse"), ("rate",))
             with located("name"):
                 name = fields.text(keys.get("name", ""))
+            with located("reverse"):
+                if (reverse := fields.text(keys.get("reverse", ""))) and not name:
+                    raise InputError("a jump that names its reverse needs a name of its own")
             with located("for"):
                 span = self._read_span(keys["for"], names) if "for" in keys else None
             names = Names([*names.items(), (span.index.name, span.index)]) if span else names
@@ -180,7 +183,7 @@ class Model(Process):
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
                 cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
-            written = [Jump(name, moves, rate, tuple(guards), number, span=span) for guards in cases]
+            written = [Jump(name, moves, rate, tuple(guards), number, span=span, reverse=reverse) for guards in cases]
             jumps = [own for jump in written for own in _with_guards(jump, self.state)]
         if span and span.high != sp.oo and not span.symbols:
             return [member for family in jumps for member in members(family, {})]
@@ -268,6 +271,22 @@ def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
         layer = [argument for node in layer for argument in node.args]
     check_expansion(expression)
     return expression
+
+
+def _paired(jumps: list[Jump]) -> list[Jump]:
+    """A jump that another names as its reverse has that one as its own."""
+    partners: dict[str, str] = {}
+    for jump in (jump for jump in jumps if jump.reverse):
+        with located(f"{jump}: reverse"):
+            if not (others := [other for other in jumps if other.name == jump.reverse]):
+                raise unknown("jump", jump.reverse, dict.fromkeys(other.name for other in jumps if other.name))
+            for name, partner in ((jump.name, jump.reverse), (jump.reverse, jump.name)):
+                if partners.setdefault(name, partner) != partner:
+                    raise InputError(f"{quoted(name)} already has the reverse {quoted(partners[name])}")
+            back = tuple(-move for move in jump.moves)
+            if jump.is_step and all(other.is_step and other.moves != back for other in others):
+                raise InputError(f"{quoted(jump.reverse)} does not undo its step")
+    return [replace(jump, reverse=partners[jump.name]) if jump.name in partners else jump for jump in jumps]
 
 
 def _with_guards(jump: Jump, state: Sequence[sp.Symbol]) -> list[Jump]:

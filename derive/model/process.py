@@ -53,9 +53,21 @@ class Jump:
     entry: int = 0  # its place as written, where that differs: `or` in a guard makes a jump for each case
     span: Span | None = None  # makes it a family: one jump for each value of the index
     member: str = ""  # the value of the index, in a family that was written out
+    reverse: str = ""  # the name of the jump that undoes it, where the model says so
+    lacks_members: bool = False  # its family was written out without those that move nothing
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "moves", tuple(sp.sympify(move, strict=True) for move in self.moves))
+
+    @property
+    def place(self) -> int:
+        """As written."""
+        return self.entry or self.number
+
+    @property
+    def channels(self) -> tuple[str, str]:
+        """Its own and the opposite one. Transitions between the same two states are pooled within a channel."""
+        return (self.name, self.reverse) if self.reverse else ("", "")
 
     @cached_property
     def is_step(self) -> bool:
@@ -104,7 +116,32 @@ class Jump:
 
     def __str__(self) -> str:
         known_as = ", ".join(filter(None, (self.name, self.member)))
-        return f"jump {self.entry or self.number}" + (f" ({known_as})" if known_as else "")
+        return f"jump {self.place}" + (f" ({known_as})" if known_as else "")
+
+
+class Tally(sp.Symbol):  # type: ignore[misc]
+    """count(J), which gathers the jumps at some places of the model, or total(A), which gathers A over time."""
+
+    __slots__ = ("gathered",)
+    gathered: Any
+
+    def __new__(cls, name: str, gathered: Any) -> "Tally":
+        tally: Tally = sp.Symbol.__xnew__(cls, name, real=True)
+        tally.gathered = gathered
+        return tally
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, Any], dict[str, Any]]:
+        return (self.name, self.gathered), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self.gathered if self.is_total else str(sorted(self.gathered)))
+
+    @property
+    def is_total(self) -> bool:
+        return isinstance(self.gathered, sp.Expr)
+
+    def counts(self, jump: Jump) -> bool:
+        return not self.is_total and jump.place in self.gathered
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -128,6 +165,7 @@ class Process:
     # Once guards on parameters alone have been settled: what that takes for granted, and the jumps as they were.
     switches: tuple[Any, ...] = ()
     unswitched: tuple[Jump, ...] = ()
+    tallies: tuple[Tally, ...] = ()  # the variables that a question has added
 
     @property
     def jumps(self) -> tuple[Jump, ...]:
@@ -176,7 +214,13 @@ class Process:
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
         """The variables as symbols."""
-        return tuple(map(symbol, self.variables))
+        added = {tally.name: tally for tally in self.tallies}
+        return tuple(added[name] if name in added else symbol(name) for name in self.variables)
+
+    @property
+    def integrands(self) -> Values:
+        """What each total gains in a unit of time, or in the tick that starts now. Only code that knows them asks."""
+        return {tally: tally.gathered for tally in self.tallies if tally.is_total and tally.name in self.variables}
 
     @property
     def start_state(self) -> State:
@@ -194,7 +238,7 @@ class Process:
     @property
     def names(self) -> Names[sp.Expr]:
         """What each name means in an expression: the variables, the parameters and the definitions."""
-        declared = ((name, symbol(name)) for name in (*self.variables, *self.parameters))
+        declared = ((name.name, name) for name in (*self.state, *self.values))
         return Names([*declared, *self.definitions.items()])
 
     @property

@@ -8,17 +8,20 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Indicator, Repeated, function_of, substitute, symbol
+from ..algebra import TIME, Indicator, Repeated, derivative, function_of, substitute, symbol, to_text
 from ..errors import InputError, quoted, unknown
-from ..language import Names, Parser, check_expansion, collapsed, evaluated, fields, input_limits
-from .kinds import KINDS, Need, first_of
+from ..language import Call, Names, Parser, check_expansion, collapsed, evaluated, fields, input_limits
+from .kinds import GIVEN, GROWTH, KINDS, Field, Means, Need, first_of
 from .model import Model
-from .process import Values
+from .process import Tally, Values
+from .tallies import tallies_in, tally_calls
 
 EXPRESSION = "expression"  # the kind of an expression in quantities, which no theory or solver ever sees
+MOST_DERIVATIVES = 3
 _LATTICE = "lattice"
 _ONE_ON_THE_LATTICE = "lattice takes one quantity: write lattice(velocity(A)), for example"
-_EXAMPLE = {"A": "A", "y": "value", "k": "order", "C": "CONDITION"}
+_DIFF = "diff"
+_EXAMPLE = {"y": "value", "k": "order", "C": "CONDITION"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Quantity:
     text: str = ""  # as the user typed it
     late: bool = False  # lattice(...): on the lattice at t = inf
     parts: tuple[tuple[sp.Symbol, "Quantity"], ...] = ()  # of an expression: what the symbols in its argument stand for
+    along: tuple[sp.Symbol, ...] = ()  # diff(...): the parameters, or t, in which it is differentiated
 
     @property
     def leaves(self) -> tuple["Quantity", ...]:
@@ -44,6 +48,27 @@ class Quantity:
     def is_rate(self) -> bool:
         """Whether it is a rate of change, and so zero for whatever has settled."""
         return KINDS[self.kind].rate_of is not None
+
+    @property
+    def is_timeless(self) -> bool:
+        """Whether it has the same value at every time."""
+        plain = all(leaf.late or KINDS[leaf.kind].is_timeless for leaf in self.leaves)
+        return plain and not sp.Tuple(*self.arguments).has(TIME)
+
+    @property
+    def tallies(self) -> tuple[Tally, ...]:
+        return tallies_in(*(argument for leaf in self.leaves for argument in leaf.arguments))
+
+    @property
+    def given(self) -> Any:
+        """The condition after the bar."""
+        return self.arguments[-1] if KINDS[self.kind].plain else sp.true
+
+    @property
+    def plain(self) -> "Quantity":
+        """Without that condition."""
+        kind = KINDS[self.kind].plain
+        return replace(self, kind=kind, arguments=self.arguments[:-1]) if kind else self
 
     @property
     def has_late(self) -> bool:
@@ -66,11 +91,52 @@ class Quantity:
         return first_of(*self.arguments)
 
 
-def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
-    """The arguments of a quantity, from a parser that stands just inside its bracket."""
-    usage = f"write {kind}({', '.join(_EXAMPLE[letter] for letter in KINDS[kind].signature)})"
+def in_means(quantity: Quantity, discrete: bool) -> Quantity:
+    """One that is given a condition, as an expression in plain means and chances. The last is that of the condition."""
+    parts: dict[Field, sp.Symbol] = {}
+    means = Means(
+        lambda field: parts.setdefault(field, sp.Symbol(f"<mean {len(parts)}>", real=True)), sp.sqrt, discrete
+    )
+    whole, fields = means.of(quantity), sorted(parts, key=lambda field: field.factor == quantity.given)
+    plain = ((parts[field], "prob" if field.is_condition else "mean", (field.factor,)) for field in fields)
+    leaves = tuple((name, Quantity(kind, own, spelt(kind, own))) for name, kind, own in plain)
+    return Quantity(EXPRESSION, (whole,), quantity.text, parts=leaves)
+
+
+def spelt(kind: str, arguments: Sequence[Any]) -> str:
+    """A quantity as a user would type it."""
+    texts = list(map(to_text, arguments))
+    if plain := KINDS[kind].plain:
+        return f"{plain}({', '.join(texts[:-1])} | {texts[-1]})"
+    return f"{kind}({', '.join(texts)})"
+
+
+def read_quantity(parser: Parser, kind: str, model: Model) -> Quantity:
+    """From a parser that stands just inside its bracket."""
+    outside, parser.calls = parser.calls, {**tally_calls(model), **parser.calls}
+    arguments = _read_arguments(parser, kind)
+    if parser.accept("|"):
+        if (kind := kind + GIVEN) not in KINDS:
+            raise parser.error(
+                f"{kind.removesuffix(GIVEN)} cannot be given a condition. Write, for example, diff(mean(A | B), t) "
+                "for a velocity, or mean(total(not A) | B) for the time until A, where A holds for good"
+            )
+        check_expansion(given := parser.condition())
+        arguments = (*arguments, given)
+    parser.calls = outside
+    for letter, argument in zip(KINDS[kind].signature, arguments, strict=True):
+        if letter in "zvsw" and (argument.has(*model.state) or tallies_in(argument)):
+            raise parser.error(f"the last argument of {kind} is a value, and cannot hold a variable")
+    if KINDS[kind].need is Need.RELAXATION and (growing := tallies_in(*arguments)):
+        raise parser.error(f"{growing[0]} has no stationary law, and so no {kind}")
+    return Quantity(kind, arguments)
+
+
+def _read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
+    letters = KINDS[kind].signature
+    usage = f"write {kind}({', '.join(_EXAMPLE.get(letter, letter) for letter in letters)})"
     arguments: list[Any] = []
-    for letter in KINDS[kind].signature:
+    for letter in letters:
         if arguments and not parser.accept(","):
             if (omitted := KINDS[kind].omitted) is not None:
                 return (*arguments, omitted)
@@ -78,28 +144,35 @@ def read_arguments(parser: Parser, kind: str) -> tuple[Any, ...]:
         argument = parser.condition() if letter == "C" else collapsed(parser.expression())
         check_expansion(argument)
         if letter == "k":
-            if not (argument.is_Integer and argument >= 0):
-                raise parser.error("the order of a moment is a whole number, 0 or more")
-            input_limits.at_most(input_limits.MOMENT_ORDER, argument, "the order of a moment")
-            if kind == "moment":
+            what, least = ("cumulant", 1) if kind.startswith("cumulant") else ("moment", 0)
+            if not (argument.is_Integer and argument >= least):
+                raise parser.error(f"the order of a {what} is a whole number, {least} or more")
+            input_limits.at_most(input_limits.MOMENT_ORDER, argument, f"the order of a {what}")
+            if letters[0] == "A":
                 check_expansion(arguments[0] ** argument)
         arguments.append(argument)
-    if parser.next.text == "," and not parser.at_decimal_comma():
+    if (parser.next.text == "," and not parser.at_decimal_comma()) or not (letters or parser.next.text in ")|"):
         raise parser.error(f"too many arguments: {usage}")
     return tuple(arguments)
 
 
 def _kinds_called(text: str) -> list[str]:
-    return re.findall(rf"\b({'|'.join([*KINDS, _LATTICE])})\s*\(", text)
+    return re.findall(rf"\b({'|'.join([*_called(), _LATTICE])})\s*\(", text)
+
+
+def _called() -> list[str]:
+    return [name for name, kind in KINDS.items() if not kind.plain]
 
 
 class _Reader:
     """Reads an expression, in which a symbol comes to stand for each quantity."""
 
-    def __init__(self, text: str, names: Mapping[str, sp.Expr]) -> None:
-        self.names = names
+    def __init__(self, text: str, model: Model, names: Mapping[str, sp.Expr]) -> None:
+        self.model, self.names = model, names
         self.parts: dict[Quantity, tuple[sp.Symbol, Quantity]] = {}  # by the quantity without its text
-        calls = {kind: partial(self._call, kind) for kind in [*KINDS, _LATTICE]}
+        self.differentiated: set[sp.Symbol] = set()
+        calls: dict[str, Call] = {kind: partial(self._call, kind) for kind in [*_called(), _LATTICE]}
+        calls |= {_DIFF: self._diff, **dict.fromkeys(tally_calls(model), _bare_tally)}
         self.parser = Parser(text, Names({"t": TIME, **names}.items()), calls)
 
     def _call(self, called: str, parser: Parser) -> sp.Expr:
@@ -110,14 +183,49 @@ class _Reader:
             parser.expect("(")
         outside = parser.names, parser.calls
         parser.names, parser.calls = self.names, dict.fromkeys(_kinds_called(parser.text[parser.next.start :]), _nested)
-        quantity = Quantity(kind, read_arguments(parser, kind), late=late)
+        quantity = replace(read_quantity(parser, kind, self.model), late=late)
         parser.names, parser.calls = outside
         if late:
             parser.expect(")")
             if parser.next.text in ("+", "-", "*", "/", "^", "**"):
                 raise parser.error(_ONE_ON_THE_LATTICE)
-        spelt = replace(quantity, text=f"{called}({parser.text[first : parser.next.start].strip()})")
-        return self.parts.setdefault(quantity, (sp.Symbol(f"<part {len(self.parts)}>", real=True), spelt))[0]
+        return self._part(quantity, f"{called}({parser.text[first : parser.next.start].strip()})")
+
+    def _part(self, quantity: Quantity, text: str) -> sp.Symbol:
+        name = sp.Symbol(f"<part {len(self.parts)}>", real=True)
+        return self.parts.setdefault(replace(quantity, text=""), (name, replace(quantity, text=text)))[0]
+
+    def _diff(self, parser: Parser) -> sp.Expr:
+        """By the chain rule, so that only single quantities are differentiated."""
+        inside, names = parser.expression(), []
+        while parser.accept(","):
+            names.append(parser.expression())
+        if not names or not all(name == TIME or name in self.model.values for name in names):
+            raise parser.error("write diff(QUANTITY, NAME), with the name of a parameter or t")
+        input_limits.at_most(MOST_DERIVATIVES, len(names), "the order of a derivative")
+        if inside.has(sp.Abs, sp.Min, sp.Max) or any(map(_may_jump, inside.atoms(sp.Function, Indicator))):
+            raise parser.error("diff takes smooth functions of quantities only")
+        for name in names:
+            held = [pair for pair in self.parts.values() if inside.has(pair[0])]
+            self.differentiated |= {part for part, _ in held}
+            terms = (derivative(inside, part) * self._slope(quantity, name) for part, quantity in held)
+            inside = sp.Add(derivative(inside, name), *terms)
+        return inside
+
+    def _slope(self, quantity: Quantity, name: sp.Symbol) -> sp.Expr:
+        text, rate = f"diff({quantity.text}, {name})", GROWTH.get(quantity.kind)
+        if name == TIME and quantity.is_timeless:
+            return sp.S.Zero
+        if name == TIME and self.model.clock == "discrete":
+            raise self.parser.error("the discrete clock has no derivative in t. velocity(A) is the change in one tick")
+        if name == TIME and rate:
+            return rate[1] * self._part(replace(quantity, kind=rate[0]), text if rate[1] == 1 else f"{text}/{rate[1]}")
+        input_limits.at_most(MOST_DERIVATIVES, len(quantity.along) + 1, "the order of a derivative")
+        return self._part(replace(quantity, along=tuple(sp.ordered((*quantity.along, name)))), text)
+
+
+def _bare_tally(parser: Parser) -> sp.Expr:
+    raise parser.error("count and total stand inside a quantity, as in mean(count(J)) or var(total(A))")
 
 
 def _nested(parser: Parser) -> sp.Expr:
@@ -128,23 +236,25 @@ def _may_jump(call: sp.Function) -> bool:
     return (function := function_of(call)) is None or function.shape == "whole"
 
 
-def parse_quantity(text: str, names: Mapping[str, sp.Expr], variables: Sequence[sp.Symbol] = ()) -> Quantity:
-    """One quantity, or an expression in quantities, parameters and t. The `variables` may stand inside them only."""
+def parse_quantity(text: str, model: Model, more_names: Sequence[sp.Symbol] = ()) -> Quantity:
+    """One quantity, or an expression in quantities, parameters and t. The variables may stand inside them only."""
+    names = Names([*model.names.items(), *((name.name, name) for name in more_names)])
     plain = Parser(fields.text(text), names)
     if not _kinds_called(plain.text):
         if (first := plain.take().text) in KINDS:
             plain.expect("(")
-        if first in names:
+        if first in names or first in tally_calls(model):
             raise InputError(f"{quoted(text)} is not a quantity. Write mean({text}) or var({text}), for example")
         called = re.search(r"(\w+)\s*\(", plain.text)
-        raise unknown("quantity", called[1] if called and not first.isidentifier() else first, KINDS)
-    reader = _Reader(fields.text(text), names)
+        raise unknown("quantity", called[1] if called and not first.isidentifier() else first, _called())
+    reader = _Reader(fields.text(text), model, names)
     whole = reader.parser.expression()
     reader.parser.finish()
-    parts = dict(reader.parts.values())
+    parts = {name: part for name, part in reader.parts.values() if whole.has(name) or name not in reader.differentiated}
+    parts = parts or dict(reader.parts.values())
     if len(parts) == 1 and whole in parts:
         return replace(parts[whole], text=text)
-    if bare := next((name for name in variables if whole.has(name)), None):
+    if bare := next((name for name in model.state if whole.has(name)), None):
         raise reader.parser.error(f"{quoted(bare)} is not a quantity. Write mean({bare}) or var({bare}), for example")
     ends = (end for node in whole.atoms(Repeated) for end in node.args[2:])
     if sp.Tuple(*filter(_may_jump, whole.atoms(sp.Function, Indicator)), *ends).has(TIME, *parts):
@@ -167,7 +277,7 @@ def law_symbols(text: str, model: Model) -> tuple[list[sp.Symbol], list[sp.Symbo
 
 
 def parse_quantities(texts: str | Sequence[str], model: Model, allow_late: bool = False) -> list[Quantity]:
-    quantities = [parse_quantity(text, model.names, model.state) for text in fields.listed(texts)]
+    quantities = [parse_quantity(text, model) for text in fields.listed(texts)]
     leaves = [leaf for quantity in quantities for leaf in quantity.leaves]
     if not allow_late and (late := next((leaf for leaf in leaves if leaf.late), None)):
         raise InputError(f"{quoted(late.text)} goes with `eval`. Here, leave out lattice( )")

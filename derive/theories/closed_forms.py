@@ -9,7 +9,7 @@ import sympy as sp
 from ..algebra import TIME, Assumptions, Formula, limit, relation, substitute, to_text
 from ..errors import NoAnswerError, remembering_refusals
 from ..model import EXACT, Conditions, Need, Quantity, Setting, allowed_region
-from .choice import answering, has_theory, solutions
+from .choice import answering, has_theory, solutions, theory_name
 from .interface import Evaluation, Size, Solution, Times
 from .table import LAST_RESORTS, THEORIES
 
@@ -39,6 +39,8 @@ def deriving(setting: Setting, quantity: Quantity, guessing: bool = True) -> Sol
 
 def evaluation_of(setting: Setting, quantity: Quantity) -> tuple[Solution, Evaluation] | None:
     """A way to the digits of a quantity that has no formula."""
+    if quantity.along:
+        return None
     with suppress(NoAnswerError):
         for solution in (
             solutions(setting, quantity, guessing=False) if quantity.late else [answering(setting, quantity)]
@@ -77,12 +79,35 @@ def closed_form(setting: Setting, quantity: Quantity) -> Formula:
     """The quantity as a function of t. With symbols left in it, lattice(Q) needs a setting that is `settled`."""
     if quantity.parts:
         return _joined(setting, quantity)
+    if quantity.along:
+        return _differentiated(setting, quantity)
     try:
         return _formula(deriving(setting, quantity), quantity)
     except NoAnswerError as error:
         name, asked = quantity.text or quantity.kind, "" if quantity.late else setting.theory
         lack = f"no closed form in the {asked} theory" if asked else "no closed form"
         raise type(error)(f"{name} has {lack}: {error}{_remedy(setting, quantity)}") from None
+
+
+def _differentiated(setting: Setting, quantity: Quantity) -> Formula:
+    """The parameters are set free for it. Their values must lie well inside the range of that formula."""
+    plain, freed = replace(quantity, along=()), {n: value for n, value in setting.fixed if n in quantity.along}
+    general = replace(setting, fixed=tuple(pair for pair in setting.fixed if pair[0] not in freed))
+    general = settled_for(general, plain) if freed else setting
+    formula, needed = closed_form(general, plain), conditions_of(general, plain).needed
+    margins = [p for p in general.region.positive if p.has(*freed)]
+    for condition in (c for c in needed if c.has(*quantity.along)):
+        is_inequality = condition.is_Relational and condition.rel_op not in ("==", "!=")
+        margins += [condition.gts - condition.lts] * condition.has(*freed) if is_inequality else [sp.S.Zero]
+    inside = all(setting.region.strict_sign(substitute(margin, freed)) == 1 for margin in margins)
+    if not inside or theory_name(general, plain) != theory_name(setting, plain):
+        raise NoAnswerError(f"{quantity.text} has no closed form: no formula holds all round these values")
+    for name in quantity.along:
+        formula = formula.rate(name)
+    whole = sp.Tuple(formula.expression, *dict(formula.definitions).values())
+    if closed_form(general, plain).expression.is_infinite or whole.has(sp.Derivative, sp.Heaviside, sp.sign):
+        raise NoAnswerError(f"{quantity.text} has no closed form: the quantity is infinite, or may have a kink")
+    return formula.at(freed)
 
 
 def _remedy(setting: Setting, quantity: Quantity) -> str:

@@ -13,11 +13,12 @@ from .potential import Potential
 from .whole_law import LawInTime, ResetPassage, StationaryLaw
 
 _LAWS = Need.MEANS | Need.DENSITY
+_CHAINS = Need.MEANS | Need.STOPPING
 
 EFFECTIVE = Theory(EffectiveDiffusion, DIFFUSION, _LAWS, Times.FINITE)
 LAST_RESORTS = (
-    Theory(FiniteChain, EXACT, Need.LATTICE, Times.FINITE),
-    Theory(LateChain, EXACT, Need.LATTICE, Times.LATE),
+    Theory(FiniteChain, EXACT, _CHAINS, Times.FINITE),
+    Theory(LateChain, EXACT, _CHAINS, Times.LATE),
 )
 THEORIES = (
     # Constant rates have their continuum.
@@ -37,7 +38,7 @@ THEORIES = (
     # Long-time laws that leave sizes as symbols come before those that follow each state.
     Theory(Levels, EXACT, Need.MEANS, Times.LATE),
     Theory(LateMoments, EXACT, Need.MOMENTS, Times.LATE),
-    Theory(OneStep, EXACT, Need.LATTICE, Times.LATE),
+    Theory(OneStep, EXACT, _CHAINS, Times.LATE),
     *LAST_RESORTS,
     # Whole laws are guessed last.
     Theory(LawInTime, EXACT, Need.MEANS, Times.FINITE, is_guess=True),

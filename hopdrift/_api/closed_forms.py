@@ -9,7 +9,7 @@ from hopdrift._derive.model import Walls, parse_quantities, parse_quantity
 from hopdrift._derive.theories import checked_theory
 from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.evaluators import METHODS, evaluate_closed_forms, mpmath_source, reflected
-from hopdrift._numeric.times import read_times
+from hopdrift._numeric.times import read_times, times_for
 
 from .model import ModelSource, as_model
 from .table import Table
@@ -18,7 +18,7 @@ from .table import Table
 def evaluate(
     model: ModelSource,
     quantities: str | Sequence[str],
-    t: Number | Iterable[Number],
+    t: Number | Iterable[Number] | None = None,
     digits: int = 15,
     origin_wall: str = "none",
     wall_shift: str = "written",
@@ -37,7 +37,8 @@ def evaluate(
     '10.5'
     """
     loaded = as_model(model)
-    wanted, times = parse_quantities(quantities, loaded, allow_late=True), read_times(t, loaded.clock)
+    wanted = parse_quantities(quantities, loaded, allow_late=True)
+    times = times_for(wanted, t, loaded.clock)
     options = checked_digits(digits), Walls(origin_wall, wall_shift, reflection), one_of("method", method, METHODS)
     chosen = checked_theory(theory)
     return Table._of(
@@ -98,7 +99,7 @@ def numpy_function(
 
     loaded = as_model(model)
     return functions.numpy_function(
-        loaded, parse_quantity(quantity, loaded.names, loaded.state), Walls(origin_wall, wall_shift, reflection), theory
+        loaded, parse_quantity(quantity, loaded), Walls(origin_wall, wall_shift, reflection), theory
     )
 
 
@@ -116,5 +117,5 @@ def export(
     from hopdrift._numeric.evaluators.floats import numpy_source
 
     loaded, write = as_model(model), {"mpmath": mpmath_source, "numpy": numpy_source}
-    wanted, walls = parse_quantity(quantity, loaded.names, loaded.state), Walls(origin_wall, wall_shift, reflection)
+    wanted, walls = parse_quantity(quantity, loaded), Walls(origin_wall, wall_shift, reflection)
     return write[one_of("target", to, write)](loaded, wanted, walls, name, theory)

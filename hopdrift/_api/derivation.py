@@ -10,7 +10,7 @@ import sympy as sp
 from hopdrift._derive.algebra import Region
 from hopdrift._derive.equations import coefficients
 from hopdrift._derive.errors import located, unknown
-from hopdrift._derive.language import Names, integer, typeset_with
+from hopdrift._derive.language import integer, typeset_with
 from hopdrift._derive.model import EXACT, Model, Quantity, Setting, Walls, law_symbols, parse_quantity
 from hopdrift._derive.telling import Topic
 from hopdrift._derive.theories import checked_theory, general_conditions, general_form
@@ -75,12 +75,10 @@ class Derivation(Shown):
     def _asked(self, quantity: str, origin_wall: str, theory: str | None) -> tuple[Setting, Quantity]:
         walls = Walls(origin_wall, self.wall_shift, self.reflection)
         sites, bases = law_symbols(quantity, self.model)
-        names = Names([*self.model.names.items(), *((name.name, name) for name in dict.fromkeys([*sites, *bases]))])
         region = Region(tuple(margin for z in bases for margin in (z, 1 - z)))
         chosen = checked_theory(theory) or (EXACT if sites or bases else None)
-        return Setting(self.model, walls, region=region, theory=chosen), parse_quantity(
-            quantity, names, self.model.state
-        )
+        wanted = parse_quantity(quantity, self.model, list(dict.fromkeys([*sites, *bases])))
+        return Setting(self.model, walls, region=region, theory=chosen), wanted
 
     def latex(self, key: str | None = None) -> str:
         """The whole derivation as LaTeX, or the one equation with this key."""

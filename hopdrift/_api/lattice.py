@@ -15,7 +15,7 @@ from hopdrift._numeric.arithmetic import checked_digits
 from hopdrift._numeric.lattice.chain import generator_matrix
 from hopdrift._numeric.lattice.integrator import checked_tolerance
 from hopdrift._numeric.solve import Law, distributions, solve_quantities
-from hopdrift._numeric.times import read_times
+from hopdrift._numeric.times import read_times, times_for
 from hopdrift._numeric.watch import watched
 from hopdrift._reports.output.files import check_target, save_laws
 
@@ -26,7 +26,7 @@ from .table import Table
 def solve(
     model: ModelSource,
     quantities: str | Sequence[str],
-    t: Number | Iterable[Number],
+    t: Number | Iterable[Number] | None = None,
     tol: Number | None = None,
     digits: int | None = None,
     memory: int | str | None = None,
@@ -43,7 +43,8 @@ def solve(
     13.706739
     """
     loaded = as_model(model)
-    wanted, times = parse_quantities(quantities, loaded), read_times(t, loaded.clock)
+    wanted = parse_quantities(quantities, loaded)
+    times = times_for(wanted, t, loaded.clock)
     with watched(progress, memory):
         count = None if digits is None else checked_digits(digits)
         aim = checked_tolerance(tol)

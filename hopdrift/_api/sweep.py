@@ -20,7 +20,7 @@ from hopdrift._numeric.evaluators import METHODS
 from hopdrift._numeric.lattice.integrator import checked_tolerance
 from hopdrift._numeric.sweep.grid import read_varied
 from hopdrift._numeric.sweep.plan import Plan
-from hopdrift._numeric.times import read_times
+from hopdrift._numeric.times import times_for
 from hopdrift._numeric.watch import watched
 from hopdrift._reports.document import Block, Grid, Paragraph
 from hopdrift._reports.output.files import check_target, write_whole
@@ -142,7 +142,7 @@ class Sweep(Shown):
 def sweep(
     model: ModelSource,
     quantities: str | Sequence[str],
-    t: Number | Iterable[Number],
+    t: Number | Iterable[Number] | None = None,
     vary: Mapping[str, Number | Iterable[Number]] | None = None,
     out: FilePath | None = None,
     *,
@@ -182,10 +182,11 @@ def sweep(
         raise InputError("give either --jobs or --scheduler with an address")
     with located("jobs"):
         jobs = None if jobs is None else integer(jobs, least=1)
+    wanted = parse_quantities(quantities, loaded, allow_late=by == "eval")
     plan = Plan(
         loaded,
-        tuple(quantity.text for quantity in parse_quantities(quantities, loaded, allow_late=by == "eval")),
-        tuple(read_times(t, loaded.clock)),
+        tuple(quantity.text for quantity in wanted),
+        tuple(times_for(wanted, t, loaded.clock)),
         read_varied(loaded, vary or {}),
         by,
         None if digits is None else checked_digits(digits),

@@ -101,7 +101,7 @@ def verify(
 def evaluate(
     model: opt.ModelName,
     quantities: opt.Quantities,
-    t: opt.Times,
+    t: opt.OptionalTimes = None,
     digits: opt.Digits = 15,
     method: opt.Method = "certified",
     theory: opt.Theory = None,
@@ -143,7 +143,7 @@ def export(
 
 def solve(
     model: opt.ModelName,
-    t: opt.Times,
+    t: opt.OptionalTimes = None,
     quantities: opt.OptionalQuantities = None,
     tol: opt.Tolerance = None,
     digits: opt.OptionalDigits = None,
@@ -162,6 +162,8 @@ def solve(
     loaded = values.load(model)
     if distribution is None and of:
         raise InputError("--of goes with --distribution")
+    if distribution is not None and t is None:
+        raise InputError("--distribution needs a time, as in --t 10")
     if distribution is not None and not quantities and (tol or digits):
         raise InputError("--tol and --digits concern quantities. A distribution is float64, with its errors")
     table = refusal = None
@@ -170,7 +172,7 @@ def solve(
             table = hopdrift.solve(loaded, quantities or (), t, tol, digits, memory, progress, partial=True)
         if distribution is not None:
             try:
-                hopdrift.distribution(loaded, t, of, distribution, memory, progress)
+                hopdrift.distribution(loaded, t or (), of, distribution, memory, progress)
             except NoAnswerError as error:
                 if table is None:
                     raise

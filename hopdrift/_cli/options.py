@@ -30,7 +30,6 @@ OptionalQuantities = Annotated[list[str] | None, typer.Argument(metavar="[QUANTI
 Tolerance = Annotated[str | None, typer.Option("--tol", metavar="E", help="The relative error to keep within.")]
 OptionalDigits = Annotated[int | None, typer.Option("--digits", metavar="N", help="Significant digits, all proved.")]
 _TIMES = typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51, or inf.")
-Times = Annotated[list[str], _TIMES]
 FiniteTimes = Annotated[
     list[str], typer.Option("--t", metavar="T", help="100, or 1,10,100, or log:1:1e4:50, or lin:0:50:51.")
 ]

@@ -32,8 +32,8 @@ class _RunOptions:
 def sweep(
     model: opt.ModelName,
     quantities: opt.Quantities,
-    t: opt.Times,
     out: Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table. Run again to resume it.")],
+    t: opt.OptionalTimes = None,
     vary: Annotated[list[str] | None, typer.Option("--vary", metavar="NAME=VALUES", help=_VARY)] = None,
     by: Annotated[str, typer.Option("--by", metavar="eval|solve", help="Closed forms, or the lattice.")] = "eval",
     plot: Annotated[

@@ -37,7 +37,7 @@ from hopdrift._derive.theories import (
 )
 
 from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, as_result, certify, exact_value
-from ..expressions import Aim, with_expressions
+from ..expressions import Aim, with_expressions, with_slopes
 from ..table import CONTINUUM_NOTE, Results, Row
 from ..times import Time, require_whole_ticks
 from .impossible import refuse_impossible
@@ -205,8 +205,13 @@ def evaluate_closed_forms(
 ) -> Results:
     """If `screened`, a value that the lattice cannot have is refused. A validation wants it as it is."""
     setting = setting_at_values(model, walls, theory)
+
+    def compute(own: Model, some: Sequence[Quantity], at: Sequence[Time], more: int) -> Results:
+        there = setting if own is model else setting_at_values(own, walls, theory)
+        return _table(there, some, at, digits + more, method, screened)
+
     return with_expressions(
-        lambda some, at, more: _table(setting, some, at, digits + more, method, screened),
+        with_slopes(compute, model, None if method == "numpy" else digits, has_formulas=True),
         model,
         quantities,
         times,

@@ -22,7 +22,13 @@ from ..table import Row
 
 def refuse_impossible(setting: Setting, quantity: Quantity, row: Row) -> None:
     """Unless the theory, or one of its options, was asked for."""
-    if row.theory == EXACT or setting.theory or setting.walls != Walls() or not abs(row.value) > row.error:
+    if (
+        row.theory == EXACT
+        or quantity.along
+        or setting.theory
+        or setting.walls != Walls()
+        or not abs(row.value) > row.error
+    ):
         return
     if row.value > 0 and quantity.kind not in ("prob", "hit"):
         return

@@ -12,7 +12,7 @@ from flint import arb
 
 from hopdrift._derive.algebra import TIME, Ball, bits_for, precision, substitute
 from hopdrift._derive.errors import NoAnswerError, located
-from hopdrift._derive.model import GROWTH, LINEAR_NOISE, Model, Quantity, least_exact
+from hopdrift._derive.model import GROWTH, LATE_GROWTH, LINEAR_NOISE, Model, Quantity, least_exact
 
 from ..arithmetic import above, enclosed
 from ..table import Results, Row, merged
@@ -25,7 +25,7 @@ Compute = Callable[[Sequence[Quantity], Sequence[Time], int], Results]
 Exactly = Callable[[Quantity, Time, bool], Row]
 
 # By l'Hopital's rule, a kind that diverges (or vanishes at t = 0) goes as (factor * rate * t)**power.
-_GROWTH = {kind: (*rate, sp.S.One) for kind, rate in GROWTH.items()} | {"std": (*GROWTH["var"], sp.S.Half)}
+_GROWTH = {kind: (*rate, sp.S.One) for kind, rate in LATE_GROWTH.items()} | {"std": (*GROWTH["var"], sp.S.Half)}
 _SMALL = sp.Symbol("<small>", positive=True)  # t is its square, or its inverse square
 _SPARE_BITS_SPENT = 12  # of those that the parts have beyond their digits, so that one pass is usually enough
 
@@ -141,10 +141,12 @@ class _Source:
 
     def _leading(self, part: Quantity, time: Time, more: int) -> tuple[Row, bool]:
         """The part's limit; or its rate's, if it diverges at t = inf or vanishes at t = 0."""
-        if part.late or part.kind not in _GROWTH:
+        if part.late or part.kind not in _GROWTH or (time.finite and part.kind == "cumulant"):
+            return self.fetch([part], [time], more)[0], False
+        if part.along and (part.kind == "std" or TIME in part.along):  # its rate is not the derivative's
             return self.fetch([part], [time], more)[0], False
         kind = _GROWTH[part.kind][0]
-        rate = replace(part, kind=kind, text=kind + part.text.removeprefix(part.kind))
+        rate = replace(part, kind=kind, text=part.text.replace(part.kind, kind, 1))
         try:
             (row,) = self.fetch([part], [time], more)
         except NoAnswerError:

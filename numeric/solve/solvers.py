@@ -9,7 +9,7 @@ import sympy as sp
 from hopdrift._derive.errors import InputError, LimitError
 from hopdrift._derive.model import Model, Quantity, guards_as_walls, marginal_process, written_out
 
-from ..expressions import Aim, with_expressions
+from ..expressions import Aim, with_expressions, with_slopes
 from ..lattice.chain import Request
 from ..lattice.integrator import FINEST_TOLERANCE, solve_lattice
 from ..lattice.passage import is_passage_problem, solve_passage
@@ -44,11 +44,12 @@ def solve_quantities(
 
     solvers = TIMED_SOLVERS if model.is_timed else WITNESSES if independent else SOLVERS
 
-    def compute(some: Sequence[Quantity], at: Sequence[Time], more: int) -> Results:
+    def compute(own: Model, some: Sequence[Quantity], at: Sequence[Time], more: int) -> Results:
         finer = max(tol * 0.1**more, FINEST_TOLERANCE) if tol and more else tol
-        return _solved(Request(model, some, at, finer, digits and digits + more), solvers)
+        return _solved(Request(own, some, at, finer, digits and digits + more), solvers)
 
-    return with_expressions(compute, model, quantities, times, Aim(digits, tol, 3 if digits or tol else 1))
+    aim = Aim(digits, tol, 3 if digits or tol else 1)
+    return with_expressions(with_slopes(compute, model, digits), model, quantities, times, aim)
 
 
 def _first_answer(request: Request, solvers: Solvers) -> Results:

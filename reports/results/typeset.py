@@ -102,7 +102,7 @@ class Typesetter:
 
     def _quantity(self, text: str) -> Any:
         with suppress(HopdriftError):
-            quantity = parse_quantity(text, self._model.names, self._model.state)
+            quantity = parse_quantity(text, self._model)
             return None if quantity.parts or quantity.late else quantity_math(quantity)
         return None
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.model import EXACT, Setting, parse_quantities
+from hopdrift._derive.model import EXACT, Need, Setting, parse_quantities
 from hopdrift._derive.theories import theory_name
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._version import __version__
@@ -25,6 +25,8 @@ def identity(plan: Plan) -> dict[str, Any]:
     """All that decides the rows. The model's name, and where and how fast it runs, do not."""
     model, setting = plan.model, model_json(plan.model)
     targets = {varied.target for varied in plan.varied}
+    leaves = (leaf for one in parse_quantities(plan.quantities, model, allow_late=True) for leaf in one.leaves)
+    reads_names = any(leaf.tallies or leaf.need is Need.FLUXES for leaf in leaves)
     options = {
         "method": plan.method,
         "origin wall": plan.walls.origin,
@@ -46,6 +48,7 @@ def identity(plan: Plan) -> dict[str, Any]:
                 for jump in model.entries
             ],
             "constraints": [to_text(wall.written) for wall in model.walls],
+            **({"names": [[j.place, j.name, j.reverse] for j in model.entries]} if reads_names else {}),
         },
         "clock": model.clock,
         **{part: {k: v for k, v in setting[part].items() if k not in targets} for part in ("parameters", "start")},

@@ -46,6 +46,7 @@ def arguments(function):
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
         default = "" if argument.default is argument.empty else f" = {argument.default!r}"
         yield f"{argument.name}{default}", argument.default is argument.empty
+        yield argument.name, False  # one that was required may gain a default
         if argument.kind == argument.POSITIONAL_OR_KEYWORD:
             yield f"{place}: {argument.name}", False
 

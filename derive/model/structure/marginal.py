@@ -14,6 +14,7 @@ def marginal_process(model: Model, asked: frozenset[sp.Symbol]) -> Model:
     """The process of these variables and of all that acts on them. Its law is their marginal law in the whole."""
     needed, before, state = set(asked), None, model.state
     while needed != before:
+        needed |= sp.Tuple(*(rate for x, rate in model.integrands.items() if x in needed)).free_symbols & {*state}
         before, kept = set(needed), [i for i, name in enumerate(state) if name in needed]
         movers = [jump for jump in model.entries if any(jump.moves[i] != 0 for i in kept)]
         # The jumps of one tick share its probability, so any of them may make the rates invalid.

@@ -20,7 +20,7 @@ _QUANTITIES = ("velocity(n_M)", "diffusivity(n_M)")
 
 def derived_wall_section(ratchet: Model) -> Chapter:
     w, p, setting = ratchet.symbol("w_F"), ratchet.symbol("p_F"), forward_setting(ratchet, _DERIVED)
-    velocity = parse_quantity(_QUANTITIES[0], ratchet.names)
+    velocity = parse_quantity(_QUANTITIES[0], ratchet)
     late = limit(closed_form(setting, velocity).expanded(), setting.region)
     require_zero(late - late_value(setting, velocity), setting.region, "the derived wall's late velocity")
     gap = ratchet.walls[-1]

@@ -47,13 +47,13 @@ def series_section(ratchet: Model) -> Chapter:
     w, setting = ratchet.symbol("w_F"), forward_setting(ratchet, Walls())
     exact, found = {}, {}
     for text in _QUANTITIES:
-        quantity = parse_quantity(text, ratchet.names)
+        quantity = parse_quantity(text, ratchet)
         exact[text] = {"lattice": late_value(setting, quantity)}
         for shift in ("written", "half"):
             formula = closed_form(forward_setting(ratchet, Walls(shift=shift)), quantity)
             exact[text][shift] = limit(formula.expanded(), setting.region)
         found[text] = {name: expansion(value, w) for name, value in exact[text].items()}
-    contact = parse_quantity("prob(n_M - n_F == 1)", ratchet.names)
+    contact = parse_quantity("prob(n_M - n_F == 1)", ratchet)
     ratio = collected(1 - late_value(setting, contact), setting.region)  # a geometric law
     closed = [Statement("slow-ratio", (Label("z", "z"), ratio))]
     closed += [Statement(f"slow-{name}", (left, exact[text]["lattice"])) for text, (name, left) in _QUANTITIES.items()]

@@ -42,7 +42,7 @@ CYCLE = Model(
 
 
 def exact(model, text):
-    return late_value(Setting.at_values(model), parse_quantity(text, model.names, model.state))
+    return late_value(Setting.at_values(model), parse_quantity(text, model))
 
 
 def value(model, text, **options):

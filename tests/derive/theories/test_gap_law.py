@@ -18,7 +18,7 @@ DEFAULTS = {"w_F": "1/20", "p_F": 1, "p_M": "1/2"}
 
 
 def exact(model, text):
-    return late_value(Setting(model, fixed=tuple(model.values.items())), parse_quantity(text, model.names))
+    return late_value(Setting(model, fixed=tuple(model.values.items())), parse_quantity(text, model))
 
 
 def test_the_reference_values_to_28_digits(reference, ratchet, precise):

@@ -131,7 +131,7 @@ QUANTITIES = [
 def test_quantities_as_the_drift_passes_through_zero(text):
     model = RATCHET.with_values({"w_F": "1/4"})
     times, chances = [0, 2.0**-7, 1, 100, 1e4, 1e9, math.inf], [0.5, 0.625, 0.75]
-    found = numpy_function(model, parse_quantity(text, model.names), Walls())(times, p_M=np.c_[chances])
+    found = numpy_function(model, parse_quantity(text, model), Walls())(times, p_M=np.c_[chances])
     for row, chance in zip(found, chances, strict=True):
         assert_close(row, [r.value for r in hopdrift.evaluate(model.with_values({"p_M": chance}), text, times).rows])
 
@@ -139,7 +139,7 @@ def test_quantities_as_the_drift_passes_through_zero(text):
 @pytest.mark.parametrize("values", [{"w": 1}, {"p_M": [0.5, 1.5]}, {"n_M_0": 0}, {"w_F": math.nan}])
 def test_bad_parameters(values):
     with pytest.raises(InputError):
-        numpy_function(RATCHET, parse_quantity("mean(n_M)", RATCHET.names), Walls())(1, **values)
+        numpy_function(RATCHET, parse_quantity("mean(n_M)", RATCHET), Walls())(1, **values)
 
 
 def test_export_runs_alone_and_keeps_text_as_text(tmp_path):
@@ -151,7 +151,7 @@ def test_export_runs_alone_and_keeps_text_as_text(tmp_path):
         start={"n": 3},
         jumps=[{"step": {"n": 1}, "rate": "lambda", "name": "'\"\n"}, {"step": {"n": -1}, "rate": "np"}],
     )
-    source = numpy_source(model, parse_quantity("var(n)", model.names), Walls(), "spread")
+    source = numpy_source(model, parse_quantity("var(n)", model), Walls(), "spread")
     call = "print(spread([[0], [1e-20], [7], [1e20], [math.inf]], lambda_=[1, 2, 3]).tolist())"
     script = tmp_path / "exported.py"
     script.write_text(f"import sys\nsys.modules['hopdrift'] = sys.modules['sympy'] = None\n{source}\n{call}")
@@ -162,7 +162,7 @@ def test_export_runs_alone_and_keeps_text_as_text(tmp_path):
 
 def test_export_declines_where_digits_are_lost():
     scope = {}
-    exec(numpy_source(RATCHET, parse_quantity("prob(n_M - n_F < 1e-12)", RATCHET.names), Walls(), "f"), scope)
+    exec(numpy_source(RATCHET, parse_quantity("prob(n_M - n_F < 1e-12)", RATCHET), Walls(), "f"), scope)
     with pytest.warns(RuntimeWarning, match="beyond float64"):
         assert np.isnan(scope["f"](10))
 
@@ -170,7 +170,7 @@ def test_export_declines_where_digits_are_lost():
 @pytest.mark.parametrize("name", ["lambda", "a b", "np", "abs", "_formula"])
 def test_export_refuses_bad_names(name):
     with pytest.raises(InputError):
-        numpy_source(RATCHET, parse_quantity("drift(n_F)", RATCHET.names), Walls(), name)
+        numpy_source(RATCHET, parse_quantity("drift(n_F)", RATCHET), Walls(), name)
 
 
 def _queue(step, guards=(), **keys):

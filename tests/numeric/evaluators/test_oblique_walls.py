@@ -100,7 +100,7 @@ def test_covariance_with_the_free_motion_in_float64(is_rate):
 
 def routes(model, text, walls):
     """`numpy_function`, the two exported functions, and the certified value."""
-    quantity, scopes = parse_quantity(text, model.names), ({}, {})
+    quantity, scopes = parse_quantity(text, model), ({}, {})
     for write, scope in zip((numpy_source, mpmath_source), scopes, strict=True):
         exec(write(model, quantity, walls, "f"), scope)
 
@@ -160,7 +160,7 @@ def test_an_export_at_special_values_has_their_form(tmp_path):
 @pytest.mark.parametrize("write", [numpy_source, mpmath_source])
 def test_an_export_says_what_it_is_about(tmp_path, write):
     model = served(tmp_path)
-    source = write(model, parse_quantity("mean(d)", model.names), Walls(reflection="zero-flux"), "f")
+    source = write(model, parse_quantity("mean(d)", model), Walls(reflection="zero-flux"), "f")
     assert "approximation of the lattice" in source and "Zero flux is not how this lattice pushes" in source
 
 
@@ -175,7 +175,7 @@ def test_a_wall_that_is_hardly_felt_keeps_its_digits(text):
 @pytest.mark.parametrize("text", ["mean(2*n_M + 1)", "var(n_F)", "cov(n_F, n_M)", "velocity(n_F)", "diffusivity(n_M)"])
 def test_the_second_form_is_the_same_function(text, walls):
     model, scope = hopdrift.load("ratchet"), {}
-    exec(numpy_source(model, parse_quantity(text, model.names), walls, "f"), scope)
+    exec(numpy_source(model, parse_quantity(text, model), walls, "f"), scope)
     first = scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375)
     scope["_FORMS"] = [([], scope["_second_form_0"], scope["_totals_0"])]
     assert scope["f"]([0.5, 40.0], p_F=0.75, p_M=0.375) == pytest.approx(first, rel=1e-10)
