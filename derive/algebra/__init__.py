@@ -39,6 +39,8 @@ from .discrete.sums import resolved, total
 from .exact_field import Element, UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute, through_exp
 from .functions import FUNCTIONS, GENTLE, MOST_TERMS, function_of, is_bounded, is_smooth
+from .implicit.nodes import supremum, top_root
+from .implicit.searches import supremum_ball
 from .inequalities import (
     Assumptions,
     HalfSpace,

@@ -99,7 +99,9 @@ def enclose(
             return node.ball()
         if type(node).__name__ == "Indicator":
             return ball(node.in_steps())
-        if (function := function_of(node)) and function.shape == "repeated":
+        if (function := function_of(node)) and type(node).__name__ == "supremum":
+            return function.ball(along(node.term, node.args[1]))
+        if function and function.shape == "repeated":
             term, index, *ends = node.args
             last = ball(ends[1]) if ends[1:] else along(node.tail(), index)
             return function.ball(along(term, index), ball(ends[0]), last)

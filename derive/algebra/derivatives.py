@@ -14,7 +14,7 @@ def derivative(expression: sp.Expr, name: sp.Expr) -> sp.Expr:
         return known[node]
 
     def by_rule(node: sp.Expr) -> sp.Expr:
-        if not (node.is_Add or node.is_Mul or node.is_Pow or is_smooth(node)):
+        if not (node.is_Add or node.is_Mul or node.is_Pow or is_smooth(node) or type(node).__name__ == "top_root"):
             return node.diff(name)
         parts = node.args
         moving = {k: inner for k, part in enumerate(parts) if (inner := slope(part)) is not sp.S.Zero}
@@ -25,6 +25,6 @@ def derivative(expression: sp.Expr, name: sp.Expr) -> sp.Expr:
         if node.is_Pow:
             base, power = parts
             return node * sp.Add(*(inner * sp.log(base) if k else inner * power / base for k, inner in moving.items()))
-        return node.fdiff() * moving[0]
+        return sp.Add(*(node.fdiff(k + 1) * inner for k, inner in moving.items()))
 
     return slope(sp.sympify(expression, strict=True))

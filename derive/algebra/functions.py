@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from flint import arb, ctx
 
 from ..errors import NoAnswerError
+from .implicit.searches import supremum_ball, top_root_ball
 from .site_weights import site_weight_ball
 
 Ball: TypeAlias = Any  # FLINT's arb, which ships no types
@@ -141,6 +142,8 @@ FUNCTIONS = {
     "hyp2f1": Function(("hyp2f1",), partial(_hypergeometric, arb.hypgeom_2f1), "", r"{{}_2F_1}", 4, **_SERIES),
     "SumOver": Function(("sum",), _sum, shape="repeated"),
     "ProductOver": Function(("product",), _product, shape="repeated"),
+    "top_root": Function(("top_root",), top_root_ball, arguments=0, shape="special", needs="coefficients with values"),
+    "supremum": Function((), supremum_ball, shape="special"),
     "at_least": Function((), _at_least, arguments=2, shape="whole"),
     "site_weight": Function((), site_weight_ball, arguments=0, shape="whole"),
 }

@@ -18,6 +18,7 @@ from .balls import parts_without, rational
 from .discrete.nodes import Indicator, Repeated
 from .formula import Formula
 from .functions import FUNCTIONS, Ball
+from .implicit.nodes import supremum
 from .printing import to_text
 from .real_roots import real_roots
 from .whole_numbers import Mod, floor
@@ -153,6 +154,8 @@ class _Compiler:
             return self.emit(
                 f"{type(node).__name__}({{}}, {{}}, {{}})", self._along(term, index), self.value(first), end
             )
+        if isinstance(node, supremum):
+            return self.emit("supremum({})", self._along(node.term, node.args[1]))
         if type(node).__name__ in ARITHMETIC:
             return self.emit(
                 f"{type(node).__name__}({', '.join(['{}'] * len(node.args))})", *map(self.value, node.args)

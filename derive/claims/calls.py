@@ -35,6 +35,7 @@ from ..model import (
     Phases,
     Quantity,
     Setting,
+    Tally,
     Values,
     finite_part,
     linear_form,
@@ -42,7 +43,7 @@ from ..model import (
 )
 from ..theories import closed_form, conditions_of, late_value, theory_name
 from .claim import Claim
-from .language import LATTICE, Pending, density_symbols, derivative_of_density
+from .language import LATTICE, MAY_BE_INFINITE, Pending, density_symbols, derivative_of_density
 from .master_line import process_of
 
 # A theory takes functions of the state alone, so a t inside a call reaches it as this constant.
@@ -126,7 +127,9 @@ class Calls:
             raise NoAnswerError(f"dP(...) is an unknown function, so it cannot stand inside {kind.split()[0]}(...)")
         if kind.startswith(LATTICE):
             quantity = Quantity(kind.removeprefix(LATTICE), arguments)
-            if (value := self._late(quantity)).is_infinite and not (quantity.kind == "passage" and self._is_one_call):
+            if (value := self._late(quantity)).is_infinite and not (
+                quantity.kind in MAY_BE_INFINITE and self._is_one_call
+            ):
                 raise NoAnswerError(f'lattice({quantity.kind}) diverges. Claim that with limit = {{ t = "inf" }}')
             return value
         if kind in BULK_KINDS:
@@ -152,11 +155,13 @@ class Calls:
         if not sp.Tuple(*quantity.arguments).has(TIME):
             self.require_formula(setting, quantity)
             return substitute(closed_form(setting, quantity).expanded(), self.known)
+        if KINDS[quantity.kind].is_timeless and sp.Tuple(*quantity.arguments[:-1] or quantity.arguments).has(TIME):
+            raise InputError(f"{quantity.kind} is about all times, so only its last argument, a value, may hold t")
         if rate_of := KINDS[quantity.kind].rate_of:
             kind, divisor = rate_of
             whole = self._in_time(replace(quantity, kind=kind), setting)
             return self._change(whole, theory_name(setting, quantity) == EXACT) / divisor
-        if quantity.need is Need.MOMENTS:
+        if quantity.need in Need.MOMENTS | Need.CUMULANTS:
             parts = {part: sp.Dummy(real=True) for a in quantity.arguments for part in self._functions_of_time(a)}
             return substitute(self._in_time(quantity.at(parts), setting), {name: part for part, name in parts.items()})
         region = setting.region.narrowed(*(p.xreplace({TIME: _FROZEN}) for p in setting.region.positive))
@@ -178,7 +183,7 @@ class Calls:
 
     def _functions_of_time(self, node: sp.Expr) -> list[sp.Expr]:
         """The largest parts that hold t and no variable. To an average they are constants."""
-        if not node.has(*self.model.state):
+        if not node.has(*self.model.state, Tally):
             return [node] if node.has(TIME) else []
         return [part for argument in node.args for part in self._functions_of_time(argument)]
 
@@ -192,7 +197,9 @@ class Calls:
             return self._late_value(quantity)
         if quantity.kind in ("velocity", "diffusivity", "var", "std"):
             # A moving origin adds its own velocity, and nothing to the spread.
-            origin, rest = sp.expand(quantity.arguments[0]).as_independent(*self.model.state, as_Add=True)
+            origin, rest = sp.expand(quantity.arguments[0]).as_independent(
+                *self.model.state, *quantity.tallies, as_Add=True
+            )
             if not rest.has(TIME):
                 own = limit(self._change(origin, on_lattice=True), self.region) if quantity.kind == "velocity" else 0
                 return self._late_value(replace(quantity, arguments=(rest,))) + own

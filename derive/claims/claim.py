@@ -10,7 +10,22 @@ import sympy as sp
 from ..algebra import TIME, Definition, Repeated, is_whole, substitute, symbol
 from ..errors import InputError
 from ..latex import Reading
-from ..model import BULK_KINDS, DIFFUSION, EXACT, KINDS, STOPPED_KINDS, Model, Setting, Walls, sites, sizes, written_out
+from ..model import (
+    BULK_KINDS,
+    DIFFUSION,
+    EXACT,
+    EXACT_KINDS,
+    KINDS,
+    STOPPED_KINDS,
+    Model,
+    Setting,
+    Walls,
+    sites,
+    sizes,
+    tallies_in,
+    with_tallies,
+    written_out,
+)
 from ..theories import theory_name
 from .language import LATTICE, Pending
 
@@ -81,6 +96,11 @@ class Claim:
         return sp.Tuple(self.subject, self.claimed, *self.assume)
 
     @property
+    def tallied(self) -> Model:
+        """The model with the claim's counts and totals among its variables. Only their names may be read from it."""
+        return with_tallies(self.model, tallies_in(self.formulas))
+
+    @property
     def numbers(self) -> tuple[Definition, ...]:
         """The names that are given as numbers."""
         return tuple(pair for pair in self.given if pair[1].is_number)
@@ -103,7 +123,9 @@ class Claim:
         """The conditions in its calls that are about sites. In the continuum a probability's bound is any number."""
         found = []
         for call in sp.ordered(self.formulas.atoms(Pending)):
-            is_site = self.theory == EXACT or call.kind.startswith(LATTICE) or call.kind in STOPPED_KINDS
+            is_site = (
+                self.theory == EXACT or call.kind.startswith(LATTICE) or call.kind in (*STOPPED_KINDS, *EXACT_KINDS)
+            )
             relations = sp.Tuple(*(a for a in call.args[1:] if not isinstance(a, sp.Expr))).atoms(sp.Rel)
             found += [one for one in sp.ordered(relations) if is_site or one.rel_op in ("==", "!=")]
         return found
@@ -113,14 +135,14 @@ class Claim:
         """The names that are declared whole, or have no meaning otherwise."""
         ends = (end for node in self.formulas.atoms(Repeated) for end in node.args[2:])
         counts = {name for end in ends for name in end.as_coefficients_dict() if name.is_Symbol and not name.is_Dummy}
-        return self._free({*self.whole, *map(symbol, self.model.whole), *sites(self.model, self.targets), *counts})
+        return self._free({*self.whole, *map(symbol, self.model.whole), *sites(self.tallied, self.targets), *counts})
 
     @cached_property
     def wholes(self) -> frozenset[sp.Symbol]:
         """Those, and the sizes that nothing shows to be other numbers."""
         moving = {*self.varied, *(pair[0] for pair in (self.limit, self.series) if pair and pair[1] != sp.oo)}
         hints = self.model.values | dict(self.at)
-        named = self._free(sizes(self.model, self.targets)) - moving if self.whole_sizes else frozenset()
+        named = self._free(sizes(self.tallied, self.targets)) - moving if self.whole_sizes else frozenset()
         return self.needs_whole | {name for name in named if hints.get(name, sp.S.Zero).is_Integer}
 
     def _free(self, names: set[sp.Symbol]) -> frozenset[sp.Symbol]:

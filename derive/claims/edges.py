@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ..algebra import TIME, Definition, Indicator, Repeated, collected, substitute
-from ..model import BULK_KINDS, STOPPED_KINDS, Values, allowed_region, guards_as_walls
+from ..model import BULK_KINDS, EXACT_KINDS, STOPPED_KINDS, Values, allowed_region, guards_as_walls
 from .claim import Claim
 from .evidence import counterexample
 from .exactly import in_time
@@ -39,7 +39,7 @@ class Edges:
         kinds = {call.kind for call in claim.calls}
         if claim.limit or claim.formulas.has(Indicator, Repeated) or any(kind.startswith(LATTICE) for kind in kinds):
             return True
-        if kinds & {*STOPPED_KINDS}:  # two targets may come to coincide
+        if kinds & {*STOPPED_KINDS, *EXACT_KINDS}:  # two targets may come to coincide
             return True
         if any(jump.guards for jump in model.entries) and kinds & {"rate", "prob", *BULK_KINDS}:
             return True

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..algebra import TIME, Mod, binomial, factorial, floor
 from ..errors import NoAnswerError
-from ..model import BULK_KINDS, EXACT, GROWTH, KINDS, STOPPED_KINDS, Quantity, Setting, Walls, guards_as_walls
+from ..model import BULK_KINDS, EXACT, KINDS, LATE_GROWTH, STOPPED_KINDS, Quantity, Setting, Walls, guards_as_walls
 from ..theories import Times, approximation_of, has_theory, theory_for
 from .claim import Claim
 from .language import LATTICE, Pending, pending
@@ -91,8 +91,8 @@ def at_infinity(claim: Claim) -> Claim | None:
     late = {call: pending(f"{LATTICE}{call.kind}", *call.args[1:]) for call in calls}
     growing = dict.fromkeys(calls, sp.S.One)
     if claim.subject.has(TIME):  # as in mean(A)/t
-        for call in (call for call in calls if call.kind in GROWTH):
-            rate, factor = GROWTH[call.kind]
+        for call in (call for call in calls if call.kind in LATE_GROWTH):
+            rate, factor = LATE_GROWTH[call.kind]
             late[call], growing[call] = pending(f"{LATTICE}{rate}", *call.args[1:]), factor * TIME
     # t must go whatever the limits are. Where they cancel, as in mean(A) - t*velocity(A), the next terms count.
     names = {call: sp.Dummy() for call in calls}

@@ -28,7 +28,7 @@ from ..latex import Manuscript, Notation, Reading, Vocabulary, checked_notation,
 from ..model import CLOCKS, Model, Walls, find_model, read_model
 from ..theories import checked_theory
 from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
-from .language import Pending, claim_calls, density_symbols, probability_call, user_function
+from .language import MAY_BE_INFINITE, Pending, claim_calls, density_symbols, probability_call, user_function
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = (
@@ -206,7 +206,9 @@ def _read_entry(
         reading = None if formula == "equals" else _reading(keys, scope, sides[0][0], manuscript)
         inner = scope.extended({"symbols": reading.bound}) if reading else scope
         text = reading.formula if reading else entry[formula]
-        sides.append([inner.read(text, "limit" in entry, shown) for shown in (False, True)])
+        sides.append(
+            [inner.read(text, "limit" in entry or _may_be_infinite(sides[0][0]), shown) for shown in (False, True)]
+        )
     with located("assume"):
         conditions = [text for table in (file, entry) for text in fields.listed(table.get("assume", ()))]
         assume = [c for text in conditions for c in parse_comparisons(fields.text(text), scope.names, scope.calls)]
@@ -261,6 +263,10 @@ def _read_entry(
         if not isinstance(is_proportional := entry.get("proportional", False), bool):
             raise InputError("it is true or false")
         return _checked(_as_ratio(claim) if is_proportional else claim)
+
+
+def _may_be_infinite(subject: sp.Expr) -> bool:
+    return isinstance(subject, Pending) and subject.outline.kind in MAY_BE_INFINITE
 
 
 def _as_ratio(claim: Claim) -> Claim:

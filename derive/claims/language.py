@@ -13,6 +13,7 @@ from ..language import Call, Parser, Partial
 from ..model import KINDS, Model, Quantity, read_quantity, spelt
 
 LATTICE = "lattice "
+MAY_BE_INFINITE = ("passage", "entropy_production", "scgf", "rate_function", "decay_rate")
 
 
 class Pending(sp.Expr):  # type: ignore[misc]

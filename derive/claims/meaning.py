@@ -28,6 +28,7 @@ from ..model import (
     LINEAR_NOISE,
     Conditions,
     Quantity,
+    Tally,
     Values,
     allowed_region,
     described,
@@ -140,7 +141,10 @@ class Meaning:
     @cached_property
     def thresholds(self) -> list[sp.Expr]:
         """Where the model's behaviour may change, in the symbols that have no value."""
-        margins = (substitute(one, self.values) for one in thresholds(self.claim.model, self.claim.targets))
+        margins = (
+            substitute(one, self.values)
+            for one in thresholds(self.claim.model, [c for c in self.claim.targets if not c.has(Tally)])
+        )
         return list(dict.fromkeys(one for one in margins if one.free_symbols and not one.has(Pending)))
 
     def value(self, expression: sp.Expr) -> sp.Expr:
@@ -380,6 +384,10 @@ def _at_start(claim: Claim) -> Pair:
     plain = sides.xreplace({call: sp.Dummy() for call in calls})
     poles = any(not (power.exp.is_Integer and power.exp > 0) for power in sides.atoms(sp.Pow))
     smooth = all(isinstance(f, sp.Abs | sp.Min | sp.Max) for f in sides.atoms(sp.Function)) and not poles
-    if smooth and not (plain.has(TIME) or claim.series or claim.limit) and all(call.kind == "mean" for call in calls):
+    if (
+        smooth
+        and not (sides.has(Tally) or plain.has(TIME) or claim.series or claim.limit)
+        and all(call.kind == "mean" for call in calls)
+    ):
         sides = sides.xreplace({call: pending("start", call.args[1]) for call in calls})
     return sides[0], sides[1]

@@ -23,7 +23,7 @@ from ..algebra import (
     substitute,
 )
 from ..errors import HopdriftError
-from ..model import BULK_KINDS, Model, Values, linear_form, thresholds
+from ..model import BULK_KINDS, Model, Tally, Values, linear_form, thresholds
 from .claim import Claim
 from .language import Pending, density_symbols
 from .meaning import Meaning
@@ -55,6 +55,8 @@ def _free_symbols(general: Meaning) -> list[sp.Symbol]:
 @lru_cache(maxsize=4096)
 def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.Symbol]:
     """The symbols on which the value depends: not those that an average or an integral runs over."""
+    if isinstance(node, Tally):
+        return set()
     found = {node} if node.is_Symbol else set().union(*(_unbound_symbols(part, variables) for part in node.args))
     if isinstance(node, Repeated):
         return found - {node.args[1]}

@@ -21,7 +21,7 @@ from ..laws import (
     prove_passage,
     prove_stationary,
 )
-from ..model import EXACT, STOPPED_KINDS, Conditions, Setting, Values, linear_form
+from ..model import EXACT, STOPPED_KINDS, Conditions, Setting, Tally, Values, linear_form
 from .claim import Counterexample
 from .edges import Edges
 from .evidence import differing
@@ -57,7 +57,7 @@ def _proof_of(general: Meaning) -> Proof | None:
     kind, late, model = call.kind.removeprefix(LATTICE), call.kind.startswith(LATTICE), claim.model
     given = {name: value for name, value in general.values.items() if name not in model.state}
     formula, *arguments = (substitute(part, given) for part in (claim.claimed, *call.args[1:]))
-    if formula.has(*model.state) or sp.Tuple(*arguments).has(TIME) or (TIME in given and not late):
+    if formula.has(*model.state) or sp.Tuple(*arguments).has(TIME, Tally) or (TIME in given and not late):
         return None
     fixed = tuple(pair for pair in given.items() if pair[0] in model.own_values)
     own = (

@@ -26,6 +26,7 @@ from ..algebra import (
     floor,
     hyp1f1,
     hyp2f1,
+    top_root,
 )
 from ..errors import InputError, quoted, unknown
 from . import input_limits
@@ -35,7 +36,7 @@ from .names import folded, with_names
 from .tokens import Token, plain, tokenize
 
 _OWN_FORMS = {"erfc": erfc, "Abs": absolute, "Mod": Mod, "floor": floor, "factorial": factorial, "binomial": binomial}
-_OWN_FORMS |= {form.__name__: form for form in (Gamma, besseli, hyp1f1, hyp2f1)}
+_OWN_FORMS |= {form.__name__: form for form in (Gamma, besseli, hyp1f1, hyp2f1, top_root)}
 # Each word with its function's name. sqrt and tan are written through others.
 _WORDS = {"sqrt": "exp", "tan": "sin"} | {word: name for name, row in TABLE.items() for word in row.words}
 # The elementary ones. LaTeX is read with these, and an SBML name gives way to them.

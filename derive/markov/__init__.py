@@ -10,9 +10,11 @@ from .finite import (
     local_terms,
     passage_weights,
     pauses,
+    require_aperiodic,
 )
 from .generator import Edge, Generator
 from .linear_system import LinearSystem, Moments
+from .links import transition_affinities
 from .matrices import Matrices
 from .residues import relax
 from .scalars import Balls, Expressions, Floats, Formulas, Scalar, Scalars, exact_scalars

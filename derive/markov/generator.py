@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from ..algebra import Powers, binomial_term, powers_below
 from ..errors import NoAnswerError
-from ..model import Jump, Phases, State
+from ..model import Jump, Phases
 from .elimination import ROOT, StateReduction, reduction
 from .graph import closed_classes, cycle_divisor
 from .linear_system import LinearSystem
@@ -24,8 +24,13 @@ class Edge(NamedTuple):
     source: int
     target: int
     rate: Scalar
-    step: State = ()  # what it adds to the positions
+    step: tuple[Any, ...] = ()  # what it adds to the positions
     jump: Jump | None = None
+    flows: bool = False  # its step is a steady drift, the limit of small and frequent ones
+
+    def share(self, higher: Powers, lower: Powers) -> Any:
+        """The coefficient of x**lower in what it makes of x**higher."""
+        return 0 if self.flows and sum(higher) > sum(lower) + 1 else binomial_term(higher, lower, self.step)
 
 
 class Generator:
@@ -36,7 +41,10 @@ class Generator:
 
     @staticmethod
     def of(phases: Phases, scalars: Scalars) -> "Generator":
-        edges = (Edge(m.source, m.target, scalars.of(m.rate), phases.advance(m), m.jump) for m in phases.transitions)
+        edges = (
+            Edge(m.source, m.target, scalars.of(m.rate), phases.advance(m), m.jump, phases.flows(m))
+            for m in phases.transitions
+        )
         return Generator(scalars, len(phases.states), edges)
 
     @cached_property
@@ -144,7 +152,7 @@ class Generator:
             raise NoAnswerError(f"at finite times it couples more than {_MOST_UNKNOWNS} moments")
         matrix = sp.zeros(len(index))
         for powers, lower in ((one, other) for one in every for other in powers_below([one])):
-            block = self.tilt(lambda e, a=powers, b=lower: weight(e) * binomial_term(a, b, e.step), powers == lower)  # type: ignore[misc]
+            block = self.tilt(lambda e, a=powers, b=lower: weight(e) * e.share(a, b), powers == lower)  # type: ignore[misc]
             for (i, j), entry in block.items():
                 matrix[index[powers, j], index[lower, i]] = self.scalars.result(entry)
         weights = [polynomials[state].get(powers, sp.S.Zero) for powers, state in index]

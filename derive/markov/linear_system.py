@@ -1,10 +1,10 @@
 """Means that obey closed linear equations: formulas where square roots suffice, and else a matrix exponential."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import arb_mat
@@ -33,12 +33,13 @@ class LinearSystem(NamedTuple):
             state += self.matrix * state
         return sp.Matrix(self.weights).dot(state)
 
-    def ball(self, t: Fraction, discrete: bool) -> Ball:
+    def ball(self, t: Fraction | Ball, discrete: bool, of: Callable[[Any], Ball] = enclose) -> Ball:
         step = self.matrix + sp.eye(self.matrix.rows) if discrete else self.matrix
         change, row, column = (
-            arb_mat([list(map(enclose, line)) for line in m]) for m in (step.tolist(), [self.weights], [self.start])
+            arb_mat([list(map(of, line)) for line in m]) for m in (step.tolist(), [self.weights], [self.start])
         )
-        flow = change ** int(t) if discrete else (change * rational(t.numerator, t.denominator)).exp()
+        time = rational(t.numerator, t.denominator) if isinstance(t, Fraction) else t
+        flow = change ** int(t) if discrete else (change * time).exp()
         return (row * flow * column.transpose())[0, 0]
 
 

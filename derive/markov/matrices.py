@@ -1,6 +1,6 @@
 """Small dense matrices over any scalars."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from operator import add
 
@@ -82,18 +82,26 @@ class Matrices:
                 rest, done = list(map(cleared, rest)), {i: cleared(row) for i, row in done.items()} | {k: pivot}
         return done, rest
 
+    def _adjugates(self, a: Matrix) -> Iterator[tuple[Scalar, Matrix]]:
+        """Faddeev and LeVerrier's recurrence: the coefficients of det(s - a) and of its adjugate, but the first."""
+        adjugate = self.unit(len(a))
+        for k in range(1, len(a) + 1):
+            product = self.times(a, adjugate)
+            coefficient = -self.total(row[i] for i, row in enumerate(product)) / k
+            yield coefficient, (adjugate := plus(product, scaled(self.unit(len(a)), coefficient)))
+
+    def characteristic(self, a: Matrix, s: Scalar) -> Scalar:
+        return reduce(lambda total, step: total * s + step[0], self._adjugates(a), self.one)
+
     def stein(self, known: Matrix, left: Matrix, right: Matrix) -> Matrix:
         """The solution of S = known + left S right.
 
-        It is the sum of left**k known right**k. With (1 - z left)**-1 as its adjugate over its determinant, by Faddeev
-        and LeVerrier's recurrence, that is a quotient of two polynomials in `right`.
+        It is the sum of left**k known right**k. With (1 - z left)**-1 as its adjugate over its determinant, that is a
+        quotient of two polynomials in `right`.
         """
-        adjugate, power = self.unit(len(left)), self.unit(len(right))
-        top, bottom = known, power
-        for k in range(1, len(left) + 1):
-            product, power = self.times(left, adjugate), self.times(power, right)
-            coefficient = -self.total(row[i] for i, row in enumerate(product)) / k
-            adjugate = plus(product, scaled(self.unit(len(left)), coefficient))
+        top, bottom, power = known, self.unit(len(right)), self.unit(len(right))
+        for k, (coefficient, adjugate) in enumerate(self._adjugates(left), 1):
+            power = self.times(power, right)
             bottom = plus(bottom, scaled(power, coefficient))
             top = plus(top, self.times(adjugate, known, power)) if k < len(left) else top
         return transposed(self.solve(transposed(bottom), transposed(top)))

@@ -8,7 +8,19 @@ from .exactness import DIFFUSION, EXACT, LINEAR_NOISE, THEORY_NAMES, least_exact
 from .families import TAIL_SHARE, cut, family_needs, stand_ins, summed, written_out
 from .files import built_in_models, find_model, read_model, sbml_as_toml
 from .guards import guards_as_walls
-from .kinds import BULK_KINDS, GROWTH, KINDS, LATE_GROWTH, STOPPED_KINDS, Field, Means, Need, fields_of, within
+from .kinds import (
+    BULK_KINDS,
+    EXACT_KINDS,
+    GROWTH,
+    KINDS,
+    LATE_GROWTH,
+    STOPPED_KINDS,
+    Field,
+    Means,
+    Need,
+    fields_of,
+    within,
+)
 from .model import Model
 from .process import CLOCKS, Jump, State, Tally, Values, change, move_directions, walls_ahead
 from .quantity import Quantity, in_means, law_symbols, parse_quantities, parse_quantity, read_quantity, spelt

@@ -29,6 +29,7 @@ class Need(Flag):
     RELAXATION = auto()  # the stationary process at two times
     FLUXES = auto()  # the flux of each transition and of its reverse
     MEANS = MOMENTS | CHANCES
+    APPROXIMATED = MEANS | STOPPING | DENSITY | BULK
     LATTICE = MEANS | STOPPING | CUMULANTS | GIVEN | TILTING | SURVIVAL | RELAXATION | FLUXES
 
 
@@ -175,6 +176,8 @@ KINDS |= {name + GIVEN: _given(name) for name in ("mean", "var", "std", "cov", "
 STOPPED_KINDS, BULK_KINDS = (
     tuple(name for name, kind in KINDS.items() if kind.need is need) for need in (Need.STOPPING, Need.BULK)
 )
+# No continuum has these. They follow which states can be reached, and so may jump where a rate comes to 0.
+EXACT_KINDS = tuple(name for name, kind in KINDS.items() if kind.need not in Need.APPROXIMATED)
 # What may grow in proportion to t, with the kind that is its rate and a factor.
 GROWTH = {kind.rate_of[0]: (name, kind.rate_of[1]) for name, kind in KINDS.items() if kind.rate_of}
 LATE_GROWTH = GROWTH | {"cumulant": ("cumulant_rate", 1)}  # the same at t = inf alone

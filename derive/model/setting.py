@@ -11,6 +11,7 @@ from .guards import guards_as_walls
 from .model import Model
 from .process import REFLECTIONS, Values
 from .structure import Structure, at_known_values, marginal_process, structure_of
+from .tallies import tallies_in, with_tallies
 
 ORIGIN_WALLS = ("none", "separable")
 WALL_SHIFTS = ("written", "half")
@@ -69,7 +70,14 @@ class Setting:
     def structure(self) -> Structure:
         return structure_of(self.model, self.fixed, self.region)
 
+    def tallying(self, asked: sp.Basic) -> "Setting":
+        """With the counts and totals of an expression as variables."""
+        model = with_tallies(self.model, tallies_in(asked))
+        zeros = ((start, sp.S.Zero) for start in model.start_symbols[len(self.model.state) :])
+        return self if model == self.model else replace(self, model=model, fixed=(*self.fixed, *zeros))
+
     def reduced_to(self, asked: sp.Basic) -> "Setting":
         """Without the variables that an expression does not depend on."""
-        model = marginal_process(self.model, frozenset(asked.free_symbols & {*self.model.state}))
-        return self if model == self.model else replace(self, model=model)
+        whole = self.tallying(asked)
+        model = marginal_process(whole.model, frozenset(asked.free_symbols & {*whole.model.state}))
+        return whole if model == whole.model else replace(whole, model=model)

@@ -20,7 +20,14 @@ def checked_theory(name: str | None) -> str | None:
 def _candidates(setting: Setting, late: bool, need: Need) -> list[Theory]:
     """Rates that hold t have no long-time law, so there lattice(Q) is the limit of a formula in t."""
     name, is_timed = EXACT if late else checked_theory(setting.theory), setting.model.is_timed
-    own = [one for one in THEORIES if (one.times is Times.LATE) == (late and not is_timed) and name in (None, one.name)]
+    if any(need in one.meets for one in THEORIES if one.times is Times.NONE):
+        setting.model.require_steady("a quantity of the stationary process")
+        own = [one for one in THEORIES if one.times is Times.NONE and need in one.meets]
+        if not (own := [one for one in own if name in (None, one.name)]):
+            raise NoAnswerError(f"the {name} theory does not give it. Leave out the theory")
+        return own
+    ours = (one for one in THEORIES if one.times is not Times.NONE and name in (None, one.name))
+    own = [one for one in ours if (one.times is Times.LATE) == (late and not is_timed)]
     if not (found := [one for one in own if one.takes_time or not is_timed]) or (late and need not in found[0].meets):
         setting.model.require_steady("the long-time law" if late else f"the {name} theory")
     return found
@@ -35,9 +42,12 @@ def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> It
     if quantity.need is Need.DENSITY and sp.Tuple(*quantity.arguments[1:]).has(*setting.model.state):
         raise InputError("the second argument of density is a value, and cannot hold a variable")
     theories = [one for one in _candidates(setting, quantity.late, quantity.need) if guessing or not one.is_guess]
+    setting = setting.tallying(sp.Tuple(*quantity.arguments))
     views = dict.fromkeys([setting.reduced_to(sp.Tuple(*quantity.arguments)), setting])
     asked = [(theory, view) for view in views for theory in theories]
-    if not (quantity.late or setting.theory == EXACT):
+    if quantity.tallies or quantity.is_timeless:
+        asked.sort(key=lambda pair: pair[0].name != EXACT)
+    elif setting.theory != EXACT:
         whole = next((one for one in theories if isinstance(one.match(setting, quantity), Solution)), None)
         if whole and whole.name != EXACT:
             asked = [(whole, setting)]
@@ -57,6 +67,8 @@ def _nearest(refusals: list[Refusal], theories: list[Theory], setting: Setting, 
     """That of the last theory of this kind of model; else that a theory which solves it lacks the quantity."""
     if near := [refusal for refusal in refusals if refusal.is_near]:
         return NoAnswerError(near[-1].cause)
+    if quantity.need not in Need.APPROXIMATED or setting.model.integrands:
+        return OtherKindError("no finite part of the model carries it, and its rates are not linear")
     if theories[-1] in LAST_RESORTS and quantity.need is Need.STOPPING:
         return OtherKindError(refusals[-1].cause)
     if theories[-1] is LAST_RESORTS[1] and quantity.need in Need.MEANS:
@@ -90,6 +102,8 @@ def theory_name(setting: Setting, quantity: Quantity) -> str:
         return least_exact(theory_name(setting, part) for part in quantity.leaves)
     with suppress(NoAnswerError):
         return EXACT if quantity.late else answering(setting, quantity).name
+    if quantity.tallies or quantity.need not in Need.APPROXIMATED:
+        return setting.theory or EXACT
     return setting.theory or (DIFFUSION if guards_as_walls(setting.model).constant_rates else EXACT)
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra import TIME, Assumptions, Formula, limit, relation, substitute, to_text
 from ..errors import NoAnswerError, remembering_refusals
-from ..model import EXACT, Conditions, Need, Quantity, Setting, allowed_region
+from ..model import EXACT, KINDS, Conditions, Need, Quantity, Setting, allowed_region
 from .choice import answering, has_theory, solutions, theory_name
 from .interface import Evaluation, Size, Solution, Times
 from .table import LAST_RESORTS, THEORIES
@@ -17,7 +17,7 @@ from .table import LAST_RESORTS, THEORIES
 @remembering_refusals(256)
 def _formula(solution: Solution, quantity: Quantity) -> Formula:
     formula = solution.formula(quantity.at(solution.known))
-    is_limit = quantity.late and solution.theory.times is not Times.LATE
+    is_limit = quantity.late and solution.theory.times not in (Times.LATE, Times.NONE)
     return Formula(limit(formula.expanded(), solution.region)) if is_limit else formula
 
 
@@ -25,13 +25,15 @@ def _formula(solution: Solution, quantity: Quantity) -> Formula:
 def deriving(setting: Setting, quantity: Quantity, guessing: bool = True) -> Solution:
     """The solution whose formula stands for the quantity. At t = inf all are exact, so the next may serve as well."""
     first = answering(setting, quantity) if guessing else next(solutions(setting, quantity, guessing))
+    if not quantity.late and first.theory.times is Times.NONE:
+        return first
     if not quantity.late:  # only a guess may stand in for an exact theory that has no formula
         if guessing and quantity.arguments and first.name == EXACT and not has_plain_formula(setting, quantity):
             return next((one for one in solutions(setting, quantity) if one.theory.is_guess), first)
         return first
     for solution in solutions(setting, quantity, guessing) if quantity.arguments else ():
         with suppress(NoAnswerError):
-            fixes = solution.shaping(quantity) - setting.known.keys()  # more than the first would
+            fixes = solution.shaping(quantity) - solution.known.keys()  # more than the first would
             if (solution is first or not fixes) and (solution.theory in LAST_RESORTS or _formula(solution, quantity)):
                 return solution
     return first
@@ -112,6 +114,8 @@ def _differentiated(setting: Setting, quantity: Quantity) -> Formula:
 
 def _remedy(setting: Setting, quantity: Quantity) -> str:
     """What else to try. It names only what takes this kind of quantity of this model."""
+    if KINDS[quantity.kind].is_timeless:
+        return ". `hopdrift solve` works on the lattice itself" * (not setting.model.is_timed)
     if quantity.need not in Need.LATTICE:
         return ". On the lattice, `hopdrift solve` gives prob(A == y)" * (quantity.need is Need.DENSITY)
     is_cut = any(jump.span and jump.span.high == sp.oo for jump in setting.model.entries)
@@ -125,7 +129,8 @@ def _remedy(setting: Setting, quantity: Quantity) -> str:
 def settled(setting: Setting) -> Setting:
     """The setting for lattice(Q) in symbols. Its formula holds where all of `region.positive` are positive."""
     region = allowed_region(setting.model, setting.known).narrowed(*setting.region.positive)
-    for theory in (one for one in THEORIES if one.times is Times.LATE and not setting.model.is_timed):
+    is_plain = not (setting.model.is_timed or setting.model.integrands)
+    for theory in (one for one in THEORIES if one.times is Times.LATE and is_plain):
         with suppress(NoAnswerError):
             region = theory.unmatched(setting).settling(region)
     return replace(setting, region=region)
@@ -178,7 +183,9 @@ def conditions_of(setting: Setting, quantity: Quantity) -> Conditions:
     """Where the quantity's closed form holds, in the symbols that the setting leaves open."""
     found = Conditions.of(setting.model.switches)
     for leaf in quantity.leaves:
-        found &= deriving(setting, leaf).conditions(leaf.at(setting.known))
+        solution = deriving(setting, leaf)
+        own = solution.conditions(leaf.at(setting.known))
+        found &= own.at(solution.known) if leaf.tallies else own
     return found.at(setting.known)
 
 

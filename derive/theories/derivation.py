@@ -7,7 +7,7 @@ from functools import lru_cache
 from ..equations.expansion_steps import expansion_topic
 from ..equations.master_steps import master_topic, model_topic
 from ..errors import NoAnswerError
-from ..model import EXACT, THEORY_NAMES, Conditions, Model, Setting, Walls, guards_as_walls
+from ..model import EXACT, THEORY_NAMES, Conditions, Model, Need, Setting, Walls, guards_as_walls
 from ..telling import Topic, with_distinct_keys
 from .choice import theory_for
 from .interface import ANY_MEAN, Solution, Times, no_closed_form, restricted
@@ -18,7 +18,7 @@ from .table import EFFECTIVE, LAST_RESORTS, THEORIES
 def derive_topics(model: Model, order: int, walls: Walls) -> tuple[Topic, ...]:
     """What each theory can tell. One that does not apply tells how far it gets, unless an exact one answers."""
     setting, refusal, told = Setting(model, walls), None, list[Topic]()
-    own = [theory for theory in THEORIES if theory.takes_time or not model.is_timed]
+    own = [theory for theory in THEORIES if theory.meets & Need.MEANS and (theory.takes_time or not model.is_timed)]
     applies = [
         theory
         for theory in own

@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import sympy as sp
 
-from ..algebra import TIME, Ball, Formula, Region, bits_for, whole_part
+from ..algebra import TIME, Ball, Formula, Region, bits_for, rational, tighten, whole_part
 from ..continuum import Continuum
 from ..errors import NoAnswerError, OtherKindError
 from ..model import EXACT, Conditions, Model, Need, Quantity, Setting, Values, described
 from ..telling import Sentence, Step, Topic, series
 
+_MOST_EXTRA_BITS = 1 << 12
 # At each time, to so many digits: a ball, or a formula that has the value there.
 Evaluation = Callable[[Sequence[Fraction | float], int], list[Ball | Formula]]
 
@@ -24,6 +25,7 @@ class Times(Enum):
     ALL = auto()  # its limit as t grows is the answer at t = inf
     FINITE = auto()  # at t = inf, a theory of that time is asked first
     LATE = auto()  # it speaks of t = inf alone
+    NONE = auto()  # its quantities do not depend on time
 
 
 class Refusal(NamedTuple):
@@ -40,6 +42,7 @@ class Theory:
     meets: Need
     times: Times
     takes_time: bool = False  # whether rates and guards may hold t
+    takes_totals: bool = False  # whether it knows the variables that grow between jumps
     is_guess: bool = False  # it costs a proof, and that none was found says nothing about a model
 
     def match(self, setting: Setting, quantity: Quantity) -> "Solution | Refusal":
@@ -55,6 +58,8 @@ class Theory:
         try:
             if not self.takes_time:
                 setting.model.require_steady("the long-time law" if self.times is Times.LATE else "this theory")
+            if setting.model.integrands and not self.takes_totals:
+                raise OtherKindError("a total needs a finite part that decides what it gathers, or linear rates")
             (solution := self.unmatched(setting)).admit(quantity)
         except NoAnswerError as error:
             return Refusal(str(error), not isinstance(error, OtherKindError))
@@ -218,6 +223,23 @@ ANY_MEAN = Quantity("mean", ())
 def at_infinity(value: Callable[[int], Ball | Formula]) -> Evaluation:
     """From the value with so many correct bits."""
     return lambda times, digits: [value(bits_for(digits))] * len(times)
+
+
+def with_digits(compute: Callable[[], Ball | sp.Expr], bits: int) -> Ball | Formula:
+    """What gives a ball at the current precision, or else an exact value, at a precision that proves these bits."""
+    exact: list[sp.Expr] = []
+
+    def ball() -> Ball:
+        if isinstance(found := compute(), sp.Expr):
+            exact.append(found)
+        return rational(0) if exact else found
+
+    best = tighten(ball, bits, _MOST_EXTRA_BITS + 4 * bits, may_vanish=True)
+    return Formula(exact[0]) if exact else best
+
+
+def timeless(compute: Callable[[], Ball | sp.Expr]) -> Evaluation:
+    return at_infinity(partial(with_digits, compute))
 
 
 def without_start(conditions: Conditions, model: Model) -> Conditions:

@@ -226,6 +226,47 @@ def _real_root(context: Any, index: int, terms: list[Tracked]) -> Tracked:
     return Tracked(place.value, residual.size - context.mag(context.polyval(values, place.value, True)[1]) + 2)
 
 
+def _top_root(context: Any, *terms: Tracked) -> Tracked:
+    """By Newton's method from the right. Its error is the residual over the slope."""
+    values = [term.value / terms[0].value for term in terms]
+    x = 2 * max(context.root(abs(value), k) for k, value in enumerate(values[1:], 1))
+    for _ in range(len(values) * (context.prec + 200)):
+        value, slope = context.polyval(values, x, True)
+        Tracked.require(slope > 0)
+        if not x - value / slope < x:
+            break
+        x -= value / slope
+    residual = terms[0]
+    for term in terms[1:]:
+        residual = residual * Tracked(x) + term
+    return Tracked(x, residual.size - context.mag(slope * terms[0].value) + 2)
+
+
+def _supremum(context: Any, term: Callable[[Tracked], Tracked]) -> Tracked:
+    """Of a concave function, by golden sections about 0. Where it has no value it counts as -inf."""
+
+    def at(x: Any) -> Any:
+        with suppress(FloatingPointError):
+            return term(Tracked(x)).value
+        return -context.inf
+
+    ends, share = [-context.one, context.one], (3 - context.sqrt(5)) / 2
+    for side in (0, 1):
+        while -context.inf < at(ends[side]) >= at(ends[side] / 2):
+            if abs(ends[side]) > 2**12:
+                raise ArithmeticError("the supremum was not found: it may be infinite, or be reached only in a limit")
+            ends[side] *= 2
+    x, best = context.zero, at(context.zero)
+    for _ in range(context.prec):
+        side = int(ends[1] - x > x - ends[0])
+        if (value := at(trial := x + share * (ends[side] - x))) > best:
+            ends[1 - side], x, best = x, trial, value
+        else:
+            ends[side] = trial
+    found = term(Tracked(x))
+    return Tracked(found.value, found.error + 4, *(context.mag(term(Tracked(end)).value - best) + 2 for end in ends))
+
+
 def arithmetic(context: Any) -> dict[str, Any]:
     """The functions that a compiled formula calls, in this mpmath context."""
 
@@ -281,6 +322,8 @@ def arithmetic(context: Any) -> dict[str, Any]:
         "at_least": partial(_at_least, context),
         "SumOver": partial(_repeated, context, True),
         "ProductOver": partial(_repeated, context, False),
+        "top_root": partial(_top_root, context),
+        "supremum": partial(_supremum, context),
         "sqrt": sqrt,
         "exp": exp,
         "log": log,

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -11,12 +11,13 @@ from typing import Literal
 
 import sympy as sp
 
-from hopdrift._derive.algebra import Ball, Formula, Region, bits_for, limit, precision
+from hopdrift._derive.algebra import Ball, Formula, Region, bits_for, limit, precision, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, located, remembering_refusals
 from hopdrift._derive.model import (
     BULK_KINDS,
     DIFFUSION,
     EXACT,
+    KINDS,
     STOPPED_KINDS,
     Model,
     Need,
@@ -98,9 +99,34 @@ def _in_float64(setting: Setting, quantity: Quantity, times: Sequence[Fraction |
 
 
 def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str) -> list[Enclosed]:
+    with _blaming_condition(setting, quantity, times):
+        return _plain_values(setting, quantity, times, digits, method)
+
+
+@contextmanager
+def _blaming_condition(setting: Setting, quantity: Quantity, times: Sequence[Time]) -> Iterator[None]:
+    """A refusal that is due to a condition of probability 0 says so."""
+    try:
+        yield
+    except NoAnswerError:
+        chances = []
+        with suppress(NoAnswerError):
+            chance = Quantity("prob", (quantity.given,))
+            if quantity.need is Need.GIVEN and not quantity.late and all(time.finite for time in times):
+                chances = _plain_values(replace(setting, theory=EXACT), chance, times, 1, "certified")
+        for time in (time for time, (value, error) in zip(times, chances, strict=False) if value == error == 0):
+            raise NoAnswerError(
+                f"the condition {to_text(quantity.given)} has probability 0 at t = {time.text}"
+            ) from None
+        raise
+
+
+def _plain_values(
+    setting: Setting, quantity: Quantity, times: Sequence[Time], digits: int, method: str
+) -> list[Enclosed]:
     evaluator, _ = _evaluator(setting, quantity, method)
     with located(quantity.text):
-        if quantity.late:
+        if quantity.is_timeless:
             return evaluator([math.inf], digits) * len(times)
         if setting.model.clock == "discrete" and theory_name(setting, quantity) == EXACT:
             require_whole_ticks(times)
@@ -127,7 +153,7 @@ def _column(
     exact = (replace(setting, theory=EXACT), quantity)
     # An option for the walls asks for the continuum.
     may_be_exact = setting.theory == EXACT or (setting.theory is None and setting.walls == Walls())
-    if quantity.late or quantity.need not in Need.LATTICE or not may_be_exact:
+    if quantity.is_timeless or quantity.need not in Need.LATTICE or not may_be_exact:
         return first_answer([plain], times)
     try:
         found = first_answer([plain, exact][: 1 + (theory_name(*plain) != EXACT)], [t for t in times if t.finite])
@@ -138,10 +164,12 @@ def _column(
                 error = type(error)(f"{error}. The long-time law gives exact values at --t inf")
         raise error from None
     if endless := [time for time in times if not time.finite]:
-        if has_theory(*plain) and answering(*plain).theory.is_guess:  # no limit is taken of a law in time
+        # No limit is taken of a law in time, unless a condition may leave nothing else.
+        if has_theory(*plain) and answering(*plain).theory.is_guess and quantity.need is not Need.GIVEN:
             plain = replace(setting, long_times=True), quantity
         # The continuum of constant rates and the moment equations give their own limits.
         routes = [plain, late][:: 1 if _has_own_limit(*plain) else -1] if has_theory(*late) else [plain]
+        routes = [late] if quantity.need is Need.FLUXES else routes
         limits, values = first_answer(routes, endless, -1 if setting.theory else 0), iter(found)
         return [next(values) if time.finite else limits[0] for time in times]
     return found
@@ -151,14 +179,15 @@ def _has_own_limit(setting: Setting, quantity: Quantity) -> bool:
     if quantity.kind in STOPPED_KINDS and not guards_as_walls(setting.model).constant_rates:
         return False
     with suppress(NoAnswerError):
-        return answering(setting, quantity).theory.times is Times.ALL
+        found = answering(setting, quantity)
+        return found.theory.times is Times.ALL and (found.name == EXACT or not quantity.tallies)
     return True
 
 
 def _notes(answered: Sequence[_Asked]) -> tuple[str, ...]:
     notes = [CONTINUUM_NOTE] * any(theory_name(*asked) == DIFFUSION for asked in answered)
     for setting, quantity in answered:
-        if quantity.late:
+        if quantity.late and not KINDS[quantity.kind].is_timeless:
             notes.append(_LATE_NOTE)
         elif quantity.kind not in BULK_KINDS:
             notes += answering(setting, quantity).notes
@@ -171,7 +200,7 @@ def _as_one_formula(setting: Setting, digits: int, quantity: Quantity, time: Tim
     Where it is `continuous` in its parts, their long-time values may stand for them at t = inf.
     """
     on_ticks = setting.model.clock == "discrete" and any(
-        theory_name(setting, part) == EXACT and not part.late and part.kind not in BULK_KINDS
+        theory_name(setting, part) == EXACT and not part.is_timeless and part.kind not in BULK_KINDS
         for part in quantity.leaves
     )
     if on_ticks and not time.value and not continuous:

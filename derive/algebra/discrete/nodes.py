@@ -16,7 +16,7 @@ MOST_WRITTEN_OUT = 24  # terms of a sum, or factors of a product
 _LARGEST_EXACT = 1_000  # argument at which Gamma becomes a whole number
 
 
-class _InBalls(sp.Function):  # type: ignore[misc]
+class InBalls(sp.Function):  # type: ignore[misc]
     is_real = True
 
     def _eval_evalf(self, bits: int) -> sp.Float | None:
@@ -36,13 +36,13 @@ def _is_pole(number: sp.Expr) -> bool:
     return bool(number is sp.nan or (number.is_Integer and number <= 0))
 
 
-class Gamma(_InBalls):
+class Gamma(InBalls):
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
         return sp.nan if _is_pole(x) else factorial(x - 1) if x.is_Integer and x <= _LARGEST_EXACT else None
 
 
-class besseli(_InBalls):
+class besseli(InBalls):
     @classmethod
     def eval(cls, order: sp.Expr, x: sp.Expr) -> sp.Expr | None:
         if order.is_Integer and order < 0:
@@ -56,7 +56,7 @@ class besseli(_InBalls):
         return (besseli(order - 1, x) + besseli(order + 1, x)) / 2
 
 
-class Hypergeometric(_InBalls):
+class Hypergeometric(InBalls):
     """The arguments are the upper parameters, the one lower parameter, and the variable.
 
     At a lower parameter of 0, -1, ... there is no value, even if the series ends first: its identities fail there.
@@ -119,7 +119,7 @@ class at_least(sp.Function):  # type: ignore[misc]
     is_real = True
 
 
-class Repeated(_InBalls):
+class Repeated(InBalls):
     """(term, index, first, last), over whole numbers. A sum without end has no `last`, so no formula holds an oo."""
 
     join: ClassVar[Callable[..., sp.Expr]]

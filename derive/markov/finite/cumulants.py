@@ -5,7 +5,6 @@ the root near 0 of c_0(z) + c_1(z) s + c_2(z) s**2 + ..., so two orders in z nee
 """
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -72,8 +71,8 @@ def _determinant(run: LongRun) -> Jet:
     index, axes = {phase: place for place, phase in enumerate(run.recurrent)}, range(len(run.phases.positions))
     rows: list[dict[int, Jet]] = [{place: {(_EIGENVALUE,): run.scalars.one}} for place in index.values()]
     for key in (key for order in range(3) for key in itertools.combinations_with_replacement(axes, order)):
-        share = sp.Rational(1, 1 + len(key) - len(set(key)))
-        tilted = run.generator.tilt(lambda edge, k=key, c=share: c * math.prod(edge.step[i] for i in k), not key)  # type: ignore[misc]
+        powers, share = tuple(map(key.count, axes)), sp.Rational(1, 1 + len(key) - len(set(key)))
+        tilted = run.generator.tilt(lambda edge, p=powers, c=share: c * edge.share(p, (0,) * len(p)), not key)  # type: ignore[misc]
         for (source, target), term in tilted.items():
             if source in index:
                 rows[index[source]].setdefault(index[target], {})[key] = -term

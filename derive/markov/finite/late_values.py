@@ -33,7 +33,12 @@ def local_terms(phases: Phases, field: Field, only: set[int] | None = None) -> l
         return [{constant: sp.S.One if truth else sp.S.Zero} for truth in phases.holds(field.factor)]
     flows = [sp.S.Zero if field.power else sp.S.One] * len(phases.states)
     for move in phases.transitions if field.power else ():
-        flows[move.source] += move.rate * change(field.moved, phases.model.state, move.step) ** field.power
+        if not phases.flows(move):
+            flows[move.source] += move.rate * change(field.moved, phases.model.state, move.step) ** field.power
+        elif field.power == 1:
+            flows[move.source] += dot(
+                move.step, [field.moved.diff(x) if x in phases.model.integrands else 0 for x in phases.model.state]
+            )
     found = []
     for phase, flow in enumerate(flows):
         value = phases.local(field.factor * flow, phase) if only is None or phase in only else sp.S.Zero
@@ -53,18 +58,24 @@ def _ends(phases: Phases) -> set[int]:
 
 def pauses(phases: Phases, quantity: Quantity) -> dict[sp.Expr, int]:
     """On the discrete clock, for each closed class whose jumps cycle: its total chance to stay, and its period."""
-    if phases.model.clock != "discrete" or quantity.need is Need.STOPPING:
+    if phases.model.clock != "discrete" or quantity.need in Need.STOPPING | Need.TILTING | Need.SURVIVAL:
         return {}
-    chain = Generator.of(phases, Expressions())
+    chain = Generator(
+        Expressions(), len(phases.states), (e for e in Generator.of(phases, Expressions()).edges if e.jump)
+    )
     leaving = chain.flow([sp.S.One] * len(chain.edges))
     cycling = ((own, period) for own in chain.classes if (period := chain.period(own)) > 1)
     return {sp.Add(*(sp.S.One - leaving[state] for state in own)): period for own, period in cycling}
 
 
-def _settled_values(phases: Phases, quantity: Quantity) -> dict[Field, list[sp.Expr]] | None:
-    """Its fields in each phase. None unless it is a function of the phase alone. Refuses where there is no limit."""
+def require_aperiodic(phases: Phases, quantity: Quantity) -> None:
     for period in (period for stay, period in pauses(phases, quantity).items() if is_zero(stay)):
         raise NoAnswerError(f"on the discrete clock the state cycles with period {period}")
+
+
+def _settled_values(phases: Phases, quantity: Quantity) -> dict[Field, list[sp.Expr]] | None:
+    """Its fields in each phase. None unless it is a function of the phase alone. Refuses where there is no limit."""
+    require_aperiodic(phases, quantity)
     if not all(map(phases.decides, quantity.arguments)):
         return None
     own = Quantity("var", quantity.arguments) if quantity.is_rate else quantity

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ...algebra import Powers, Region, binomial_term, powers_below
+from ...algebra import Powers, Region, powers_below
 from ...errors import NoAnswerError
 from ...model import Phases, dot
 from ..generator import Generator, Laurent, Vector, add_term
@@ -25,6 +25,7 @@ class LongRun:
     def exact(phases: Phases, region: Region, *more: sp.Expr) -> "LongRun":
         """In a field that holds the rates, and these further values."""
         values = [*dict.fromkeys(move.rate for move in phases.transitions), *more]
+        values += dict.fromkeys(sp.S(n) for move in phases.transitions if phases.model.integrands for n in move.step)
         is_constant = all(value.is_number for value in values) and not all(value.is_Rational for value in values)
         if is_constant and len(phases.states) > _MOST_WITH_ROOTS:
             raise NoAnswerError(f"its {len(phases.states):,} states are too many for a formula")
@@ -67,7 +68,8 @@ class LongRun:
         a = generator.poisson(generator.flow(first))
         b = a if second is first else generator.poisson(generator.flow(second))
         terms = zip(generator.edges, first, second, strict=True)
-        return self.velocity([x * y + x * b[edge.target] + y * a[edge.target] for edge, x, y in terms]) / 2
+        gains = (x * (b[e.target] if e.flows else y + b[e.target]) + y * a[e.target] for e, x, y in terms)
+        return self.velocity(list(gains)) / 2
 
     def growth(self, polynomials: Sequence[Mapping[Powers, sp.Expr]]) -> dict[tuple[Powers, int], Scalar]:
         """The mean of a polynomial in the positions, one for each phase, less all that decays.
@@ -81,7 +83,7 @@ class LongRun:
             source: Laurent = {0: [of(polynomial.get(powers, 0)) for polynomial in polynomials]}
             for higher, series in solved.items():
                 if all(a >= b for a, b in zip(higher, powers, strict=True)):
-                    shares = [(of(binomial_term(higher, powers, edge.step)), edge.target) for edge in generator.edges]
+                    shares = [(of(edge.share(higher, powers)), edge.target) for edge in generator.edges]
                     for order, values in series.items():
                         add_term(source, order, generator.flow(share * values[target] for share, target in shares))
             solved[powers] = generator.resolvent(source, sum(powers) - 1)

@@ -14,6 +14,7 @@ from ...algebra import Region, to_text
 from ...errors import NoAnswerError
 from ...model import Field, Jump, Means, Need, Quantity, dot, linear_form
 from ..generator import Edge, Generator
+from ..links import transition_affinities
 from ..matrices import Matrices, Matrix, plus, scaled, transposed
 from ..scalars import Scalar, Scalars
 from .ladder import Ladder, Tail
@@ -130,10 +131,15 @@ class LevelLaw:
 
     def value(self, quantity: Quantity) -> Any:
         """An expression if the scalars are exact, and else a ball."""
-        return self.scalars.result(self.scalar(quantity))
+        if quantity.need is not Need.FLUXES:
+            return self.scalars.result(self.scalar(quantity))
+        rates, of = self.ladder.sites.rates, (lambda x: x) if self.scalars.is_exact else self.scalars.of
+        affinities = transition_affinities(rates, self.ladder.model.state)
+        fluxes = {jump: self._flow({other: self.scalars.of(int(other == jump)) for other in rates}) for jump in rates}
+        return sum(self.scalars.result(flux) * of(affinities[jump]) for jump, flux in fluxes.items())
 
     def scalar(self, quantity: Quantity) -> Any:
-        if quantity.need not in Need.MEANS:
+        if quantity.need not in Need.MEANS | Need.CUMULANTS:
             raise NoAnswerError(f"{quantity.kind} does not follow from the gap's stationary law")
 
         def mean(field: Field) -> Scalar:

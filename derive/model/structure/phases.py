@@ -3,15 +3,16 @@
 It is found from what the model does. Guards, factors, residues and facing walls all tell states apart alike.
 """
 
+import operator
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
 
-from ...algebra import Definition, substitute
+from ...algebra import Definition, Indicator, substitute
 from ...errors import NoAnswerError, OtherKindError, remembering_refusals
 from ..boundary import live_rates, live_walls
 from ..cases import dot
@@ -57,6 +58,14 @@ class Phases:
         return [*(dot(row, self.model.state) for row in self.coordinates.forms), *residues]
 
     @cached_property
+    def leaving(self) -> list[list[Transition]]:
+        """For each phase."""
+        found: list[list[Transition]] = [[] for _ in self.states]
+        for move in self.transitions:
+            found[move.source].append(move)
+        return found
+
+    @cached_property
     def blocking_walls(self) -> list[Wall]:
         return [wall for wall in self.walls if any(wall.height(move.step) < 0 for move in self.transitions)]
 
@@ -98,6 +107,10 @@ class Phases:
         """The step of each position."""
         return tuple(n for name, n in zip(self.model.state, transition.step, strict=True) if name in self.positions)
 
+    def flows(self, transition: Transition) -> bool:
+        """Whether its step is made evenly over a unit of time, and so counts to first order only."""
+        return transition.jump is None and self.model.clock == "continuous"
+
     def start(self, known: Values) -> list[sp.Expr]:
         """That of each position."""
         starts = dict(zip(self.model.state, self.model.start_symbols, strict=True))
@@ -115,8 +128,9 @@ def _read(model: Model, fixed: tuple[Definition, ...]) -> tuple[dict[Jump, sp.Ex
     """The rates, all that the jumps read, and whether that fixes every coordinate that they move."""
     rates = live_rates(model, dict(fixed))
     parts = [part for jump, rate in rates.items() for part in (rate, *jump.guards, *jump.moves)]
+    parts += model.integrands.values()
     found = Coordinates(model.state).along(fences(model)).reading(parts, model.own_values)
-    return rates, found, _is_tied(found, rates)
+    return rates, found, _is_tied(found, rates) and not model.integrands
 
 
 def _is_tied(coordinates: Coordinates, jumps: Iterable[Jump]) -> bool:
@@ -138,25 +152,53 @@ def phases_of(given: Model, fixed: tuple[Definition, ...] = (), observed: tuple[
     if is_tied:
         raise OtherKindError("the rates depend on every coordinate that moves")
     most = _MOST_FENCED if len(echelon(fences(model))) == len(read.forms) else _MOST_UNFENCED
-    return _phases(model, fixed, tuple(rates), read, sp.false, most)
+    return _gathering(_phases(model, fixed, tuple(rates), read, sp.false, most), fixed)
 
 
 def finite_part(
-    given: Model, fixed: tuple[Definition, ...], observed: Sequence[Any] = (), stop: Any = sp.false, walls: bool = True
+    given: Model,
+    fixed: tuple[Definition, ...],
+    observed: Sequence[Any] = (),
+    stop: Any = sp.false,
+    walls: bool = True,
+    may_be_one: bool = False,
 ) -> Phases:
-    """Phases that decide all that is `observed`, and what the `walls` block. No jump leaves one where `stop` holds."""
+    """Phases that decide all that is `observed`, and what the `walls` block. No jump leaves one where `stop` holds.
+
+    If there `may_be_one` alone, a free walk has a finite part too.
+    """
     given.require_steady("a finite chain")
     model = guards_as_walls(given)
     rates, read, is_tied = _read(model, fixed)
     if len(read.forms) < len(model.state):
         blocking = (wall.normal for wall in walls_ahead(model.walls if walls else (), rates))
         read = read.along(blocking).reading([*observed, stop], model.own_values)
-        is_tied = _is_tied(read, rates)
-    if not read:
+        is_tied = _is_tied(read, rates) and not model.integrands
+    if not (read or may_be_one):
         raise OtherKindError("the process reaches infinitely many states")
     read = _whole_state(model.state) if is_tied else read
     is_cheap = len(model.state) == 1 and all(rate.free_symbols <= {*model.state} for rate in rates.values())
-    return _phases(model, fixed, tuple(rates), read, stop, _MOST_IN_A_ROW if is_cheap else _MOST_STATES)
+    phases = _phases(model, fixed, tuple(rates), read, stop, _MOST_IN_A_ROW if is_cheap else _MOST_STATES)
+    return _gathering(phases, fixed)
+
+
+@remembering_refusals(64)
+def _gathering(phases: Phases, fixed: tuple[Definition, ...]) -> Phases:
+    """With the steps of the totals. On the discrete clock every tick makes one, whether or not a jump happens."""
+    model, transitions = phases.model, []
+    if not (integrands := model.integrands):
+        return phases
+    if sp.Tuple(*phases.names).has(*integrands):
+        raise NoAnswerError("a total has no sites, so only its moments are derived. `hopdrift simulate` takes the rest")
+    for phase, own in enumerate(phases.leaving):
+        gains = [phases.at(substitute(integrands.get(x, sp.S.Zero), dict(fixed)), phase) for x in model.state]
+        if sp.Tuple(*gains).has(sp.nan, sp.zoo, sp.I):
+            raise NoAnswerError("what a total gathers has no real value at a state that the process can be in")
+        if model.clock == "discrete":
+            own = [move._replace(step=tuple(map(operator.add, move.step, gains))) for move in own]
+        stay = sp.expand(1 - sp.Add(*(move.rate for move in own if model.clock == "discrete")))
+        transitions += [*own, *[Transition(phase, phase, None, stay, tuple(gains))] * (stay != 0 and any(gains))]
+    return replace(phases, transitions=tuple(transitions))
 
 
 @lru_cache(maxsize=64)
@@ -196,6 +238,7 @@ def _phases(
     if any(jump.span for jump in jumps):
         raise OtherKindError("a family of jumps moves the finite state")
     used = sp.Tuple(stop, *read.residues, *(w.level for w in inner), *(p for j in jumps for p in (*j.guards, *j.moves)))
+    used += sp.Tuple(*sp.Tuple(*model.integrands.values()).atoms(Indicator))
     internal = sp.Tuple(*read.residues, *(dot(row, state) for row in read.forms)).free_symbols
     shaping = used.free_symbols - set(state)
     shaping |= {start for name, start in zip(state, model.start_symbols, strict=True) if name in internal}

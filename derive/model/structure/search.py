@@ -20,9 +20,9 @@ _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">=": "ge", ">": 
 class Transition(NamedTuple):
     source: int
     target: int
-    jump: Jump
+    jump: Jump | None  # none: time passes in a phase, and the totals grow
     rate: sp.Expr
-    step: State  # in the model's variables
+    step: tuple[Any, ...]  # in the model's variables
 
 
 @lru_cache(maxsize=64)  # each theory's search reads the same rates

@@ -10,9 +10,20 @@ import sympy as sp
 from ...algebra import TIME, Formula, Label, relation, to_text
 from ...errors import InputError, NoAnswerError, OtherKindError
 from ...markov import Edge, Expressions, Generator, LinearSystem, Moments, late_ball, late_formula, local_terms, pauses
+from ...markov.currents import Survivors
 from ...model import GROWTH, Conditions, Field, Means, Need, Phases, Quantity, allowed_region, finite_part, phases_of
 from ...telling import Topic
-from ..interface import ANY_MEAN, Evaluation, Solution, Times, asymptote, at_infinity, restricted, without_start
+from ..interface import (
+    ANY_MEAN,
+    Evaluation,
+    Solution,
+    Times,
+    asymptote,
+    at_infinity,
+    restricted,
+    timeless,
+    without_start,
+)
 
 _MOST_WITH_OFFSETS = 4  # phases. In symbols, the constant terms of the moments swell past this
 _MOST_MODES = 40  # phases, for a formula in t
@@ -35,7 +46,7 @@ class FinitePart(Solution):
     def conditions(self, quantity: Quantity) -> Conditions:
         """Where a rate is zero, the process may end in other states."""
         phases = self.phases(quantity)
-        rates = {move.rate for move in phases.transitions}
+        rates = {move.rate for move in phases.transitions if move.jump}
         if phases.positions and len(Generator.of(phases, Expressions()).classes) == 1:
             return super().conditions(quantity) & Conditions.of(presumed=(relation(rate, ">=") for rate in rates))
         is_late = self.theory.times is Times.LATE or self.setting.long_times
@@ -53,31 +64,38 @@ class FinitePart(Solution):
             systems[label] = generator.propagate(local_terms(phases, field), phases.start(self.known))
             return label
 
-        if (own := self._own(quantity)).kind != "passage":
+        if (
+            (own := self._own(quantity)).need is Need.GIVEN
+            and phases.decides(own.given)
+            and not any(phases.holds(own.given))
+        ):
+            raise NoAnswerError(f"the condition {to_text(own.given)} has probability 0")
+        if own.kind != "passage":
             return Moments(Means(mean, sp.sqrt, discrete).of(own), systems, discrete)
         label, running = Label("<T>", "T"), [not there for there in phases.holds(own.absorbing)]
         return Moments(label, {label: _elapsed(generator, running, int(own.arguments[1]), discrete)}, discrete)
 
     def _late(self, quantity: Quantity, grows: bool = False) -> Formula:
-        return late_formula(self.phases(quantity), self._own(quantity), self.region, self.known, grows)
+        if Survivors.are_needed(phases := self.phases(quantity), own := self._own(quantity)):
+            return Formula(Survivors(phases, own).formula(self.region))
+        return late_formula(phases, own, self.region, self.known, grows)
 
 
 def _elapsed(chain: Generator, running: list[bool], order: int, discrete: bool) -> LinearSystem:
     """A moment of min(T, t), which is a position that moves with the time until the process stops."""
     edges = [edge._replace(step=(int(discrete),)) for edge in chain.edges]
     leaving = chain.flow([sp.S.One] * len(edges))
-    edges += [Edge(i, i, sp.S.One - leaving[i], (1,)) for i in range(chain.size) if discrete and running[i]]
-    system = Generator(chain.scalars, chain.size, edges).propagate([{(order,): sp.S.One}] * chain.size, [sp.S.Zero])
-    for place in range(chain.size, 0 if discrete else system.matrix.rows):
-        system.matrix[place, place - chain.size] = place // chain.size * running[place % chain.size]
-    return system
+    stays = [sp.S.One - leaving[i] if discrete else sp.S.One for i in range(chain.size)]
+    edges += [Edge(i, i, stay, (1,), flows=not discrete) for i, stay in enumerate(stays) if running[i]]
+    return Generator(chain.scalars, chain.size, edges).propagate([{(order,): sp.S.One}] * chain.size, [sp.S.Zero])
 
 
 class InTime(FinitePart):
     notes = ("The equations of the finite part close, so these values are exact for the lattice.",)
 
     def formula(self, quantity: Quantity) -> Formula:
-        if self.setting.long_times:
+        is_lost = self.setting.long_times and Survivors.are_needed(self.phases(quantity), self._own(quantity))
+        if self.setting.long_times and not is_lost:
             return self._asymptote(quantity)
         if (count := len(self.phases(quantity).states)) > _MOST_MODES:
             raise NoAnswerError(f"its {count:,} states are too many for a formula in t")
@@ -104,7 +122,9 @@ class Late(FinitePart):
         return self._late(quantity)
 
     def evaluation(self, quantity: Quantity) -> Evaluation:
-        return at_infinity(partial(late_ball, self.phases(quantity), quantity))
+        if Survivors.are_needed(phases := self.phases(quantity), quantity):
+            return timeless(Survivors(phases, quantity).ball)
+        return at_infinity(partial(late_ball, phases, quantity))
 
 
 class DrivenPositions(FinitePart):
@@ -115,7 +135,10 @@ class DrivenPositions(FinitePart):
         if own.blocking_walls:
             wall = to_text(own.blocking_walls[0].written)
             raise OtherKindError(f"the wall {wall} blocks jumps, so the moment equations do not close")
-        return phases_of(self.model, self.setting.fixed, quantity.arguments) if quantity.arguments else own
+        own = phases_of(self.model, self.setting.fixed, quantity.arguments) if quantity.arguments else own
+        if quantity.need is Need.GIVEN and not own.decides(quantity.given):
+            raise OtherKindError("the internal state does not decide the condition")
+        return own
 
 
 class WholeChain(FinitePart):

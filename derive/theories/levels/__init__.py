@@ -1,3 +1,3 @@
 """The exact lattice at t = inf, where one gap decides it, with or without internal states and special sites."""
 
-from .theory import Levels
+from .theory import GapCurrents, Levels

@@ -1,3 +1,3 @@
 """Van Kampen's expansion: Gaussian noise about the solution of the rate equations."""
 
-from .theory import LinearNoise
+from .theory import LinearNoise, NoiseCorrelations

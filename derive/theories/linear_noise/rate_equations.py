@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import sympy as sp
 from flint import arb
@@ -13,6 +14,16 @@ from .flow import Flow
 
 _TOLERANCES = (1e-10, 1e-13)
 _SHAKE = 1e-11  # the least relative error of each mean and covariance
+
+
+def _doubts(rough: Any, fine: Any, has_moved: bool) -> Any:
+    return abs(fine - rough) * 10 + _SHAKE * (abs(fine) + 1e-4 * has_moved)
+
+
+def settled_balls(flow: Flow) -> dict[sp.Symbol, Ball]:
+    """Each mean and covariance at the fixed point that the start flows to. The radii are estimates."""
+    (rough,), (fine,) = (flow.states([math.inf], tolerance) for tolerance in _TOLERANCES)
+    return dict(zip(flow.network.equations, map(arb, fine.tolist(), _doubts(rough, fine, True).tolist()), strict=True))
 
 
 class RateEquations:
@@ -34,7 +45,7 @@ class RateEquations:
         ):
             with np.errstate(all="ignore"):
                 value, *slopes = self.value(fine)
-                doubts = np.abs(np.subtract(fine, rough)) * 10 + _SHAKE * (np.abs(fine) + 1e-4 * bool(t))
+                doubts = _doubts(np.asarray(rough), np.asarray(fine), bool(t))
                 error = np.abs(np.where(doubts, slopes, 0)) @ doubts
             if not np.isfinite(value + error):
                 raise NoAnswerError("it has no value in linear noise here, as where the noise vanishes")

@@ -3,22 +3,24 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
-from ...algebra import Formula, collected, relation, substitute, to_text
+from ...algebra import Ball, Formula, collected, precision, relation, substitute, to_text
 from ...errors import NoAnswerError, OtherKindError
 from ...language import Names
+from ...markov import LinearSystem
+from ...markov.currents import lag_conditions, relaxation_ball, relaxation_formula
 from ...model import Conditions, Model, Quantity, Setting, Values, linear_form, rate_walls
 from ...telling import Topic
-from ..interface import ANY_MEAN, Approximation, Evaluation, asymptote
+from ..interface import ANY_MEAN, Approximation, Evaluation, asymptote, at_infinity
 from .fate import dies_out, fate_notes
 from .fixed_points import NoFormulaError, attractor
 from .flow import Flow
 from .gaussian import in_moments
 from .network import Network
-from .rate_equations import RateEquations
+from .rate_equations import RateEquations, settled_balls
 from .transient import transient
 
 _NOTE = (
@@ -132,3 +134,48 @@ class LinearNoise(Approximation):
 
         self.admit(ANY_MEAN)
         return [noise_topic(self.setting, self.flow)]
+
+
+class NoiseCorrelations(LinearNoise):
+    """About the stable fixed point, a fluctuation relaxes by the Jacobian."""
+
+    def admit(self, quantity: Quantity) -> None:
+        super().admit(quantity)
+        for argument in quantity.arguments[:-1]:
+            self._weights(argument)
+
+    @property
+    def _driving(self) -> list[int]:
+        return [i for i, x in enumerate(self.network.x) if x not in self.network.counters]
+
+    def _weights(self, observable: sp.Expr) -> sp.Matrix:
+        local = self.network.local(observable)
+        if local.has(*self.network.counters) or (form := linear_form(local, self.network.x)) is None:
+            raise NoAnswerError(f"{to_text(observable)} is not linear in the variables that settle")
+        return sp.Matrix([form[0][i] for i in self._driving])
+
+    def _system(self, state: Values, a: sp.Expr, b: sp.Expr) -> LinearSystem:
+        whole = (self.network.jacobian, self.network.covariance)
+        jacobian, covariance = (one.extract(self._driving, self._driving).xreplace(state) for one in whole)
+        return LinearSystem(jacobian, list(self._weights(b)), list(covariance * self._weights(a)))
+
+    def conditions(self, quantity: Quantity) -> Conditions:
+        return super().conditions(quantity) & lag_conditions(quantity, False, self.region)
+
+    def formula(self, quantity: Quantity) -> Formula:
+        for condition in self.network.doubts:
+            raise NoAnswerError(f"which jumps are possible depends on whether {to_text(condition)}")
+        return Formula(relaxation_formula(partial(self._system, self._late_state), quantity, False, self.region))
+
+    def evaluation(self, quantity: Quantity) -> Evaluation:
+        def value(_: int) -> Ball:
+            with precision(128), suppress(FloatingPointError):
+                state = settled_balls(self.flow)
+                if (found := relaxation_ball(partial(self._system, {}), quantity, False, state)).is_finite():
+                    return found
+            raise NoAnswerError("the fixed point is too close to losing its stability")
+
+        return at_infinity(value)
+
+    def topics(self) -> list[Topic]:
+        return []

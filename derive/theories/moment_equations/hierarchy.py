@@ -4,7 +4,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...algebra import to_text
+from ...algebra import substitute, to_text
 from ...errors import NoAnswerError
 from ...markov import LinearSystem
 from ...model import Conditions, Field, Structure, Values, change, linear_form, summed
@@ -44,8 +44,24 @@ class Hierarchy:
     def flow(self, observable: sp.Expr, power: int = 1) -> sp.Expr:
         """The sum of rate * change**power of a polynomial. For the first power that is L."""
         moves = ((jump, [move.xreplace(self.known) for move in jump.moves]) for jump in self.model.entries)
+        idle, ticks = self.between_jumps(observable, power), self._gains if self.model.clock == "discrete" else None
+        moves = ((jump, list(map(sp.Add, own, ticks)) if ticks else own) for jump, own in moves)
         changes = ((jump, sp.expand(change(observable, self.model.state, own)) ** power) for jump, own in moves)
-        return sp.expand(sp.Add(*(summed(self.model, jump, move, self.known) for jump, move in changes)))
+        terms = (summed(self.model, jump, move - idle if ticks else move, self.known) for jump, move in changes)
+        return sp.expand(sp.Add(*terms, idle))
+
+    @cached_property
+    def _gains(self) -> list[sp.Expr]:
+        """What each variable gathers in a unit of time. Empty without totals."""
+        own = self.model.integrands
+        return [substitute(own.get(name, sp.S.Zero), self.known) for name in self.model.state if own]
+
+    def between_jumps(self, observable: sp.Expr, power: int = 1) -> sp.Expr:
+        """The part of `flow` that the totals make: a steady drift, or a tick without a jump."""
+        if not self._gains or self.model.clock == "discrete":
+            return sp.expand(change(observable, self.model.state, self._gains)) ** power if self._gains else sp.S.Zero
+        slopes = (gain * observable.diff(x) for x, gain in zip(self.model.state, self._gains, strict=True) if gain != 0)
+        return sp.Add(*slopes) * int(power == 1)
 
     def observable(self, field: Field) -> sp.Expr:
         """The polynomial that has the field's mean."""

@@ -50,7 +50,8 @@ class SwitchingHierarchy(Hierarchy):
     @property
     def reads_positions(self) -> bool:
         """If not, the finite part alone gives every moment."""
-        return any(sp.Tuple(j.rate, *j.moves).has(*self.phases.positions) or j.span for *_, j in self._jumps)
+        parts = sp.Tuple(*self._gains, *(part for *_, jump in self._jumps for part in (jump.rate, *jump.moves)))
+        return parts.has(*self.phases.positions) or any(jump.span for *_, jump in self._jumps)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -73,7 +74,8 @@ class SwitchingHierarchy(Hierarchy):
             raise NoAnswerError("of the conditions, only those on the finite state have one")
         if field.is_condition:
             return sp.Add(*(e for e, holds in zip(self.marks, self.phases.holds(field.factor), strict=True) if holds))
-        flows = [sp.S.Zero if field.power else sp.S.One for _ in self.marks]
+        idle = self.between_jumps(field.moved, field.power) if field.power else sp.S.One
+        flows = [self._local(idle, i) for i in range(len(self.marks))]
         for i, j, jump in self._jumps if field.power else ():
             before, after = (self._local(field.moved, phase) for phase in (i, j))
             flows[i] += self._sum(jump, (after + change(after, self.model.state, jump.moves) - before) ** field.power)
@@ -81,7 +83,8 @@ class SwitchingHierarchy(Hierarchy):
 
     def rate_of(self, monomial: sp.Expr) -> sp.Expr:
         (phase,) = (i for i, mark in enumerate(self.marks) if monomial.has(mark))
-        plain, terms = monomial / self.marks[phase], []
+        plain = monomial / self.marks[phase]
+        terms = [self.marks[phase] * self._local(self.between_jumps(plain), phase)]
         for i, j, jump in (one for one in self._jumps if phase in one[:2]):
             after = plain + change(plain, self.model.state, jump.moves)
             terms.append(self.marks[i] * self._sum(jump, after * int(j == phase) - plain * int(i == phase)))

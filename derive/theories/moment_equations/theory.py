@@ -1,7 +1,7 @@
 """The quantities of a model with linear rates, from its closed moment equations."""
 
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -49,6 +49,10 @@ class MomentEquations(Solution):
 
     def admit(self, quantity: Quantity) -> None:
         hierarchy = self.hierarchy
+        for integrand in self.model.integrands.values():
+            hierarchy.terms(hierarchy.observable(Field(integrand)))
+        if quantity.need is Need.GIVEN:
+            hierarchy.observable(Field(quantity.given))
         if quantity.need is Need.CHANCES:
             hierarchy.observable(Field(*quantity.arguments or (sp.Ge(sp.Add(*self.model.state), 0),)))
 
@@ -104,6 +108,27 @@ class MomentEquations(Solution):
             (hierarchy := Hierarchy(general.setting.structure)).require_polynomials()
             conditions = general.setting.structure.unblocked
         return [restricted(moment_topic(general, hierarchy), conditions, self.model.start_symbols)]
+
+
+class MomentsInPhases(MomentEquations):
+    """For linear rates, where a condition or a total tells the phases apart."""
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        own = SwitchingHierarchy(self.setting.structure, switching_part(self.model, self.setting.fixed))
+        _ = own.conditions
+        return own
+
+    def admit(self, quantity: Quantity) -> None:
+        if not (quantity.need is Need.GIVEN or self.model.integrands):
+            raise OtherKindError("it reads no phase")
+        try:
+            super().admit(quantity)
+        except NoAnswerError as error:
+            raise OtherKindError(str(error)) from None
+
+    def topics(self) -> list[Topic]:
+        return []
 
 
 class LateMoments(MomentEquations):

@@ -9,14 +9,14 @@ from types import ModuleType
 
 import sympy as sp
 
-from hopdrift._derive.algebra import Formula, has_terms, portable_source, to_text
+from hopdrift._derive.algebra import Formula, has_terms, portable_source, supremum, to_text, top_root
 from hopdrift._derive.errors import InputError, quoted
 from hopdrift._derive.language import folded
 from hopdrift._derive.model import Model, Quantity, Setting, Walls
 
 from ..export import checked_function_name, free_name
 from ..generality import description, exported_forms, range_sentences
-from . import estimate, runtime, series
+from . import estimate, implicit, runtime, series
 from .generate import defaults, float_totals, formula_source, margins_source
 from .printing import function_source, nearest_float
 
@@ -77,6 +77,7 @@ def numpy_source(model: Model, quantity: Quantity, walls: Walls, name: str, theo
         _body(estimate),
         _body(runtime),
         *[_body(series)] * any(has_terms(formula.expanded()) for _, formula in forms),
+        *[_body(implicit)] * any(formula.expanded().has(top_root, supremum) for _, formula in forms),
         _forms_source(forms, quantity, free),
         margins_source(model, free),
         _EVALUATE,

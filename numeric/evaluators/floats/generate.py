@@ -14,7 +14,7 @@ from hopdrift._derive.model import Model, Quantity, Setting, Values, guards_as_w
 from hopdrift._derive.theories import reflected_axes
 
 from ..generality import closed_margins, positive_totals
-from . import estimate, runtime, series
+from . import estimate, implicit, runtime, series
 from .printing import call, function_source
 from .regimes import HIGHEST_ORDER, HIGHEST_RESPONSE, Kernel, kernel_source
 
@@ -30,7 +30,7 @@ def defaults(model: Model) -> Values:
 
 def loaded(source: str) -> dict[str, Any]:
     """The names that generated text defines, run beside the helpers that an exported module would hold."""
-    scope = {**vars(estimate), **vars(runtime), **vars(series)}
+    scope = {**vars(estimate), **vars(runtime), **vars(series), **vars(implicit)}
     exec(compile(source, "<hopdrift float64>", "exec"), scope)
     return scope
 

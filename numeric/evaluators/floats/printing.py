@@ -17,7 +17,9 @@ from hopdrift._derive.algebra import (
     function_of,
     parts_without,
     site_weight,
+    supremum,
     to_text,
+    top_root,
 )
 from hopdrift._derive.errors import NoAnswerError
 
@@ -94,7 +96,9 @@ class _NumpyWriter:
             term, index, first, last = node.parts
             end = self._along(node.tail(), index) if last == sp.oo else self.name_of(last)
             return f"repeated({node.func is SumOver}, {self._along(term, index)}, {self.name_of(first)}, {end})"
-        if (kind := type(node).__name__) in vars(series) or isinstance(node, AppliedUndef | site_weight):
+        if isinstance(node, supremum):
+            return f"supremum({self._along(node.term, node.args[1])})"
+        if (kind := type(node).__name__) in vars(series) or isinstance(node, AppliedUndef | site_weight | top_root):
             return f"{kind}({', '.join(map(self.name_of, node.args))})"
         if not (function := function_of(node)) or not function.ufunc:
             raise NoAnswerError(f"{to_text(node)} has no numerical value")

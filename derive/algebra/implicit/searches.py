@@ -1,0 +1,86 @@
+"""Each is found by plain iteration, and enclosed by a proof that does not trust that. A ball of nan asks for bits."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from flint import arb, arb_poly, ctx
+
+from ...errors import NoAnswerError
+
+Ball: TypeAlias = Any
+_FARTHEST = 2**40
+
+
+def top_root_ball(*coefficients: Ball) -> Ball:
+    """The largest real root, if it is simple and no complex root lies to its right, as for a Perron root.
+
+    Newton's method then falls to it from the right. No root lies past a point whose Taylor coefficients are positive.
+    """
+    monic = [coefficient / coefficients[0] for coefficient in coefficients[1:]]
+    if not all(coefficient.is_finite() for coefficient in monic):
+        return arb("nan")
+    if monic[-1].is_zero() and all(coefficient > 0 for coefficient in monic[:-1]):
+        return arb(0)
+    polynomial = arb_poly([*monic[::-1], 1])
+    slope, x = polynomial.derivative(), 2 * max(abs(c).upper().root(k).upper() for k, c in enumerate(monic, 1))
+    for _ in range(len(monic) * (ctx.prec + 200)):
+        value = polynomial(x)
+        if not (value > 0 and (lower := (x - value.mid() / slope(x).mid()).mid()) < x):
+            break
+        x = lower
+    reach = (4 * abs(polynomial(x)).upper() / slope(x).lower() + abs(x) * arb(2) ** (4 - ctx.prec)).upper()
+    low, high = (x - reach).lower(), (x + reach).upper()
+    is_top = all(coefficient > 0 for coefficient in polynomial(arb_poly([high, 1])).coeffs())
+    return low.union(high) if is_top and polynomial(low) < 0 else arb("nan")
+
+
+def _rises(function: Callable[[Ball], Ball], side: int) -> Ball | None:
+    """A point on one side of 0 past which the function falls, or has no value."""
+    near, far = arb(0), arb(side)
+    while (value := function(far)).is_finite() and not value < function(near):
+        if abs(far) > _FARTHEST:
+            return None
+        near, far = far, 2 * far
+    return far
+
+
+def supremum_ball(function: Callable[[Ball], Ball]) -> Ball:
+    """Of a concave function with a value at 0. Where it has none, it counts as -inf.
+
+    Newton's method runs on differences, and bisection guards it. A chord, extended, lies above the function.
+    """
+    known: dict[Any, Ball] = {}
+
+    def at(x: Ball) -> Ball:
+        if (key := x.man_exp()) not in known:
+            known[key] = function(x)
+        return known[key]
+
+    if not at(arb(0)).is_finite():
+        return arb("nan")
+    low, high = ends = [_rises(at, side) for side in (-1, 1)]
+    if low is None or high is None:
+        raise NoAnswerError("the supremum was not found: it may be infinite, or be reached only in a limit")
+    x, moved = arb(0), high - low
+    for _ in range(2 * ctx.prec):
+        if not (middle := at(x)).is_finite():
+            low, high = (low, x) if x > 0 else (x, high)
+            x = ((low + high) / 2).mid()
+            continue
+        gap = max((middle.rad() / (1 + abs(middle.mid()))).upper(), arb(2) ** -ctx.prec) ** 0.4
+        before, after = (x - gap).mid(), (x + gap).mid()
+        rise, fall = middle - at(before), middle - at(after)
+        if not (rise.is_finite() and fall.is_finite()):
+            break
+        if not (rise < 0 or fall < 0):
+            # Unless both neighbours are provably lower, the top may lie anywhere between the ends, if those are proved.
+            spans = (after - x, x - before) if rise > 0 and fall > 0 else (ends[1] - x, x - ends[0])
+            if (rise > 0 and fall > 0) or all(at(end).is_finite() for end in ends):
+                more = (rise * spans[0] / (x - before)).max(fall * spans[1] / (after - x))
+                return middle.union(middle + more.max(0))
+        low, high = (x, high) if fall < rise else (low, x)
+        step = (gap * (rise - fall) / (2 * (rise + fall))).mid()
+        if not (low < x + step < high and abs(step) < moved / 2):
+            step = (low + high) / 2 - x
+        x, moved = (x + step).mid(), abs(step).mid()
+    return arb("nan")
