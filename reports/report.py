@@ -25,6 +25,7 @@ from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
 from hopdrift._version import __version__
 
+from .currents import currents_chapter
 from .document import Block, Bullets, Cell, Chapter, Code, Document, Figure, Grid, Paragraph, Section, walk
 from .figures.laws import law_figure
 from .figures.standard import convergence_figure, moments_figure
@@ -196,6 +197,11 @@ def _side_by_side(draft: Draft) -> None:
     draft.add("long_run", section, results, *results["summary"], passed=found.passed)
 
 
+def _currents(draft: Draft) -> None:
+    with suppress(NoAnswerError):  # most models are no motors
+        draft.add("currents", *currents_chapter(draft.model))
+
+
 def _paper(draft: Draft) -> None:
     for name, (section, found) in draft.paper().items():
         draft.add(name, section, found, found["summary"], passed=name != "audit" or found["passed"])
@@ -204,6 +210,7 @@ def _paper(draft: Draft) -> None:
 # Each stage, with the names by which `only` chooses it.
 _STAGES: tuple[tuple[str, tuple[str, ...], Callable[[Draft], None]], ...] = (
     ("Derivation", ("derivation",), _derivation),
+    ("Currents", ("currents",), _currents),
     ("Values", ("values",), _values),
     ("Validation", ("validation",), _validation),
     ("Exact and continuum", ("validation",), _side_by_side),

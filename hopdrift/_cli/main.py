@@ -46,7 +46,9 @@ def report(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            "--only", metavar="NAMES", help="Chapters: derivation, values, validation; audit, redrawn, beyond."
+            "--only",
+            metavar="NAMES",
+            help="Chapters: derivation, currents, values, validation; audit, redrawn, beyond.",
         ),
     ] = None,
     *,

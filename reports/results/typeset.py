@@ -12,7 +12,7 @@ import sympy as sp
 from hopdrift._derive.algebra import TIME, Label
 from hopdrift._derive.errors import HopdriftError
 from hopdrift._derive.language import Average, Factors, Named, Ratio
-from hopdrift._derive.model import KINDS, Model, Quantity, parse_quantity
+from hopdrift._derive.model import EXACT_KINDS, KINDS, Model, Quantity, parse_quantity
 from hopdrift._derive.telling import Labels, Sentence, Statement, combination
 
 from ..document import Block, Bullets, Cell, Code, Figure, Grid, Paragraph, Section
@@ -103,7 +103,8 @@ class Typesetter:
     def _quantity(self, text: str) -> Any:
         with suppress(HopdriftError):
             quantity = parse_quantity(text, self._model)
-            return None if quantity.parts or quantity.late else quantity_math(quantity)
+            stays_typed = quantity.parts or quantity.late or quantity.along or quantity.kind in EXACT_KINDS
+            return None if stays_typed or quantity.tallies else quantity_math(quantity)
         return None
 
     def _sentence(self, sentence: Sentence) -> Sentence:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import arb, arb_mat
 
-from ...algebra import Ball, Region, collected, enclose, is_zero, rational
+from ...algebra import Ball, Powers, Region, collected, enclose, is_zero, rational
 from ...errors import NoAnswerError
 from ...model import Phases
 from ..finite import LongRun
@@ -37,7 +37,10 @@ def _links(phases: Phases, inside: Collection[int]) -> dict[Link, sp.Expr]:
 
 
 def cycles_of(phases: Phases, states: Sequence[int]) -> list[Cycle] | None:
-    """A basis for one closed class, from a spanning tree. None if a transition has no reverse."""
+    """A basis for one closed class, from a spanning tree. None if a transition has no reverse.
+
+    Each is turned the way in which the model's own values drive it.
+    """
     rates, leaving = _links(phases, set(states)), defaultdict(list)
     if any(link.opposite not in rates for link in rates):
         return None
@@ -53,7 +56,11 @@ def cycles_of(phases: Phases, states: Sequence[int]) -> list[Cycle] | None:
         out, back = paths[link.source], paths[link.target]
         shared = sum(a == b for a, b in zip(out, back, strict=False))
         own = [*(one.opposite for one in back[shared:][::-1]), *out[shared:], link]
-        cycles.append(Cycle(own, sp.powsimp(sp.Mul(*(rates[one] / rates[one.opposite] for one in own)))))
+        ratio = sp.powsimp(sp.Mul(*(rates[one] / rates[one.opposite] for one in own)))
+        is_backward = Region().sign(ratio.xreplace(phases.model.values) - 1) == -1
+        cycles.append(
+            Cycle([one.opposite for one in (*own[-2::-1], link)], 1 / ratio) if is_backward else Cycle(own, ratio)
+        )
     return cycles
 
 
@@ -88,7 +95,9 @@ def entropy_in_time(phases: Phases, region: Region) -> sp.Expr:
         return sp.oo
     if chain.size > _MOST_IN_FORMULA:
         raise NoAnswerError(f"its {chain.size:,} states are too many for a formula in t")
-    units = ([{(): sp.Integer(i == state)} for i in range(chain.size)] for state in range(chain.size))
+    units = (
+        [dict[Powers, sp.Expr]({(): sp.Integer(i == state)}) for i in range(chain.size)] for state in range(chain.size)
+    )
     law = [chain.propagate(unit, ()).formula(False, region) for unit in units]
     return sp.Add(*(collected(a - b, region) * sp.log(a / b) for a, b in _fluxes(phases, law, sp.S)))
 

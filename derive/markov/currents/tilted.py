@@ -85,7 +85,7 @@ class Tilted:
         return scalars.result(rates[-1])
 
     def _over(self, scalars: Scalars) -> Generator:
-        edges = (edge._replace(rate=scalars.of(edge.rate)) for edge in self.chain.edges)
+        edges = (edge._replace(rate=scalars.of(sp.S(edge.rate))) for edge in self.chain.edges)
         return Generator(scalars, self.chain.size, edges)
 
     def exact_scalars(self, region: Region) -> Scalars:
@@ -121,7 +121,7 @@ class Tilted:
         for side, (end, matrix) in self._extremes.items():
             if matrix is not None and (is_zero(v - end, region) or region.strict_sign(v - end) == side):
                 return matrix if is_zero(v - end, region) else sp.oo
-        if all(x.is_Rational for x in (v, *(edge.rate for edge in self.chain.edges))):
+        if all(sp.S(x).is_Rational for x in (v, *(edge.rate for edge in self.chain.edges))):
             chain = self._over(scalars := self.exact_scalars(region))
             speeds = chain.stationary(chain.flow(scalars.of(edge.step[0]) for edge in chain.edges))
             ends = [scalars.result(speeds[own[0]]) for own in chain.classes]

@@ -12,6 +12,8 @@ from ..model import Model
 @lru_cache(maxsize=256)
 def marginal_process(model: Model, asked: frozenset[sp.Symbol]) -> Model:
     """The process of these variables and of all that acts on them. Its law is their marginal law in the whole."""
+    if not asked:  # then the question is about the whole process, as the entropy is
+        return model
     needed, before, state = set(asked), None, model.state
     while needed != before:
         needed |= sp.Tuple(*(rate for x, rate in model.integrands.items() if x in needed)).free_symbols & {*state}

@@ -4,6 +4,7 @@ The tilted mean over one particle and its offspring obeys a backward equation of
 particle that the environment makes counts as its limit, and the environment's tilted generator gives the scgf.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -102,17 +103,20 @@ class Particles:
         return graph
 
     def mean_matrix(self, present: list[int]) -> Metzler:
-        entries: dict[tuple[int, int], sp.Expr] = {}
+        entries: dict[tuple[int, int], sp.Expr] = defaultdict(int)
         for x, jump, rate in self.acts:
             for j, n in ((j, n) for j, n in enumerate(self.made(jump).values()) if n):
-                entries[pair] = entries.get(pair := (self.types.index(x), j), sp.S.Zero) + n * rate
+                entries[self.types.index(x), j] += n * rate
         return Metzler(entries, reached(self.offspring, present))
+
+    def weights(self, observable: sp.Expr) -> Values:
+        if (form := linear_form(observable, self.model.state)) is None:
+            raise NoAnswerError(f"{to_text(observable)} is not linear in the variables, counts and totals")
+        return dict(zip(self.model.state, form[0], strict=True))
 
     def scgf(self, observable: sp.Expr, region: Region) -> Limits:
         """Its one value is that of FIELD."""
-        if (form := linear_form(observable, self.model.state)) is None:
-            raise NoAnswerError(f"{to_text(observable)} is not linear in the variables, counts and totals")
-        weights = dict(zip(self.model.state, form[0], strict=True))
+        weights = self.weights(observable)
         outer = [sp.S.Zero if x in self.types else weight for x, weight in weights.items()]
         means = {x: Label(f"<u {x}>", f"u_{{{i}}}") for i, x in enumerate(self.types)}
 

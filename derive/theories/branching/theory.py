@@ -36,7 +36,7 @@ class Branching(Solution):
         z = quantity.arguments[1] if quantity.kind == "scgf" else sp.S.Zero
         if quantity.need is Need.SURVIVAL or (quantity.kind == "scgf" and z == 0):
             return {}
-        found = {}
+        found: dict[sp.Expr, bool] = {}
         for margin, diverges in self._scgf(quantity.arguments[0]).margins.items():
             if (sign := self.region.sign(own := collected(substitute(margin, {FIELD: z}), self.region))) in (0, -1):
                 return {sp.S.NegativeOne: diverges and self.region.strict_sign(own) == -1 and not found}
@@ -79,10 +79,7 @@ class Branching(Solution):
 
     def _side(self, observable: sp.Expr) -> int:
         """1 if it never falls, -1 if it never rises, and else 0."""
-        own, weights = (
-            self.particles,
-            dict(zip(self.model.state, linear_form(observable, self.model.state)[0], strict=True)),
-        )  # type: ignore[index]
+        own, weights = self.particles, self.particles.weights(observable)
         gains = [dot(list(weights.values()), jump.step) for jump in self.model.jumps]
         gains += [weights[total] * part for total, (each, rest) in own.gains.items() for part in (*each, rest)]
         signs = {self.region.sign(sp.S(gain)) for gain in gains} - {0}

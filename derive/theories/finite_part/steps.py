@@ -1,12 +1,10 @@
 """The internal states, told step by step."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -23,6 +21,7 @@ from ...markov import (
     late_ball,
     late_formula,
 )
+from ...markov.currents import cycles_of
 from ...model import Model, Phases, Quantity, allowed_region
 from ...telling import (
     Labels,
@@ -229,28 +228,16 @@ class _PhaseSteps:
                 yield Step("that is, at", *loads[:1])
 
     def balance(self) -> Step:
-        """Kolmogorov's criterion, on the cycles that a spanning tree leaves."""
-        phases, rates = self.phases, defaultdict[tuple[Any, ...], sp.Expr](int)
-        inside = set(recurrent := LongRun(phases, Expressions()).recurrent)
-        for move in (move for move in phases.transitions if move.source in inside):
-            rates[move.source, move.target, move.step] += move.rate
-        reverse = {(a, b, step): rates.get((b, a, tuple(-n for n in step))) for a, b, step in rates}
-        if None in reverse.values():
+        """By Kolmogorov's criterion."""
+        recurrent = LongRun(self.phases, Expressions()).recurrent
+        if not any(any(move.step) for state in recurrent for move in self.phases.leaving[state]):
+            return Step("The process is absorbed, and makes no jump after that.")
+        if (cycles := cycles_of(self.phases, recurrent)) is None:
             return Step("Some jump has no reverse, so detailed balance cannot hold.")
-        weights, queue, leaving = {recurrent[0]: sp.S.One}, [recurrent[0]], defaultdict(list)
-        for edge in rates:
-            leaving[edge[0]].append(edge)
-        for edge in (edge for phase in queue for edge in leaving[phase] if edge[1] not in weights):
-            weights[edge[1]] = weights[edge[0]] * rates[edge] / reverse[edge]
-            queue.append(edge[1])
-        ratios = [
-            weights[a] * rate / (weights[b] * reverse[a, b, s])
-            for (a, b, s), rate in rates.items()
-            if (a, s) < (b, tuple(-n for n in s))
-        ]
-        ratios = [ratio for ratio in dict.fromkeys(map(sp.powsimp, ratios)) if ratio != 1 and not is_zero(ratio - 1)]
+        ratios = [ratio for ratio in dict.fromkeys(cycle.ratio for cycle in cycles) if not is_zero(ratio - 1)]
         if not ratios:
-            return Step("Detailed balance holds for all values of the parameters, so there is no current.")
+            where = " in the states in which the process ends" * (len(recurrent) < len(self.phases.states))
+            return Step(f"Detailed balance holds{where} for all values of the parameters, so no current lasts.")
         here = "holds" if all(is_zero(ratio.xreplace(self.model.values) - 1) for ratio in ratios) else "does not hold"
         if (
             any(ratio.is_number for ratio in ratios)

@@ -16,8 +16,6 @@ from .theory import MomentEquations
 
 
 class _AtRest(MomentEquations):
-    notes = ()
-
     def _rest(self, *observables: sp.Expr) -> Rest:
         try:
             return at_rest(self.hierarchy, list(map(Field, observables)), self.region)
@@ -41,9 +39,12 @@ class LinearCorrelations(_AtRest):
 
     def _system(self, a: sp.Expr, b: sp.Expr) -> LinearSystem:
         (monomials, matrix, rest), hierarchy = self._parts(a, b), self.hierarchy
-        terms, mean = hierarchy.terms(hierarchy.observable(Field(b))), lambda x: rest.means[Field(x)]
+        terms, mean = (
+            hierarchy.terms(hierarchy.observable(Field(b))),
+            {field.factor: value for field, value in rest.means.items()},
+        )
         written = (substitute(monomial, hierarchy.written) for monomial in monomials)
-        start = [rest.scalars.result(mean(a * one) - mean(a) * mean(one)) for one in written]
+        start = [rest.scalars.result(mean[a * one] - mean[a] * mean[one]) for one in written]
         return LinearSystem(matrix, [terms.get(monomial, sp.S.Zero) for monomial in monomials], start)
 
     def conditions(self, quantity: Quantity) -> Conditions:

@@ -31,7 +31,7 @@ def detailed_balance(domain: States) -> Iterator[Guess]:
             ratio = flows[step] / process.after(flows[tuple(-n for n in step)], step)
             ratio, place = process.at(ratio, place + _J * sp.Matrix(step)), place + count * sp.Matrix(step)
             weight *= ProductOver(ratio, _J, 0, count - 1) * ProductOver(1 / ratio, _J, count, -1)
-        yield Guess("detailed balance", domain.simplified(weight))
+        yield Guess("a balance of the flows between neighbouring values", domain.simplified(weight))
         return
 
 
