@@ -71,6 +71,10 @@ class Quantity:
         return replace(self, kind=kind, arguments=self.arguments[:-1]) if kind else self
 
     @property
+    def has_timeless(self) -> bool:
+        return any(leaf.is_timeless for leaf in self.leaves)
+
+    @property
     def has_late(self) -> bool:
         return any(leaf.late for leaf in self.leaves)
 

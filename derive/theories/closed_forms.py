@@ -7,7 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from ..algebra import TIME, Assumptions, Formula, limit, relation, substitute, to_text
-from ..errors import NoAnswerError, remembering_refusals
+from ..errors import NoAnswerError, OtherKindError, remembering_refusals
 from ..model import EXACT, KINDS, Conditions, Need, Quantity, Setting, allowed_region
 from .choice import answering, has_theory, solutions, theory_name
 from .interface import Evaluation, Size, Solution, Times
@@ -17,6 +17,8 @@ from .table import LAST_RESORTS, THEORIES
 @remembering_refusals(256)
 def _formula(solution: Solution, quantity: Quantity) -> Formula:
     formula = solution.formula(quantity.at(solution.known))
+    if quantity.need is Need.GIVEN and formula.expression.has(sp.nan, sp.zoo):
+        raise NoAnswerError(f"the condition {to_text(quantity.given)} has probability 0")
     is_limit = quantity.late and solution.theory.times not in (Times.LATE, Times.NONE)
     return Formula(limit(formula.expanded(), solution.region)) if is_limit else formula
 
@@ -25,7 +27,7 @@ def _formula(solution: Solution, quantity: Quantity) -> Formula:
 def deriving(setting: Setting, quantity: Quantity, guessing: bool = True) -> Solution:
     """The solution whose formula stands for the quantity. At t = inf all are exact, so the next may serve as well."""
     first = answering(setting, quantity) if guessing else next(solutions(setting, quantity, guessing))
-    if not quantity.late and first.theory.times is Times.NONE:
+    if first.theory.times is Times.NONE:
         return first
     if not quantity.late:  # only a guess may stand in for an exact theory that has no formula
         if guessing and quantity.arguments and first.name == EXACT and not has_plain_formula(setting, quantity):
@@ -88,7 +90,7 @@ def closed_form(setting: Setting, quantity: Quantity) -> Formula:
     except NoAnswerError as error:
         name, asked = quantity.text or quantity.kind, "" if quantity.late else setting.theory
         lack = f"no closed form in the {asked} theory" if asked else "no closed form"
-        raise type(error)(f"{name} has {lack}: {error}{_remedy(setting, quantity)}") from None
+        raise type(error)(f"{name} has {lack}: {error}{_remedy(setting, quantity, error)}") from None
 
 
 def _differentiated(setting: Setting, quantity: Quantity) -> Formula:
@@ -112,10 +114,10 @@ def _differentiated(setting: Setting, quantity: Quantity) -> Formula:
     return formula.at(freed)
 
 
-def _remedy(setting: Setting, quantity: Quantity) -> str:
+def _remedy(setting: Setting, quantity: Quantity, error: NoAnswerError) -> str:
     """What else to try. It names only what takes this kind of quantity of this model."""
     if KINDS[quantity.kind].is_timeless:
-        return ". `hopdrift solve` works on the lattice itself" * (not setting.model.is_timed)
+        return ". `hopdrift solve` needs none" * isinstance(error, OtherKindError)
     if quantity.need not in Need.LATTICE:
         return ". On the lattice, `hopdrift solve` gives prob(A == y)" * (quantity.need is Need.DENSITY)
     is_cut = any(jump.span and jump.span.high == sp.oo for jump in setting.model.entries)
@@ -145,7 +147,7 @@ def settled_for(setting: Setting, quantity: Quantity) -> Setting:
 
 def general_form(setting: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
     """The closed form in symbols, with its setting. If none covers every size and start, it takes the model's."""
-    if not quantity.has_late:
+    if not quantity.has_timeless:
         return setting, closed_form(setting, quantity)
     try:
         general = settled_for(setting, quantity)

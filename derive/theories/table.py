@@ -3,7 +3,7 @@
 from ..model import DIFFUSION, EXACT, LINEAR_NOISE, Need
 from .branching import Branching
 from .diffusion import Diffusion, EffectiveDiffusion
-from .finite_part import Currents, Driven, FiniteChain, Fluxes, LateChain, LateDriven, LateFluxes
+from .finite_part import Correlations, Currents, Driven, FiniteChain, Fluxes, LateChain, LateDriven, LateFluxes
 from .interface import Theory, Times
 from .interval import GuardedInterval, Interval
 from .levels import GapCurrents, Levels
@@ -54,7 +54,8 @@ THEORIES = (
     Theory(LinearFluxes, EXACT, Need.FLUXES, Times.LATE),
     *LAST_RESORTS,
     # Properties of the whole stationary or tilted process.
-    Theory(Currents, EXACT, Need.TILTING | Need.SURVIVAL | Need.RELAXATION, Times.NONE, takes_totals=True),
+    Theory(Currents, EXACT, Need.TILTING | Need.SURVIVAL, Times.NONE, takes_totals=True),
+    Theory(Correlations, EXACT, Need.RELAXATION, Times.NONE),
     Theory(GapCurrents, EXACT, Need.TILTING, Times.NONE),
     Theory(Branching, EXACT, Need.TILTING | Need.SURVIVAL, Times.NONE, takes_totals=True),
     Theory(LinearCorrelations, EXACT, Need.RELAXATION, Times.NONE),

@@ -11,7 +11,7 @@ from typing import Literal
 
 import sympy as sp
 
-from hopdrift._derive.algebra import Ball, Formula, Region, bits_for, limit, precision, to_text
+from hopdrift._derive.algebra import Ball, Formula, Region, bits_for, limit, precision, substitute, to_text
 from hopdrift._derive.errors import InputError, NoAnswerError, located, remembering_refusals
 from hopdrift._derive.model import (
     BULK_KINDS,
@@ -107,6 +107,13 @@ def _values(setting: Setting, quantity: Quantity, times: Sequence[Time], digits:
 def _blaming_condition(setting: Setting, quantity: Quantity, times: Sequence[Time]) -> Iterator[None]:
     """A refusal that is due to a condition of probability 0 says so."""
     try:
+        if quantity.need is Need.GIVEN and not quantity.late and not all(time.value for time in times):
+            start = dict(zip(setting.model.state, map(sp.Integer, setting.model.start_state), strict=True))
+            if (
+                substitute(quantity.given, setting.known | start | dict.fromkeys(quantity.tallies, sp.S.Zero))
+                == sp.false
+            ):
+                raise NoAnswerError(f"the condition {to_text(quantity.given)} has probability 0 at t = 0")
         yield
     except NoAnswerError:
         chances = []

@@ -43,7 +43,7 @@ from hopdrift._derive.theories import (
 def leaving_free(own: Setting, quantity: Quantity, free: Container[sp.Symbol]) -> Setting:
     """The setting at the model's own values, except that `free` stay symbols."""
     setting = replace(own, fixed=tuple(item for item in own.fixed if item[0] not in free))
-    return settled_for(setting, quantity) if quantity.has_late and setting != own else setting
+    return settled_for(setting, quantity) if quantity.has_timeless and setting != own else setting
 
 
 def shaping_symbols(setting: Setting, quantity: Quantity, known: Values) -> set[sp.Symbol]:
@@ -97,7 +97,7 @@ def positive_totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
 
 
 def _totals(setting: Setting, quantity: Quantity) -> list[sp.Expr]:
-    if quantity.late:
+    if quantity.is_timeless:
         return [total for total in setting.region.positive if not total.has(TIME, *setting.model.start_symbols)]
     with suppress(NoAnswerError):
         if own := answering(setting, quantity).positive_totals(quantity):
@@ -163,6 +163,8 @@ def exportable(own: Setting, quantity: Quantity) -> tuple[Setting, Formula]:
 def exported_forms(own: Setting, quantity: Quantity) -> list[tuple[Setting, Formula]]:
     """The general form, whose free symbols are the keywords. If the model's own values are special, then their form."""
     forms = [exportable(own, quantity)]
+    if forms[0][1].expression.is_infinite:
+        raise NoAnswerError(f"{quantity.text} is infinite, so there is nothing to export")
     general = leaving_free(own, quantity, free_in_export(own, quantity, at_own_values=False))
     if general.known.keys() < forms[0][0].known.keys():
         with suppress(NoAnswerError):
@@ -183,7 +185,7 @@ def description(own: Setting, quantity: Quantity) -> list[str]:
         for part in quantity.leaves:
             about.setdefault(tuple(description(own, part)), []).append(part.text)
         return [line for lines, texts in about.items() for line in (f"Of {', '.join(texts)}:", *lines)]
-    if quantity.late:
+    if quantity.is_timeless and theory_name(own, quantity) == EXACT:
         return [f"Exact for the lattice in the limit of long times, whatever t is given; {model.clock} clock."]
     if (theory := answering(own, quantity)).name == EXACT or quantity.kind in BULK_KINDS:
         return [f"Exact for the lattice{' away from its walls' * (quantity.kind in BULK_KINDS)}; {model.clock} clock."]

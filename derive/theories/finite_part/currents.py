@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...algebra import Ball, Formula, bits_for, enclose, relation, substitute, to_text
 from ...errors import InputError, NoAnswerError, OtherKindError
-from ...markov import Balls, LongRun, require_aperiodic
+from ...markov import Balls, Expressions, LongRun, require_aperiodic
 from ...markov.currents import (
     FIELD,
     Tilted,
@@ -24,10 +24,12 @@ from ...markov.currents import (
     relaxation_formula,
 )
 from ...model import Conditions, Need, Phases, Quantity, finite_part
-from ...telling import Topic
-from ..interface import Evaluation, timeless, with_digits
+from ..interface import ANY_MEAN, Evaluation, timeless, with_digits
 from .theory import WholeChain
 
+_ABSORBED = (
+    "In the end the process is absorbed, and nothing fluctuates. For the time before that, try --theory linear-noise."
+)
 _tilted = lru_cache(maxsize=32)(Tilted.of)
 
 
@@ -77,16 +79,12 @@ class Currents(_OnPhases):
             found &= Conditions.of(
                 relation(margin, ">") for margin in margins if self.region.strict_sign(margin) is None
             )
-        return found & lag_conditions(quantity, self.model.clock == "discrete", self.region)
+        return found
 
     def formula(self, quantity: Quantity) -> Formula:
         own, phases, last = self._own(quantity), self.phases(quantity), quantity.arguments[-1]
         if quantity.need is Need.SURVIVAL:
             return Formula(decay_rate(phases, own.arguments[0], self.region))
-        if quantity.need is Need.RELAXATION:
-            require_aperiodic(phases, quantity)
-            source = partial(phase_correlation, self._run(quantity, *own.arguments[:-1]))
-            return Formula(relaxation_formula(source, own, self.model.clock == "discrete", self.region))
         tilted = self._own_tilt(quantity)
         if quantity.kind == "cumulant_rate":
             LongRun.exact(phases, self.region)  # it refuses too many states
@@ -102,14 +100,35 @@ class Currents(_OnPhases):
         phases, last = self.phases(quantity), quantity.arguments[-1]
         if quantity.need is Need.SURVIVAL:
             return decay_rate(phases, last, None)
-        if quantity.need is Need.RELAXATION:
-            require_aperiodic(phases, quantity)
-            source = partial(phase_correlation, LongRun(phases, Balls()))
-            return relaxation_ball(source, quantity, self.model.clock == "discrete")
         tilted = self._own_tilt(quantity)
         if quantity.kind == "cumulant_rate":
             return tilted.cumulant_rate(int(last), Balls())
         return tilted.rate_ball(last) if quantity.kind == "rate_function" else tilted.scgf_ball(enclose(last))
+
+
+class Correlations(_OnPhases):
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        phases = self.phases(ANY_MEAN)
+        is_absorbed = len(phases.states) > 1 and len(LongRun(phases, Expressions()).recurrent) == 1
+        return (_ABSORBED,) * is_absorbed
+
+    def conditions(self, quantity: Quantity) -> Conditions:
+        return super().conditions(quantity) & lag_conditions(quantity, self.model.clock == "discrete", self.region)
+
+    def formula(self, quantity: Quantity) -> Formula:
+        require_aperiodic(self.phases(quantity), own := self._own(quantity))
+        source = partial(phase_correlation, self._run(quantity, *own.arguments[:-1]))
+        return Formula(relaxation_formula(source, own, self.model.clock == "discrete", self.region))
+
+    def evaluation(self, quantity: Quantity) -> Evaluation:
+        require_aperiodic(phases := self.phases(quantity), quantity)
+
+        def ball() -> Any:
+            source = partial(phase_correlation, LongRun(phases, Balls()))
+            return relaxation_ball(source, quantity, self.model.clock == "discrete")
+
+        return timeless(ball)
 
 
 class LateFluxes(_OnPhases):
@@ -120,9 +139,6 @@ class LateFluxes(_OnPhases):
     def evaluation(self, quantity: Quantity) -> Evaluation:
         require_aperiodic(phases := self.phases(quantity), quantity)
         return timeless(lambda: late_entropy(LongRun(phases, Balls())))
-
-    def topics(self) -> list[Topic]:
-        return []
 
 
 class Fluxes(_OnPhases):

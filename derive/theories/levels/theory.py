@@ -4,7 +4,7 @@ from functools import partial
 
 import sympy as sp
 
-from ...algebra import Formula, Region, enclose, relation
+from ...algebra import Formula, Region, enclose, relation, tidy
 from ...errors import NoAnswerError, OtherKindError
 from ...markov import transition_affinities
 from ...markov.currents import TiltedGap
@@ -48,7 +48,8 @@ class Levels(Solution):
         ):
             self.ladder.check(self.region)
             return Formula(sp.oo)
-        return Formula(exact_law(self.ladder, self.region).value(quantity))
+        value = exact_law(self.ladder, self.region).value(quantity)
+        return Formula(tidy(value, self.region) if quantity.need is Need.FLUXES else value)
 
     def evaluation(self, quantity: Quantity) -> Evaluation:
         return at_infinity(partial(level_ball, self.ladder, quantity))

@@ -176,6 +176,3 @@ class NoiseCorrelations(LinearNoise):
             raise NoAnswerError("the fixed point is too close to losing its stability")
 
         return at_infinity(value)
-
-    def topics(self) -> list[Topic]:
-        return []

@@ -9,7 +9,6 @@ from ...errors import NoAnswerError
 from ...markov import LinearSystem, transition_affinities
 from ...markov.currents import lag_conditions, relaxation_ball, relaxation_formula
 from ...model import Conditions, Field, Quantity, live_rates
-from ...telling import Topic
 from ..interface import Evaluation, timeless
 from .stationary import Rest, at_rest
 from .theory import MomentEquations
@@ -21,9 +20,6 @@ class _AtRest(MomentEquations):
             return at_rest(self.hierarchy, list(map(Field, observables)), self.region)
         except NoAnswerError as error:
             raise NoAnswerError(f"no stationary law was found for its moments: {error}") from None
-
-    def topics(self) -> list[Topic]:
-        return []
 
 
 class LinearCorrelations(_AtRest):
