@@ -66,7 +66,7 @@ def simulate(
     check_target(save, (".csv", ".npz"))
     with watched(progress):
         simulation = Simulation(loaded, *_counts(paths, 2, seed), save is not None)
-        sample = None if save is None else simulation.sample(wanted, times)  # a file holds every time, or none
+        sample = None if save is None else simulation.own_sample(wanted, times)  # a file holds every time, or none
         table = _Estimates._of(simulation.table, wanted, times, partial)
         if sample is not None and save is not None:
             _save(_as_asked(sample), times, loaded.variables, Path(save))

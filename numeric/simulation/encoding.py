@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.algebra import Mod, floor
+from hopdrift._derive.algebra import Indicator, Mod, floor
 from hopdrift._derive.language import MOVE_SIZE
 from hopdrift._derive.model import linear_form
 
@@ -19,7 +19,7 @@ from . import kernel
 # The signs of lhs - rhs at which a comparison holds, as bits: 1 negative, 2 zero, 4 positive.
 _SIGNS = {"<": 1, "<=": 3, "==": 2, "!=": 5, ">=": 6, ">": 4}
 _JOINS = {sp.Add: kernel.ADD, sp.Mul: kernel.MULTIPLY, sp.Min: kernel.MIN, sp.Max: kernel.MAX}
-_JOINS |= {sp.Pow: kernel.POWER, Mod: kernel.MOD}
+_JOINS |= {sp.Pow: kernel.POWER, Mod: kernel.MOD, sp.And: kernel.MIN, sp.Or: kernel.MAX}
 _FUNCTIONS = {sp.Abs: kernel.ABS, sp.exp: kernel.EXP, sp.log: kernel.LOG, sp.erf: kernel.ERF, sp.erfc: kernel.ERFC}
 _FUNCTIONS |= {sp.sin: kernel.SIN, sp.cos: kernel.COS, sp.sinh: kernel.SINH, sp.cosh: kernel.COSH, sp.tanh: kernel.TANH}
 _MOST_WEIGHT = 128  # with this and the next, a linear test cannot overflow int64
@@ -28,12 +28,12 @@ _MOST_FACTORS = 8  # a whole power up to this is a product, which stays exact
 
 
 class Encoding:
-    """A chain, and the conditions whose first passage is watched.
+    """A chain, the conditions whose first passage is watched, and what is integrated along each path.
 
     The kernel's state has a column for each variable, and then one for each linear form that is compared with a number.
     """
 
-    def __init__(self, chain: Chain, targets: Sequence[Any]) -> None:
+    def __init__(self, chain: Chain, targets: Sequence[Any], integrands: Sequence[sp.Expr]) -> None:
         self._variables = chain.variables
         self.formulas: list[StateFunction] = []
         self._columns = {tuple(row): i for i, row in enumerate(np.eye(len(self._variables), dtype=int).tolist())}
@@ -41,6 +41,8 @@ class Encoding:
         self._starts = [0]
         self._tests: list[tuple[int, int, int]] = []
         self._logic: list[tuple[int, int]] = []
+        for integrand in integrands:
+            self._formula(integrand)
         jumps, constants, reads = [], [], []
         leaps: list[tuple[int, int, int]] = []  # a variable, the formula of its move, and that of any fraction
         for jump, varying in zip(chain.jumps, chain.varying_moves, strict=True):
@@ -126,7 +128,12 @@ class Encoding:
         self._lines.append((operation, column, value, error))
 
     def _write(self, node: sp.Expr) -> None:
-        if not node.free_symbols:
+        if isinstance(node, Indicator):
+            self._write(node.args[0])
+        elif node.is_Relational:
+            self._write(node.lhs - node.rhs)
+            self._emit(kernel.HOLDS, _SIGNS[node.rel_op])
+        elif not node.free_symbols:
             # Any error above 0 makes the kernel add the rounding.
             self._emit(kernel.NUMBER, 0, constant_value(node), 0.0 if node.is_Integer else 1e-300)
         elif node.is_Symbol:

@@ -10,24 +10,27 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
-from hopdrift._derive.algebra import Ball, precision
+from hopdrift._derive.algebra import Ball, Indicator, Mod, derivative, floor, function_of, precision
 from hopdrift._derive.errors import NoAnswerError, quoted
-from hopdrift._derive.model import Field, Means, Quantity, change
+from hopdrift._derive.model import Field, Means, Quantity, Values, change
 
 from ..expressions import ball_of, sensitive_bases
 from ..lattice.chain import Chain, Envelopes
 from ..lattice.functions import UNIT_ROUNDOFF, Flags, Floats, Integers
 from ..lattice.integrator import Observable
+from ..times import Time
+from .paths import require_room
 
 _RESOLUTION = 1e-9  # a spread below this share of the values is measured again about one of them
 _SMALLEST_ERROR = 1e-300  # below this, underflow takes digits
 _CLEAR_OF_ZERO = 4  # standard errors. Nearer to a pole, the delta method means nothing
+_FEWEST_GIVEN = 10  # paths that meet a condition. Fewer say next to nothing about their own spread
 _ROUNDINGS = 8 * UNIT_ROUNDOFF
 
 
@@ -37,6 +40,7 @@ class SampleMean(NamedTuple):
     unseen: bool = False  # all paths agreed, so the error is what one other path would have changed
     influence: Floats | None = None  # to first order, it errs as the mean of these does
     noise: float = 0.0  # the rest of its error, where it has an influence
+    paths: float = math.inf  # those that meet its condition, if it has one
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,77 @@ def _covariance(first: _Statistic, second: _Statistic) -> _Statistic:
     return _Statistic(float((a * b).sum()) / (len(a) - 1), a * b, _second_order(a, b))
 
 
+def _cumulant(deviations: Floats, order: int) -> _Statistic:
+    """By the jackknife. The bias that it removes is also all the noise that remains for an even two-point law."""
+    count, size = len(deviations), np.float64(_size(deviations) or 1)
+    distinct, places, weights = np.unique(deviations / size, return_inverse=True, return_counts=True)
+    require_room(16 * order * len(distinct))
+    moments: list[Floats] = []  # each without one path of every value in turn, and then with all paths
+    found: list[Floats] = []
+    for n in range(order):
+        whole = (powers := distinct ** (n + 1)) @ weights
+        moments.append(np.append((whole - powers) / (count - 1), whole / count))
+        found.append(moments[n] - sum(math.comb(n, j) * found[j] * moments[n - 1 - j] for j in range(n)))
+    influence = (count - 1) * (found[-1][-1] - found[-1][places]) * size**order
+    bias = -float(influence.mean())
+    return _Statistic(float(found[-1][-1] * size**order) - bias, influence, math.sqrt(2) * abs(bias))
+
+
 class Estimator(Observable):
-    """A quantity, read and checked as `solve` does it, and measured on paths."""
+    """A quantity, read and checked as `solve` does it, and measured on paths.
+
+    `gains` has the columns that hold totals, each with what it gains in a unit of time.
+    """
 
     _REMEDY = "Rescale it"
 
-    def __init__(self, quantity: Quantity, chain: Chain) -> None:
-        super().__init__(quantity, chain, Envelopes(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
+    def __init__(self, quantity: Quantity, chain: Chain, gains: Values | None = None) -> None:
+        plain, self._gains, self._order = quantity.plain, gains or {}, 2
+        if plain.kind == "cumulant":
+            self._order = int(plain.arguments[1])
+            plain = replace(plain, kind="mean" if self._order == 1 else "var", arguments=plain.arguments[:1])
+        super().__init__(plain, chain, Envelopes(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
+        self._given = sp.true
+        if quantity.given is not sp.true:
+            self._given = Estimator(Quantity("prob", (quantity.given,), self.text), chain, gains)._condition
+        self._drift = self._between_jumps(self._arguments[0]) if self.is_rate and gains else sp.S.Zero
+
+    def _settled(self, node: Any) -> Any:
+        """No jump changes a total, yet it is not conserved."""
+        return node if isinstance(node, sp.Expr) and node.has(*self._gains) else super()._settled(node)
+
+    def _between_jumps(self, a: sp.Expr) -> sp.Expr:
+        """What the totals add to `a` in a unit of time, or in an idle tick. A tick with a jump moves them too."""
+        names, gains = self._chain.variables, self._gains
+        if self._chain.discrete:
+            moves = ([*map(gains.get, names, jump.moves)] for jump in self._chain.jumps)
+            self._changes = [change(a, names, own) for own in moves]
+            return change(a, [*gains], [*gains.values()])
+        if self._edges(a) or any(node.has(*gains) for node in a.atoms(sp.Abs, sp.Min, sp.Max)):
+            raise NoAnswerError(
+                f"{quoted(self.text)} needs a slope in the total, and this function has a step or a corner. "
+                "Simulate its mean or variance at two times"
+            )
+        fixed = {node: sp.Dummy(real=True) for node in a.atoms(Indicator, sp.Function) if not node.has(*gains)}
+        drift = sp.Add(*(derivative(a.xreplace(fixed), name) * gain for name, gain in gains.items()))
+        return drift.xreplace({name: node for node, name in fixed.items()})
+
+    def _edges(self, *nodes: Any) -> list[Any]:
+        """The comparisons and the functions of whole numbers that hold a total."""
+        found = (node for node in sp.Tuple(*nodes).atoms(sp.Rel, sp.Function) if node.has(*self._gains))
+        return [n for n in found if n.is_Relational or ((known := function_of(n)) and known.shape == "whole")]
+
+    def require_no_ties(self, below: Integers, above: Integers) -> None:
+        """Between these two roundings of a total, no more than a stray path may cross a step of the quantity."""
+        for node in self._edges(*self._arguments, *self._changes, self._drift, self._given):
+            step = floor(node.args[0] / node.args[1]) if node.func is Mod else node
+            gauge = self._function(node.lhs - node.rhs if node.is_Relational else step)
+            low, high = (np.sign(gauge(side)) if node.is_Relational else gauge(side) for side in (below, above))
+            if (np.abs(high - low) > 0).sum() > 1:
+                raise NoAnswerError(
+                    f"{quoted(self.text)} has a step where the totals of some paths lie, to within their rounding, "
+                    "so their side of it is not known. Move the threshold a little"
+                )
 
     def exactly_at_start(self) -> SampleMean:
         figure = self.at_start()
@@ -113,19 +181,37 @@ class Estimator(Observable):
             return SampleMean(value, value / len(times), True)
         return SampleMean(value, max(error, _ROUNDINGS * value), False, deviations)
 
-    def estimate(self, states: Integers) -> SampleMean:
+    def estimate(self, states: Integers, time: Time) -> SampleMean:
         """From the state of each path at one time."""
-        if self.is_constant:
+        if self._given is sp.true or (meets := self._chain.decided(self._given, states)).all():
+            return self._plain_estimate(states, not time.value)
+        if (count := int(meets.sum())) < _FEWEST_GIVEN:
+            raise NoAnswerError(
+                f"the condition of {quoted(self.text)} holds on {count} of {len(states):,} paths at t = {time.text}, "
+                f"and an estimate needs {_FEWEST_GIVEN}. Its probability may be zero, or too small for this many "
+                "paths. Use more paths, or `solve`"
+            )
+        found, influence = self._plain_estimate(states[meets], False), None
+        if found.influence is not None:  # over all paths, so that it keeps its correlation with other estimates
+            influence = np.zeros(len(states))
+            influence[meets] = _centred(found.influence) * len(states) / math.sqrt(count * (count - 1))
+        return found._replace(influence=influence, paths=count)
+
+    def _plain_estimate(self, states: Integers, is_start: bool) -> SampleMean:
+        if self.is_constant or (is_start and not (self.is_rate and self._gains)):
             return self.exactly_at_start()
         if self._condition is not None:
             return _share(self._chain.decided(self._condition, states))
         with np.errstate(over="ignore", invalid="ignore"):
-            found = self._rate_estimate(states) if self._changes else self._moment_estimate(states)
+            found = self._rate_estimate(states, is_start) if self.is_rate else self._moment_estimate(states)
         if not math.isfinite(found.value + found.error):
             raise NoAnswerError(f"{quoted(self.text)} or its standard error is past the range of float64. Rescale it")
         return found._replace(error=max(found.error, _ROUNDINGS * abs(found.value)))
 
     def _statistic(self, states: Integers, flows: Sequence[Floats] = ()) -> _Statistic:
+        if self._order > 2:
+            return _cumulant(self._deviations(self._arguments[0], states), self._order)
+
         @cache
         def mean(field: Field) -> _Statistic:
             if field.power:
@@ -138,19 +224,19 @@ class Estimator(Observable):
 
     def _moment_estimate(self, states: Integers) -> SampleMean:
         found = self._statistic(states)
-        if (error := found.error) > _SMALLEST_ERROR:
+        if not (error := found.error) <= _SMALLEST_ERROR:
             return SampleMean(found.value, error, False, found.influence, found.noise)
         deviations = [self._deviations(argument, states) for argument in self._arguments]
         sizes = [_size(x) or self._stride(e, states[:1]) for x, e in zip(deviations, self._arguments, strict=True)]
-        error = sizes[0] * (1 if self.kind == "mean" else sizes[-1]) / len(states)
+        error = sizes[0] * (1 if self.kind == "mean" else float(np.power(sizes[-1], self._order - 1))) / len(states)
         if error < _SMALLEST_ERROR or all(x.any() for x in deviations):
             raise NoAnswerError(f"{quoted(self.text)} is too small for float64. Rescale it")
         return SampleMean(found.value, math.sqrt(error) if self.kind == "std" else error, True)
 
-    def _rate_estimate(self, states: Integers) -> SampleMean:
+    def _rate_estimate(self, states: Integers, is_start: bool) -> SampleMean:
         chain, count = self._chain, len(states)
         flow, squares, activity = np.zeros((3, count))
-        steady = True  # whether the flow and the sum of squares are the same at every state
+        steady = not self._gains  # whether the flow and the sum of squares are the same at every state
         for number, (jump, move) in enumerate(zip(chain.jumps, self._changes, strict=True)):
             if move == 0:
                 continue
@@ -161,10 +247,18 @@ class Estimator(Observable):
             flow[live] += rates[live] * step
             squares[live] += rates[live] * step**2
             activity[live] += rates[live] * np.abs(step)
+        if self._drift != 0:
+            idle = chain.rows(states)[1] if chain.discrete else np.ones(count)
+            step = self._values(self._drift, states[live := idle > 0])
+            flow[live] += idle[live] * step
+            squares[live] += idle[live] * step**2 if chain.discrete else 0  # a smooth motion has no spread of its own
+            activity[live] += idle[live] * np.abs(step)
         if steady:
             return self.exactly_at_start()
         found = self._statistic(states, (flow, squares))
         scale = float(activity.max() if self.kind == "velocity" else squares.max() / 2)
+        if is_start:
+            return SampleMean(found.value, _ROUNDINGS * scale)
         if (error := found.error) > _ROUNDINGS * scale:
             return SampleMean(found.value, error, False, found.influence, found.noise)
         return SampleMean(found.value, (scale or 1) / count, True)

@@ -17,7 +17,7 @@ import numpy as np
 from ..compiling import compiled
 
 NUMBER, COLUMN, ADD, MULTIPLY, DIVIDE, MIN, MAX, MOD, QUOTIENT, POWER, ABS, EXP, LOG, ERF, ERFC = range(15)
-SIN, COS, SINH, COSH, TANH = range(15, 20)
+SIN, COS, SINH, COSH, TANH, HOLDS = range(15, 21)
 TEST, AND, OR = range(3)
 FINISHED, PAUSED, ASKING, BAD_RATE, BAD_CONDITION, TOO_FAR = range(6)
 PATH, STOP, BEGUN, JUMPS, SUBJECT, SLOT = range(6)  # the entries of `cursor`
@@ -118,6 +118,10 @@ def _interpret(code: Any, numbers: Any, first: int, end: int, state: Any, stack:
                 y, dy = x, dx
         elif operation == ABS:
             y = abs(y)
+        elif operation == HOLDS:
+            if not abs(y) >= 2 * dy:
+                return math.nan
+            y, dy = float((code[line, 1] >> ((y > 0) + (y >= 0))) & 1), 0.0
         else:
             y, dy = _transcendental(operation, y, dy, 0.0, 0.0)
         if dy != 0 or not abs(y) < LARGEST_STATE:
@@ -175,8 +179,8 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
     It stops only between jumps and before any draw, so stopping never changes a path.
     """
     start, steps, constants, jumps, tests, affected, spans, logic, logic_starts, leaps, forms, longest = tables
-    cursor, clock, state, words, key, rates, held, verdicts = walker
-    stops, states, hit_times, hit_states, until_hit = record
+    cursor, clock, state, words, key, rates, held, verdicts, sums = walker
+    stops, states, hit_times, hit_states, totals, until_hit = record
     everything = len(steps)  # the row of `spans` that lists every jump
     last, variables = everything, states.shape[2]
     while cursor[PATH] < len(states):
@@ -188,6 +192,8 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
                 words[word] = _mixed(key[word] + _U(path) * _GOLDEN)
             for target in range(len(held)):
                 held[target] = False
+            for integral in range(len(sums)):
+                sums[integral, 0] = 0.0
             cursor[BEGUN], cursor[STOP], clock[0], last = 1, 0, 0.0, everything
 
         needed = not until_hit
@@ -243,22 +249,32 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
                 for column in range(len(state)):
                     steps[jump, column] += more * forms[leaps[leap, 0], column]
 
+        for integral in range(len(sums)):  # each row holds the sum so far and the integrand, whose formulas come first
+            sums[integral, 1], known = _value(integral, programs, state, memo, cursor)
+            if not known:
+                return ASKING
+
         total = 0.0
         for jump in range(len(rates) * needed):
             total += rates[jump]
         if discrete and total > _MOST_PROBABILITY:
             return BAD_RATE
         if total == 0:
-            clock[0] = math.inf
+            wait = math.inf
         elif not discrete:
-            clock[0] += max(-math.log(_uniform(words)) / total, 5e-324)
+            wait = max(-math.log(_uniform(words)) / total, 5e-324)
         elif total < 1:
-            clock[0] += 1 + np.floor(math.log(_uniform(words)) / math.log1p(-total))
+            wait = 1 + np.floor(math.log(_uniform(words)) / math.log1p(-total))
         else:
-            clock[0] += 1
+            wait = 1.0
+        since = clock[0]
+        clock[0] += wait
         while cursor[STOP] < len(stops) and stops[cursor[STOP]] < clock[0]:
             for variable in range(variables):
                 states[path, cursor[STOP], variable] = state[variable]
+            for integral in range(len(sums)):
+                rest = stops[cursor[STOP]] - since
+                totals[path, cursor[STOP], integral] = sums[integral, 0] + (sums[integral, 1] * rest if rest else 0.0)
             cursor[STOP] += 1
 
         if cursor[STOP] == len(stops):
@@ -273,6 +289,8 @@ def run(tables: Any, programs: Any, memo: Any, walker: Any, record: Any, discret
                 state[column] += steps[last, column]
                 if column < variables and abs(state[column]) > LARGEST_STATE:
                     return TOO_FAR
+            for integral in range(len(sums)):
+                sums[integral, 0] += sums[integral, 1] * wait
             cursor[JUMPS] += 1
         most_jumps -= 1
         if most_jumps <= 0:

@@ -41,6 +41,7 @@ class Sample(NamedTuple):
     states: Integers  # path, time, variable
     hit_times: Floats  # path, target: when it first held, or inf if it had not by the last time
     hit_states: Integers  # path, target, variable: where that was
+    totals: Floats  # path, time, integrand
     places: list[int]
     jumps: int
 
@@ -52,7 +53,8 @@ def _check_far_members(model: Model, states: Integers, t: float) -> None:
     """Where guards or walls block a family's near members, the far ones that are never drawn may be all that moves."""
     for family, rates in cut(model)[1]:
         last = states[:, -1]
-        for state in (model.start_state, last[np.abs(last).sum(axis=1).argmax()]):
+        own = last[:, : len(model.variables) - len(model.tallies)]
+        for state in (model.start_state, last[np.abs(own).sum(axis=1).argmax()]):
             place = {TIME: sp.Float(t), **dict(zip(model.state, map(sp.Integer, map(int, state)), strict=True))}
             if t * sum(abs(complex(scale.xreplace(place))) * share for scale, share in rates) > _MOST_UNDRAWN:
                 raise NoAnswerError(
@@ -61,26 +63,33 @@ def _check_far_members(model: Model, states: Integers, t: float) -> None:
 
 
 def draw_paths(
-    model: Model, times: Sequence[Time], paths: int, seed: int, targets: Sequence[Any] = (), until_hit: bool = False
+    model: Model,
+    times: Sequence[Time],
+    paths: int,
+    seed: int,
+    targets: Sequence[Any] = (),
+    until_hit: bool = False,
+    integrands: Sequence[sp.Expr] = (),
 ) -> Sample:
     """Path k depends on the chain, the seed and k alone. With `until_hit` it halts once it has hit every target."""
     stops, places = np.unique([_stop(time, model.clock) for time in times], return_inverse=True)
     width = len(model.variables)
-    recorded = len(stops) * width + len(targets) * (width + 1)
+    recorded = len(stops) * (width + len(integrands)) + len(targets) * (width + 1)
     per_jump = _THINNING_ARRAYS if model.is_timed else 1
     require_room(8 * paths * (recorded + _WORKING_ARRAYS + per_jump * len(cut(model)[0].jumps) + width))
     states = np.empty((paths, len(stops), width), np.int64)
     hits = np.full((paths, len(targets)), np.inf), np.zeros((paths, len(targets), width), np.int64)
+    totals = np.empty((paths, len(stops), len(integrands)))
     if model.is_timed:
-        jumps = fill_timed(cut(model)[0], stops, seed, targets, until_hit, (states, *hits))
+        jumps = fill_timed(cut(model)[0], stops, seed, targets, integrands, (states, *hits, totals, until_hit))
         _check_far_members(model, states, float(stops[-1]))
-        return Sample(states, *hits, places.tolist(), jumps)
-    encoding = Encoding(chain := Chain(model, cuts=True), targets)
+        return Sample(states, *hits, totals, places.tolist(), jumps)
+    encoding = Encoding(chain := Chain(model, cuts=True), targets, integrands)
     cursor, clock, state = np.zeros(6, np.int64), np.zeros(1), encoding.start.copy()
     key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
     scratch = np.zeros(len(chain.jumps)), np.zeros(len(targets), bool), np.zeros(encoding.logic_depth, np.int64)
-    walker = (cursor, clock, state, np.zeros(4, np.uint64), key, *scratch)
-    memo, record = _Memo(encoding), (stops, states, *hits, until_hit)
+    walker = (cursor, clock, state, np.zeros(4, np.uint64), key, *scratch, np.zeros((len(integrands), 2)))
+    memo, record = _Memo(encoding), (stops, states, *hits, totals, until_hit)
     burst = max(_WORK_PER_CALL // (len(chain.jumps) + 2), 1)
     arguments = (encoding.tables, encoding.programs, memo.arrays, walker, record, chain.discrete, burst)
     kernel.run.compile(tuple(map(numba.typeof, arguments)))  # before the clock that predicts the time left
@@ -98,7 +107,7 @@ def draw_paths(
             raise LimitError(f"a path went past the limit of 2**53, {chain.at(here[0])}. Ask for an earlier time")
         pace.note(int(cursor[kernel.PATH]), float(clock[0]), int(cursor[kernel.JUMPS]), here[0])
     _check_far_members(model, states, float(stops[-1]))
-    return Sample(states, *hits, places.tolist(), int(cursor[kernel.JUMPS]))
+    return Sample(states, *hits, totals, places.tolist(), int(cursor[kernel.JUMPS]))
 
 
 def _stop(time: Time, clock: str) -> float:

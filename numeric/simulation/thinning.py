@@ -15,7 +15,7 @@ from hopdrift._derive.errors import LimitError
 from hopdrift._derive.model import Model
 
 from ..lattice.chain import Chain
-from ..lattice.functions import SLACK, Floats, Integers
+from ..lattice.functions import SLACK, Floats, Integers, StateFunction
 from ..lattice.timed import DEGREE, Timetable, at_tick
 from ..watch import Progress
 
@@ -91,25 +91,36 @@ class _Ticking:
 
 
 def fill_timed(
-    model: Model, stops: Floats, seed: int, targets: Sequence[Any], until_hit: bool, record: tuple[Any, Any, Any]
+    model: Model, stops: Floats, seed: int, targets: Sequence[Any], integrands: Sequence[Any], record: tuple[Any, ...]
 ) -> int:
-    """Write the states at the stops, and when and where each target first held. Returns the number of jumps."""
-    recorded, hit_times, hit_states = record
+    """Write the states and integrals at the stops, and when and where each target first held. Counts the jumps."""
+    recorded, hit_times, hit_states, totals, until_hit = record
     paths, width, horizon = len(recorded), len(model.state), float(stops[-1])
     source = _Ticking(model) if model.clock == "discrete" or not horizon else _Thinning(model, horizon)
     chain, streams, progress = source.chain, _Streams(paths, seed), Progress("Simulating")
     states, now, due = np.repeat(chain.start, paths, axis=0), np.zeros(paths), np.zeros(paths, np.int64)
     live = moved = np.arange(paths)
     limits, jumps, rounds, proposals = np.append(stops, math.inf), 0, 0, 0
+    functions = [StateFunction(integrand, model.state) for integrand in integrands]
+    sums, gains = np.zeros((2, paths, len(functions)))
+
+    @np.errstate(over="ignore", invalid="ignore")  # what has no value is refused where it is read
+    def gathered(which: Integers, then: Floats) -> Floats:
+        waits = (then - now[which])[:, None]
+        return np.asarray(sums[which] + np.where(waits > 0, gains[which] * waits, 0))
 
     def record_before(which: Integers, then: Floats) -> None:
         while (late := limits[due[which]] < then).any():
             which, then = which[late], then[late]
             recorded[which, due[which]] = states[which, :width]
+            if functions:
+                totals[which, due[which]] = gathered(which, limits[due[which]])
             due[which] += 1
 
     while True:
         states[live, width:] = now[live, None]
+        for number, function in enumerate(functions):
+            gains[moved, number] = function(states[moved, :width])
         for number, condition in enumerate(targets):
             waiting = moved[np.isinf(hit_times[moved, number])]
             hit = waiting[chain.decided(condition, states[waiting])]
@@ -120,6 +131,8 @@ def fill_timed(
             return jumps
         then, chances = source.propose(states[live, :width], now[live], streams.uniform(live))
         record_before(live, then)
+        if functions:
+            sums[live] = gathered(live, then)
         chosen = (np.cumsum(chances, axis=1) <= streams.uniform(live)[:, None]).sum(axis=1)
         for number in range(len(chain.jumps)):
             own = live[chosen == number]
