@@ -94,7 +94,10 @@ def _cumulant(deviations: Floats, order: int) -> _Statistic:
         found.append(moments[n] - sum(math.comb(n, j) * found[j] * moments[n - 1 - j] for j in range(n)))
     influence = (count - 1) * (found[-1][-1] - found[-1][places]) * size**order
     bias = -float(influence.mean())
-    return _Statistic(float(found[-1][-1] * size**order) - bias, influence, math.sqrt(2) * abs(bias))
+    # An error that rests on few paths is itself uncertain, and more often too small: widen it by that uncertainty.
+    shares = (influence / (_size(influence) or 1)) ** 2 / count
+    doubt = 2 * math.sqrt(shares @ shares) * _standard_error(influence)
+    return _Statistic(float(found[-1][-1] * size**order) - bias, influence, math.hypot(bias, bias, doubt))
 
 
 class Estimator(Observable):
@@ -210,6 +213,8 @@ class Estimator(Observable):
 
     def _statistic(self, states: Integers, flows: Sequence[Floats] = ()) -> _Statistic:
         if self._order > 2:
+            if len(states) <= self._order:
+                raise NoAnswerError(f"{quoted(self.text)} needs more paths than its order, and has {len(states)}")
             return _cumulant(self._deviations(self._arguments[0], states), self._order)
 
         @cache
@@ -265,6 +270,13 @@ class Estimator(Observable):
 
     def _values(self, expression: sp.Expr, states: Integers, jump: int | None = None) -> Floats:
         """A fault is blamed on the target of `jump`."""
+        if self._gains and (flag := next(sp.ordered(expression.atoms(Indicator)), None)) is not None:
+            # Each case alone is plain arithmetic. Together they would be worked out path by path.
+            values, holds = np.empty(len(states)), self._chain.decided(flag.args[0], states)
+            for case in np.unique(holds):
+                own = expression.xreplace({flag: sp.Integer(int(case))})
+                values[holds == case] = self._values(own, states[holds == case], jump)
+            return values
         values = self._function(expression)(states)
         if not np.isfinite(values).all():
             self._check(values, states if jump is None else self._chain.targets(jump, states))

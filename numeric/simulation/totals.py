@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from hopdrift._derive.algebra import Indicator, is_whole
+from hopdrift._derive.algebra import Indicator, is_whole, substitute
 from hopdrift._derive.errors import InputError, NoAnswerError
 from hopdrift._derive.model import Quantity, Tally
 
@@ -40,7 +40,7 @@ class Total:
             is_real = False
         if not is_real:
             raise InputError(f"what {tally} adds up has no real, finite value {chain.at(chain.start[0])}")
-        self.first = chain.at_start(self.integrand)
+        self.first = substitute(self.integrand, {name: chain.at_start(name) for name in chain.variables})
         self.scale, self.excess = (self.integrand - self.first).as_content_primitive()
         flags = {node: sp.Dummy(integer=True) for node in self.excess.atoms(Indicator)}
         self._is_whole = chain.discrete and is_whole(self.excess.xreplace(flags), (*chain.variables, *flags.values()))

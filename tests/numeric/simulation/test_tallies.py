@@ -71,7 +71,8 @@ def test_functions_of_a_total():
     truth = {
         "mean(total(a*s + 2))": ON * moments[1].sum() + 4.2,
         "cov(total(s == 1), s)": moments[1, 1] - moments[1].sum() * moments[0, 1],
-        "velocity(total(s)^2)": rates[2],
+        "mean(total(indicator(s > 0)/s))": moments[1].sum(),
+        "velocity(total(s == 1)^2)": rates[2],
         "mean(count(on) - total(a*indicator(s == 0)))": 0,
         "log(mean(exp(-4/5*total(s))))/t": math.log(tilted) / 2.1,
         "prob(total(s == 1) == 0)": math.exp(-2.1 * ON),
@@ -196,6 +197,7 @@ def test_few_paths_that_meet_a_condition_get_a_note():
         ("correlation(n, n, 1)", NoAnswerError, "stationary.*`solve`"),
         ("1 + spectrum(n, 1)", NoAnswerError, "stationary.*`solve`"),
         ("diff(prob(n > 1), t)", NoAnswerError, "derivative.*`solve`"),
+        ("cumulant(n, 100)", NoAnswerError, "more paths than its order"),
         ("hit(total(n) > 1)", NoAnswerError, "changes between jumps"),
         ("passage(total(n) > 1)", NoAnswerError, "changes between jumps"),
         ("velocity(indicator(total(n) > 1))", NoAnswerError, "step or a corner"),
