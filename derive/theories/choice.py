@@ -8,7 +8,7 @@ from functools import lru_cache
 import sympy as sp
 
 from ..errors import InputError, NoAnswerError, OtherKindError, one_of, remembering_refusals
-from ..model import DIFFUSION, EXACT, THEORY_NAMES, Need, Quantity, Setting, guards_as_walls, least_exact
+from ..model import DIFFUSION, EXACT, KINDS, THEORY_NAMES, Need, Quantity, Setting, guards_as_walls, least_exact
 from .interface import ANY_MEAN, Approximation, Refusal, Solution, Theory, Times
 from .table import LAST_RESORTS, THEORIES
 
@@ -43,6 +43,11 @@ def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> It
         raise InputError("the second argument of density is a value, and cannot hold a variable")
     theories = [one for one in _candidates(setting, quantity.late, quantity.need) if guessing or not one.is_guess]
     setting = setting.tallying(sp.Tuple(*quantity.arguments))
+    totals = setting.model.integrands
+    if any(
+        one.has(*totals) and not (isinstance(one, sp.Expr) and one.is_polynomial(*totals)) for one in quantity.arguments
+    ):
+        raise NoAnswerError("a total has no sites, so only its moments are derived")
     views = dict.fromkeys([setting.reduced_to(sp.Tuple(*quantity.arguments)), setting])
     asked = [(theory, view) for view in views for theory in theories]
     if quantity.tallies or quantity.is_timeless:
@@ -66,9 +71,12 @@ def solutions(setting: Setting, quantity: Quantity, guessing: bool = True) -> It
 def _nearest(refusals: list[Refusal], theories: list[Theory], setting: Setting, quantity: Quantity) -> NoAnswerError:
     """That of the last theory of this kind of model; else that a theory which solves it lacks the quantity."""
     if near := [refusal for refusal in refusals if refusal.is_near]:
-        return NoAnswerError(near[-1].cause)
+        return NoAnswerError(near[0 if KINDS[quantity.kind].is_timeless else -1].cause)
     if quantity.need not in Need.APPROXIMATED or setting.model.integrands:
-        return OtherKindError("no finite part of the model carries it, and its rates are not linear")
+        pairs = zip(theories, refusals, strict=True)
+        causes = [own.cause for one, own in pairs if one.solution.follows_states and quantity.need in one.meets]
+        cause = causes[-1] if causes else "no such theory was asked for"
+        return OtherKindError(f"no finite part carries it, since {cause}; and no theory of infinite chains applies")
     if theories[-1] in LAST_RESORTS and quantity.need is Need.STOPPING:
         return OtherKindError(refusals[-1].cause)
     if theories[-1] is LAST_RESORTS[1] and quantity.need in Need.MEANS:

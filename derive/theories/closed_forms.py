@@ -120,6 +120,8 @@ def _remedy(setting: Setting, quantity: Quantity, error: NoAnswerError) -> str:
         return ". `hopdrift solve` needs none" * isinstance(error, OtherKindError)
     if quantity.need not in Need.LATTICE:
         return ". On the lattice, `hopdrift solve` gives prob(A == y)" * (quantity.need is Need.DENSITY)
+    if any(tally.is_total for tally in quantity.tallies) and quantity.need in Need.CHANCES:
+        return ". `hopdrift simulate` samples paths"
     is_cut = any(jump.span and jump.span.high == sp.oo for jump in setting.model.entries)
     if quantity.kind == "passage" and (is_cut or setting.model.is_timed):
         return ". `hopdrift simulate` samples paths"

@@ -6,10 +6,11 @@ the larger. A window of states would miss the first, however wide it is.
 """
 
 import itertools
-from collections import defaultdict
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import acb_poly, arb, ctx
+from flint import acb, acb_poly, arb, ctx
 
 from ...algebra import Ball, Region, enclose, supremum_ball, to_text
 from ...errors import NoAnswerError
@@ -30,63 +31,16 @@ class TiltedGap:
         self.jumps = [(walk.hop(jump), rate, dot(form[0], jump.step)) for jump, rate in walk.rates.items()]
 
     def scgf_ball(self, z: Ball) -> Ball:
-        hops: dict[int, Ball] = defaultdict(arb)
+        hops = dict.fromkeys(range(-self.fall, self.rise + 1), arb(0))
         for hop, rate, gain in self.jumps:
             hops[hop] += enclose(rate) * (z * enclose(gain)).exp()
-        losses = [
-            enclose(sp.Add(*(rate for hop, rate, _ in self.jumps if hop >= -site))) for site in range(self.fall + 1)
-        ]
-
-        def bulk(u: Ball) -> Ball:
-            return sum(weight * (u * hop).exp() for hop, weight in hops.items()) - losses[-1]
-
-        drift = sum(weight * hop for hop, weight in hops.items())
-        free = bulk(arb(0)) if drift >= 0 else -supremum_ball(lambda u: -bulk(u))
-        root = self._top(free if drift >= 0 or drift < 0 else free.union(bulk(arb(0))), hops, losses)
-        return root.log1p() if self.discrete else root
-
-    def _top(self, free: Ball, hops: dict[int, Ball], losses: list[Ball]) -> Ball:
-        """The excess falls at least as fast as its argument rises, so its size bounds the distance from the pole."""
-        low = (free.upper() + (abs(free) + losses[-1]) * arb(2) ** (-ctx.prec // 2)).upper()
-        if not (first := self._excess(low, hops, losses)) > 0:
-            return free.union(low + first.max(0))
-        high = (low + first).upper()
-        ends, moved = [(low, first.mid()), (high, self._excess(high, hops, losses).mid())], None
-        for _ in range(ctx.prec):  # regula falsi, in the Illinois form
-            (a, fa), (b, fb) = ends
-            excess = self._excess(x := ((a * fb - b * fa) / (fb - fa)).mid(), hops, losses)
-            if not (excess > 0 or excess < 0) or not a < x < b:
-                break
-            side = int(excess < 0)
-            ends[side] = x, excess.mid()
-            ends[1 - side], moved = (ends[1 - side][0], ends[1 - side][1] / (1 + (moved == side))), side
-        return x + arb(0, excess.abs_upper())
-
-    def _excess(self, s: Ball, hops: dict[int, Ball], losses: list[Ball]) -> Ball:
-        """The top eigenvalue less s, on the sites that block a jump, with each trip away discounted at the rate s."""
-        terms = [hops[hop] - (s + losses[-1]) * (hop == 0) for hop in range(-self.fall, self.rise + 1)]
-        for share in (7, 5, 3):
-            try:
-                roots = acb_poly(terms).roots(tol=arb(2) ** (-ctx.prec * share // 8), maxprec=4 * ctx.prec)
-                break
-            except ValueError:  # they could not be told apart to that width
-                roots = []
-        roots.sort(key=lambda root: abs(root).mid())
-        if not roots or not all(abs(a) < abs(b) for a in roots[: self.fall] for b in roots[self.fall :]):
+        reach = range(self.fall + 1)
+        losses = [enclose(sp.Add(*(rate for hop, rate, _ in self.jumps if hop >= -site))) for site in reach]
+        try:
+            root = _Wall(hops, losses).top()
+        except FloatingPointError:
             return arb("nan")
-        # By Wiener and Hopf's factorisation, the inner roots give the weights of the first passage below a site.
-        drops = [-coefficient.real for coefficient in acb_poly.from_roots(roots[: self.fall]).coeffs()[:-1]]
-        sites = range(self.fall)
-        arrivals = [[arb(int(i == j)) for j in sites] for i in sites]
-        for _ in range(self.rise):
-            arrivals.append(
-                [sum(map(arb.__mul__, drops, column)) for column in zip(*arrivals[-self.fall :], strict=True)]
-            )
-        entries = {
-            (i, j): sum(w * arrivals[i + hop][j] for hop, w in hops.items() if i + hop >= 0) - losses[i] * (i == j)
-            for i, j in itertools.product(sites, repeat=2)
-        }
-        return perron_ball(entries, dict.fromkeys(sites, arb(1))) - s
+        return root.log1p() if self.discrete else root
 
     def rate_ball(self, v: sp.Expr) -> Ball | sp.Expr:
         """A/t can come to the mean gain of any mixture of jumps that does not lower the gap, or stay at the wall."""
@@ -100,3 +54,69 @@ class TiltedGap:
                     raise NoAnswerError(f"{to_text(v)} is on the edge of the range, where it is only a limit")
                 return sp.oo
         return supremum_ball(lambda z: z * enclose(v) - self.scgf_ball(z))
+
+
+def _roots(polynomial: Any) -> list[Any]:
+    """By rising size."""
+    for share in (7, 5, 3) if polynomial.degree() else ():
+        with suppress(ValueError):  # they could not be told apart to that width
+            found = polynomial.roots(tol=arb(2) ** (-ctx.prec * share // 8), maxprec=4 * ctx.prec)
+            return sorted(found, key=lambda root: abs(root).mid())
+    if polynomial.degree():
+        raise FloatingPointError
+    return []
+
+
+class _Wall(NamedTuple):
+    hops: dict[int, Ball]  # the tilted rate of each, from the lowest up
+    losses: list[Ball]  # the plain total rate at each site that blocks a jump, and last in the bulk
+
+    def top(self) -> Ball:
+        """The excess falls at least as fast as its argument rises, so its size bounds the distance from the pole."""
+        free, first = self._free()
+        if not first > 0:
+            return free.union(free + first.max(0))
+        high = (free + first).upper()
+        ends, moved = [(free.upper(), first.mid()), (high, self._excess(high).mid())], None
+        for _ in range(ctx.prec):  # regula falsi, in the Illinois form
+            (a, fa), (b, fb) = ends
+            excess = self._excess(x := ((a * fb - b * fa) / (fb - fa)).mid())
+            if not (excess > 0 or excess < 0) or not a < x < b:
+                break
+            side = int(excess < 0)
+            ends[side] = x, excess.mid()
+            ends[1 - side], moved = (ends[1 - side][0], ends[1 - side][1] / (1 + (moved == side))), side
+        return x + arb(0, excess.abs_upper())
+
+    def _bulk(self, weight: Ball) -> Ball:
+        """The eigenvalue where each site counts `weight` times the one below."""
+        return sum(rate * weight**hop for hop, rate in self.hops.items()) - self.losses[-1]
+
+    def _free(self) -> tuple[Ball, Ball]:
+        """The growth of the paths that leave, and the excess there. Where it is least, the bulk has a double root."""
+        if sum(rate * hop for hop, rate in self.hops.items()) > 0:
+            return (free := self._bulk(arb(1))), self._excess(free)
+        slopes = _roots(acb_poly([rate * hop for hop, rate in self.hops.items()]))
+        if len(least := [root.real for root in slopes if root.imag.contains(0) and not root.real < 0]) != 1:
+            raise FloatingPointError
+        return self._bulk(least[0].max(1)), self._excess(self._bulk(least[0]), least[0])
+
+    def _excess(self, s: Ball, double_root: Ball | None = None) -> Ball:
+        """The top eigenvalue less s, on the sites that block a jump, with each trip away discounted at the rate s."""
+        bulk = acb_poly([rate - (s + self.losses[-1]) * (hop == 0) for hop, rate in self.hops.items()])
+        pair, fall = [] if double_root is None else [acb(double_root)] * 2, len(self.losses) - 1
+        others, count = _roots(divmod(bulk, acb_poly.from_roots(pair))[0]), fall - len(pair) // 2
+        if not all(abs(a) < abs(b) for a in others[:count] for b in others[count:]):
+            raise FloatingPointError
+        # By Wiener and Hopf's factorisation, the inner roots give the weights of the first passage below a site.
+        drops = [-coefficient.real for coefficient in acb_poly.from_roots(others[:count] + pair[:1]).coeffs()[:-1]]
+        sites = range(fall)
+        arrivals = [[arb(int(i == j)) for j in sites] for i in sites]
+        for _ in range(max(self.hops)):
+            arrivals.append([sum(map(arb.__mul__, drops, column)) for column in zip(*arrivals[-fall:], strict=True)])
+        entries = {
+            (i, j): sum(rate * arrivals[i + hop][j] for hop, rate in self.hops.items() if i + hop >= 0)
+            - self.losses[i] * (i == j)
+            for i, j in itertools.product(sites, repeat=2)
+        }
+        return perron_ball(entries, dict.fromkeys(sites, arb(1))) - s

@@ -1,10 +1,11 @@
 """The answers for a gap whose rates repeat far out."""
 
+from contextlib import suppress
 from functools import partial
 
 import sympy as sp
 
-from ...algebra import Formula, Region, enclose, relation, tidy
+from ...algebra import Formula, Region, enclose, is_zero, relation, tidy
 from ...errors import NoAnswerError, OtherKindError
 from ...markov import transition_affinities
 from ...markov.currents import TiltedGap
@@ -80,4 +81,12 @@ class GapCurrents(Solution):
         tilted, last = TiltedGap(Walk(self.model, self.known), quantity.arguments[0]), quantity.arguments[1]
         if quantity.kind == "scgf":
             return timeless(lambda: tilted.scgf_ball(enclose(last)) if last != 0 else last)
+        with suppress(NoAnswerError):
+            if is_zero(
+                exact_law(ladder_of(self.model, self.setting.fixed), self.region).value(
+                    Quantity("velocity", quantity.arguments[:1])
+                )
+                - last
+            ):
+                return timeless(lambda: sp.S.Zero)
         return timeless(partial(tilted.rate_ball, last))
