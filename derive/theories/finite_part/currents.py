@@ -108,7 +108,7 @@ class Currents(_OnPhases):
 
 class Correlations(_OnPhases):
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[str, ...]:
         phases = self.phases(ANY_MEAN)
         is_absorbed = len(phases.states) > 1 and len(LongRun(phases, Expressions()).recurrent) == 1
         return (_ABSORBED,) * is_absorbed
