@@ -28,7 +28,7 @@ class Space:
         self.moves: dict[int, list[tuple[int, int, float]]] = {}  # explored state -> (jump, target, rate)
         self._ahead: dict[tuple[int, ...], Floats] = {}
         self._next_look = _LOOK_AHEAD
-        self._locate(chain.start)
+        self.locate(chain.start)
 
     @property
     def frontier(self) -> list[int]:
@@ -44,7 +44,7 @@ class Space:
         states = np.array([self.states[place] for place in places], np.int64).reshape(len(places), -1)
         rates = self._rates(states)
         rows, jumps = np.nonzero(rates)
-        targets = self._locate(self.chain.ends(jumps, states[rows]))
+        targets = self.locate(self.chain.ends(jumps, states[rows]))
         self.moves |= {place: [] for place in places}
         for row, jump, target, rate in zip(
             rows.tolist(), jumps.tolist(), targets, rates[rows, jumps].tolist(), strict=True
@@ -87,7 +87,8 @@ class Space:
             return np.array([self._ahead[key] for key in keys])
         return self.chain.rows(states)[0]
 
-    def _locate(self, states: Integers) -> list[int]:
+    def locate(self, states: Integers) -> list[int]:
+        """The places of reachable states. New ones join the list."""
         places = []
         for key, state in zip((states @ self.projection.T).tolist(), states.tolist(), strict=True):
             places.append(self._places.setdefault(tuple(key), len(self._places)))

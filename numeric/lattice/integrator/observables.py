@@ -53,7 +53,7 @@ class Observable:
         self._changes: list[sp.Expr] = []  # by jump, for a rate of change
         if self.is_rate:
             self._changes = [change(self._arguments[0], chain.variables, jump.moves) for jump in chain.jumps]
-        watched = self._arguments if self._condition is None else self._arguments[:1]  # B of hit(A, B) may be false
+        watched = self._arguments if self.kind == "cov" else self._arguments[:1]  # not an order, nor B of hit(A, B)
         self.is_constant = any(not argument.free_symbols for argument in watched)  # it keeps its first value for ever
         self.absorbing = self._quantity.absorbing
 
@@ -147,7 +147,12 @@ class Observable:
         def centred(a: Field, b: Field) -> Computed:
             return covariance(whole(a), whole(b), snapshot, envelopes)
 
-        figure: Computed = Means(average, Computed.root, self._chain.discrete, centred).of(self._quantity)
+        quantity = self._quantity
+        if self.kind == "cumulant" and self._arguments[1] > 2:  # a shift leaves it alone, and keeps its terms small
+            centre = average(Field(self._arguments[0])).value
+            shift = round(centre) if math.isfinite(centre) else 0
+            quantity = Quantity(self.kind, (self._arguments[0] - shift, self._arguments[1]))
+        figure: Computed = Means(average, Computed.root, self._chain.discrete, centred).of(quantity)
         return figure
 
     def _profile(

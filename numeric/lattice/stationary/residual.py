@@ -69,7 +69,7 @@ def as_balls(values: Doubled, errors: Floats) -> list[Ball]:
     return [arb(low, radius) + high for high, low, radius in zip(*values.T.tolist(), errors.tolist(), strict=True)]
 
 
-def _factored(matrix: Any) -> Any:
+def factored(matrix: Any) -> Any:
     """No pivoting is needed, and without it tiny entries of a solution keep their digits."""
     from scipy.sparse.linalg import splu
 
@@ -95,7 +95,7 @@ def _band(rates: Any) -> float:
     return float(np.quantile(np.abs(sources - rates.indices[sample]), 0.6)) if rates.nnz else 0.0
 
 
-def _is_flat(rates: Any) -> bool:
+def is_flat(rates: Any) -> bool:
     """Whether the states lie much as in a plane, so that the factors stay sparse."""
     return bool(rates.shape[0] <= _FEW_STATES or _band(rates) ** 2 <= 4 * rates.shape[0])
 
@@ -105,8 +105,8 @@ def likeliest(rates: Any) -> int:
     totals = rates.sum(axis=1)
     moves = _compact((sparse.diags_array(1 / totals) @ rates).T)
     visits = np.ones(len(totals))
-    if _is_flat(rates):
-        return int(_factored((1 + 1e-10) * sparse.eye_array(len(totals)) - moves).solve(visits).argmax())
+    if is_flat(rates):
+        return int(factored((1 + 1e-10) * sparse.eye_array(len(totals)) - moves).solve(visits).argmax())
     for _ in range(_GUESSING_STEPS):
         visits = 0.1 * visits + 0.9 * (moves @ visits)
     return int(visits.argmax())
@@ -125,7 +125,7 @@ class SparseSystem:
         self._roundings = SLACK * (np.maximum(*terms) + 8)
         self._scales, self._rates = self._totals[:, 0], self._inner.matrix()
         self._moves = _compact(sparse.diags_array(1 / self._scales) @ self._rates)
-        self._direct = _is_flat(self._rates)
+        self._direct = is_flat(self._rates)
         self._progress = Progress("Sparse solve")
 
     def solve(self, given: Doubled, forward: bool) -> tuple[Doubled, Floats]:
@@ -195,7 +195,7 @@ class SparseSystem:
 
     @cached_property
     def _factors(self) -> Any:
-        return _factored(sparse.eye_array(len(self._scales)) - self._moves)
+        return factored(sparse.eye_array(len(self._scales)) - self._moves)
 
     @cached_property
     def _moves_in(self) -> Any:

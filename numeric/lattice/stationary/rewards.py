@@ -6,7 +6,7 @@ polynomial in d, and its coefficients solve backward equations, those of the hig
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -18,6 +18,7 @@ from hopdrift._derive.model import Field, change, directions
 from ..chain import Chain, Space, ball_function
 from .elimination import Elimination
 from .graph import distinct_values
+from .residual import SparseSolver
 from .states import Classes, projection_for
 from .window_law import ball_rates
 
@@ -75,16 +76,17 @@ class _Rewards:
                     parts = zip(higher, powers, gain, strict=True)
                     if weight := math.prod(math.comb(m, k) * n ** max(m - k, 0) for m, k, n in parts):
                         terms.append((s, rate * values[t] * weight))
-            found[powers] = own | self._integral(terms)
+            found[powers] = own | (signed_integral(self._solver, self._places, terms) if self._solver else {})
         return found[powers][0]
 
-    def _integral(self, terms: list[tuple[int, Ball]]) -> dict[int, Ball]:
-        """The elimination takes no negative number, so each sign has its own sum, and so have the errors."""
-        sums = [dict.fromkeys(self._places, arb(0)) for _ in range(3)]
-        for place, term in terms:
-            sums[bool(term.mid() < 0)][place] += abs(term.mid())
-            sums[2][place] += term.rad()
-        if self._solver is None:
-            return {}
-        up, down, error = map(self._solver.gathered, sums)
-        return {place: up[place] - down[place] + arb(0, error[place].abs_upper()) for place in self._places}
+
+def signed_integral(
+    solver: Elimination | SparseSolver, places: Sequence[int], terms: Iterable[tuple[int, Ball]]
+) -> dict[int, Ball]:
+    """The solvers take no negative number, so each sign has its own sum, and so have the errors."""
+    sums = [dict.fromkeys(places, arb(0)) for _ in range(3)]
+    for place, term in terms:
+        sums[bool(term.mid() < 0)][place] += abs(term.mid())
+        sums[2][place] += term.rad()
+    up, down, error = map(solver.gathered, sums)
+    return {place: up[place] - down[place] + arb(0, error[place].abs_upper()) for place in places}

@@ -139,7 +139,7 @@ def force_sparse(monkeypatch, iterative):
         monkeypatch.setattr(window_law, name, 0)
     for name, size in (("_FIRST_WINDOW", 20), ("_FEW_STATES", 0), ("_WIDE_LAYER", 1)):
         monkeypatch.setattr(settle, name, size)
-    monkeypatch.setattr(residual, "_is_flat", lambda rates: not iterative)
+    monkeypatch.setattr(residual, "is_flat", lambda rates: not iterative)
     solves, solve = [], residual.SparseSystem.solve
     monkeypatch.setattr(residual.SparseSystem, "solve", lambda *a, **k: solves.append(a) or solve(*a, **k))
     return solves
