@@ -1,11 +1,11 @@
 """`scgf` at 20 values of z on about 10,000 states, with proved bounds, beside SciPy's `eigs`, which proves nothing.
 
 Our time is that of one call of `solve`: it reads the quantities, finds the states and builds the matrices. That of
-`eigs` is for the 20 calls alone, on matrices that are built beforehand, in the best of four ways.
+`eigs` is for the 20 calls alone, on matrices that are built beforehand, in each way that suits the chain.
 """
 
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -14,17 +14,17 @@ from timing import best_seconds
 
 import hopdrift
 
-TILTS = [f"{k}/10" for k in range(-10, 11) if k]
+TILTS = [k for k in range(-10, 11) if k]  # z, times the length of a side
 SHAPES = ((100, 100), (22, 22, 21), (10, 10, 10, 10))
 
 
 def queues(shape: tuple[int, ...]) -> hopdrift.Model:
-    """In tandem, each with a waiting room of its own, and moves both ways. The current is that into the first."""
+    """In tandem, with moves both ways. The drive is weak: under a strong one, `eigs` finds no right digits."""
     names = [f"n_{i}" for i in range(len(shape))]
-    steps = [{names[0]: 1}, *({a: -1, b: 1} for a, b in zip(names, names[1:], strict=False)), {names[-1]: -1}]
-    jumps = [{"name": f"on{i}", "step": step, "rate": f"1 + {i}/10"} for i, step in enumerate(steps)]
+    steps = [{names[0]: 1}, *({a: -1, b: 1} for a, b in pairwise(names)), {names[-1]: -1}]
+    jumps = [{"name": f"on{i}", "step": step, "rate": f"1 + {i + 3}/{shape[0]}"} for i, step in enumerate(steps)]
     jumps += [
-        {"name": f"back{i}", "step": {name: -move for name, move in step.items()}, "rate": "1/2"}
+        {"name": f"back{i}", "step": {name: -move for name, move in step.items()}, "rate": "1"}
         for i, step in enumerate(steps)
     ]
     walls = [f"0 <= {name} < {size}" for name, size in zip(names, shape, strict=True)]
@@ -36,7 +36,7 @@ def tilted_matrices(model: hopdrift.Model) -> list[sparse.csr_array]:
     entries = generator.tocoo()
     steps = states[entries.col] - states[entries.row]
     gains = steps[:, 0] * ~steps[:, 1:].any(axis=1)
-    tilts = (int(z.removesuffix("/10")) / 10 for z in TILTS)
+    tilts = np.array(TILTS) / (states[:, 0].max() + 1)
     return [sparse.csr_array((entries.data * np.exp(z * gains), (entries.row, entries.col))) for z in tilts]
 
 
@@ -54,7 +54,7 @@ def peer(matrices: list[sparse.csr_array], inverted: bool, warm: bool) -> list[f
 if __name__ == "__main__":
     for shape in SHAPES:
         model = queues(shape)
-        ours = partial(hopdrift.solve, model, [f"scgf(count(on0) - count(back0), {z})" for z in TILTS])
+        ours = partial(hopdrift.solve, model, [f"scgf(count(on0) - count(back0), {k}/{shape[0]})" for k in TILTS])
         rows, matrices = ours().rows, tilted_matrices(model)
         assert all(row.error_kind == "bound" for row in rows)
         own = best_seconds(ours, 3)

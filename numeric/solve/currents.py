@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import sympy as sp
+from flint import arb
 
 from hopdrift._derive.algebra import enclose, precision
 from hopdrift._derive.errors import InputError, NoAnswerError, located
@@ -16,7 +19,9 @@ from ..lattice import currents
 from ..lattice.chain import Entries, Request
 from ..lattice.currents import Current, Finding
 from ..lattice.integrator import DEFAULT_TOLERANCE
+from ..lattice.passage import solve_passage
 from ..table import Results
+from ..times import INFINITY
 from .processes import process_for
 
 _BITS = 256
@@ -78,11 +83,7 @@ class _Currents:
         if quantity.need is Need.GIVEN or kind == "decay_rate":
             if any(tally.is_total for tally in tallies_in(*quantity.arguments)):
                 raise NoAnswerError("a total takes a continuum of values, and has no law that the lattice can hold")
-            return (
-                currents.decay_rate(model, first)
-                if kind == "decay_rate"
-                else currents.quasi_stationary(model, quantity)
-            )
+            return _decay_rate(model, first) if kind == "decay_rate" else currents.quasi_stationary(model, quantity)
         if others and not enclose(others[-1]).is_finite():
             raise InputError("its last argument has no real, finite value")
         # However surely a wall is left behind, the tilted paths may stay at it.
@@ -98,8 +99,17 @@ class _Currents:
         if kind == "diffusivity":
             found = currents.cumulant_rate(self._current(model, first), 2, aperiodic=True)
             return found._replace(ball=found.ball / 2)
-        return (
-            currents.spectrum(model, first, *others)
-            if kind == "spectrum"
-            else currents.correlation(model, first, *others)
-        )
+        if kind == "spectrum":
+            return currents.spectrum(model, first, *others)
+        return currents.correlation(model, first, *others)
+
+
+def _decay_rate(model: Model, target: Any) -> Finding:
+    try:
+        return currents.decay_rate(model, target)
+    except NoAnswerError:
+        with suppress(NoAnswerError):  # no window shows that paths escape for good, but the solver of `hit` may
+            hits = solve_passage(Request(model, [Quantity("hit", (target, sp.false))], [INFINITY], None, None))
+            if hits and arb(hits.rows[0].value) + hits.rows[0].error < 1:
+                return Finding(arb(0), True)
+        raise

@@ -18,7 +18,6 @@ from hopdrift._derive.model import (
     Jump,
     Model,
     Tally,
-    Values,
     guards_as_walls,
     marginal_process,
     tallies_in,
@@ -41,16 +40,12 @@ class Counters:
     """A model with counters that stand for some totals. On the discrete clock a counter is the total itself."""
 
     def __init__(self, model: Model, tallies: tuple[Tally, ...]) -> None:
-        self.model, self._poisson = (
-            with_tallies(model, tuple(one for one in tallies if not one.is_total)),
-            list[Tally](),
-        )
-        self._meanings: Values = {}
+        self.model = with_tallies(model, tuple(tally for tally in tallies if not tally.is_total))
+        self._poisson, self._meanings = list[Tally](), dict[Tally, sp.Expr]()
         for total in (tally for tally in tallies if tally.is_total):
             # Without its constant factor, so that a counter takes as long as the process, whatever the units.
-            unit, rate = sp.factor_terms(total.gathered.xreplace(model.values)).as_independent(
-                *model.state, as_Add=False
-            )
+            integrand = sp.factor_terms(total.gathered.xreplace(model.values))
+            unit, rate = integrand.as_independent(*model.state, as_Add=False)
             self._meanings[total] = unit * (self._summed if model.clock == "discrete" else self._fired)(total, rate)
 
     def _counter(self, name: str) -> Tally:
@@ -82,8 +77,9 @@ class Counters:
         if not is_whole(gain.xreplace(dict.fromkeys(gain.atoms(Indicator), self.model.state[0])), self.model.state):
             raise NoAnswerError(f"on the discrete clock, {total} must add multiples of one number. Use `simulate`")
         self.model = written_out(self.model)
-        chain, counter = Chain(self.model), self._counter(f"{total}+1")
-        taken = sp.Add(*(jump.rate * Indicator(sp.And(*_tests(chain, jump))) for jump in chain.jumps))
+        tests, jumps = Chain(self.model).requirements, self.model.at_values().jumps
+        taken = sp.Add(*(jump.rate * Indicator(sp.And(*(t.func(*t.args) for t in tests(jump)))) for jump in jumps))
+        counter = self._counter(f"{total}+1")
         self.model = self.model.outlined(jumps=tuple(replace(j, moves=(*j.moves[:-1], gain)) for j in self.model.jumps))
         self._add(1 - taken, (), gain)
         return counter
@@ -103,7 +99,3 @@ class Counters:
     def bias(self, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         """What has the mean that cov(a, b) exceeds the covariance of their unbiased forms by."""
         return sp.expand(self.unbiased(a * b) - self.unbiased(a) * self.unbiased(b))
-
-
-def _tests(chain: Chain, jump: Jump) -> list[Any]:
-    return [test.func(*test.args) for test in chain.requirements(jump)]

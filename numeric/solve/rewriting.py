@@ -13,7 +13,6 @@ from hopdrift._derive.model import Field, Means, Quantity, in_means, spelt
 from hopdrift._derive.model.quantity import EXPRESSION
 
 from ..lattice.chain import Request
-from ..lattice.currents import NeverError
 from ..table import Results, Row
 from ..times import Time
 from .currents import solve_currents
@@ -34,22 +33,24 @@ def solve_given(request: Request, solve: Solve) -> Results:
             return list(solve(request._replace(quantities=[chance], tol=None, digits=None)))
         return []
 
+    def require_possible(quantity: Quantity) -> None:
+        for row in (row for row in chances(quantity) if row.value <= row.error):
+            doubt = f", or one too small to tell from zero (below {3 * row.error:.0e})" if row.error else ""
+            raise NoAnswerError(f"{quantity.text} at t = {row.t_text}: its condition has probability zero{doubt}")
+
     if not request.times[0].finite and not any(row.value > row.error for row in chances(quantities[0])):
-        try:
-            return solve_currents(request)
-        except NeverError:
-            raise NoAnswerError(f"{quantities[0].text}: its condition has probability zero at all late times") from None
+        return solve_currents(request)
     try:
-        return solve(
-            request._replace(quantities=[in_means(_centred(one, request, solve), discrete) for one in quantities])
-        )
+        ratios = [in_means(_centred(one, request, solve), discrete) for one in quantities]
+        table = solve(request._replace(quantities=ratios))
     except NoAnswerError:
-        for quantity, row in ((one, row) for one in quantities for row in chances(one) if row.value <= row.error):
-            doubt = f", or too little to tell from zero (below {2 * row.error:.0e})" if row.error else ""
-            raise NoAnswerError(
-                f"{quantity.text} at t = {row.t_text}: its condition has probability zero{doubt}"
-            ) from None
+        for quantity in quantities:
+            require_possible(quantity)
         raise
+    for quantity, ratio in zip(quantities, ratios, strict=True):
+        if ratio.arguments[0].is_number:  # as in prob(B | B), the chance has cancelled
+            require_possible(quantity)
+    return table
 
 
 def needs_centre(quantity: Quantity, time: Time) -> bool:
@@ -72,7 +73,7 @@ def _require_polynomial(quantity: Quantity) -> None:
     for argument in (argument for argument in quantity.arguments if argument.has(*totals)):
         if not isinstance(argument, sp.Expr) or any(node.has(*totals) for node in argument.atoms(Indicator)):
             raise NoAnswerError(
-                f"{quantity.text}: the lattice has the moments of a total, but not its law. `simulate` estimates prob(...)"
+                f"{quantity.text}: the lattice has the moments of a total, but not its law. Use `simulate` for prob"
             )
         if not argument.is_polynomial(*totals):
             raise NoAnswerError(f"{quantity.text}: the lattice has polynomials in a total only. Use `simulate`")
@@ -105,8 +106,7 @@ def _counted(quantity: Quantity, counters: Counters) -> Quantity:
     elif quantity.kind == "velocity":
         whole = part("velocity", counters.unbiased(first))
     else:
-        whole = Means(lambda field: part("mean", counters.unbiased(field.factor)), sp.sqrt, False, covariance).of(
-            quantity
-        )
+        means = Means(lambda field: part("mean", counters.unbiased(field.factor)), sp.sqrt, False, covariance)
+        whole = means.of(quantity)
     names = {name: own for own, name in parts.items()}
     return names.get(whole) or Quantity(EXPRESSION, (whole,), quantity.text, parts=tuple(names.items()))

@@ -68,9 +68,9 @@ def _routed(request: Request, solvers: Solvers, independent: bool) -> Results:
             return _solved(own._replace(model=with_tallies(own.model, own.quantities[0].tallies)), solvers)
         if way == "late diffusivity":
             return _late_diffusivity(own, partial(answer, _way_of_means(own.quantities[0])))
-        return (
-            solve_currents(own) if way == "currents" else (solve_given if way == "given" else solve_totals)(own, anew)
-        )
+        if way == "currents":
+            return solve_currents(own)
+        return solve_given(own, anew) if way == "given" else solve_totals(own, anew)
 
     groups: dict[tuple[Any, ...], tuple[dict[Quantity, None], dict[Time, None]]] = {}
     for time, quantity in product(request.times, dict.fromkeys(request.quantities)):

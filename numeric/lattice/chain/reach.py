@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from hopdrift._derive.algebra import Mod, floor
+from hopdrift._derive.algebra import Indicator, Mod, floor
 from hopdrift._derive.model import Model
 
 
@@ -50,6 +50,8 @@ def _size(node: sp.Expr, boxed: Mapping[sp.Symbol, int]) -> _Size | None:
         return _Size(abs(node) if node.is_Rational else floor(abs(node)) + 1) if node.is_real else None
     if node.is_Symbol:
         return _Size(sp.Integer(boxed[node])) if node in boxed else _Size(sp.S.Zero, sp.S.One)
+    if isinstance(node, Indicator):
+        return _Size(sp.S.One)
     if node.func is Mod:
         return _size(node.args[1], boxed)
     parts = [size for argument in node.args if (size := _size(argument, boxed))]

@@ -133,7 +133,5 @@ def _of_snapshot(chain: Chain, snapshot: Snapshot) -> Finding:
     inside[np.array(places)[~(lows > 0)]] = False
     leaving = inside[transitions.sources] & ~inside[transitions.targets]
     beyond = sum(chances[transitions.sources[leaving]] * transitions.rates[leaving], arb(0)) * _LARGEST_AFFINITY
-    return Finding(
-        transitions.production(inside, chances, logs) + arb(0, beyond.abs_upper()),
-        bool(inside[0] and not leaving.any()),
-    )
+    total = transitions.production(inside, chances, logs) + arb(0, beyond.abs_upper())
+    return Finding(total, bool(inside[0] and not leaving.any()))

@@ -94,7 +94,7 @@ def _tight_moves(network: Network, gains: Any) -> Flags | None:
         for _ in range(rounds):
             np.maximum.at(heights, targets[inner], (heights[sources] + gains)[inner])
         rounds *= 2
-    return np.where(inner, rises == 0, gains == 0)
+    return np.asarray(np.where(inner, rises, gains) == 0)
 
 
 def _inside(tilted: Tilted, v: Ball, aim: float) -> Finding:

@@ -1,6 +1,7 @@
 """The stationary process at two times: correlations by uniformisation, and spectra from the resolvent."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -43,7 +44,7 @@ def correlation(model: Model, a: sp.Expr, b: sp.Expr, lag: sp.Expr) -> Finding:
     windows = Windows(model, [Field(b), Field(a)] if lag < 0 else [Field(a), Field(b)])
 
     def compute(network: Network) -> Finding:
-        shares, firsts, seconds, values = _by_class(windows, network, lambda *own: _lagged(*own, abs(lag)))
+        shares, firsts, seconds, values = _by_class(windows, network, partial(_lagged, lag=abs(lag)))
         between = (firsts - shares @ firsts) * (seconds - shares @ seconds) if len(shares) > 1 else 0
         return Finding(shares @ (values + between), network.is_complete)
 
@@ -70,10 +71,8 @@ def _ticked(own: ClosedClass, a: Balls, b: Balls, lag: sp.Expr) -> Ball:
     rates, outflow = (floats[places] for floats, places in zip(network.floats, (part.moves, part.members), strict=True))
     clock = 1.0 if discrete else 1.125 * outflow.max()
     staying = 0.0 if discrete else (1 - network.outflow[part.members] / clock).astype(float)
-    matrix, per_tick = (
-        part.matrix(rates / clock, staying),
-        SLACK * UNIT_ROUNDOFF * (np.bincount(part.sources).max() + 6),
-    )
+    matrix = part.matrix(rates / clock, staying)
+    per_tick = SLACK * UNIT_ROUNDOFF * (np.bincount(part.sources).max() + 6)
     values, ticks, progress = b.astype(float), enclose(lag) * clock, Progress("The correlation")
     doubt = max(float(value.rad()) for value in b) + 1e-290
     signs, total = np.column_stack([np.maximum(values, 0), np.maximum(-values, 0)]), np.zeros((part.size, 2))

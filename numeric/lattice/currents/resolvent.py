@@ -44,6 +44,4 @@ def resolved(network: Network, part: Part, shift: Any, *rights: Balls) -> list[B
         factors, comparison = (factored(part.matrix(entries, own)) for own in (pivots.astype(complex), scales))
         return list(map(solution, rights))
     except NoBoundError:
-        raise NoAnswerError(
-            "the chain mixes too slowly for the residual of a sparse solve to bound the error"
-        ) from None
+        raise NoAnswerError("the chain mixes too slowly for a sparse solve to bound the error") from None

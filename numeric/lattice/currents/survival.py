@@ -23,10 +23,6 @@ _ITERATIONS, _ENOUGH_BITS = 12, 60
 _ESCAPES = "the paths that survive escape to ever farther states, or nearly so"
 
 
-class NeverError(NoAnswerError):
-    """A condition that no path meets at late times."""
-
-
 class _Lifetime(WindowRates):
     def decay(self, block: Block) -> Ball:
         """The rate of leaving a class, by inverse iteration. Nothing is subtracted, so a tiny one keeps its digits."""
@@ -62,7 +58,7 @@ def decay_rate(model: Model, target: Any) -> Finding:
             rate = rate.intersection(-(-slow).log1p() if chain.discrete else slow)
         return Finding(rate, network.is_complete, leak_of(perron, plain, top, blocks[0]))
 
-    return windows.limit(compute, _ESCAPES + ". The rate is 0 if hit(...) at t = inf is below 1")
+    return windows.limit(compute, _ESCAPES)
 
 
 def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
@@ -75,15 +71,14 @@ def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
         classes, meets = Classes(network.space), network.explored & chain.decided(given.factor, network.states)
         live = np.isin(np.arange(network.size), list(classes.leading_to(np.flatnonzero(meets).tolist())))
         perron, plain = Perron(network, live), Weighting.plain(network)
-        top, (block, *tied) = perron.leading(plain) if live.any() else (None, [None])
-        if top is None or (chain.discrete and top.is_zero()):
+        top, blocks = perron.leading(plain) if live.any() else (arb(0), [])
+        if not blocks or (chain.discrete and top.is_zero()):
             if network.is_complete:
-                raise NeverError
+                raise NoAnswerError("its condition has probability zero at all late times")
             return Finding(arb("nan"), False)
+        block, *tied = blocks
         if tied:
-            raise NoAnswerError(
-                "several classes of states die out at rates that cannot be told apart. Ask for a finite time"
-            )
+            raise NoAnswerError("several classes die out at rates that cannot be told apart. Ask for a finite time")
         classes.require_aperiodic(block.part.members.tolist())
         visits, leak = perron.visits(plain, top, block)
         home = block.part.members[np.nan_to_num(visits[block.part.members]).argmax()]
@@ -100,4 +95,4 @@ def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
 
         return Finding(from_means(quantity.plain, mean, model), network.is_complete, leak)
 
-    return windows.limit(compute, _ESCAPES + ", or the condition holds on none of them")
+    return windows.limit(compute, _ESCAPES + ", or its condition has probability zero")

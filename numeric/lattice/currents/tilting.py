@@ -82,9 +82,7 @@ def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Find
         *lower, last = zip(*ending.each(lambda own: _cumulants(own, current.on(network), order)), strict=True)
         verdicts = list(map(agreement, lower))
         if False in (*verdicts, agreement(last)):
-            raise NoAnswerError(
-                "the process can end in several closed classes, in which the cumulants grow differently"
-            )
+            raise NoAnswerError("the process can end in several closed classes, whose cumulants grow differently")
         return Finding(hull(last), network.is_complete and all(verdicts))
 
     return current.windows.limit(compute, settles=True)
