@@ -65,7 +65,7 @@ class Counters:
             parts = [(sign, sign * rate, [[sp.Gt(sign * rate, 0)]]) for sign in (1, -1)]
         whole = sp.S.Zero
         for sign, size, cases in (part for part in parts if part[2] != [[sp.false]]):
-            self._poisson.append(counter := self._counter(f"{total}{sign:+}"))
+            self._poisson.append(counter := self._counter(f"{total}_{'+' if sign > 0 else '-'}"))
             whole += sign * counter
             for guards in cases:
                 self._add(size, [guard for guard in guards if guard is not sp.true], sp.S.One)
@@ -79,7 +79,7 @@ class Counters:
         self.model = written_out(self.model)
         tests, jumps = Chain(self.model).requirements, self.model.at_values().jumps
         taken = sp.Add(*(jump.rate * Indicator(sp.And(*(t.func(*t.args) for t in tests(jump)))) for jump in jumps))
-        counter = self._counter(f"{total}+1")
+        counter = self._counter(f"{total}_+")
         self.model = self.model.outlined(jumps=tuple(replace(j, moves=(*j.moves[:-1], gain)) for j in self.model.jumps))
         self._add(1 - taken, (), gain)
         return counter

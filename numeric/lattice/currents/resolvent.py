@@ -31,9 +31,10 @@ def resolved(network: Network, part: Part, shift: Any, *rights: Balls) -> list[B
         for _ in range(_REFINEMENTS):
             x = np.array([own.mid() for own in x + factors.solve(residual.astype(complex)).astype(object)])
             residual = right - pivots * x + part.applied(rates, x)
-        needed = np.abs(residual)
+        needed = np.array([own.abs_upper() for own in residual])
+        floor = needed.astype(float) + 1e-280 * scales
         # The second solve gives each row a right side that its rounding cannot hide.
-        bound = comparison.solve(scales * comparison.solve(needed.astype(float) + 1e-280 * scales)).astype(object)
+        bound = comparison.solve(floor + 1e-12 * scales * comparison.solve(floor)).astype(object)
         image = sizes * bound - part.applied(rates, bound)
         if not (all(bound > 0) and all(image > 0) and all(own.is_finite() for own in needed)):
             raise NoBoundError

@@ -20,7 +20,7 @@ from .tilting import as_rate, leak_of
 from .windows import Finding, Windows
 
 _ITERATIONS, _ENOUGH_BITS = 12, 60
-_ESCAPES = "the paths that survive escape to ever farther states, or nearly so"
+_ESCAPES = "the paths that survive escape from each of them"
 
 
 class _Lifetime(WindowRates):

@@ -16,7 +16,7 @@ from .perron import Block, Perron, Weighting, hull
 from .settled import ClosedClass, Ending, agreement
 from .windows import Finding, Windows
 
-ESCAPES = "the tilted process escapes to ever farther states, or nearly so, and the value may be infinite"
+ESCAPES = "the tilted process escapes from each of them, and the value may be infinite"
 
 
 class Current:

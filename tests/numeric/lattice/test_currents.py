@@ -4,9 +4,12 @@ import math
 
 import mpmath
 import pytest
+import sympy
 
 import hopdrift
 from hopdrift import InputError, NoAnswerError
+from hopdrift._derive.model import parse_quantity
+from hopdrift._numeric.witness import lattice_bounds
 
 
 def model(start, *jumps, **keys):
@@ -145,6 +148,7 @@ def test_late_values_of_finite_parts(process, quantity, right):
         (IMMIGRATION, "correlation(n, n, 1/2)", 3 * math.exp(-0.5)),
         (IMMIGRATION, "spectrum(n, 2)", 6 / 5),
         (IMMIGRATION, "entropy_production()", 0),
+        (hopdrift.load("tandem"), "scgf(count(3), 1/10)", math.expm1(0.1)),  # by Burke's theorem
         (branching("1/2"), "decay_rate(n == 0)", 1 / 2),
         (branching("1/2"), "mean(n | n > 0)", 2),
     ],
@@ -249,6 +253,20 @@ def test_digits_pass_through_totals_and_conditions(precise):
 def test_refusals(process, quantity, t, options, cause):
     with pytest.raises(NoAnswerError, match=cause):
         hopdrift.solve(process, quantity, t, **options)
+
+
+def test_the_witness_gives_bounds_only():
+    (ball,) = lattice_bounds(RING, [parse_quantity("scgf(x, 1/2)", RING)], sympy.oo)
+    assert float(ball) == pytest.approx(0.3328389734911791, rel=1e-14)
+    with pytest.raises(NoAnswerError, match="only an estimate"):
+        lattice_bounds(IMMIGRATION, [parse_quantity("spectrum(n, 1)", IMMIGRATION)], sympy.oo)
+
+
+def test_a_spectrum_from_a_sparse_solve():
+    """Its law comes with wider radii than elimination leaves. Each queue of the two has this spectrum alone."""
+    jumps = [({name: step}, rate) for name in "xy" for step, rate in ((1, "1"), (-1, "2"))]
+    box = model({"x": 0, "y": 0}, *jumps, constraints=["0 <= x <= 59", "0 <= y <= 59"])
+    check(box, "spectrum(x + y, 1)", None, 2 * hopdrift.solve(box, "spectrum(x, 1)").rows[0].value, within=1e-11)
 
 
 def test_a_lag_is_whole_on_the_discrete_clock():

@@ -41,11 +41,11 @@ class RandomNetwork:
         )
         self.s = np.arange(self.size)
 
-    def matrix(self, z=0.0):
-        """The generator, or the matrix of a tick, tilted by the current."""
+    def matrix(self, z=0.0, counting=True):
+        """The generator, or the matrix of a tick, tilted by the current or by its total alone."""
         matrix, income = np.zeros((self.size,) * 2, type(z)), -(self.s - 1) / 2
         for n, (a, b, gain, rate) in enumerate(self.moves):
-            matrix[a, b] += rate * np.exp(z * (gain + (n == 0)))
+            matrix[a, b] += rate * np.exp(z * counting * (gain + (n == 0)))
             matrix[a, a] -= rate
         if self.discrete:
             return np.exp(z * income)[:, None] * (matrix + np.eye(self.size))
@@ -132,20 +132,18 @@ def test_survival(net):
 def test_finite_times(discrete):
     net = RandomNetwork(9, discrete, reducible=False)
 
-    def cumulant(order, t=2, ends=slice(None)):
-        return derivative(lambda z: np.log(net.after(net.matrix(z), t)[0, ends].sum()), order, 0.05)
+    def cumulant(order, t=2, ends=slice(None), counting=True):
+        return derivative(lambda z: np.log(net.after(net.matrix(z, counting), t)[0, ends].sum()), order, 0.05)
 
-    spreading = (cumulant(2, 3) - cumulant(2)) / 2 if discrete else derivative(lambda t: cumulant_at(net, 2 + t), 1) / 2
+    if discrete:
+        slope = cumulant(2, 3) - cumulant(2)
+    else:
+        slope = np.dot([1, -8, 8, -1], [cumulant(2, 2 + step / 100) for step in (-2, -1, 1, 2)]) * 100 / 12
     expected = {f"var({CURRENT})": cumulant(2), f"cumulant({CURRENT}, 3)": cumulant(3)}
-    expected |= {f"mean({CURRENT} | s > 1)": cumulant(1, ends=slice(2, 4)), f"diffusivity({CURRENT})": spreading}
+    expected[f"diffusivity({CURRENT})"] = slope / 2
+    expected["cumulant(-total(s - 1)/2, 3 | s > 1)"] = cumulant(3, ends=slice(2, 4), counting=False)
     for row, right in zip(hopdrift.solve(net.model, list(expected), 2), expected.values(), strict=True):
         assert row.error < 1e-7 and row.value == pytest.approx(right, abs=1e-8), row
-
-
-def cumulant_at(net, t):
-    """The variance, also at a complex time."""
-    turns = 0.05 * np.exp(2j * np.pi * np.arange(16) / 16)
-    return 2 * np.mean([np.log(expm(net.matrix(z) * t)[0].sum()) / z**2 for z in turns])
 
 
 def test_entropy_production_at_a_finite_time(net):
