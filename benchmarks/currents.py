@@ -19,7 +19,7 @@ SHAPES = ((100, 100), (22, 22, 21), (10, 10, 10, 10))
 
 
 def queues(shape: tuple[int, ...]) -> hopdrift.Model:
-    """In tandem, with moves both ways. The drive is weak: under a strong one, `eigs` finds no right digits."""
+    """In tandem, with moves both ways. The drive is weak: under a strong one, `eigs` loses most of its digits."""
     names = [f"n_{i}" for i in range(len(shape))]
     steps = [{names[0]: 1}, *({a: -1, b: 1} for a, b in pairwise(names)), {names[-1]: -1}]
     jumps = [{"name": f"on{i}", "step": step, "rate": f"1 + {i + 3}/{shape[0]}"} for i, step in enumerate(steps)]
@@ -59,7 +59,7 @@ if __name__ == "__main__":
         assert all(row.error_kind == "bound" for row in rows)
         own = best_seconds(ours, 3)
         print(f"{' x '.join(map(str, shape))}: {own:.2f} s, errors below {max(row.error for row in rows):.0e}")
-        # Past two dimensions the factors of one matrix cost more than all 20 calls without them.
+        # Past two dimensions the factors fill in, and shift and invert is many times slower.
         for inverted, warm in product((False, True) if len(shape) == 2 else (False,), (False, True)):
             found = list[float]()
             other = best_seconds(lambda: found.extend(peer(matrices, inverted, warm)), 2)  # noqa: B023

@@ -17,7 +17,7 @@ from hopdrift._derive.model import Model, Need, Quantity, tallies_in
 
 from ..lattice import currents
 from ..lattice.chain import Entries, Request
-from ..lattice.currents import Current, Finding
+from ..lattice.currents import Current, Reckoning
 from ..lattice.integrator import DEFAULT_TOLERANCE
 from ..lattice.passage import solve_passage
 from ..table import Results
@@ -66,7 +66,7 @@ class _Currents:
     def __init__(self, request: Request) -> None:
         self._request, self._current = request, cache(Current)
 
-    def findings(self, quantity: Quantity) -> Iterator[tuple[Fraction | float, Finding]]:
+    def findings(self, quantity: Quantity) -> Iterator[tuple[Fraction | float, Reckoning]]:
         request, times = self._request, {time.value for time in self._request.times}
         if quantity.need is not Need.FLUXES:
             yield from dict.fromkeys(times, self._late(quantity)).items()
@@ -77,7 +77,7 @@ class _Currents:
         if finite := [time for time in request.times if time.finite]:
             yield from currents.entropy_at(model, request._replace(times=finite).stops)
 
-    def _late(self, quantity: Quantity) -> Finding:
+    def _late(self, quantity: Quantity) -> Reckoning:
         kind, (first, *others), aim = quantity.kind, quantity.arguments, self._request.tol or DEFAULT_TOLERANCE
         model = process_for(self._request.model, quantity.arguments)
         if quantity.need is Need.GIVEN or kind == "decay_rate":
@@ -93,7 +93,7 @@ class _Currents:
             return currents.rate_function(self._current(model, first), others[0], aim)
         return self._settled(without_passed_wall(model), kind, first, *others)
 
-    def _settled(self, model: Model, kind: str, first: sp.Expr, *others: sp.Expr) -> Finding:
+    def _settled(self, model: Model, kind: str, first: sp.Expr, *others: sp.Expr) -> Reckoning:
         if kind == "cumulant_rate":
             return currents.cumulant_rate(self._current(model, first), int(others[0]))
         if kind == "diffusivity":
@@ -104,12 +104,12 @@ class _Currents:
         return currents.correlation(model, first, *others)
 
 
-def _decay_rate(model: Model, target: Any) -> Finding:
+def _decay_rate(model: Model, target: Any) -> Reckoning:
     try:
         return currents.decay_rate(model, target)
     except NoAnswerError:
         with suppress(NoAnswerError):  # no window shows that paths escape for good, but the solver of `hit` may
             hits = solve_passage(Request(model, [Quantity("hit", (target, sp.false))], [INFINITY], None, None))
             if hits and arb(hits.rows[0].value) + hits.rows[0].error < 1:
-                return Finding(arb(0), True)
+                return Reckoning(arb(0), True)
         raise

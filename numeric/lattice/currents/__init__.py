@@ -5,4 +5,4 @@ from .rate_function import rate_function
 from .relaxation import correlation, spectrum
 from .survival import decay_rate, quasi_stationary
 from .tilting import Current, cumulant_rate, scgf
-from .windows import Finding
+from .windows import Reckoning

@@ -17,14 +17,14 @@ from ..functions import Flags, Integers
 from ..integrator import evolve
 from ..snapshot import Snapshot
 from ..stationary import first_window
-from .network import Balls, Network, filled, summed
+from .network import Balls, JumpNetwork, filled, summed
 from .settled import Ending
-from .windows import MOST_BETWEEN_WALLS, Finding, Windows
+from .windows import MOST_BETWEEN_WALLS, Reckoning, Windows
 
 _STATES_SEARCHED, _MOST_VISITS = 20_000, 2e6
 _LOSS, _LOSS_IF_FINITE = 1e-30, 1e-200
 _LARGEST_AFFINITY = 1e3  # taken for a pair of which the run has reached one end only
-_INFINITE = Finding(arb("inf"), True)
+_INFINITE = Reckoning(arb("inf"), True)
 
 
 class _Transitions(NamedTuple):
@@ -36,7 +36,7 @@ class _Transitions(NamedTuple):
     opposites: Integers  # -1 where there is none
 
     @classmethod
-    def of(cls, network: Network) -> "_Transitions":
+    def of(cls, network: JumpNetwork) -> "_Transitions":
         moves = np.flatnonzero((network.jumps >= 0) & network.explored[network.targets])
         starts = network.states[network.sources[moves]]
         steps = network.chain.ends(network.jumps[moves], starts) - starts
@@ -62,10 +62,10 @@ class _Transitions(NamedTuple):
         return sum((chances[sources] * there - chances[targets] * back) * affinities, arb(0))
 
 
-def late_entropy(model: Model) -> Finding:
+def late_entropy(model: Model) -> Reckoning:
     windows = Windows(model, [Field(sp.S.One, name, 1) for name in model.state])
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         ending, transitions = Ending(windows, network), _Transitions.of(network)
         ending.require_aperiodic()
         chances, logs, inside = filled(network.size), filled(network.size), np.zeros(network.size, bool)
@@ -73,17 +73,17 @@ def late_entropy(model: Model) -> Finding:
             members = own.part.members
             chances[members], logs[members], inside[members] = own.law * share, np.log(own.law), True
         total = transitions.production(inside, chances, logs)
-        return _INFINITE if total == _INFINITE.ball else Finding(total, network.is_complete)
+        return _INFINITE if total == _INFINITE.ball else Reckoning(total, network.is_complete)
 
     return windows.limit(compute, settles=True)
 
 
-def entropy_at(model: Model, times: Sequence[Fraction]) -> Iterator[tuple[Fraction, Finding]]:
+def entropy_at(model: Model, times: Sequence[Fraction]) -> Iterator[tuple[Fraction, Reckoning]]:
     """On the continuous clock, every state that can be reached has mass at every time above 0."""
     chain, waiting = Chain(model), []
     space = Space(chain)
     complete = space.spread(min(max(first_window(chain, space.projection), _STATES_SEARCHED), MOST_BETWEEN_WALLS))
-    one_way = not chain.discrete and (_Transitions.of(Network(space)).opposites < 0).any()
+    one_way = not chain.discrete and (_Transitions.of(JumpNetwork(space)).opposites < 0).any()
     for t in set(times):
         if _enters_empty_state(space, int(t)) if chain.discrete or not t else one_way:
             yield t, _INFINITE
@@ -114,13 +114,13 @@ def _enters_empty_state(space: Space, ticks: int) -> bool:
     return not onwards(held) <= held
 
 
-def _of_snapshot(chain: Chain, snapshot: Snapshot) -> Finding:
+def _of_snapshot(chain: Chain, snapshot: Snapshot) -> Reckoning:
     """Proved if no move leaves the states that the run has kept."""
     places = (space := Space(chain)).locate(snapshot.states)
     space.explore(places)
     if frontier := space.frontier:
         space.explore(frontier)
-    transitions = _Transitions.of(network := Network(space))
+    transitions = _Transitions.of(network := JumpNetwork(space))
     inside, chances, logs = np.isin(np.arange(network.size), places), filled(network.size), filled(network.size)
     if (inside[transitions.sources] & (transitions.opposites < 0)).any():
         return _INFINITE
@@ -134,4 +134,4 @@ def _of_snapshot(chain: Chain, snapshot: Snapshot) -> Finding:
     leaving = inside[transitions.sources] & ~inside[transitions.targets]
     beyond = sum(chances[transitions.sources[leaving]] * transitions.rates[leaving], arb(0)) * _LARGEST_AFFINITY
     total = transitions.production(inside, chances, logs) + arb(0, beyond.abs_upper())
-    return Finding(total, bool(inside[0] and not leaving.any()))
+    return Reckoning(total, bool(inside[0] and not leaving.any()))

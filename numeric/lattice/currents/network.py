@@ -48,7 +48,7 @@ class Coded(NamedTuple):
         return np.array(self.values, object)[self.kinds[places]]
 
 
-class Part(NamedTuple):
+class Subnetwork(NamedTuple):
     """Some states, and moves among them whose ends are numbered within the part."""
 
     members: Integers
@@ -68,11 +68,11 @@ class Part(NamedTuple):
     def applied(self, entries: Balls, values: Balls) -> Balls:
         return summed(self.size, self.sources, entries * values[self.targets])
 
-    def reversed(self) -> "Part":
+    def reversed(self) -> "Subnetwork":
         return self._replace(sources=self.targets, targets=self.sources)
 
 
-class Network:
+class JumpNetwork:
     """Its matrix, the rates less `outflow` on the diagonal, is the generator, or that of one tick.
 
     So on the discrete clock there is no outflow, and staying put is a move, of the jump -1.
@@ -117,11 +117,13 @@ class Network:
         rates[~moving] = positive_floats(self.rates[~moving])
         return rates, self.outflow.astype(float)
 
-    def part(self, members: Integers, moves: Integers | None = None) -> Part:
+    def part(self, members: Integers, moves: Integers | None = None) -> Subnetwork:
         """Of sorted members. By default it has all the moves among them."""
         if moves is None:
             moves = np.flatnonzero(np.isin(self.sources, members) & np.isin(self.targets, members))
-        return Part(members, moves, *(np.searchsorted(members, ends[moves]) for ends in (self.sources, self.targets)))
+        return Subnetwork(
+            members, moves, *(np.searchsorted(members, ends[moves]) for ends in (self.sources, self.targets))
+        )
 
     def labels(self, kept: Flags) -> Integers:
         """The communicating class of each state, under these moves alone."""
@@ -133,7 +135,7 @@ class Network:
 class Partition:
     """The communicating classes under some moves."""
 
-    def __init__(self, network: Network, kept: Flags) -> None:
+    def __init__(self, network: JumpNetwork, kept: Flags) -> None:
         self._network, self.labels = network, network.labels(kept)
         self.inner: Integers = np.flatnonzero(kept & (self.labels[network.sources] == self.labels[network.targets]))
         self._orders = [
@@ -144,6 +146,6 @@ class Partition:
             )
         ]
 
-    def part(self, label: int) -> Part:
+    def part(self, label: int) -> Subnetwork:
         members, moves = (places[slice(*np.searchsorted(own, [label, label + 1]))] for places, own in self._orders)
         return self._network.part(members, moves)

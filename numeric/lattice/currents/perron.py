@@ -20,7 +20,7 @@ from ...watch import Progress
 from ..functions import SLACK, UNIT_ROUNDOFF, Flags, Floats
 from ..stationary import NoBoundError, factored, is_flat
 from ..threads import one_blas_thread
-from .network import Balls, Coded, Network, Part, Partition, positive_floats
+from .network import Balls, Coded, JumpNetwork, Partition, Subnetwork, positive_floats
 
 _NEWTON_STEPS, _FACTORINGS, _SOLVES, _REFINEMENTS, _MOST_ITERATIONS = 30, 60, 24, 4, 1_000
 _FEW_MOVES = 3_000  # so few are always refined in balls
@@ -36,7 +36,7 @@ class Weighting(NamedTuple):
     terms: Coded
 
     @classmethod
-    def plain(cls, network: Network) -> "Weighting":
+    def plain(cls, network: JumpNetwork) -> "Weighting":
         return cls(0.0, Coded([arb(1)], 0 * network.jumps), Coded([arb(0)], np.zeros(network.size, np.int64)))
 
 
@@ -48,14 +48,14 @@ class _Rounded(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def of(cls, network: Network, weighting: Weighting) -> "_Rounded":
+    def of(cls, network: JumpNetwork, weighting: Weighting) -> "_Rounded":
         (rates, outflow), (_, factors, terms) = network.floats, weighting
         added = np.array(list(map(float, terms.values)))[terms.kinds]
         doubt = max(float(term.rad()) for term in terms.values) / UNIT_ROUNDOFF
         entries = rates * positive_floats(factors.values)[factors.kinds]
         return cls(entries, added - outflow, np.abs(added) + outflow + doubt)
 
-    def on(self, part: Part) -> "_Rounded":
+    def on(self, part: Subnetwork) -> "_Rounded":
         return _Rounded(self.entries[part.moves], self.diagonal[part.members], self.sizes[part.members])
 
     def quotients(self, sources: Any) -> tuple[Floats, Floats]:
@@ -68,7 +68,7 @@ class _Rounded(NamedTuple):
 class Block:
     """One communicating class. It remembers its eigenvectors, to guess the next from them."""
 
-    def __init__(self, network: Network, part: Part) -> None:
+    def __init__(self, network: JumpNetwork, part: Subnetwork) -> None:
         self._network, self.part = network, part
         self._logs: dict[float, Floats] = {}
         self._x: tuple[Any, Any] = np.frexp(np.ones(part.size))
@@ -191,7 +191,7 @@ def hull(balls: Balls) -> Ball:
 class Perron:
     """A network's matrix on the `live` states, with the `kept` moves alone."""
 
-    def __init__(self, network: Network, live: Flags, kept: Flags | None = None) -> None:
+    def __init__(self, network: JumpNetwork, live: Flags, kept: Flags | None = None) -> None:
         self.network, self._live = network, live
         self._kept = live[network.sources] if kept is None else kept & live[network.sources]
         self._partition = Partition(network, self._kept & live[network.targets])

@@ -17,16 +17,16 @@ from hopdrift._derive.algebra import Ball, Indicator, enclose
 from hopdrift._derive.errors import NoAnswerError
 
 from ..functions import Flags
-from .network import Coded, Network
+from .network import Coded, JumpNetwork
 from .perron import Perron, Weighting
 from .tilting import ESCAPES, Current, Tilted, as_rate, growth
-from .windows import Finding
+from .windows import Reckoning
 
 _MOST_POINTS, _FARTHEST, _TIGHT, _NEGLIGIBLE = 250, 2.0**60, 2.0**-56, 1e-30
-_INFINITE = Finding(arb("inf"), True)
+_INFINITE = Reckoning(arb("inf"), True)
 
 
-def rate_function(current: Current, v: sp.Expr, aim: float) -> Finding:
+def rate_function(current: Current, v: sp.Expr, aim: float) -> Reckoning:
     discrete = current.windows.chain.discrete
 
     def surpluses(side: int) -> tuple[list[sp.Expr], sp.Expr]:
@@ -34,7 +34,7 @@ def rate_function(current: Current, v: sp.Expr, aim: float) -> Finding:
         by_move = [side * (gain - v * int(discrete)) for gain in (*current.gains, current.staying)]
         return by_move, side * (current.income - v * int(not discrete))
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         for by_move, by_time in map(surpluses, (1, -1)):
             known = all(_ceiling(surplus) <= 0 for surplus in (*by_move, by_time))
             if (known or network.is_complete) and (edge := _on_edge(network, by_move, by_time)):
@@ -56,7 +56,7 @@ def _ceiling(expression: sp.Expr) -> Any:
     return constant + sum(max(weight, 0) for weight, _ in terms)
 
 
-def _whole(network: Network, coded: Coded, places: Any, expression_at: Callable[[int], sp.Expr]) -> Any:
+def _whole(network: JumpNetwork, coded: Coded, places: Any, expression_at: Callable[[int], sp.Expr]) -> Any:
     """The exact values, times their common denominator. None unless they are fractions of a modest size."""
     _, firsts, kinds = np.unique(coded.kinds, return_index=True, return_inverse=True)
     states = (map(sp.Integer, state) for state in network.states[places[firsts]].tolist())
@@ -69,7 +69,7 @@ def _whole(network: Network, coded: Coded, places: Any, expression_at: Callable[
     return np.array(wholes, np.int64 if max(map(abs, wholes), default=0) * network.size < 2**60 else object)[kinds]
 
 
-def _on_edge(network: Network, by_move: Sequence[sp.Expr], by_time: sp.Expr) -> Finding | None:
+def _on_edge(network: JumpNetwork, by_move: Sequence[sp.Expr], by_time: sp.Expr) -> Reckoning | None:
     """None if a path may gain more than v for ever."""
     coded = network.on_moves(by_move[:-1], by_move[-1])
     gains = _whole(network, coded, network.sources, lambda move: by_move[network.jumps[move]])
@@ -83,7 +83,7 @@ def _on_edge(network: Network, by_move: Sequence[sp.Expr], by_time: sp.Expr) -> 
     return _INFINITE._replace(proved=network.is_complete)
 
 
-def _tight_moves(network: Network, gains: Any) -> Flags | None:
+def _tight_moves(network: JumpNetwork, gains: Any) -> Flags | None:
     """Those that a cycle of no net gain may use, by Bellman and Ford's potentials. None if a cycle gains."""
     sources, targets, labels = network.sources, network.targets, network.labels(np.full(len(gains), True))
     inner, heights, rounds = labels[sources] == labels[targets], np.zeros(network.size, gains.dtype), 1
@@ -97,7 +97,7 @@ def _tight_moves(network: Network, gains: Any) -> Flags | None:
     return np.asarray(np.where(inner, rises, gains) == 0)
 
 
-def _inside(tilted: Tilted, v: Ball, aim: float) -> Finding:
+def _inside(tilted: Tilted, v: Ball, aim: float) -> Reckoning:
     network = tilted.network
 
     @cache
@@ -129,4 +129,4 @@ def _inside(tilted: Tilted, v: Ball, aim: float) -> Finding:
         points.insert(i + 1, middle)
     # A window has too low an scgf at every z, and so the right supremum if it is right at the best one.
     leak = 0.0 if network.is_complete else tilted.at(arb(best), aim).leak
-    return Finding(height(best).lower().union(ceilings[i]), network.is_complete, leak)
+    return Reckoning(height(best).lower().union(ceilings[i]), network.is_complete, leak)

@@ -14,17 +14,17 @@ from hopdrift._derive.model import Field, Model
 from ...watch import Progress
 from ..chain import STEP_OVERHEAD
 from ..functions import SLACK, UNIT_ROUNDOFF
-from .network import Balls, Network, filled, summed
+from .network import Balls, JumpNetwork, filled, summed
 from .resolvent import resolved
 from .settled import ClosedClass, Ending, agreement
-from .windows import Finding, Windows
+from .windows import Reckoning, Windows
 
 _FEW_STATES = 60  # their matrix is raised to any power in balls
 _MOST_WORK, _NEGLIGIBLE = 1e10, 1e-25
 _Work = Callable[[ClosedClass, Balls, Balls], Ball]
 
 
-def _by_class(windows: Windows, network: Network, work: _Work) -> tuple[Balls, Balls, Balls, Balls]:
+def _by_class(windows: Windows, network: JumpNetwork, work: _Work) -> tuple[Balls, Balls, Balls, Balls]:
     """For each closed class: its share, the means of the two fields, and what `work` makes of them once centred."""
     ending, fields = Ending(windows, network), [network.on_states(field.factor) for field in windows.fields]
     ending.require_aperiodic()
@@ -38,15 +38,15 @@ def _by_class(windows: Windows, network: Network, work: _Work) -> tuple[Balls, B
     return np.array(ending.shares()), firsts, seconds, values
 
 
-def correlation(model: Model, a: sp.Expr, b: sp.Expr, lag: sp.Expr) -> Finding:
+def correlation(model: Model, a: sp.Expr, b: sp.Expr, lag: sp.Expr) -> Reckoning:
     if model.clock == "discrete" and not lag.is_Integer:
         raise InputError(f"the discrete clock counts whole ticks, and the lag {lag} is not a whole number")
     windows = Windows(model, [Field(b), Field(a)] if lag < 0 else [Field(a), Field(b)])
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         shares, firsts, seconds, values = _by_class(windows, network, partial(_lagged, lag=abs(lag)))
         between = (firsts - shares @ firsts) * (seconds - shares @ seconds) if len(shares) > 1 else 0
-        return Finding(shares @ (values + between), network.is_complete)
+        return Reckoning(shares @ (values + between), network.is_complete)
 
     return windows.limit(compute, settles=True)
 
@@ -93,14 +93,14 @@ def _ticked(own: ClosedClass, a: Balls, b: Balls, lag: sp.Expr) -> Ball:
     return own.mean(a * np.array([arb(up, error) - down for (up, down), error in zip(total, errors, strict=True)]))
 
 
-def spectrum(model: Model, a: sp.Expr, frequency: sp.Expr) -> Finding:
+def spectrum(model: Model, a: sp.Expr, frequency: sp.Expr) -> Reckoning:
     windows = Windows(model, [Field(a)] * 2)
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         shares, means, _, values = _by_class(windows, network, lambda own, a, _: _power(own, a, enclose(frequency)))
         if (agree := agreement(means)) is False:
             raise NoAnswerError("its mean differs between the closed classes, so the correlation never dies away")
-        return Finding(shares @ values, network.is_complete and bool(agree))
+        return Reckoning(shares @ values, network.is_complete and bool(agree))
 
     return windows.limit(compute, settles=True)
 

@@ -12,18 +12,18 @@ from flint import acb, arb
 from hopdrift._derive.errors import NoAnswerError
 
 from ..stationary import NoBoundError, factored
-from .network import Balls, Network, Part, summed
+from .network import Balls, JumpNetwork, Subnetwork, summed
 
 _REFINEMENTS = 4
 
 
-def resolved(network: Network, part: Part, shift: Any, *rights: Balls) -> list[Balls]:
+def resolved(network: JumpNetwork, part: Subnetwork, shift: Any, *rights: Balls) -> list[Balls]:
     """For the network's matrix on a part of it. With the part reversed, the solutions are rows."""
     if not part.size:
         return list(rights)
     rates, moving = network.rates[part.moves], part.sources != part.targets
     pivots = network.outflow[part.members] - summed(part.size, part.sources[~moving], rates[~moving]) + acb(shift)
-    part, rates, sizes = Part(part.members, *(own[moving] for own in part[1:])), rates[moving], np.abs(pivots)
+    part, rates, sizes = Subnetwork(part.members, *(own[moving] for own in part[1:])), rates[moving], np.abs(pivots)
     entries, scales = -rates.astype(float), sizes.astype(float)
 
     def solution(right: Balls) -> Balls:

@@ -9,7 +9,7 @@ from flint import arb
 from hopdrift._derive.algebra import Ball
 
 from ..stationary import WindowLaw, signed_integral
-from .network import Balls, Network, Part, Partition, filled
+from .network import Balls, JumpNetwork, Partition, Subnetwork, filled
 from .windows import Windows
 
 Outcome = TypeVar("Outcome")
@@ -19,7 +19,7 @@ _RARE_HOME = 1e4
 class ClosedClass:
     """On a window, a path that leaves counts as having come home."""
 
-    def __init__(self, network: Network, part: Part, home: int, solver: Any, times: dict[int, Ball]) -> None:
+    def __init__(self, network: JumpNetwork, part: Subnetwork, home: int, solver: Any, times: dict[int, Ball]) -> None:
         self.network, self.part, self.home, self._solver = network, part, home, solver
         self.law: Balls = np.array([times[place] for place in part.members.tolist()]) / sum(times.values())
 
@@ -35,7 +35,7 @@ class ClosedClass:
 
 
 class Ending(WindowLaw):
-    def __init__(self, windows: Windows, network: Network) -> None:
+    def __init__(self, windows: Windows, network: JumpNetwork) -> None:
         super().__init__(network.space, wants_digits=False)
         self._network, self._partition = network, Partition(network, network.explored[network.targets])
         self._late = None if network.is_complete else windows.law
@@ -61,7 +61,7 @@ class Ending(WindowLaw):
     def each(self, work: Callable[[ClosedClass], Outcome], tight: bool = False) -> list[Outcome]:
         """With `tight`, even the least probability has its relative accuracy."""
 
-        def solved(part: Part) -> ClosedClass:
+        def solved(part: Subnetwork) -> ClosedClass:
             members = part.members.tolist()
             if part.size == 1:
                 return ClosedClass(self._network, part, members[0], None, {members[0]: arb(1)})

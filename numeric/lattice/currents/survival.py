@@ -13,11 +13,11 @@ from hopdrift._derive.model import Field, Model, Quantity, fields_of
 
 from ..chain import from_means
 from ..stationary import Classes, WindowRates, values_on
-from .network import Network, filled, summed
+from .network import JumpNetwork, filled, summed
 from .perron import Block, Perron, Weighting, hull
 from .resolvent import resolved
 from .tilting import as_rate, leak_of
-from .windows import Finding, Windows
+from .windows import Reckoning, Windows
 
 _ITERATIONS, _ENOUGH_BITS = 12, 60
 _ESCAPES = "the paths that survive escape from each of them"
@@ -41,33 +41,33 @@ class _Lifetime(WindowRates):
         return self._either_way(iterated)
 
 
-def decay_rate(model: Model, target: Any) -> Finding:
+def decay_rate(model: Model, target: Any) -> Reckoning:
     windows = Windows(model, [], target)
     chain = windows.chain
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         live = network.explored & ~chain.decided(chain.absorbing, network.states)
         if not live[0]:
-            return Finding(arb("inf"), True)
+            return Reckoning(arb("inf"), True)
         lifetime = _Lifetime(network.space, wants_digits=False)
         if any(live[members[0]] for members in lifetime.classes.closed):
-            return Finding(arb(0), True)
+            return Reckoning(arb(0), True)
         top, blocks = (perron := Perron(network, live)).leading(plain := Weighting.plain(network), 1e-12)
         if (rate := -as_rate(top, network)).is_finite() and not rate.rad() < 1e-12 * rate.mid():
             slow = reduce(arb.min, map(lifetime.decay, blocks))
             rate = rate.intersection(-(-slow).log1p() if chain.discrete else slow)
-        return Finding(rate, network.is_complete, leak_of(perron, plain, top, blocks[0]))
+        return Reckoning(rate, network.is_complete, leak_of(perron, plain, top, blocks[0]))
 
     return windows.limit(compute, _ESCAPES)
 
 
-def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
+def quasi_stationary(model: Model, quantity: Quantity) -> Reckoning:
     """Among the states that can still meet the condition, the class that lasts longest feeds all that follow it."""
     fields = fields_of(quantity.plain)
     windows = Windows(model, [Field(quantity.given), *fields])
     chain, (given, *own) = windows.chain, windows.fields
 
-    def compute(network: Network) -> Finding:
+    def compute(network: JumpNetwork) -> Reckoning:
         classes, meets = Classes(network.space), network.explored & chain.decided(given.factor, network.states)
         live = np.isin(np.arange(network.size), list(classes.leading_to(np.flatnonzero(meets).tolist())))
         perron, plain = Perron(network, live), Weighting.plain(network)
@@ -75,7 +75,7 @@ def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
         if not blocks or (chain.discrete and top.is_zero()):
             if network.is_complete:
                 raise NoAnswerError("its condition has probability zero at all late times")
-            return Finding(arb("nan"), False)
+            return Reckoning(arb("nan"), False)
         block, *tied = blocks
         if tied:
             raise NoAnswerError("several classes die out at rates that cannot be told apart. Ask for a finite time")
@@ -93,6 +93,6 @@ def quasi_stationary(model: Model, quantity: Quantity) -> Finding:
         def mean(field: Field) -> Ball:
             return law @ np.array(values_on(meant[field], chain, network.states[meets]))
 
-        return Finding(from_means(quantity.plain, mean, model), network.is_complete, leak)
+        return Reckoning(from_means(quantity.plain, mean, model), network.is_complete, leak)
 
     return windows.limit(compute, _ESCAPES + ", or its condition has probability zero")

@@ -11,10 +11,10 @@ from hopdrift._derive.algebra import Ball, integer_power
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, Model, change, tallies_in
 
-from .network import Coded, Network, filled
+from .network import Coded, JumpNetwork, filled
 from .perron import Block, Perron, Weighting, hull
 from .settled import ClosedClass, Ending, agreement
-from .windows import Finding, Windows
+from .windows import Reckoning, Windows
 
 ESCAPES = "the tilted process escapes from each of them, and the value may be infinite"
 
@@ -42,7 +42,7 @@ class Current:
 class Tilted:
     """A current on one network."""
 
-    def __init__(self, current: Current, network: Network) -> None:
+    def __init__(self, current: Current, network: JumpNetwork) -> None:
         self.network, self.perron = network, Perron(network, network.explored)
         self.gains, self.income = network.on_moves(current.gains, current.staying), network.on_states(current.income)
 
@@ -50,17 +50,17 @@ class Tilted:
         factors, terms = [(z * gain).exp() for gain in self.gains.values], [z * own for own in self.income.values]
         return Weighting(float(z), Coded(factors, self.gains.kinds), Coded(terms, self.income.kinds))
 
-    def at(self, z: Ball, aim: float) -> Finding:
+    def at(self, z: Ball, aim: float) -> Reckoning:
         return growth(self.perron, self.weighting(z), aim)
 
 
-def growth(perron: Perron, weighting: Weighting, aim: float = 0.0) -> Finding:
+def growth(perron: Perron, weighting: Weighting, aim: float = 0.0) -> Reckoning:
     """The late rate at which the logarithm of the paths' weight grows."""
     network, (top, blocks) = perron.network, perron.leading(weighting, aim)
-    return Finding(as_rate(top, network), network.is_complete, leak_of(perron, weighting, top, blocks[0]))
+    return Reckoning(as_rate(top, network), network.is_complete, leak_of(perron, weighting, top, blocks[0]))
 
 
-def as_rate(top: Ball, network: Network) -> Ball:
+def as_rate(top: Ball, network: JumpNetwork) -> Ball:
     return top if not network.chain.discrete else arb("-inf") if top.is_zero() else top.log()
 
 
@@ -68,14 +68,14 @@ def leak_of(perron: Perron, weighting: Weighting, top: Ball, block: Block) -> fl
     return 0.0 if perron.network.is_complete else perron.visits(weighting, top, block)[1]
 
 
-def scgf(current: Current, z: Ball, aim: float) -> Finding:
+def scgf(current: Current, z: Ball, aim: float) -> Reckoning:
     if z.is_zero():
-        return Finding(z, True)
+        return Reckoning(z, True)
     return current.windows.limit(lambda network: current.on(network).at(z, aim), ESCAPES)
 
 
-def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Finding:
-    def compute(network: Network) -> Finding:
+def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Reckoning:
+    def compute(network: JumpNetwork) -> Reckoning:
         ending = Ending(current.windows, network)
         if aperiodic:
             ending.require_aperiodic()
@@ -83,7 +83,7 @@ def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Find
         verdicts = list(map(agreement, lower))
         if False in (*verdicts, agreement(last)):
             raise NoAnswerError("the process can end in several closed classes, whose cumulants grow differently")
-        return Finding(hull(last), network.is_complete and all(verdicts))
+        return Reckoning(hull(last), network.is_complete and all(verdicts))
 
     return current.windows.limit(compute, settles=True)
 

@@ -25,7 +25,7 @@ from ..stationary import (
     settling_coordinates,
     with_residues,
 )
-from .network import Network
+from .network import JumpNetwork
 
 MOST_BETWEEN_WALLS = 200_000
 _MOST_WITHOUT_WALLS, _WIDE_LAYER = 16_000, 8  # guards may end a chain too, and wide layers are found quickly
@@ -34,7 +34,7 @@ _PATIENCE, _PROGRESS = 8, 16  # past so many times the first window, each must b
 _FAR_TAIL = "the far tail of the stationary law weighs too much in it, and it may be infinite"
 
 
-class Finding(NamedTuple):
+class Reckoning(NamedTuple):
     ball: Ball
     proved: bool
     leak: float = 0.0  # the weight of the paths that leave the window, beside that of those which make the value
@@ -52,8 +52,8 @@ class Windows:
         if not complete and self._first > MOST_BETWEEN_WALLS:
             raise NoAnswerError(f"the chain has more than {MOST_BETWEEN_WALLS:,} states, the limit for this quantity")
         complete = complete or (len(space.frontier) >= _WIDE_LAYER and space.spread(_MOST_WITHOUT_WALLS))
-        self.whole = Network(space) if complete else None
-        self._networks: dict[int, Network] = {}
+        self.whole = JumpNetwork(space) if complete else None
+        self._networks: dict[int, JumpNetwork] = {}
 
     @cached_property
     def law(self) -> LateLaw:
@@ -77,13 +77,15 @@ class Windows:
                 return len(space.moves) // 2
         return self._first // 2
 
-    def _network(self, size: int) -> Network:
+    def _network(self, size: int) -> JumpNetwork:
         if size not in self._networks:
             (space := Space(self.chain, self._projection)).spread(size)
-            self._networks[size] = Network(space)
+            self._networks[size] = JumpNetwork(space)
         return self._networks[size]
 
-    def limit(self, compute: Callable[[Network], Finding], trouble: str = _FAR_TAIL, settles: bool = False) -> Finding:
+    def limit(
+        self, compute: Callable[[JumpNetwork], Reckoning], trouble: str = _FAR_TAIL, settles: bool = False
+    ) -> Reckoning:
         """What `compute` gives on the whole chain, or else once it has stopped changing and little leaks."""
         if self.whole:
             return compute(self.whole)
@@ -98,7 +100,7 @@ class Windows:
                 if not (change.is_finite() and found.leak <= max(before.leak / 2, _LEAST_LEAK)):
                     distance = math.inf
                 if distance <= 1:
-                    return Finding(ball + arb(0, change.upper()) + arb(0, found.leak * ball.abs_upper()), False)
+                    return Reckoning(ball + arb(0, change.upper()) + arb(0, found.leak * ball.abs_upper()), False)
                 if size >= MOST_STATES or (size >= _PATIENCE * first and not distance < last / _PROGRESS):
                     raise NoAnswerError(f"its value does not settle on windows of up to {size:,} states: {trouble}")
             size, before = 2 * size, found

@@ -130,19 +130,19 @@ def test_survival(net):
 
 @pytest.mark.parametrize("discrete", [False, True])
 def test_finite_times(discrete):
-    net = RandomNetwork(9, discrete, reducible=False)
+    net, t = RandomNetwork(9, discrete, reducible=False), 3 if discrete else 0.25
 
-    def cumulant(order, t=2, ends=slice(None), counting=True):
+    def cumulant(order, t=t, ends=slice(None), counting=True):
         return derivative(lambda z: np.log(net.after(net.matrix(z, counting), t)[0, ends].sum()), order, 0.05)
 
     if discrete:
-        slope = cumulant(2, 3) - cumulant(2)
+        slope = cumulant(2, t + 1) - cumulant(2)
     else:
-        slope = np.dot([1, -8, 8, -1], [cumulant(2, 2 + step / 100) for step in (-2, -1, 1, 2)]) * 100 / 12
+        slope = np.dot([1, -8, 8, -1], [cumulant(2, t + step / 1000) for step in (-2, -1, 1, 2)]) * 1000 / 12
     expected = {f"var({CURRENT})": cumulant(2), f"cumulant({CURRENT}, 3)": cumulant(3)}
     expected[f"diffusivity({CURRENT})"] = slope / 2
     expected["cumulant(-total(s - 1)/2, 3 | s > 1)"] = cumulant(3, ends=slice(2, 4), counting=False)
-    for row, right in zip(hopdrift.solve(net.model, list(expected), 2), expected.values(), strict=True):
+    for row, right in zip(hopdrift.solve(net.model, list(expected), t), expected.values(), strict=True):
         assert row.error < 1e-7 and row.value == pytest.approx(right, abs=1e-8), row
 
 
