@@ -23,8 +23,10 @@ from ..threads import one_blas_thread
 from .network import Balls, Coded, JumpNetwork, Partition, Subnetwork, positive_floats
 
 _NEWTON_STEPS, _FACTORINGS, _SOLVES, _REFINEMENTS, _MOST_ITERATIONS = 30, 60, 24, 4, 1_000
+_SPARE_WORK = 10**7  # further factorings, times the moves
 _FEW_MOVES = 3_000  # so few are always refined in balls
 _MARGIN = 1e-13  # of the diagonal: a shift by this much keeps the pivots positive
+_STALLED = 10  # so near to the rounding, a step that gains little is the last
 _TINY = 1e-280
 
 
@@ -121,12 +123,15 @@ class Block:
     def _converged(self, matrix: _Rounded, z: float) -> _Rounded:
         """The matrix, scaled by its eigenvector. Newton's method needs no factors, but only Noda's cannot fail."""
         x = first = self._guess(matrix, z)
+        excess = np.inf
         newton, progress = 0 if self._is_flat else _NEWTON_STEPS, Progress("The top eigenvalue")
-        for _ in range(newton + _FACTORINGS):
+        # A long, narrow chain has the steepest vector, and the cheapest factors.
+        for _ in range(newton + _FACTORINGS + min(self.part.size, _SPARE_WORK // len(self.part.moves))):
             progress(0)
             scaled = self._scaled(matrix, x)
             quotients, noise = scaled.quotients(self.part.sources)
-            if (quotients - noise).max() <= (quotients + noise).min():
+            before, excess = excess, (quotients - noise).max() - (quotients + noise).min()
+            if excess <= 0 or before / 2 < excess < _STALLED * noise.max():
                 break
             step = self._newton(scaled, quotients, noise) if newton else self._noda(scaled, quotients, noise)
             if (step > 0).all() and np.isfinite(step).all():

@@ -13,7 +13,7 @@ from .network import Balls, JumpNetwork, Partition, Subnetwork, filled
 from .windows import Windows
 
 Outcome = TypeVar("Outcome")
-_RARE_HOME = 1e4
+_RARE_HOME, _AFFORDABLE_WORK = 1e4, 2e9
 
 
 class ClosedClass:
@@ -57,6 +57,12 @@ class Ending(WindowLaw):
             if place in self.space.moves and self._partition.labels[place] in shares:
                 shares[self._partition.labels[place]] += chance
         return list(shares.values())
+
+    def turn_to_elimination(self) -> bool:
+        """Whether it was not in use, and is affordable. It is slower than a sparse solve, and far tighter."""
+        if turns := self._sparse and self._work <= _AFFORDABLE_WORK:
+            self._sparse = False
+        return turns
 
     def each(self, work: Callable[[ClosedClass], Outcome], tight: bool = False) -> list[Outcome]:
         """With `tight`, even the least probability has its relative accuracy."""

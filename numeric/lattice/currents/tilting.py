@@ -1,7 +1,7 @@
 """The generating function of a current, which is the top eigenvalue of a tilted matrix, and its Taylor series."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -16,6 +16,7 @@ from .perron import Block, Perron, Weighting, hull
 from .settled import ClosedClass, Ending, agreement
 from .windows import Reckoning, Windows
 
+_LOOSE = 1e-9  # each order multiplies the radii that a sparse solve leaves
 ESCAPES = "the tilted process escapes from each of them, and the value may be infinite"
 
 
@@ -79,7 +80,10 @@ def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Reck
         ending = Ending(current.windows, network)
         if aperiodic:
             ending.require_aperiodic()
-        *lower, last = zip(*ending.each(lambda own: _cumulants(own, current.on(network), order)), strict=True)
+        by_class = ending.each(work := partial(_cumulants, tilted=current.on(network), order=order))
+        if any(own[-1].rad() > _LOOSE * abs(own[-1].mid()) for own in by_class) and ending.turn_to_elimination():
+            by_class = ending.each(work)
+        *lower, last = zip(*by_class, strict=True)
         verdicts = list(map(agreement, lower))
         if False in (*verdicts, agreement(last)):
             raise NoAnswerError("the process can end in several closed classes, whose cumulants grow differently")
