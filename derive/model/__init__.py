@@ -23,7 +23,16 @@ from .kinds import (
 )
 from .model import Model
 from .process import CLOCKS, Jump, State, Tally, Values, change, move_directions, walls_ahead
-from .quantity import Quantity, in_means, law_symbols, parse_quantities, parse_quantity, read_quantity, spelt
+from .quantity import (
+    EXPRESSION,
+    Quantity,
+    in_means,
+    law_symbols,
+    parse_quantities,
+    parse_quantity,
+    read_quantity,
+    spelt,
+)
 from .setting import Setting, Walls
 from .structure import (
     Conditions,

@@ -147,6 +147,9 @@ class _Source:
             return self.fetch([part], [time], more)[0], False
         kind = _GROWTH[part.kind][0]
         rate = replace(part, kind=kind, text=part.text.replace(part.kind, kind, 1))
+        with suppress(NoAnswerError):  # the search for a limit that is not there would be long
+            if part.kind == "cumulant" and abs((row := self.fetch([rate], [time], more)[0]).value) > row.error:
+                return row, True
         try:
             (row,) = self.fetch([part], [time], more)
         except NoAnswerError:

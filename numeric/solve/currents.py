@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
+from itertools import product
 from typing import Any
 
+import mpmath
 import sympy as sp
 from flint import arb
 
 from hopdrift._derive.algebra import enclose, precision
 from hopdrift._derive.errors import InputError, NoAnswerError, located
 from hopdrift._derive.markov.levels import without_passed_wall
-from hopdrift._derive.model import Model, Need, Quantity, tallies_in
+from hopdrift._derive.model import EXACT, Model, Need, Quantity, Walls, tallies_in
 
+from ..evaluators import evaluate_closed_forms
 from ..lattice import currents
 from ..lattice.chain import Entries, Request
 from ..lattice.currents import Current, Reckoning
@@ -47,7 +50,7 @@ def solve_currents(request: Request) -> Results:
             request.model.require_steady(quantity.text)
             with located(quantity.text):
                 if request.digits:
-                    raise NoAnswerError("`solve` gives it in float64 only, with its error. Leave out --digits")
+                    raise NoAnswerError("without an exact theory, it comes in float64 only. Leave out --digits")
                 for t, (ball, proved, _) in solver.findings(quantity):
                     if ball.is_finite():
                         value, error, _ = request.checked_entry(ball, "Use a larger --tol, or none")
@@ -58,6 +61,21 @@ def solve_currents(request: Request) -> Results:
                     entries[t, quantity] = value, error, "bound" if proved else "estimate"
     notes = [_ESTIMATE_NOTE for *_, kind in entries.values() if kind == "estimate"]
     return request.table("; ".join(dict.fromkeys(_METHODS[one.need] for one in request.quantities)), entries, notes)
+
+
+def from_exact_theory(request: Request) -> Results:
+    """For more digits than float64 has, and for paths that escape every window."""
+    model, quantities, times, _, digits = request
+    table, entries = evaluate_closed_forms(model, quantities, times, digits or 17, Walls(), theory=EXACT), Entries()
+    with precision(request.bits + _BITS):
+        for (time, quantity), row in zip(product(times, request.asked), table, strict=True):
+            if digits or mpmath.isinf(row.value):
+                entries[time.value, quantity] = row.value if digits else float(row.value), row.error, row.error_kind
+            else:
+                entries[time.value, quantity] = request.checked_entry(
+                    arb(row.value) + arb(0, row.error), "Use --digits"
+                )
+    return request.table("exact theory of the lattice, as in `eval`", entries)
 
 
 class _Currents:

@@ -9,8 +9,7 @@ import sympy as sp
 
 from hopdrift._derive.algebra import Indicator
 from hopdrift._derive.errors import NoAnswerError
-from hopdrift._derive.model import Field, Means, Quantity, in_means, spelt
-from hopdrift._derive.model.quantity import EXPRESSION
+from hopdrift._derive.model import EXPRESSION, Field, Means, Quantity, in_means, spelt
 
 from ..lattice.chain import Request
 from ..table import Results, Row

@@ -22,7 +22,7 @@ from ..lattice.stiff import solve_stiff
 from ..lattice.timed import solve_timed
 from ..table import Results, Row, merged
 from ..times import Time
-from .currents import solve_currents
+from .currents import from_exact_theory, solve_currents
 from .long_time import solve_at_infinity
 from .remedies import other_ways
 from .rewriting import needs_centre, solve_given, solve_totals
@@ -68,9 +68,15 @@ def _routed(request: Request, solvers: Solvers, independent: bool) -> Results:
             return _solved(own._replace(model=with_tallies(own.model, own.quantities[0].tallies)), solvers)
         if way == "late diffusivity":
             return _late_diffusivity(own, partial(answer, _way_of_means(own.quantities[0])))
-        if way == "currents":
-            return solve_currents(own)
-        return solve_given(own, anew) if way == "given" else solve_totals(own, anew)
+        if way == "totals":
+            return solve_totals(own, anew)
+        try:
+            return solve_currents(own) if way == "currents" else solve_given(own, anew)
+        except NoAnswerError:
+            with suppress(NoAnswerError):
+                if not independent:
+                    return from_exact_theory(own)
+            raise
 
     groups: dict[tuple[Any, ...], tuple[dict[Quantity, None], dict[Time, None]]] = {}
     for time, quantity in product(request.times, dict.fromkeys(request.quantities)):

@@ -1,6 +1,7 @@
 """Reports of every built-in model but the ratchet, and of a model with awkward names."""
 
 import json
+import math
 
 import pytest
 
@@ -61,3 +62,17 @@ def test_names_are_plain_symbols_and_titles_stay_text(tmp_path, typeset_logs):
     results = json.loads((tmp_path / "results.json").read_text())
     assert results["model"] == title
     assert "E*I" in results["derivation"]["drift"]["x"]
+
+
+def test_a_motors_report_has_its_cycle_and_its_uncertainty_product(tmp_path):
+    model = hopdrift.load("motor").with_values({"u0": 5, "w1": 0.25})
+    hopdrift.report(model, tmp_path / "out", only="currents")
+    found = json.loads((tmp_path / "out/results.json").read_text())["currents"]
+    v, affinity = (10 - 0.125) / 7.75, math.log(10 / 0.125)
+    d = (10.125 - 2 * v**2) / (2 * 7.75)
+    assert [float(cycle["value"]) for cycle in found["cycles"]] == pytest.approx([affinity], rel=1e-5)
+    values = [float(row["value"]) for row in found["values"]["rows"]]
+    assert values == pytest.approx([v * affinity, v, d, affinity * d / v])
+    rows = [line.split(",") for line in (tmp_path / "out/figures/rate-function.csv").read_text().splitlines()]
+    speed, rate = (float(cell) for cell in next(row for row in rows if "exact" in row)[-2:])
+    assert rate == pytest.approx(float(hopdrift.evaluate(model, f"rate_function(n, {speed})").rows[0].value), rel=1e-6)

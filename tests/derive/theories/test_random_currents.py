@@ -68,18 +68,16 @@ def left_vector(matrix):
     return vector / vector.sum()
 
 
-def check(route, model, expected, t="inf"):
-    for row, right in zip(route(model, list(expected), t), expected.values(), strict=True):
+def check(model, expected, t="inf"):
+    for row, right in zip(hopdrift.evaluate(model, list(expected), t), expected.values(), strict=True):
         assert float(row.value) == pytest.approx(right, rel=2e-7, abs=1e-9), row.quantity
 
 
 CASES = [(1, 2, "continuous"), (2, 3, "discrete"), (3, 5, "continuous"), (4, 18, "continuous"), (5, 18, "discrete")]
-ROUTES = [hopdrift.evaluate]
 
 
-@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("case", CASES)
-def test_counting_statistics(route, case):
+def test_counting_statistics(case):
     net = Network(*case)
     gathered = "total(s^2)/4" if net.size < 10 else "0"
 
@@ -90,12 +88,11 @@ def test_counting_statistics(route, case):
     v = round(derivative(scgf, 1, radius) + 0.05, 2)
     best = minimize_scalar(lambda z: scgf(z).real - z * v, (-0.1, 0.1), tol=1e-12)
     expected = {f"scgf({a}, {z})": scgf(z).real for z in (-0.7, 0.3)} | {f"rate_function({a}, {v})": -best.fun}
-    check(route, net.model(), expected | {f"cumulant({a}, {k})/t": derivative(scgf, k, radius) for k in (1, 2, 3)})
+    check(net.model(), expected | {f"cumulant({a}, {k})/t": derivative(scgf, k, radius) for k in (1, 2, 3)})
 
 
-@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("case", CASES[:3])
-def test_counts_and_totals_at_a_finite_time(route, case):
+def test_counts_and_totals_at_a_finite_time(case):
     net, t = Network(*case), 2
 
     def weights(z):
@@ -105,12 +102,11 @@ def test_counts_and_totals_at_a_finite_time(route, case):
         return derivative(lambda z: np.log(weights(z)[kept].sum()), order)
 
     expected = {f"mean({A})": cumulant(1), f"var({A})": cumulant(2), f"cumulant({A}, 3)": cumulant(3)}
-    check(route, net.model(), expected | {f"var({A} | s > 0)": cumulant(2, slice(1, None))}, t)
+    check(net.model(), expected | {f"var({A} | s > 0)": cumulant(2, slice(1, None))}, t)
 
 
-@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("case", CASES)
-def test_correlations_survival_and_entropy(route, case):
+def test_correlations_survival_and_entropy(case):
     net = Network(*case)
     matrix, s = net.tilted(), net.sites
     law, unit = left_vector(matrix), np.eye(net.size)
@@ -127,14 +123,13 @@ def test_correlations_survival_and_entropy(route, case):
         "mean(s | s > 0)": law @ s / (1 - law[0]),
         "entropy_production()": net.entropy(law),
     }
-    check(route, net.model(), expected)
+    check(net.model(), expected)
     early = net.entropy(net.flow(matrix, 20 if net.discrete else 2)[0], moves=False)
-    check(route, net.model(moves=False), {"entropy_production()": early}, 20 if net.discrete else 2)
+    check(net.model(moves=False), {"entropy_production()": early}, 20 if net.discrete else 2)
 
 
-@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("case", CASES[1:])
-def test_the_law_of_the_survivors(route, case):
+def test_the_law_of_the_survivors(case):
     net = Network(*case)
     last = net.size - 1
     net.edges = [edge for edge in net.edges if edge[0] != last]
@@ -145,8 +140,10 @@ def test_the_law_of_the_survivors(route, case):
     )
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_the_uncertainty_relation(route):
+def test_the_uncertainty_relation():
     product = "entropy_production()*diffusivity(x)/velocity(x)^2"
-    found = [route(Network(seed, 2 + seed % 4, "continuous").model(), product, "inf").rows[0] for seed in range(12)]
+    found = [
+        hopdrift.evaluate(Network(seed, 2 + seed % 4, "continuous").model(), product, "inf").rows[0]
+        for seed in range(12)
+    ]
     assert 1 <= min(row.value for row in found) < 2
