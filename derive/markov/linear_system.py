@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import arb_mat
+from flint import arb, arb_mat
 
 from ..algebra import Ball, Formula, Region, bits_for, collected, enclose, rational, tighten
 from ..errors import NoAnswerError
@@ -38,7 +38,7 @@ class LinearSystem(NamedTuple):
         change, row, column = (
             arb_mat([list(map(of, line)) for line in m]) for m in (step.tolist(), [self.weights], [self.start])
         )
-        time = rational(t.numerator, t.denominator) if isinstance(t, Fraction) else t
+        time = t if isinstance(t, arb) else rational(t.numerator, t.denominator)
         flow = change ** int(t) if discrete else (change * time).exp()
         return (row * flow * column.transpose())[0, 0]
 

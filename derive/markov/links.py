@@ -11,7 +11,7 @@ from ..errors import NoAnswerError
 from ..model import Jump
 
 
-class Link(NamedTuple):
+class Pooled(NamedTuple):
     """The transitions that are pooled: those of one channel with the same ends and the same step."""
 
     source: int
@@ -20,8 +20,8 @@ class Link(NamedTuple):
     channels: tuple[str, str]
 
     @property
-    def opposite(self) -> "Link":
-        return Link(self.target, self.source, tuple(-n for n in self.step), self.channels[::-1])
+    def opposite(self) -> "Pooled":
+        return Pooled(self.target, self.source, tuple(-n for n in self.step), self.channels[::-1])
 
 
 def transition_affinities(rates: Mapping[Jump, sp.Expr], state: Sequence[sp.Symbol]) -> dict[Jump, sp.Expr]:
@@ -29,9 +29,9 @@ def transition_affinities(rates: Mapping[Jump, sp.Expr], state: Sequence[sp.Symb
 
     The rates must be constant, or obey mass action.
     """
-    pooled: dict[Link, sp.Expr] = defaultdict(int)
+    pooled: dict[Pooled, sp.Expr] = defaultdict(int)
     for jump, rate in rates.items():
-        pooled[Link(0, 0, jump.step, jump.channels)] += rate
+        pooled[Pooled(0, 0, jump.step, jump.channels)] += rate
     read, found = [x for x in state if sp.Tuple(*rates.values()).has(x)], {}
     for link, rate in pooled.items():
         if link.opposite not in pooled:
@@ -43,4 +43,4 @@ def transition_affinities(rates: Mapping[Jump, sp.Expr], state: Sequence[sp.Symb
         if ratio.has(*state):
             raise NoAnswerError("its rates do not obey mass action, so the entropy needs the whole law")
         found[link] = sp.log(ratio)
-    return {jump: found[Link(0, 0, jump.step, jump.channels)] for jump in rates}
+    return {jump: found[Pooled(0, 0, jump.step, jump.channels)] for jump in rates}

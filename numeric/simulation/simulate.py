@@ -18,7 +18,7 @@ from ..times import Time
 from ..watch import Progress
 from .estimators import Estimator, SampleMean, combined
 from .paths import Sample, draw_paths
-from .totals import Total, column_of, estimate_with_totals
+from .totals import PathTotal, column_of, estimate_with_totals
 
 _MEANING = (
     "Each error is one standard error, not a bound: about one value in three lies further than that from the truth."
@@ -83,7 +83,7 @@ class Simulation:
         self._targets: list[sp.Basic] = []
         self._until_hit = False
         self._counts: tuple[Tally, ...] = ()
-        self._totals: dict[Tally, Total] = {}
+        self._totals: dict[Tally, PathTotal] = {}
         self._chain_with = cache(self._new_chain)
         self._estimator = cache(lambda leaf: Estimator(leaf, self._chain_with(_columns(leaf))))
 
@@ -117,7 +117,7 @@ class Simulation:
         covered = self._places.keys() >= {*times} and {*self._targets} >= {*targets} and until_hit >= self._until_hit
         if self._sample is None or not covered or not {*self._counts, *self._totals} >= {*tallies}:
             self._sample = None  # its memory is needed
-            totals = {tally: Total(tally, self._chain) for tally in tallies if tally.is_total}
+            totals = {tally: PathTotal(tally, self._chain) for tally in tallies if tally.is_total}
             model, integrands = with_tallies(self._model, counts), [total.excess for total in totals.values()]
             self._sample = draw_paths(model, times, self._paths, self._seed, targets, until_hit, integrands)
             self._places = dict(zip(times, self._sample.places, strict=True))

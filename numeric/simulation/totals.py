@@ -28,7 +28,7 @@ def column_of(tally: Tally) -> Tally:
     return Tally(f"{tally} in fixed point", frozenset()) if tally.is_total else tally
 
 
-class Total:
+class PathTotal:
     """It is `first` * t + `scale` * the integral of `excess`."""
 
     def __init__(self, tally: Tally, chain: Chain) -> None:
@@ -58,7 +58,7 @@ class Total:
 
 
 def estimate_with_totals(
-    leaf: Quantity, chain: Chain, states: Integers, integrals: Sequence[tuple[Total, Floats]], time: Time
+    leaf: Quantity, chain: Chain, states: Integers, integrals: Sequence[tuple[PathTotal, Floats]], time: Time
 ) -> SampleMean:
     """`states` lacks the chain's last columns, which are those of the totals."""
     meanings, gains, slacks = {}, {}, []

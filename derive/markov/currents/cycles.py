@@ -13,14 +13,14 @@ from ...errors import NoAnswerError
 from ...model import Phases
 from ..finite import LongRun
 from ..generator import Generator
-from ..links import Link
+from ..links import Pooled
 from ..scalars import Expressions
 
 _MOST_IN_FORMULA, _MOST_IN_BALLS = 4, 400  # states, at a finite time
 
 
 class Cycle(NamedTuple):
-    links: list[Link]  # the last is its chord, which no other cycle holds
+    links: list[Pooled]  # the last is its chord, which no other cycle holds
     ratio: sp.Expr  # of the products of the rates both ways. Its logarithm is the affinity
 
     @property
@@ -28,11 +28,11 @@ class Cycle(NamedTuple):
         return tuple(map(sum, zip(*(link.step for link in self.links), strict=True)))
 
 
-def _links(phases: Phases, inside: Collection[int]) -> dict[Link, sp.Expr]:
-    rates: dict[Link, sp.Expr] = defaultdict(int)
+def _links(phases: Phases, inside: Collection[int]) -> dict[Pooled, sp.Expr]:
+    rates: dict[Pooled, sp.Expr] = defaultdict(int)
     for move in phases.transitions:
         if move.source in inside and move.jump and any(move.step):
-            rates[Link(move.source, move.target, move.step, move.jump.channels)] += move.rate
+            rates[Pooled(move.source, move.target, move.step, move.jump.channels)] += move.rate
     return dict(rates)
 
 
@@ -46,7 +46,7 @@ def cycles_of(phases: Phases, states: Sequence[int]) -> list[Cycle] | None:
         return None
     for link in rates:
         leaving[link.source].append(link)
-    paths, queue, used, cycles = {states[0]: list[Link]()}, [states[0]], set[Link](), []
+    paths, queue, used, cycles = {states[0]: list[Pooled]()}, [states[0]], set[Pooled](), []
     for link in (link for state in queue for link in leaving[state] if link not in used):
         used |= {link, link.opposite}
         if link.target not in paths:
@@ -82,7 +82,7 @@ def late_entropy(run: LongRun) -> Any:
 
 def _fluxes(phases: Phases, law: Sequence[Any], of: Any) -> list[tuple[Any, Any]]:
     """For each pair of opposite links. One that is missing has none."""
-    rates, found = _links(phases, range(len(law))), dict[Link, tuple[Any, Any]]()
+    rates, found = _links(phases, range(len(law))), dict[Pooled, tuple[Any, Any]]()
     for link in (link for link in rates if link.opposite not in found):
         found[link] = law[link.source] * of(rates[link]), law[link.target] * of(rates.get(link.opposite, sp.S.Zero))
     return list(found.values())

@@ -188,6 +188,8 @@ def _gathering(phases: Phases, fixed: tuple[Definition, ...]) -> Phases:
     model, transitions = phases.model, []
     if not (integrands := model.integrands):
         return phases
+    if sp.Tuple(*phases.names).has(*integrands):
+        raise NoAnswerError("a total takes a continuum of values, so no finite part tells them apart")
     for phase, own in enumerate(phases.leaving):
         gains = [phases.at(substitute(integrands.get(x, sp.S.Zero), dict(fixed)), phase) for x in model.state]
         if sp.Tuple(*gains).has(sp.nan, sp.zoo, sp.I):

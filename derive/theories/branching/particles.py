@@ -33,7 +33,7 @@ from ...model import (
 _NOT_ALONE = "its rates are not those of particles that act alone"
 
 
-class Limits(NamedTuple):
+class Settled(NamedTuple):
     """Of the backward equations, as functions of FIELD."""
 
     values: Values
@@ -114,7 +114,7 @@ class Particles:
             raise NoAnswerError(f"{to_text(observable)} is not linear in the variables, counts and totals")
         return dict(zip(self.model.state, form[0], strict=True))
 
-    def scgf(self, observable: sp.Expr, region: Region) -> Limits:
+    def scgf(self, observable: sp.Expr, region: Region) -> Settled:
         """Its one value is that of FIELD."""
         weights = self.weights(observable)
         outer = [sp.S.Zero if x in self.types else weight for x, weight in weights.items()]
@@ -134,7 +134,7 @@ class Particles:
         limits = self._limits(changes, means, weights, self._fed(tilted), region)
         matrix = tilted.matrix_at(FIELD, lambda edge: brood(edge.jump) if edge.jump else sp.S.One)
         root = matrix.formula(region.narrowed(*means.values()))
-        return Limits({FIELD: substitute(root, limits.values)}, limits.margins)
+        return Settled({FIELD: substitute(root, limits.values)}, limits.margins)
 
     def _fed(self, tilted: Tilted) -> set[int]:
         """The types that keep coming, in some class in which the environment may end."""
@@ -142,9 +142,9 @@ class Particles:
         jumps = {edge.jump for edge in tilted.chain.edges if edge.source in ends and edge.jump}
         return set(reached(self.offspring, {i for jump in jumps for i, n in enumerate(self.made(jump).values()) if n}))
 
-    def _limits(self, changes: Values, means: Values, weights: Values, fed: set[int], region: Region) -> Limits:
+    def _limits(self, changes: Values, means: Values, weights: Values, fed: set[int], region: Region) -> Settled:
         """Class by class, the offspring first."""
-        found = Limits({}, {})
+        found = Settled({}, {})
         for own in sorted(communicating_classes(self.offspring), key=lambda own: len(reached(self.offspring, own))):
             unknown = [means[self.types[i]] for i in own]
             rows = [sp.expand(changes[self.types[i]]) for i in own]

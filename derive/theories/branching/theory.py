@@ -9,7 +9,7 @@ from ...errors import NoAnswerError, remembering_refusals
 from ...markov.currents import FIELD, legendre_transform
 from ...model import Conditions, Need, Quantity, dot, linear_form
 from ..interface import Solution
-from .particles import Limits, Particles
+from .particles import Particles, Settled
 
 
 class Branching(Solution):
@@ -28,7 +28,7 @@ class Branching(Solution):
         return self.particles.environment.shaping.union(self._starts * (quantity.need is Need.SURVIVAL))
 
     @remembering_refusals(64)
-    def _scgf(self, observable: sp.Expr) -> Limits:
+    def _scgf(self, observable: sp.Expr) -> Settled:
         return self.particles.scgf(observable, self.region)
 
     def _margins(self, quantity: Quantity) -> dict[sp.Expr, bool]:
@@ -85,7 +85,7 @@ class Branching(Solution):
         signs = {self.region.sign(sp.S(gain)) for gain in gains} - {0}
         return (signs.pop() or 0) if len(signs) == 1 else 0
 
-    def _rate_function(self, found: Limits, side: int, v: sp.Expr) -> sp.Expr:
+    def _rate_function(self, found: Settled, side: int, v: sp.Expr) -> sp.Expr:
         if side and self.region.strict_sign(v) == -side:
             return sp.oo
         if side and v == 0:

@@ -19,7 +19,7 @@ from hopdrift._derive.errors import NoAnswerError
 from ..functions import Flags
 from .network import Coded, JumpNetwork
 from .perron import Perron, Weighting
-from .tilting import ESCAPES, Current, Tilted, as_rate, growth
+from .tilting import ESCAPES, Current, TiltedNetwork, as_rate, growth
 from .windows import Reckoning
 
 _MOST_POINTS, _FARTHEST, _TIGHT, _NEGLIGIBLE = 250, 2.0**60, 2.0**-56, 1e-30
@@ -97,7 +97,7 @@ def _tight_moves(network: JumpNetwork, gains: Any) -> Flags | None:
     return np.asarray(np.where(inner, rises, gains) == 0)
 
 
-def _inside(tilted: Tilted, v: Ball, aim: float) -> Reckoning:
+def _inside(tilted: TiltedNetwork, v: Ball, aim: float) -> Reckoning:
     network = tilted.network
 
     @cache

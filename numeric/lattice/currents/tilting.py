@@ -37,10 +37,10 @@ class Current:
         chain, (moving, earning) = self.windows.chain, self.windows.fields
         self.staying, self.income = (earning.factor, sp.S.Zero) if chain.discrete else (sp.S.Zero, earning.factor)
         self.gains = [sp.expand(change(moving.moved, chain.variables, j.moves)) + self.staying for j in chain.jumps]
-        self.on = cache(lambda network: Tilted(self, network))
+        self.on = cache(lambda network: TiltedNetwork(self, network))
 
 
-class Tilted:
+class TiltedNetwork:
     """A current on one network."""
 
     def __init__(self, current: Current, network: JumpNetwork) -> None:
@@ -92,7 +92,7 @@ def cumulant_rate(current: Current, order: int, aperiodic: bool = False) -> Reck
     return current.windows.limit(compute, settles=True)
 
 
-def _cumulants(own: ClosedClass, tilted: Tilted, order: int) -> list[Ball]:
+def _cumulants(own: ClosedClass, tilted: TiltedNetwork, order: int) -> list[Ball]:
     """Each power of z in M(z) r(z) = top(z) r(z) is a Poisson equation, which has a solution for one top alone."""
     part, gains = own.part, tilted.gains
     rates, income = own.network.rates[part.moves], tilted.income.balls(part.members)

@@ -83,13 +83,6 @@ def test_published_values(model, quantity, right):
     assert value(model, quantity) == pytest.approx(right, rel=2e-15)
 
 
-@pytest.mark.parametrize("name", ["dot", "receptor"])
-def test_published_claims(verify_here, name):
-    assert {one["verdict"] for one in hopdrift.verify(PUBLISHED / f"{name}-claims.toml").to_json()["claims"]} == {
-        "proved"
-    }
-
-
 LOADED = hopdrift.Model(
     variables=["x", "s"],
     start={"x": 0, "s": 0},
@@ -292,6 +285,7 @@ def test_derivatives(route):
         (load("dot"), "mean(s | s == 2)", "inf", NoAnswerError, "s == 2 has probability 0"),
         (load("dot"), "mean(s | s == 1)", 0, NoAnswerError, "probability 0 at t = 0"),
         (load("dot"), "prob(total(s) > 1/2)", 1, NoAnswerError, "only its moments"),
+        (load("dot"), "scgf(s*total(s), 1)", None, NoAnswerError, "continuum of values"),
         (load("two-cycles"), "spectrum(X, 1)", None, NoAnswerError, "no stationary law"),
         (WALK, "correlation(x, x, 1)", None, NoAnswerError, "no stationary law"),
         (BRANCHING.with_values({"b": 4}), "spectrum(n, 1)", None, NoAnswerError, "no stationary law"),

@@ -46,9 +46,9 @@ def test_it_is_exact_and_has_a_formula(name, quantity, right):
 
 @pytest.mark.parametrize("path", sorted(CASES.glob("*-claims.toml")), ids=lambda path: path.stem)
 def test_its_claims_are_proved_and_witnessed(path, verify_here):
-    (found,) = hopdrift.verify(path)
-    assert (found.verdict, found.theory) == ("proved", "exact")
-    assert found.witnessed or "dwell" in path.name  # the solver has no derivatives
+    for found in hopdrift.verify(path):
+        assert (found.verdict, found.theory) == ("proved", "exact")
+        assert found.witnessed or "dwell" in path.name  # the solver has no derivatives
 
 
 @pytest.mark.parametrize(

@@ -135,9 +135,7 @@ def test_the_law_of_the_survivors(case):
     net.edges = [edge for edge in net.edges if edge[0] != last]
     law, s = left_vector(net.tilted()[:-1, :-1]), net.sites[:-1]
     expected = {f"var(s | s < {last})": law @ s**2 - (law @ s) ** 2, f"prob(s == 0 | s < {last})": law[0]}
-    check(
-        route, net.model(), expected | {"entropy_production()": 0, "scgf(x, 2)": net.growth(net.tilted(2.0, 0, 0)).real}
-    )
+    check(net.model(), expected | {"entropy_production()": 0, "scgf(x, 2)": net.growth(net.tilted(2.0, 0, 0)).real})
 
 
 def test_the_uncertainty_relation():

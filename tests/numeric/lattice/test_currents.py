@@ -9,6 +9,8 @@ import sympy
 import hopdrift
 from hopdrift import InputError, NoAnswerError
 from hopdrift._derive.model import parse_quantity
+from hopdrift._numeric.solve import solve_quantities
+from hopdrift._numeric.times import times_for
 from hopdrift._numeric.witness import lattice_bounds
 
 
@@ -252,7 +254,14 @@ def test_digits_pass_through_totals_and_conditions(precise):
 )
 def test_refusals(process, quantity, t, options, cause):
     with pytest.raises(NoAnswerError, match=cause):
-        hopdrift.solve(process, quantity, t, **options)
+        wanted = [parse_quantity(quantity, process)]
+        solve_quantities(process, wanted, times_for(wanted, t, process.clock), **options, independent=True)
+
+
+def test_an_exact_theory_stands_in_for_digits_and_for_paths_that_escape():
+    (row,) = table = hopdrift.solve("mm1", "scgf(n, 1)")
+    assert abs(row.value - (math.e + 2 / math.e - 3)) < row.error + 1e-15 and "exact theory" in table.method
+    assert 0 < hopdrift.solve(RING, "scgf(x, 1/2)", digits=30).rows[0].error < 1e-30
 
 
 def test_the_witness_gives_bounds_only():
