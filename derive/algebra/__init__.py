@@ -27,6 +27,7 @@ from .calculus import (
     taylor_coefficients,
     weights_of,
 )
+from .calculus.extrema import supremum, top_root
 from .derivatives import derivative
 from .discrete.cells import Polytope, branches
 from .discrete.identities import failures, has_terms, in_pieces, vanishes
@@ -39,8 +40,7 @@ from .discrete.sums import resolved, total
 from .exact_field import Element, UndefinedError, to_rational
 from .formula import Definition, Formula, absolute, erfc, substitute, through_exp
 from .functions import FUNCTIONS, GENTLE, MOST_TERMS, function_of, is_bounded, is_smooth
-from .implicit.nodes import supremum, top_root
-from .implicit.searches import supremum_ball
+from .implicit import supremum_ball
 from .inequalities import (
     Assumptions,
     HalfSpace,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from flint import arb, ctx
 
 from ..errors import NoAnswerError
-from .implicit.searches import supremum_ball, top_root_ball
+from .implicit import supremum_ball, top_root_ball
 from .site_weights import site_weight_ball
 
 Ball: TypeAlias = Any  # FLINT's arb, which ships no types

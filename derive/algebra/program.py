@@ -15,10 +15,10 @@ from flint import arb, fmpz_poly
 
 from ..errors import NoAnswerError
 from .balls import parts_without, rational
+from .calculus.extrema import supremum
 from .discrete.nodes import Indicator, Repeated
 from .formula import Formula
 from .functions import FUNCTIONS, Ball
-from .implicit.nodes import supremum
 from .printing import to_text
 from .real_roots import real_roots
 from .whole_numbers import Mod, floor

@@ -1,4 +1,4 @@
-"""Their SymPy forms."""
+"""The top root of a polynomial, and the supremum of a concave function, as parts of a formula."""
 
 from collections.abc import Mapping
 
