@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -15,6 +16,8 @@ from ..algebra import (
     absolute,
     collected,
     derivative,
+    floor,
+    is_zero,
     limit,
     sign_of,
     split,
@@ -274,12 +277,24 @@ class Calls:
 
     def _diff(self, expression: sp.Expr, *names: sp.Symbol) -> sp.Expr:
         for name in names:
+            self._require_smooth(expression, name)
             # A name that gets its formula last still varies as that formula does.
             slopes = {name: sp.S.One} | {
                 other: formula.diff(name) for other, formula in self.late.items() if formula.has(name)
             }
             expression = sp.Add(*(slope * self._partial(expression, along) for along, slope in slopes.items()))
         return expression
+
+    def _require_smooth(self, expression: sp.Expr, name: sp.Symbol) -> None:
+        """SymPy gives a kink the mean of its two slopes, and a step the slope 0."""
+        moving = (name, *(other for other, formula in self.late.items() if formula.has(name)))
+        kinks = [node.args[0] for node in expression.atoms(sp.Abs, sp.sign)]
+        kinks += [a - b for node in expression.atoms(sp.Max, sp.Min) for a, b in combinations(node.args, 2)]
+        kinks += [side.lhs - side.rhs for node in expression.atoms(Indicator) for side in node.atoms(sp.Rel)]
+        kinks += [sp.sin(sp.pi * node.args[0]) for node in expression.atoms(floor, sp.floor)]
+        for kink in (kink for kink in kinks if kink.has(*moving)):
+            if is_zero(substitute(substitute(kink, self.late), self.place)):
+                raise NoAnswerError(f"what is differentiated may have a kink or a step in {name} here")
 
     def _partial(self, expression: sp.Expr, name: sp.Symbol) -> sp.Expr:
         inner = (

@@ -112,6 +112,11 @@ class Meaning:
         along = {call.args[2] for call in claim.calls if call.kind == "integral"}
         # What holds at single values has no derivative, and a condition at one point says nothing of a path.
         unmet = [c for c in conditions.needed if c.has(*along) or (c.has(*claim.varied) and c.rel_op == "==")]
+        for c in (
+            c for c in conditions.needed if c.is_Relational and c.rel_op in ("<=", ">=") and c.has(*self._turned)
+        ):
+            if is_zero(substitute(c.lhs - c.rhs, self.values)):
+                raise NoAnswerError(f"the derived formula holds where {described(c)}, and this is on the edge of that")
         here = conditions.at({name: value for name, value in self.values.items() if name not in ends})
         for condition in here.needed:
             is_given = given().imply(condition) and not (claim.series and condition.has(claim.series[0]))
@@ -170,8 +175,15 @@ class Meaning:
     @cached_property
     def region(self) -> Region:
         margins = [collected(c.gts - c.lts, self._model_region) for c in self.assumptions if c.rel_op != "!="]
+        # On its edge an assumption leaves a derivative one side only.
+        margins = [m for m in margins if not (m.has(*self._turned) and is_zero(substitute(m, self.values)))]
         margins += [(c.lhs - c.rhs) ** 2 for c in self.assumptions if c.rel_op == "!="]
         return self._model_region.narrowed(*(margin for margin in margins if margin.free_symbols))
+
+    @cached_property
+    def _turned(self) -> set[sp.Symbol]:
+        """The names, but for time and place, that a derivative varies."""
+        return self.claim.varied - {TIME, self.claim.variable, *self.claim.model.state}
 
     @cached_property
     def final_region(self) -> Region:

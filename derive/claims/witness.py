@@ -82,6 +82,8 @@ def _for_solver(claim: Claim) -> Claim | None:
     asked = at_infinity(claim) if claim.limit else claim
     if asked is None or claim.kind != "quantity" or claim.series or not any(map(_is_solved, asked.calls)):
         return None
+    if claim.limit and any(call.outline.kind == "entropy_production" for call in claim.calls):
+        return None  # the solver has that of the closed classes, which need not be its limit
     for call in asked.calls:
         inner = sp.Tuple(*call.args[1:])
         if not (call.kind in _PLAIN or _is_solved(call)) or any(map(_is_solved, inner.atoms(Pending))):

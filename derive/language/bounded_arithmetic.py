@@ -105,4 +105,5 @@ def _is_small(number: Any) -> bool:
 
 
 def _magnitude(number: sp.Expr) -> Any:
-    return abs(number.p) / sp.Integer(number.q) if number.is_Rational else abs(number.evalf(5))
+    size = abs(number.p) / sp.Integer(number.q) if number.is_Rational else abs(number.evalf(5))
+    return size if size.is_Number and size is not sp.nan else sp.S.One  # what has no value is refused later

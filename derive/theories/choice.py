@@ -75,8 +75,11 @@ def _nearest(refusals: list[Refusal], theories: list[Theory], setting: Setting, 
     if quantity.need not in Need.APPROXIMATED or setting.model.integrands:
         pairs = zip(theories, refusals, strict=True)
         causes = [own.cause for one, own in pairs if one.solution.follows_states and quantity.need in one.meets]
-        cause = causes[-1] if causes else "no such theory was asked for"
-        return OtherKindError(f"no finite part carries it, since {cause}; and no theory of infinite chains applies")
+        if not causes:
+            return OtherKindError("none of the theories that serve this model, and this clock, gives it")
+        return OtherKindError(
+            f"no finite part carries it, since {causes[-1]}; and no theory of infinite chains applies"
+        )
     if theories[-1] in LAST_RESORTS and quantity.need is Need.STOPPING:
         return OtherKindError(refusals[-1].cause)
     if theories[-1] is LAST_RESORTS[1] and quantity.need in Need.MEANS:

@@ -18,7 +18,9 @@ from .table import LAST_RESORTS, THEORIES
 def _formula(solution: Solution, quantity: Quantity) -> Formula:
     formula = solution.formula(quantity.at(solution.known))
     if quantity.need is Need.GIVEN and formula.expression.has(sp.nan, sp.zoo):
-        raise NoAnswerError(f"the condition {to_text(quantity.given)} has probability 0")
+        raise NoAnswerError(
+            f"the condition {to_text(quantity.given)} has probability 0{' in the limit' * quantity.late}"
+        )
     is_limit = quantity.late and solution.theory.times not in (Times.LATE, Times.NONE)
     return Formula(limit(formula.expanded(), solution.region)) if is_limit else formula
 
@@ -95,6 +97,8 @@ def closed_form(setting: Setting, quantity: Quantity) -> Formula:
 
 def _differentiated(setting: Setting, quantity: Quantity) -> Formula:
     """The parameters are set free for it. Their values must lie well inside the range of that formula."""
+    for name in set(quantity.along) & (setting.model.end_symbols | setting.model.pinned):
+        raise NoAnswerError(f"{name} ends a family of jumps, so it cannot vary smoothly")
     plain, freed = replace(quantity, along=()), {n: value for n, value in setting.fixed if n in quantity.along}
     general = replace(setting, fixed=tuple(pair for pair in setting.fixed if pair[0] not in freed))
     general = settled_for(general, plain) if freed else setting

@@ -74,6 +74,8 @@ def _evaluator(setting: Setting, quantity: Quantity, method: str) -> tuple[_Eval
     if found:
         solution, values = found
         return lambda at, digits: list(map(partial(_enclosed, digits), at, values(at, digits))), solution.error_kind
+    if formula.expression == sp.oo and quantity.need is Need.FLUXES:
+        return lambda at, digits: [_enclosed(digits, t, formula) for t in at], "bound"
     if method == "certified":
         return CertifiedEvaluator(formula), "bound"
     return partial(_in_float64, setting, quantity) if method == "numpy" else MpmathEvaluator(formula), "estimate"

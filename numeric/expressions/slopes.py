@@ -61,7 +61,8 @@ class _Differences:
 
     def row(self, model: Model, time: Time) -> Row:
         orders, self._theories = list(Counter(self._quantity.along).items()), set()
-        whole = {*level_symbols(model), *guard_symbols(model), *model.end_symbols, *map(model.symbol, model.whole)}
+        whole = {*level_symbols(model), *guard_symbols(model), *model.end_symbols, *model.pinned}
+        whole |= set(map(model.symbol, model.whole))
         with located(self._quantity.text), precision(4 * bits_for(self._digits or 17) + 64):
             for name in (name for name, _ in orders if name in whole and name != TIME):
                 raise NoAnswerError(f"{name} decides which states or jumps there are, so it cannot vary smoothly")

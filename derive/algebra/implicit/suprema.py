@@ -9,6 +9,7 @@ from ...errors import NoAnswerError
 from .roots import Ball
 
 _FARTHEST = 2**40
+_EDGE_BITS = 200  # with fewer, a missing value may be due to rounding
 
 
 def _rises(function: Callable[[Ball], Ball], side: int) -> Ball | None:
@@ -48,6 +49,10 @@ def supremum_ball(function: Callable[[Ball], Ball]) -> Ball:
         before, after = (x - gap).mid(), (x + gap).mid()
         rise, fall = middle - at(before), middle - at(after)
         if not (rise.is_finite() and fall.is_finite()):
+            if ctx.prec > _EDGE_BITS:
+                raise NoAnswerError(
+                    "the supremum lies where the generating function turns infinite, and is not derived"
+                )
             break
         if not (rise < 0 or fall < 0):
             # Unless both neighbours are provably lower, the top may lie anywhere between the ends, if those are proved.

@@ -36,6 +36,11 @@ def _links(phases: Phases, inside: Collection[int]) -> dict[Pooled, sp.Expr]:
     return dict(rates)
 
 
+def has_one_way_link(phases: Phases) -> bool:
+    links = _links(phases, range(len(phases.states)))
+    return any(link.opposite not in links for link in links)
+
+
 def cycles_of(phases: Phases, states: Sequence[int]) -> list[Cycle] | None:
     """A basis for one closed class, from a spanning tree. None if a transition has no reverse.
 

@@ -22,7 +22,7 @@ class Tilted:
 
     def __init__(self, phases: Phases, weights: Sequence[sp.Expr]) -> None:
         chain, self.discrete = Generator.of(phases, Expressions()), phases.model.clock == "discrete"
-        edges = [edge._replace(step=(dot(weights, edge.step),)) for edge in chain.edges]
+        edges = [edge._replace(step=(sp.S(dot(weights, edge.step)),)) for edge in chain.edges]
         leaving = chain.flow([sp.S.One] * len(edges)) if self.discrete else []
         stays = ((i, sp.S.One - total) for i, total in enumerate(leaving))
         edges += [Edge(i, i, stay, (sp.S.Zero,)) for i, stay in stays if not is_zero(stay)]

@@ -17,6 +17,7 @@ from ...markov.currents import (
     decay_rate,
     entropy_in_time,
     entropy_of_law,
+    has_one_way_link,
     lag_conditions,
     late_entropy,
     phase_correlation,
@@ -134,7 +135,13 @@ class Correlations(_OnPhases):
 class LateFluxes(_OnPhases):
     def formula(self, quantity: Quantity) -> Formula:
         require_aperiodic(self.phases(quantity), quantity)
-        return Formula(late_entropy(self._run(quantity)))
+        value = late_entropy(self._run(quantity))
+        if self.setting.long_times and value != sp.oo and has_one_way_link(self.phases(quantity)):
+            raise NoAnswerError(
+                "a one-way transition leads to its closed classes, so their value need not be its limit. "
+                "Claim lattice(entropy_production()), with no limit"
+            )
+        return Formula(value)
 
     def evaluation(self, quantity: Quantity) -> Evaluation:
         require_aperiodic(phases := self.phases(quantity), quantity)

@@ -82,5 +82,5 @@ def _undecided(margin: sp.Expr, region: Region) -> sp.Expr:
     product = sp.Mul(*sp.fraction(sp.factor(margin)))
     rest = sp.Mul(*(region.strict_sign(factor) or factor for factor in sp.Mul.make_args(product)))
     if rest in (0, -1):
-        raise NoAnswerError("they do not settle at any values of the parameters")
+        raise NoAnswerError("they do not settle at any of the values that the parameters may take here")
     return rest

@@ -1,6 +1,7 @@
 """Paths that stay in a set of states: the rate at which they die out, and their quasi-stationary law."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hopdrift._derive.model import Field, Model, Quantity, fields_of
 
 from ..chain import from_means
 from ..stationary import Classes, WindowRates, values_on
+from .far_field import drifts_away
 from .network import JumpNetwork, filled, summed
 from .perron import Block, Perron, Weighting, hull
 from .resolvent import resolved
@@ -41,6 +43,13 @@ class _Lifetime(WindowRates):
         return self._either_way(iterated)
 
 
+def _unless_escaping(compute: Callable[[JumpNetwork], Reckoning], network: JumpNetwork) -> Reckoning:
+    """Past a barrier that no window reaches, paths may survive for ever."""
+    if not (found := compute(network)).proved and drifts_away(network):
+        raise NoAnswerError("far outside every window the process drifts away, so paths may survive there for ever")
+    return found
+
+
 def decay_rate(model: Model, target: Any) -> Reckoning:
     windows = Windows(model, [], target)
     chain = windows.chain
@@ -58,7 +67,7 @@ def decay_rate(model: Model, target: Any) -> Reckoning:
             rate = rate.intersection(-(-slow).log1p() if chain.discrete else slow)
         return Reckoning(rate, network.is_complete, leak_of(perron, plain, top, blocks[0]))
 
-    return windows.limit(compute, _ESCAPES)
+    return windows.limit(partial(_unless_escaping, compute), _ESCAPES)
 
 
 def quasi_stationary(model: Model, quantity: Quantity) -> Reckoning:
@@ -95,4 +104,4 @@ def quasi_stationary(model: Model, quantity: Quantity) -> Reckoning:
 
         return Reckoning(from_means(quantity.plain, mean, model), network.is_complete, leak)
 
-    return windows.limit(compute, _ESCAPES + ", or its condition has probability zero")
+    return windows.limit(partial(_unless_escaping, compute), _ESCAPES + ", or its condition has probability zero")

@@ -11,12 +11,14 @@ from hopdrift._derive.algebra import Ball, integer_power
 from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Field, Model, change, tallies_in
 
+from .far_field import escapes
 from .network import Coded, JumpNetwork, filled
 from .perron import Block, Perron, Weighting, hull
 from .settled import ClosedClass, Ending, agreement
 from .windows import Reckoning, Windows
 
 _LOOSE = 1e-9  # each order multiplies the radii that a sparse solve leaves
+_LEAKING = 1e-10  # a window that leaks more is not accepted anyway
 ESCAPES = "the tilted process escapes from each of them, and the value may be infinite"
 
 
@@ -44,7 +46,7 @@ class TiltedNetwork:
     """A current on one network."""
 
     def __init__(self, current: Current, network: JumpNetwork) -> None:
-        self.network, self.perron = network, Perron(network, network.explored)
+        self._current, self.network, self.perron = current, network, Perron(network, network.explored)
         self.gains, self.income = network.on_moves(current.gains, current.staying), network.on_states(current.income)
 
     def weighting(self, z: Ball) -> Weighting:
@@ -52,7 +54,12 @@ class TiltedNetwork:
         return Weighting(float(z), Coded(factors, self.gains.kinds), Coded(terms, self.income.kinds))
 
     def at(self, z: Ball, aim: float) -> Reckoning:
-        return growth(self.perron, self.weighting(z), aim)
+        found, current = growth(self.perron, self.weighting(z), aim), self._current
+        if found.proved or found.leak > _LEAKING or z.is_zero() or not found.ball.is_finite():
+            return found
+        if escapes(self.network, current.gains, current.staying, current.income, float(z), float(found.ball.upper())):
+            raise NoAnswerError("the tilted paths do better far outside every window, and the value may be infinite")
+        return found
 
 
 def growth(perron: Perron, weighting: Weighting, aim: float = 0.0) -> Reckoning:

@@ -313,3 +313,50 @@ def test_a_bad_reverse_is_refused(keys, words):
 def test_no_balance_is_claimed_of_a_motor_that_is_absorbed():
     text = str(hopdrift.derive(load("cargo")).to_json()) + hopdrift.derive(load("cargo")).latex()
     assert "absorbed" in text and "etailed balance" not in text
+
+
+def _chain(*jumps, top=1, **values):
+    entries = [{"name": f"j{k}", "step": {"s": s}, "rate": rate, **more} for k, (s, rate, more) in enumerate(jumps)]
+    return hopdrift.Model(
+        variables=["s"], start={"s": 0}, jumps=entries, parameters=values, constraints=[f"0 <= s <= {top}"]
+    )
+
+
+ONE_WAY = _chain((1, "a", {"when": "s == 0"}), (1, "b", {"when": "s == 1"}), top=2, a=1, b=2)
+SWITCH = _chain((1, "a", {}), (-1, "b", {}), (-1, "1", {"when": "c >= 1"}), a=1, b=2, c=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "equals", "keys"),
+    [
+        (ONE_WAY, "diff(decay_rate(s == 2), a)", "1/2", {"given": {"a": 2, "b": 2}}),
+        (ONE_WAY, "diff(decay_rate(s == 2), a)", "1", {"given": {"a": 2, "b": 2}, "assume": ["a <= b"]}),
+        (SWITCH, "diff(correlation(s, s, z), z)", "0", {"given": {"z": 0, "c": 0}, "symbols": ["z"]}),
+        (SWITCH, "diff(lattice(mean(s)), c)", "0", {"given": {"c": 1}}),
+        (ONE_WAY, "entropy_production()", "0", {"limit": {"t": "inf"}}),
+        (ONE_WAY, "entropy_production()", "inf", {"limit": {"t": "inf"}}),
+    ],
+)
+def test_a_kink_has_no_slope_and_a_closed_class_is_not_a_limit(model, quantity, equals, keys):
+    assert verdict(model, quantity, equals, **keys) == "undecided"
+
+
+def test_beside_a_kink_the_slope_is_proved():
+    assert verdict(ONE_WAY, "diff(decay_rate(s == 2), a)", "1", assume=["a < b"]) == "proved"
+
+
+def test_what_never_moves_and_what_never_returns():
+    assert value(SWITCH, "cumulant_rate(count(j2), 2)") == 0
+    assert value(SWITCH, "rate_function(s, 1)") == value(ONE_WAY, "entropy_production()", 1) == math.inf
+
+
+def test_the_end_of_a_family_has_no_derivative():
+    jumps = [{"for": "j = 1..K", "step": {"n": "j"}, "rate": "1/j"}, {"step": {"n": -1}, "rate": "n"}]
+    model = hopdrift.Model(variables=["n"], start={"n": 0}, jumps=jumps, parameters={"K": 3})
+    with pytest.raises(NoAnswerError, match="cannot vary smoothly"):
+        value(model, "diff(mean(n), K)")
+
+
+def test_a_supremum_on_the_edge_of_the_scgf_is_refused_at_once():
+    with pytest.raises(NoAnswerError, match="turns infinite"):
+        value(network("n", [1], ({"n": 1}, "n"), ({"n": -1}, "2*n")), "rate_function(count(j0), 1)")

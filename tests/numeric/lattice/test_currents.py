@@ -281,3 +281,25 @@ def test_a_spectrum_from_a_sparse_solve():
 def test_a_lag_is_whole_on_the_discrete_clock():
     with pytest.raises(InputError, match="whole ticks"):
         hopdrift.solve(COIN, "correlation(s, s, 1/2)")
+
+
+QUEUE = model({"n": 0}, ({"n": 1}, "1"), ({"n": -1}, "2"), constraints=["n >= 0"])
+SERVERS = model({"n": 0}, ({"n": 1}, "2"), ({"n": -1}, "n"))
+ALLEE = model({"n": 1}, ({"n": 1}, "n"), ({"n": -1}, "2*n/(1 + n/5000)"))
+
+
+@pytest.mark.parametrize(
+    ("process", "quantity"),
+    [
+        (QUEUE, "scgf(total(n), 1e-5)"),  # inf
+        (QUEUE, "rate_function(total(n), 1.0001)"),  # 0
+        (QUEUE, "scgf(total(n >= 1500), 1)"),  # 1 - (sqrt(2) - 1)^2
+        (SERVERS, "scgf(total(n^2), 1e-4)"),  # inf
+        (SERVERS, "scgf(n^2, 1/1000)"),  # inf
+        (ALLEE, "decay_rate(n == 0)"),  # 0
+        (ALLEE, "mean(n | n > 0)"),  # inf
+    ],
+)
+def test_what_is_decided_far_outside_every_window_is_not_taken_from_one(process, quantity):
+    with pytest.raises(NoAnswerError, match="far outside every window"):
+        hopdrift.solve(process, quantity, "inf")
