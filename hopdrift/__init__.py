@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hopdrift._version import __version__
 
 if TYPE_CHECKING:
-    from hopdrift._api.claims import Verdict, Verification, verify
+    from hopdrift._api.claims import ClaimsDraft, Verdict, Verification, claims, verify
     from hopdrift._api.closed_forms import evaluate, export, numpy_function, reflected_moment
     from hopdrift._api.derivation import Derivation, derive
     from hopdrift._api.lattice import Law, distribution, generator, solve
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hopdrift._derive.errors import HopdriftError, InputError, NoAnswerError
 
 __all__ = [
+    "ClaimsDraft",
     "Derivation",
     "HopdriftError",
     "InputError",
@@ -38,6 +39,7 @@ __all__ = [
     "Verdict",
     "Verification",
     "__version__",
+    "claims",
     "derive",
     "distribution",
     "evaluate",
@@ -58,7 +60,7 @@ __all__ = [
 
 # SymPy, SciPy and Matplotlib take a second to import, so each name is loaded when it is first used.
 _HOMES = {
-    "_api.claims": ("Verdict", "Verification", "verify"),
+    "_api.claims": ("ClaimsDraft", "Verdict", "Verification", "claims", "verify"),
     "_api.closed_forms": ("evaluate", "export", "numpy_function", "reflected_moment"),
     "_api.derivation": ("Derivation", "derive"),
     "_api.lattice": ("Law", "distribution", "generator", "solve"),

@@ -12,17 +12,20 @@ from pathlib import Path
 from typing import Any, cast
 
 from hopdrift._derive.algebra import TIME
+from hopdrift._derive.claims import Claim, Listed, claim_workers, start_deciding
 from hopdrift._derive.errors import InputError, NoAnswerError, one_of
 from hopdrift._derive.language import fields
 from hopdrift._derive.model import EXACT, Model, Walls, live_walls, origin_wall_of, parse_quantities
 from hopdrift._derive.telling import Statement
 from hopdrift._derive.theories import averaged_out
 from hopdrift._derive.theories.derivation import derive_topics
+from hopdrift._derive.workers import pool
 from hopdrift._numeric.evaluators import evaluate_closed_forms
 from hopdrift._numeric.solve import solve_quantities
 from hopdrift._numeric.table import Results
 from hopdrift._numeric.times import INFINITY, Time
 from hopdrift._numeric.validation import compare_long_run, standard_quantities, standard_times, validate_model
+from hopdrift._numeric.witness import lattice_bounds
 from hopdrift._version import __version__
 
 from .currents import currents_chapter
@@ -34,6 +37,7 @@ from .output.pdf import TexError, build_pdf
 from .paper.chapters import PAPER_CHAPTERS, is_the_papers, paper_chapters
 from .render.html import html_page
 from .render.latex import latex_files
+from .results.claims import claims_chapter
 from .results.derivation import derivation_json, statements, step_blocks, topic_sections
 from .results.digits import for_people
 from .results.long_run import long_run_chapter
@@ -80,6 +84,7 @@ class Draft:
     statements: list[Statement] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     passed: bool = True
+    claims: Sequence[Claim | Listed] = ()  # the user's
     paper: Callable[[], Mapping[str, Chapter]] = dict  # the ratchet's own chapters, made meanwhile
 
     def wants(self, chapter: str) -> bool:
@@ -202,6 +207,13 @@ def _currents(draft: Draft) -> None:
         draft.add("currents", *currents_chapter(draft.model))
 
 
+def _claims(draft: Draft) -> None:
+    if draft.claims:
+        with pool(claim_workers(draft.claims)) as submit:
+            section, found = claims_chapter(start_deciding(draft.claims, submit, lattice_bounds, goes_on=True)())
+        draft.add("claims", section, found, found["summary"], passed=found["passed"])
+
+
 def _paper(draft: Draft) -> None:
     for name, (section, found) in draft.paper().items():
         draft.add(name, section, found, found["summary"], passed=name != "audit" or found["passed"])
@@ -214,6 +226,7 @@ _STAGES: tuple[tuple[str, tuple[str, ...], Callable[[Draft], None]], ...] = (
     ("Values", ("values",), _values),
     ("Validation", ("validation",), _validation),
     ("Exact and continuum", ("validation",), _side_by_side),
+    ("Claims", ("claims",), _claims),
     ("The paper", PAPER_CHAPTERS, _paper),
 )
 
@@ -232,7 +245,7 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
     """Add every chapter. One that has no answer says why, and the rest still stand."""
     model = draft.model
     for title, _, stage in (entry for entry in _STAGES if any(map(draft.wants, entry[1]))):
-        if stage is not _paper or is_the_papers(model):
+        if {_paper: is_the_papers(model), _claims: bool(draft.claims)}.get(stage, True):
             progress(title)
         try:
             stage(draft)

@@ -14,6 +14,7 @@ from ..algebra import (
     Indicator,
     Region,
     absolute,
+    antiderivative,
     collected,
     derivative,
     floor,
@@ -51,6 +52,7 @@ from .master_line import process_of
 
 # A theory takes functions of the state alone, so a t inside a call reaches it as this constant.
 _FROZEN = sp.Dummy("t", real=True)
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
 _LOCAL_KINDS = (*BULK_KINDS, "diff", "linear", "P", "jacobian", "rate")  # the others range over states, or a path
 
 
@@ -323,7 +325,7 @@ class Calls:
             *spreading, *(-self._call("drift", (a,)) * derivative_of_density(*axes, a.name) for a in model.state)
         )
 
-    def _integral(self, expression: sp.Expr, name: sp.Symbol, lower: sp.Expr) -> sp.Expr:
+    def _integral(self, expression: sp.Expr, name: sp.Symbol, lower: sp.Expr, upper: sp.Expr | None = None) -> sp.Expr:
         tied = {other: formula for other, formula in self.late.items() if formula.has(name)}
         if tied.keys() & self.claim.varied:
             raise NoAnswerError(f"a name that is given in terms of {name} cannot be varied too")
@@ -331,8 +333,11 @@ class Calls:
         # What was assumed of the name has shaped the integrand, so it must hold all along the path.
         positive = [substitute(p, tied) for p in self.region.positive]
         path = Region((*(p for p in positive if not p.has(name)), name - lower))
-        if any(p.has(name) and path.sign(p) != 1 for p in positive):
+        rises = upper is None or self.region.sign(upper - lower) in (0, 1)
+        if any(p.has(name) and not (rises and path.sign(p) == 1) for p in positive):
             raise NoAnswerError(f"the integral may leave the range allowed for {name}. Integrate over another name")
+        if upper is not None and (found := self._primitive(expression, name)) is not None:
+            return substitute(found, {name: upper}) - substitute(found, {name: lower})
         edge, integrand = sp.Dummy("lower"), split(expression, name, self.region)
         total = summed(tail_integral(integrand, name, edge, self.region))
         for basis, factor in integrand.items():
@@ -341,7 +346,18 @@ class Calls:
             decay = next((c for c in (collected(shape.diff(name, n), self.region) for n in (2, 1)) if c != 0), sp.S.One)
             if not (self.region.never_zero(decay) or path.never_zero(factor)):
                 raise NoAnswerError(f"the integral may differ where {to_text(decay)} is zero")
-        return substitute(total, {edge: lower})
+        return substitute(total, {edge: lower}) - (0 if upper is None else substitute(total, {edge: upper}))
+
+    def _primitive(self, expression: sp.Expr, name: sp.Symbol) -> sp.Expr | None:
+        """Of powers, exponentials and waves, which have no pole or cut that the path could cross."""
+        if any(one.base.has(name) and not (one.exp.is_Integer and one.exp > 0) for one in expression.atoms(sp.Pow)):
+            return None
+        if any(one.has(name) and not isinstance(one, _ENTIRE) for one in expression.atoms(sp.Function)):
+            return None
+        swapped = {TIME: name, name: TIME}
+        with suppress(NoAnswerError):
+            return antiderivative(expression.xreplace(swapped), Region()).xreplace(swapped)
+        return None
 
 
 def bounded_phases(setting: Setting) -> Phases | None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from ..algebra import TIME, Definition, Repeated, is_whole, substitute, symbol
-from ..errors import InputError
+from ..errors import HopdriftError, InputError
 from ..latex import Reading
 from ..model import (
     BULK_KINDS,
@@ -30,6 +30,7 @@ from ..theories import theory_name
 from .language import LATTICE, Pending
 
 VERDICTS = ("proved", "refuted", "undecided")
+UNREAD = "unread"
 DENSITY_CHECKS = ("equation", "wall", "normalised", "start")
 DEFAULT_SECONDS = 20.0
 
@@ -72,6 +73,12 @@ class Claim:
     any_start: bool = False  # it says so itself
     whole_sizes: bool = True  # false: `whole = []`
     proportional: tuple[sp.Expr, sp.Expr] | None = None  # the law and its formula, of which the sides are ratios
+    links: tuple["Claim", ...] = ()  # in a chain of equalities, the members before this one
+    title: str = ""  # heads it in a report
+    guessed: bool = False  # its subject is a draft's guess
+    notation: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    definitions: tuple[Definition, ...] = ()  # each defined name, with its meaning written out
+    unread: HopdriftError | None = None  # why there is nothing to decide
 
     def __post_init__(self) -> None:
         with suppress(InputError):  # a bad value is reported with the rest of `given`
@@ -81,6 +88,10 @@ class Claim:
         """With these given too, also inside what is given already."""
         given = ((name, substitute(formula, values)) for name, formula in self.given)
         return replace(self, given=(*given, *values.items()), **changes)
+
+    @property
+    def members(self) -> tuple["Claim", ...]:
+        return (*self.links, replace(self, links=())) if self.links else (self,)
 
     @property
     def law(self) -> "Claim | None":
@@ -208,10 +219,16 @@ class Verdict:
     place: str = ""  # the equation, and the states, at which a law is proved to fail
     agreement: tuple[int, int] | None = None  # undecided: the points at which it met the lattice, and the fewest digits
     is_open: bool = False  # undecided, with points to try for a counter-example
+    link: int | None = None  # the member of a chain that is refuted or undecided, from 0
+
+    @property
+    def about(self) -> Claim:
+        """The member that the details are about."""
+        return self.claim.members[-1 if self.link is None else self.link]
 
     @property
     def theory(self) -> str:
-        return self.decided_in or self.claim.rests_on
+        return "" if self.verdict == UNREAD else self.decided_in or self.claim.rests_on
 
     @property
     def id(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
+from typing import Any
 
 import sympy as sp
 
@@ -18,7 +19,7 @@ from .exactly import default_theory, exact_routes, exact_twin, in_time
 from .meaning import Meaning
 from .partly import where_it_holds
 from .points import allowed_points, modest_points, with_allowed_values
-from .proof import attempt, refuted, searched
+from .proof import BadGivenError, attempt, refuted, searched
 from .substitution import fault_points
 from .witness import Witness, testimony
 
@@ -29,6 +30,42 @@ _BY_WITNESS = "the right value is that of the lattice's solver, with its proved 
 
 def decide(claim: Claim, search: bool = True, witness: Witness | None = None) -> Iterator[Verdict]:
     """The verdict, and then the same with more detail: a time limit may end the work between them."""
+    if not claim.links:
+        yield from _decide_member(claim, search, witness)
+        return
+    done: list[Verdict] = []
+    for link, member in enumerate(claim.members):
+        late = Verdict(claim, "undecided", "the time limit ran out. Raise `time_limit`", link=link)
+        yield (verdict := late)
+        try:
+            for verdict in _decide_member(member, search, witness):
+                if verdict.verdict == "refuted":
+                    yield replace(verdict, claim=claim, link=link)
+        except BadGivenError:
+            raise
+        except HopdriftError as error:
+            verdict = replace(late, reason=str(error)) if verdict is late else verdict
+        if verdict.verdict == "refuted":
+            return
+        done.append(replace(verdict, claim=claim, link=link))
+    yield _all_of(done)
+
+
+def _all_of(verdicts: Sequence[Verdict]) -> Verdict:
+    """Of the members of a chain, none of which is refuted."""
+    last = replace(verdicts[-1], link=None)
+    if undecided := [one for one in verdicts if one.verdict != "proved"]:
+        return undecided[0]
+    if len(theories := sorted({one.theory for one in verdicts})) > 1:
+        reason = f"its members hold in different theories: {' and '.join(theories)}. Choose one with `theory`"
+        return replace(last, verdict="undecided", reason=reason)
+    last = next((one for one in verdicts if one.on_lattice), last)
+    names = ("range", "notes", "failing_edges")
+    joined: Any = {name: tuple(dict.fromkeys(x for one in verdicts for x in getattr(one, name))) for name in names}
+    return replace(last, **joined)
+
+
+def _decide_member(claim: Claim, search: bool, witness: Witness | None) -> Iterator[Verdict]:
     own = with_allowed_values(claim)
     default = default_theory(own)
     if (claim.theory or default) == EXACT and not (claim.theory and own.rests_on != EXACT and not exact_twin(own)):

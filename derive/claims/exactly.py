@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..algebra import TIME, Mod, binomial, factorial, floor
+from ..algebra import TIME, Indicator, Mod, binomial, factorial, floor
 from ..errors import NoAnswerError
 from ..model import BULK_KINDS, EXACT, KINDS, LATE_GROWTH, STOPPED_KINDS, Quantity, Setting, Walls, guards_as_walls
 from ..theories import Times, approximation_of, has_theory, theory_for
@@ -83,10 +83,12 @@ def exact_twin(claim: Claim) -> Claim | None:
 
 def at_infinity(claim: Claim) -> Claim | None:
     """A limit at t = inf, with the limit of each quantity in place of that quantity."""
-    calls = in_time(claim.subject)
+    calls = in_time(claim.subject, claim.claimed)
     varies = any(call.kind in ("diff", "integral") for call in claim.calls)
-    steps = any(node.has(Pending) for node in claim.subject.atoms(floor, Mod, factorial, binomial))
-    if claim.limit != (TIME, sp.oo) or claim.series or varies or steps or in_time(claim.claimed):
+    steps = any(node.has(Pending) for node in claim.formulas.atoms(floor, Mod, factorial, binomial, Indicator))
+    if claim.limit != (TIME, sp.oo) or claim.series or varies or steps:
+        return None
+    if in_time(claim.claimed) and sp.Tuple(claim.subject, claim.claimed).has(TIME):
         return None
     late = {call: pending(f"{LATTICE}{call.kind}", *call.args[1:]) for call in calls}
     growing = dict.fromkeys(calls, sp.S.One)
@@ -98,4 +100,6 @@ def at_infinity(claim: Claim) -> Claim | None:
     names = {call: sp.Dummy() for call in calls}
     subject = claim.subject.xreplace({call: growing[call] * name for call, name in names.items()})
     found = subject.xreplace({name: late[call] for call, name in names.items()})
-    return None if subject.has(TIME) or found.has(TIME) else replace(claim, subject=found)
+    if subject.has(TIME) or found.has(TIME):
+        return None
+    return replace(claim, subject=found, claimed=claim.claimed.xreplace(late))

@@ -42,8 +42,8 @@ class Pending(sp.Expr):  # type: ignore[misc]
         if self.kind == "diff":
             return str(printer._print(Partial(*self.args[1:])))
         if self.kind == "integral":
-            inside, name, lower = self.args[1:]
-            return str(printer._print(sp.Integral(inside, (name, lower, sp.oo))))
+            inside, name, lower, upper, *_ = *self.args[1:], sp.oo
+            return str(printer._print(sp.Integral(inside, (name, lower, upper))))
         return rf"\operatorname{{{self.kind}}}\left({', '.join(map(printer._print, self.args[1:]))}\right)"
 
 
@@ -151,7 +151,7 @@ def claim_calls(model: Model) -> dict[str, Call]:
         "mgf": _plain_call("mgf", "mgf(A)", 1),
         "leak": _plain_call("leak", "leak(A)", 1),
         "diff": along_symbols("diff", "diff(EXPRESSION, NAME, ...)", 2, None),
-        "integral": along_symbols("integral", "integral(EXPRESSION, NAME, LOWER)", 3, 3),
+        "integral": along_symbols("integral", "integral(EXPRESSION, NAME, LOWER[, UPPER])", 3, 4),
     }
 
 

@@ -296,9 +296,13 @@ class Meaning:
             )
         if claim.limit:
             name, target = claim.limit
-            if claimed.has(name):
-                raise InputError(f"a limit in {name} cannot hold {name}. Subtract the claimed form, and claim 0")
             others = {other: value for other, value in self.values.items() if other != name}
+            if claimed.has(name):
+                if not claim.claimed.has(Pending) or claim.claimed.has(name):
+                    raise InputError(f"a limit in {name} cannot hold {name}. Subtract the claimed form, and claim 0")
+                claimed = self._limit(substitute(claimed, others), name, substitute(target, others))
+                if claimed.is_infinite:
+                    raise NoAnswerError("the claimed side diverges. Claim the limit of a ratio or of a difference")
             right = self._limit(substitute(right, others), name, substitute(target, others))
         return self._finished((right, claimed))
 

@@ -63,7 +63,7 @@ def _unbound_symbols(node: sp.Basic, variables: frozenset[sp.Symbol]) -> set[sp.
     if not isinstance(node, Pending) or node.kind in ("P", "diff", "linear"):
         return found
     if node.kind == "integral":
-        return found - {node.args[2]} | _unbound_symbols(node.args[3], variables)
+        return (found - {node.args[2]}).union(*(_unbound_symbols(end, variables) for end in node.args[3:]))
     is_local = node.kind in BULK_KINDS and any(
         linear_form(a.xreplace(dict.fromkeys(a.atoms(Pending), sp.pi)), list(variables)) is None for a in node.args[1:]
     )

@@ -13,7 +13,7 @@ from ..errors import HopdriftError, InputError, quoted
 from ..machine import usable_cores
 from ..model import EXACT
 from ..workers import Submit, Worker, pickled
-from .claim import DEFAULT_SECONDS, Claim, Listed, Verdict
+from .claim import DEFAULT_SECONDS, UNREAD, Claim, Listed, Verdict
 from .decide import decide
 from .proof import BadGivenError
 from .witness import Witness
@@ -29,18 +29,27 @@ def claim_workers(entries: Sequence[Claim | Listed], busy_cores: int = 0) -> lis
 
 
 def start_deciding(
-    entries: Sequence[Claim | Listed], submit: Submit, witness: Witness, progress: Callable[[str], None] | None = None
+    entries: Sequence[Claim | Listed],
+    submit: Submit,
+    witness: Witness,
+    progress: Callable[[str], None] | None = None,
+    goes_on: bool = False,
 ) -> Callable[[], list[Verdict | Listed]]:
-    """Gives a function that waits for the entries, with verdicts in place of claims."""
+    """Gives a function that waits for the entries, with verdicts in place of claims.
+
+    If it `goes_on`, a claim whose `given` breaks the model is unread.
+    """
     total, done = sum(isinstance(entry, Claim) for entry in entries), itertools.count(1)
     task = pickled(partial(_verdicts, witness))
 
     def verdict(claim: Claim, worker: Worker) -> Verdict:
-        began, found = monotonic(), worker.call(task, claim)
-        if isinstance(found, InputError):
-            raise InputError(f"claim {quoted(claim.id)}: {found}")
+        began, found = monotonic(), claim.unread or worker.call(task, claim)
         if progress:
             progress(f"{next(done)} of {total} claims")
+        if isinstance(found, InputError) and not goes_on:
+            raise InputError(f"claim {quoted(claim.id)}: {found}")
+        if isinstance(found, HopdriftError):
+            return Verdict(replace(claim, unread=found), UNREAD, str(found))
         if isinstance(found, Verdict):
             return replace(found, claim=claim)
         late = f"the time limit of {claim.seconds:g} s ran out. Raise `time_limit`"

@@ -21,4 +21,4 @@ from .names_latex import (
 )
 from .notation import At, Average, Factors, Marked, Missing, Named, Partial, Ratio, Root, Terms, Total
 from .parser import FUNCTIONS, Call, Parser, parse_comparisons, parse_condition, parse_expression
-from .toml_file import read_bytes, read_toml
+from .toml_file import read_bytes, read_toml, toml_table, write_new

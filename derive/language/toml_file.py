@@ -1,7 +1,9 @@
 """Reads TOML as people really save and type it."""
 
+import json
 import re
 import tomllib
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import accumulate
 from pathlib import Path
@@ -100,3 +102,32 @@ def _explain(message: str, source: str) -> str:
         formula = re.sub(r"^([\d.]+)(?![eE][+-]?\d) ?(?=[^\W\d_])", r"\1*", bare[2].strip())
         cause += f'. Text and formulas go in quotes: {bare[1]} = "{formula}"'
     return f"line {number}, {quoted(line)}: {cause}"
+
+
+def toml_table(header: str, table: Mapping[str, object], bare_numbers: bool = False) -> str:
+    lines = (f"{_key(key)} = {_value(value, bare_numbers)}\n" for key, value in table.items())
+    return f"{header}\n" * bool(header) + "".join(lines)
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _value(value: object, bare_numbers: bool = False) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(part)}" for key, part in value.items()) + " }"
+    if bare_numbers and re.fullmatch(r"-?\d+(\.\d+)?", str(value)):
+        return str(value)
+    if isinstance(value, str) and "\\" in value and "'" not in value and value.isprintable():
+        return f"'{value}'"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads JSON's strings and lists
+
+
+def write_new(file: Path, text: str) -> None:
+    try:
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except FileExistsError:
+        raise InputError(f"{file} exists already. Choose another name, or remove it first") from None
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}. Choose another place") from None

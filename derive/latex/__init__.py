@@ -1,6 +1,10 @@
 """Users' LaTeX, read into the expression language. Nothing is run as TeX, and what is ambiguous is refused."""
 
-from .manuscript import Manuscript
-from .reading import Reading, read_equation, read_latex
-from .spellings import Notation, checked_notation
+from .atoms import Atom, Atoms, atoms_from, atoms_of, written
+from .conditions import parted
+from .formula import formula_text
+from .manuscript import Display, Manuscript
+from .reading import Equation, Reading, equations_in, read_chain, read_equation, read_latex
+from .spellings import Notation, checked_notation, is_letter
+from .tokens import Lexeme
 from .vocabulary import Vocabulary

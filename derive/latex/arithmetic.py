@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 
-from ..language import input_limits
 from .atoms import Atom, Atoms
 from .cursor import ENDS, TIMES, Cursor
 from .spellings import is_letter
 from .text import Binding, Text, call, power, product, quotient
 from .tokens import BRACKETS
 
-_ENCLOSED = {r"\langle": "mean", r"\lvert": "abs", "|": "abs", r"\lfloor": "floor"}
+_ENCLOSED = {r"\lvert": "abs", "|": "abs", r"\lfloor": "floor"}
 _ANGLES = ("30", "45", "60", "90", "180", "360")
 
 
@@ -21,6 +20,9 @@ class Arithmetic(Cursor, ABC):
     @abstractmethod
     def _derivative(self, fraction: Atom) -> Text | None:
         """None for a fraction that is a quotient."""
+
+    @abstractmethod
+    def _average(self, inside: Atoms) -> Text: ...
 
     def _read(self, atoms: Atoms) -> Text:
         return self._inner(atoms).whole()
@@ -46,9 +48,10 @@ class Arithmetic(Cursor, ABC):
     def _term(self, is_subtracted: bool) -> Text:
         start = self._place
         value = self._factor(Binding.QUOTIENT if is_subtracted else Binding.SUM)
+        factors = [value]
         while self._next not in ENDS:
             if self._accept("/"):
-                below = self._factor(Binding.POWER)
+                factors.append(below := self._factor(Binding.POWER))
                 if self._next not in (*ENDS, *TIMES, "/"):
                     after = self._factor(Binding.PRODUCT)
                     readings = quotient(value, product(below, after)), product(quotient(value, below), after)
@@ -57,7 +60,9 @@ class Arithmetic(Cursor, ABC):
             else:
                 if not self._accept(*TIMES):
                     self._check_side_by_side(start)
-                value = product(value, self._factor(Binding.PRODUCT))
+                factors.append(self._factor(Binding.PRODUCT))
+                value = product(value, factors[-1])
+        self._factors = factors
         return value
 
     def _check_side_by_side(self, start: int) -> None:
@@ -84,8 +89,7 @@ class Arithmetic(Cursor, ABC):
 
     def _factor(self, least: Binding) -> Text:
         """One factor. Braces, which print as nothing, must hold what binds at least as tightly as `least`."""
-        self._words.steps += 1
-        input_limits.at_most(input_limits.LATEX_TOKENS, self._words.steps, "the work of reading a formula")
+        self._words.step()
         start = self._place
         if self._next and (operand := self._operand()):
             value = operand
@@ -94,7 +98,7 @@ class Arithmetic(Cursor, ABC):
         elif self._next in BRACKETS or self._next == "|":
             opening, inside, closing = self._bracketed()
             self._check_enclosure(start, inside)
-            value = self._read(inside)
+            value = self._average(inside) if opening == r"\langle" else self._read(inside)
             if opening == "(" and len(inside) > 1 and closing.key[1:] == (None, "0"):
                 value = power(value, Text("0"))
             else:

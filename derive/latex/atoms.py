@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 
 from ..language import input_limits
-from .tokens import BRACKETS, Lexeme, Stream, refusal
+from .tokens import BRACKETS, CASES, Lexeme, Stream, refusal, tokenize, without_layout
 
 _FONTS = r"\mathrm \text \textrm \textnormal \textit \mbox \hbox \operatorname \mathit"
 UPRIGHT = frozenset(_FONTS.split())
 _SWITCHES = (r"\rm", r"\it")
 # These make another symbol of their argument.
 _MARKS = r"""\mathbf \mathcal \mathsf \mathtt \boldsymbol \bar \hat \tilde \vec \dot \ddot \check \breve \overline
-    \widehat \widetilde"""
+    \widehat \widetilde \mathbb"""
 MARKS = frozenset(_MARKS.split())
 _INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
 
@@ -88,6 +88,10 @@ def atoms_of(tokens: list[Lexeme], depth: int = 0, upright: bool = False) -> Ato
     )
 
 
+def atoms_from(latex: str) -> Atoms:
+    return atoms_of(without_layout(tokenize(latex)))
+
+
 def _argument(stream: Stream, depth: int, upright: bool = False) -> Atoms:
     if stream.next in UPRIGHT or stream.next in MARKS or stream.next in (r"\frac", r"\sqrt"):
         input_limits.at_most(input_limits.LATEX_NESTING, depth, "the nesting of a formula")
@@ -107,7 +111,7 @@ def _atom(stream: Stream, depth: int, upright: bool) -> Atom:
     if token.text in UPRIGHT:
         stream.accept("*")
         return replace(atom, text="{", spaced=True, arguments=(_argument(stream, depth, True),))
-    if token.text in MARKS:
+    if token.text in MARKS or token.text == CASES:
         return replace(atom, arguments=(_argument(stream, depth),))
     if token.text in (r"\frac", r"\binom"):
         return replace(atom, arguments=(_argument(stream, depth), _argument(stream, depth)))

@@ -88,6 +88,12 @@ class CallReader(Arithmetic):
             return self._raised(Text("pi"), head)
         if name[0] == "\\" or (name in vocabulary.functions and name not in vocabulary.names):
             return self._function(name.lstrip("\\"), head)
+        if name in vocabulary.variables and self._words.times is not None:
+            if head.above is None and self._accept_time():
+                self._words.times.append(name)
+                return self._raised(Text(name), self._atoms[self._place - 1])
+        else:
+            name = vocabulary.sites.get(name, name)
         is_e = last.key[:2] == ("e", None) and self._place == start + 1
         value = Text(name) if head.above is None else power(Text(name), self._exponent(last, is_e and last.upright))
         if is_e and (last.upright or not all(atom.text.isdigit() for atom in head.above or ())):
@@ -133,7 +139,7 @@ class CallReader(Arithmetic):
             if not all(atom.text.isdigit() for atom in head.above):
                 raise self._ambiguous(start, ["a power", "an inverse or a derivative"], f"Write ({name}(x))^{{...}}")
             value = power(value, self._exponent(head))
-        if closing and closing.above is not None and not (is_own or name in ("erf", "erfc", "min", "max")):
+        if closing and closing.above is not None and not (is_own or name in ("erf", "erfc", "min", "max", "Gamma")):
             exponent = self._exponent(closing)
             readings = [power(value, exponent).text, call(name, power(arguments[0], exponent)).text]
             raise self._ambiguous(start, readings, "Add brackets around what is raised")

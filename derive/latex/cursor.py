@@ -8,24 +8,23 @@ from ..errors import InputError
 from ..language import input_limits, name_tex
 from .atoms import Atom, Atoms, written
 from .spellings import is_letter
-from .tokens import BRACKETS, refusal
+from .text import Text
+from .tokens import BRACKETS, DOTS, refusal
 from .vocabulary import Words
 
 ROUND = ("(", "[", r"\{")
 TIMES = (r"\cdot", "*")
 ENDS = ("", "+", "-", ",", ";", *BRACKETS.values())
 _NOT_READ = {
-    r"\sum": "sums are not read",
-    r"\prod": "products over an index are not read",
     r"\lim": "limits are not read. Use the key `limit`",
     r"\pm": r"\pm stands for two formulas. Claim each by itself",
     r"\mp": r"\mp stands for two formulas. Claim each by itself",
-    r"\infty": r"\infty can only be the whole formula, or the upper end of an integral",
+    r"\infty": r"\infty can only be the whole formula, or the upper end of a sum or an integral",
     r"\input": r"\input is not followed",
     r"\partial": r"write a derivative as \frac{\partial f}{\partial x}",
     "<": r"< is not read. Write an average with \langle and \rangle, and put a condition in `assume`",
     ",": "a comma cannot stand here. Write a decimal with a point, and thousands without a mark",
-} | dict.fromkeys((r"\dots", r"\ldots", r"\cdots"), "dots leave terms out. Use `amend` to drop them, with `series`")
+} | dict.fromkeys(DOTS, "dots leave terms out. Use `amend` to drop them, with `series`")
 
 
 class Cursor:
@@ -33,6 +32,7 @@ class Cursor:
         input_limits.at_most(input_limits.LATEX_NESTING, depth, "the nesting of a formula")
         self._atoms, self._words, self._line, self._depth = atoms, words, line, depth
         self._place = 0
+        self._factors: list[Text] = []  # of the term that was read last
 
     @property
     def _next(self) -> str:
@@ -51,6 +51,13 @@ class Cursor:
         if not (atom := self._take()).is_bare:
             raise self._error(f"{atom} cannot have a subscript or a superscript")
         return atom.text
+
+    def _accept_time(self) -> bool:
+        """Take the (t) of n(t). A script may follow it."""
+        ahead = self._atoms[self._place : self._place + 3]
+        is_time = [atom.text for atom in ahead] == ["(", "t", ")"] and ahead[0].is_bare and ahead[1].is_bare
+        self._place += 3 * is_time
+        return is_time
 
     def _inner(self, atoms: Atoms) -> Self:
         return type(self)(atoms, self._words, self._line, self._depth + 1)

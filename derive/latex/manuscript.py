@@ -1,4 +1,4 @@
-"""The labelled equations of .tex files, each with the macros that hold where it stands in TeX's order of reading."""
+"""The displayed equations of .tex files, each with the macros that hold where it stands in TeX's order of reading."""
 
 import re
 from collections.abc import Sequence
@@ -13,10 +13,11 @@ from .scopes import UNSURE, Scopes
 from .sources import Sources
 from .tokens import Lexeme, Stream, spelt
 
-DISPLAYS = re.compile(r"(equation|eqnarray|align|alignat|flalign|gather|multline|dmath|displaymath)\*?")
+DISPLAYS = re.compile(r"(equation|eqnarray|align|alignat|flalign|gather|multline|dmath|displaymath|IEEEeqnarray)\*?")
+_DELIMITED = {r"\[": r"\]", "$$": "$$"}
 _IMPORTS = (r"\import", r"\inputfrom", r"\includefrom", r"\subimport", r"\subinputfrom", r"\subincludefrom")
 _INPUTS = frozenset((r"\input", r"\include", r"\subfile", r"\subfileinclude", r"\InputIfFileExists", *_IMPORTS))
-_STRUCTURE = frozenset((r"\begin", r"\end", r"\label"))
+_STRUCTURE = frozenset((r"\begin", r"\end", r"\label", r"\[", r"\]"))
 _NO_CONDITIONS = (r"\iff", r"\ifthenelse")
 _MOST_SHOWN = 5  # of the files that were not read
 _PREFIXES = (r"\global", r"\long", r"\outer", r"\protected", r"\expandafter")
@@ -34,6 +35,8 @@ class Display:
     macros: Macros
     unread: tuple[str, ...]  # a sentence on each file that is input before it, and was not read
     is_listed: bool = True
+    lines: range = range(0)
+    labels: tuple[str, ...] = ()
 
 
 class Manuscript:
@@ -48,8 +51,32 @@ class Manuscript:
         if any(map(scan.is_input, scan.inputs)):
             scan = _in_order(sources, scan)
         self.macros, self.unread, self.labels = scan.scopes.macros, scan.unread, scan.labels
+        self.displays = scan.displays
+
+    def line_in(self, name: str) -> int | None:
+        """The line, if this is FILE:LINE and no label."""
+        return (
+            int(found[1]) if name not in self.labels and (found := re.fullmatch(r".+\.\w+:(\d{1,9})", name)) else None
+        )
+
+    def _at(self, name: str, line: int) -> Display:
+        file, files = name.rpartition(":")[0], dict.fromkeys(display.file for display in self.displays)
+        if file not in files and len(alike := [own for own in files if Path(own).name == Path(file).name]) == 1:
+            (file,) = alike
+        if file not in files:
+            raise InputError(f"{unknown('file with a display', file, files)} {unread_note(self.unread)}".strip())
+        own = [display for display in self.displays if display.file == file]
+        if not (found := [display for display in own if line in display.lines]):
+            nearest = min((display.lines[0] for display in own), key=lambda start: abs(start - line))
+            raise InputError(f"no display stands on line {line} of {file}. The nearest starts on line {nearest}")
+        found = [display for display in found if any(token.line == line for token in display.tokens)] or found
+        if not all(_is_repeat(found[0], other) for other in found[1:]):
+            raise InputError(f"{len(found)} displays share line {line} of {file}. Name another line, or use a label")
+        return found[0]
 
     def display(self, label: str) -> Display:
+        if (line := self.line_in(label)) is not None:
+            return self._at(label, line)
         if label not in self.labels:
             raise InputError(f"{unknown('equation label', label, self.labels)} {unread_note(self.unread)}".strip())
         first, *others = [display for display in self.labels[label] if display.is_listed] or self.labels[label]
@@ -103,6 +130,7 @@ class _Scan:
         self.scopes, self._sources = Scopes(), sources
         self.unread: list[str] = []
         self.labels: dict[str, list[Display]] = {}
+        self.displays: list[Display] = []
         self.seen: set[Path] = set()
         self.inputs: dict[Path, set[Path]] = {}  # by the file at which reading started
         self._files: list[_File] = []
@@ -117,7 +145,7 @@ class _Scan:
         self._expander = Expander(input_limits.FILE_BYTES)
         self._inherited = self.scopes.snapshot()
         self._only: list[str] | None = None
-        self._has_begun = self._is_global = False
+        self._has_begun = self._is_global = self._is_inline = False
         self._inside, self._last = "", ""
         self.inputs.setdefault(root, set())
         self._enter(root, self._folder)
@@ -174,12 +202,39 @@ class _Scan:
             file.may_have_ended = True
             if not self.scopes.is_conditional:
                 stream.drop(after=token.line)
+        elif self._delimits(file, token):
+            pass
         elif self._inside:
             self._add(file, token)
         else:
             self._outside(file, token)
         self._is_global = text == r"\global" or (self._is_global and text in _PREFIXES)
         self._last = text
+
+    def _delimits(self, file: _File, token: Lexeme) -> bool:
+        r"""Open or close a display at \[, \] or $$. Two dollars may also stand between two formulas in the text."""
+        text, stream = token.text, file.stream
+        if text == "$" and not self._is_inline and stream.next == "$" and self._inside in ("", "$$"):
+            if (second := stream.take()).spaced:
+                stream.put([second])
+            else:
+                text = "$$"
+        if text == _DELIMITED.get(self._inside):
+            self._keep(file, token)
+            self.scopes.end("")
+        elif text in _DELIMITED and not self._inside:
+            self._open(file, token, text)
+            self.scopes.begin("")
+        else:
+            self._is_inline ^= text == "$"
+            return False
+        return True
+
+    def _open(self, file: _File, token: Lexeme, environment: str) -> None:
+        self._inside, self._is_inline = environment, False
+        self._first = self._line = token.line
+        self._home: _File = file
+        self._body: list[Lexeme] = []
 
     def _outside(self, file: _File, token: Lexeme) -> None:
         stream, text = file.stream, token.text
@@ -235,15 +290,17 @@ class _Scan:
     def _environment(self, file: _File, token: Lexeme) -> None:
         name = file.stream.argument()
         environment, begins = spelt(name), token.text == r"\begin"
+        if self._inside in _DELIMITED and begins and DISPLAYS.fullmatch(environment):
+            self._inside = ""  # it was closed in a way that we do not know
         if self._inside and environment == self._inside and not begins:
-            self._keep()
+            self._keep(file, token)
         elif self._inside:
             self._add(file, token, token._replace(text="{"), *name, token._replace(text="}"))
         elif begins and DISPLAYS.fullmatch(environment):
-            self._inside, self._line = environment, token.line
-            self._home: _File = file
-            self._body: list[Lexeme] = []
-            if environment.startswith("alignat"):
+            self._open(file, token, environment)
+            if environment.startswith("IEEE") and file.stream.accept("["):
+                file.stream.until("]")
+            if environment.startswith(("alignat", "IEEE")):
                 file.stream.argument()
         elif environment != "document":
             (self.scopes.begin if begins else self.scopes.end)(environment)
@@ -258,15 +315,26 @@ class _Scan:
         self._line = tokens[-1].line if file is self._home else self._line
         self._body += tokens if file is self._home else [token._replace(line=self._line) for token in tokens]
 
-    def _keep(self) -> None:
-        is_listed = self._home.path in self._sources.listed
-        display = Display(
-            self._home.name, self._inside, self._body, self.scopes.snapshot(), tuple(self.unread), is_listed
-        )
-        self._inside, stream = "", Stream(self._body)
-        while stream and self._with_labels:
+    def _keep(self, file: _File, end: Lexeme) -> None:
+        stream, labels = Stream(self._body), []
+        while stream:
             if stream.take().text == r"\label":
-                self.labels.setdefault(spelt(stream.argument()), []).append(display)
+                labels.append(spelt(stream.argument()))
+        display = Display(
+            self._home.name,
+            self._inside,
+            self._body,
+            self.scopes.snapshot(),
+            tuple(self.unread),
+            self._home.path in self._sources.listed,
+            range(self._first, max(self._first, end.line if file is self._home else self._line) + 1),
+            tuple(labels),
+        )
+        self._inside, self._is_inline = "", False
+        if self._with_labels:
+            self.displays.append(display)
+            for label in labels:
+                self.labels.setdefault(label, []).append(display)
 
     def _input(self, file: _File, token: Lexeme) -> None:
         stream = file.stream

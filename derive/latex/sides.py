@@ -2,22 +2,23 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 from ..language import input_limits
 from .manuscript import DISPLAYS
-from .tokens import BRACKETS, EQUALS, Lexeme, Stream, spelt
+from .tokens import BRACKETS, CASES, COLUMN, COMPARISONS, EQUALS, ROW, Lexeme, Stream, spelt
 
-_COMPARISONS = r"< > \le \leq \ge \geq \ne \neq \ll \gg \to \rightarrow \in ≤ ≥"
-_RELATIONS = {*EQUALS, *_COMPARISONS.split()}
+_RELATIONS = {*EQUALS, *COMPARISONS, r"\ll", r"\gg", r"\to", r"\rightarrow", r"\in"}
 _OPERATORS = ("+", "-", r"\cdot", "/", "*")
 _GAPS = (r"\quad", "&")
 _PUNCTUATION = (",", ";", ".")
 _OPENING = {"{", r"\begin", *BRACKETS}
 _CLOSING = {"}", r"\end", *BRACKETS.values()}
-_INNER = re.compile(r"split|aligned|gathered|multlined")
+_INNER = re.compile(r"split|aligned|alignedat|gathered|multlined")
+_CASES = re.compile(r"d?cases\*?")
 _ROW_SKIP = re.compile(r"\[-?[\d.]+(pt|ex|em|mm|cm|in|\\[a-z]+)\]")
 _PROSE = re.compile(r"\(?\\(text|textrm|mbox|mathrm) ?\{ ?\(?(for|if|as|when|where|with|and|at)\b|\\forall")
+_COUNTING = re.compile(r"\(? ?\\?\w+ ?= ?\w+( ?, ?\w+)* ?, ?\\[lc]?dots")
 
 
 @dataclass
@@ -46,18 +47,26 @@ def rows_of(tokens: list[Lexeme], environment: str) -> list[DisplayRow]:
         elif token.text == r"\tag":
             stream.accept("*")
             stream.argument()
-        elif token.text in (r"\nonumber", r"\notag"):
+        elif token.text in (r"\nonumber", r"\notag", r"\IEEEnonumber"):
             rows[-1].numbered = False
         elif token.text == "\\\\":
-            stream.accept("*")
-            if _ROW_SKIP.match(stream.ahead(12)):
-                stream.until("]")
+            _skip_row_options(stream)
             rows[-1].shares_number = inner > 0 or environment.startswith("multline")
             rows.append(DisplayRow())
         elif token.text in (r"\begin", r"\end"):
             name = stream.word()
+            begins, own = token.text == r"\begin", rows[-1].tokens
             if _INNER.fullmatch(name):
-                inner += 1 if token.text == r"\begin" else -1
+                inner += 1 if begins else -1
+                if begins and re.match(r"\[[tbc]\]", stream.ahead(3)):
+                    stream.until("]")
+                if begins and name == "alignedat":
+                    stream.argument()
+            elif begins and _CASES.fullmatch(name):
+                own += _cases(token, stream)
+            elif begins and name == "array" and own and own[-1].text == r"\{":
+                stream.argument()
+                own[-1:] = _cases(token, stream)
             elif not DISPLAYS.fullmatch(name):
                 doubt = f"the environment {name} is not read. Claim each case or entry by itself, with `latex`"
                 rows[-1].tokens.append(token._replace(doubt=doubt))
@@ -66,6 +75,38 @@ def rows_of(tokens: list[Lexeme], environment: str) -> list[DisplayRow]:
         elif (token.text, stream.next) != (":", "="):
             rows[-1].tokens.append(token)
     return rows
+
+
+def _skip_row_options(stream: Stream) -> None:
+    stream.accept("*")
+    if _ROW_SKIP.match(stream.ahead(12)):
+        stream.until("]")
+
+
+def _cases(begin: Lexeme, stream: Stream) -> list[Lexeme]:
+    """The environment's content, as the argument of one command. A row's first gap leads to its condition."""
+    rows, depth = [list[Lexeme]()], 0
+    while (token := stream.take()).text != r"\end":
+        depth += (token.text == "{") - (token.text == "}")
+        if token.text == "\\\\" and not depth:
+            _skip_row_options(stream)
+            rows.append([])
+        else:
+            doubt = "an environment inside cases is not read" * (token.text == r"\begin")
+            rows[-1].append(token._replace(doubt=doubt or token.doubt))
+    stream.word()
+    found = [begin._replace(text=CASES), begin._replace(text="{", spaced=False)]
+    for row in filter(None, map(_trimmed, rows)):
+        cut = next((place for gap in _GAPS[::-1] for place in _outermost(row, 0, (gap,))), len(row))
+        condition = [token for token in row[cut:] if token.text not in _GAPS]
+        marks = [row[0]._replace(text=text, spaced=text == ROW, doubt="") for text in (COLUMN, ROW)]
+        found += [*_trimmed(row[:cut]), *marks[: bool(condition)], *condition, marks[1]]
+    return [*found, token._replace(text="}")]
+
+
+def _is_remark(tokens: list[Lexeme]) -> bool:
+    text = spelt(tokens[:24])
+    return bool(_PROSE.match(text) or _COUNTING.match(text))
 
 
 def _is_spacer(row: DisplayRow, stream: Stream) -> bool:
@@ -134,10 +175,10 @@ def right_sides(rows: list[DisplayRow]) -> list[Side]:
                 continue
             side, first, so_far = sides[-1], content[0], _trimmed(sides[-1].tokens)
             states = _outermost(content, depth, EQUALS)
-            if (place or _PROSE.match(spelt(content))) and (not states or _PROSE.match(spelt(content))):
+            if (place or _PROSE.match(spelt(content))) and (not states or _is_remark(content)):
                 for other in sides:
                     if other.left is side.left or number in other.rows:
-                        other.aside += content
+                        other.aside += [first._replace(text=",")] * bool(other.aside) + content
                 continue
             if so_far and first.text not in EQUALS:
                 is_open = so_far[-1].text in _OPERATORS or first.text in ("+", r"\cdot", "/")
@@ -184,6 +225,17 @@ def _joined(tokens: list[Lexeme]) -> list[Lexeme]:
         joined.append(token._replace(spaced=True) if gap else token)
         gap = None
     return joined
+
+
+def chains_of(sides: list[Side]) -> list[list[Side]]:
+    """The sides of each equation: a = b = c has two."""
+    return [list(chain) for _, chain in groupby(sides, lambda side: id(side.left))]
+
+
+def on_line(sides: list[Side], line: int) -> list[Side]:
+    """Those of the equations that reach that line of the file, or else all."""
+    own = (c for c in chains_of(sides) if any(t.line == line for side in c for t in (*side.left, *side.tokens)))
+    return [side for chain in own for side in chain] or sides
 
 
 def labelled(sides: list[Side], rows: list[DisplayRow], label: str) -> list[Side]:

@@ -15,6 +15,39 @@ _VERBATIM = re.compile(
     r"|(\\url\{[^{}\n]*\})|(%[^\n]*|\\[^A-Za-z])",
     re.DOTALL | re.MULTILINE,
 )
+_COMMENT = re.compile(rb"\\[ -~]|%[^\r\n]*")
+_MARKDOWN = (".md", ".markdown", ".qmd", ".rmd")
+# Code matches too, so that nothing inside it starts mathematics.
+_IN_MARKDOWN = re.compile(
+    r"^ *(```+|~~~+) *(?:\{?(math)\}?[^\n]*)?(.*?)(?:^ *\1|\Z)|`[^`\n]*`|<!--.*?(?:-->|\Z)"
+    r"|\$\$(.*?)(?:\$\$|\Z)|\\\[(.*?)(?:\\\]|\Z)|(\\begin\{([A-Za-z]{1,20}\*?)\}.*?(?:\\end\{\7\}|\Z))"
+    r"|\\.|\$(\\(?:newcommand|def|DeclareMathOperator)[^$]*)\$?|[^`~$\\<\n ]+|.",
+    re.DOTALL | re.MULTILINE,
+)
+_NEEDS_NO_DISPLAY = re.compile(
+    r"\s*\\(?:(?:re)?newcommand|def|DeclareMathOperator|begin\{(?:equation|eqnarray|align|alignat|gather|multline)\*?\})"
+)
+
+
+def _mathematics(markdown: str) -> str:
+    """As LaTeX, on the same lines. A block that starts with a definition counts for all that follow."""
+
+    def kept(found: re.Match[str]) -> str:
+        if (body := (found[2] and found[3]) or found[4] or found[5]) and not _NEEDS_NO_DISPLAY.match(body):
+            return rf"\[{body}\]"
+        return body or found[6] or found[8] or "\n" * found[0].count("\n")
+
+    return _IN_MARKDOWN.sub(kept, markdown)
+
+
+def _text(file: Path) -> str:
+    data = read_bytes(file, input_limits.FILE_BYTES)
+    if file.suffix.lower() in _MARKDOWN:
+        return _mathematics(decoded(data))
+    try:
+        return decoded(data)
+    except InputError:  # a comment may be in any encoding
+        return decoded(_COMMENT.sub(lambda found: re.sub(rb"[\x80-\xff]", b"?", found[0]), data))
 
 
 def _real(path: Path) -> Path:
@@ -34,8 +67,7 @@ class Sources:
 
     def tokens(self, file: Path) -> list[Lexeme]:
         if file not in self._tokens:
-            source = decoded(read_bytes(file, input_limits.FILE_BYTES))
-            source = _VERBATIM.sub(lambda found: found[4] or " " + "\n" * found[0].count("\n"), source)
+            source = _VERBATIM.sub(lambda found: found[4] or " " + "\n" * found[0].count("\n"), _text(file))
             self._tokens[file] = tokenize(source)
         return self._tokens[file]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ..errors import InputError, located, quoted
 from ..language import GREEK, Names, fields, folded, input_limits, name_tex, start_notation, with_subscript
-from .atoms import MARKS, Atoms, Key, atoms_of
-from .tokens import BRACKETS, tokenize, without_layout
+from .atoms import MARKS, Atoms, Key, atoms_from
+from .tokens import BRACKETS, tokenize
 
 Notation = Names[tuple[str, ...]]  # the ways to write each name. It is typeset in the first
 
@@ -15,12 +15,8 @@ _VARIANTS = r"\varepsilon \varphi \vartheta \varrho \varsigma \varpi \ell \hbar"
 LETTERS = frozenset([f"\\{name}" for name in GREEK.values() if name_tex(name) == f"\\{name}"] + _VARIANTS.split())
 _SIGNS = r"\prime \star \dagger \infty \pm \mp \perp \parallel \uparrow \downarrow \to \leftarrow \rightarrow \circ"
 _WORDS = r"\mathrm \mathit \text \rm \langle \rangle \min \max \ast"
-_HARMLESS = {*LETTERS, *MARKS, *_SIGNS.split(), *_WORDS.split()}
+_HARMLESS = {*LETTERS, *MARKS, *_SIGNS.split(), *_WORDS.split()} - {r"\mathbb"}  # the report lacks its font
 _CHARACTERS = "{}_^+-*,'()[]"
-
-
-def _atoms(latex: str) -> Atoms:
-    return atoms_of(without_layout(tokenize(latex)))
 
 
 def is_letter(text: str) -> bool:
@@ -37,7 +33,7 @@ def _checked(given: object) -> str:
                 f"{quoted(text)} cannot stand in a notation. Use letters, digits, Greek letters, _ and ^, "
                 r"accents such as \bar, and fonts such as \mathrm"
             )
-    atoms = _atoms(latex)
+    atoms = atoms_from(latex)
     inner = atoms[1:-1] if len(atoms) > 2 and BRACKETS.get(atoms[0].text) == atoms[-1].text else atoms
     if not inner or not all(is_letter(atom.text) for atom in inner):
         raise InputError(f"{quoted(latex)} would not read as one name. Put signs and digits in _{{...}} or ^{{...}}")
@@ -87,7 +83,7 @@ def _spellings(names: Iterable[str], notation: Mapping[str, tuple[str, ...]]) ->
         found: dict[tuple[Key, ...], bool] = {}
         for latex, is_word in ways:
             with suppress(InputError):  # a name in another script needs a notation
-                found.setdefault(tuple(atom.key for atom in _atoms(latex)), is_word)
+                found.setdefault(tuple(atom.key for atom in atoms_from(latex)), is_word)
         yield from (Spelling(name, keys, is_word) for keys, is_word in found.items() if keys)
 
 

@@ -29,18 +29,31 @@ _SAME = {letter: f"\\{name}" for letter, name in GREEK.items()} | {
         "]": r"\rbrack",
         "|": r"\vert",
         "*": r"\ast",
+        r"\le": r"\leq \leqslant ≤",
+        r"\ge": r"\geq \geqslant ≥",
+        r"\ne": r"\neq ≠",
+        "<": r"\lt",
+        ">": r"\gt",
+        r"\mathbb": r"\mathbbm \mathds",
+        r"\sum": "∑",
+        r"\prod": "∏",
         "'": "’ ′",
     }.items()
     for spelling in spellings.split()
 }
 _LAYOUT = r"""\, \; \: \! \> \/ \( \) \[ \] \thinspace \enspace \displaystyle \textstyle \scriptstyle \limits \nolimits
-    \allowbreak \nobreak \displaybreak \relax \protect \xspace \strut \mathstrut"""
+    \allowbreak \nobreak \displaybreak \relax \protect \xspace \strut \mathstrut \IEEEyesnumber \IEEEyessubnumber
+    \IEEEeqnarraynumspace \middle \negthinspace \medspace \thickspace"""
 _SPACES = {"\\ ", "\\\n", "\\\t", "~", "$", "\u200b", "\ufeff"} | set(_LAYOUT.split())
 _UNSEEN = (r"\hspace", r"\vspace", r"\phantom", r"\hphantom", r"\vphantom", r"\color", r"\textcolor")
 _WRAPPERS = (r"\ensuremath", r"\lefteqn", r"\boxed", r"\shoveleft", r"\shoveright", r"\mathop")
 _SIZE = re.compile(r"\\(?:(left|right)|[bB]igg?([lr]?))")
 _SIDED = {("l", "|"): r"\lvert", ("r", "|"): r"\rvert", ("l", "<"): r"\langle", ("r", ">"): r"\rangle"}
 EQUALS = ("=", r"\equiv", r"\approx", r"\simeq")
+COMPARISONS = {"=": "==", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
+DOTS = (r"\dots", r"\ldots", r"\cdots", r"\dotsc", "…")
+# Cases are kept as plain TeX writes them. Their column mark differs from that of the display around them.
+CASES, COLUMN, ROW = r"\cases", " &", r"\cr"
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}", r"\langle": r"\rangle", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor"}
 
 

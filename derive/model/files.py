@@ -1,13 +1,11 @@
 """Model files."""
 
-import json
-import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError, located, unknown
-from ..language import exact, fields, read_toml
+from ..language import exact, fields, read_toml, toml_table
 from ..sbml import is_sbml, read_sbml
 from .model import Model
 
@@ -61,21 +59,9 @@ def sbml_as_toml(path: Path) -> tuple[str, tuple[str, ...]]:
         Model(**content)  # write nothing that would not load
     jumps = content.pop("jumps")
     tables = [("", {key: value for key, value in content.items() if value and not isinstance(value, dict)})]
-    tables += [(f"[{key}]\n", value) for key, value in content.items() if value and isinstance(value, dict)]
-    tables += [("[[jumps]]\n", jump) for jump in jumps]
-    text = "\n".join(
-        header + "".join(f"{key} = {_toml(value, 'parameters' in header)}\n" for key, value in table.items())
-        for header, table in tables
-    )
-    return text, notes
-
-
-def _toml(value: object, bare_numbers: bool = False) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + " }"
-    if bare_numbers and re.fullmatch(r"-?\d+(\.\d+)?", str(value)):
-        return str(value)
-    return json.dumps(value, ensure_ascii=False)  # TOML reads JSON's strings, whole numbers and lists
+    tables += [(f"[{key}]", value) for key, value in content.items() if value and isinstance(value, dict)]
+    tables += [("[[jumps]]", jump) for jump in jumps]
+    return "\n".join(toml_table(header, table, "parameters" in header) for header, table in tables), notes
 
 
 def _refuse_misplaced_keys(content: dict[str, Any]) -> None:

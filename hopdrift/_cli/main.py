@@ -10,10 +10,10 @@ import typer
 from typer.core import TyperCommand
 
 import hopdrift
-from hopdrift._derive.errors import OUT_OF_MEMORY, HopdriftError, InputError, NoAnswerError
+from hopdrift._derive.errors import OUT_OF_MEMORY, HopdriftError, InputError, NoAnswerError, quoted
 
 from . import options as opt
-from .new import new
+from .new import claims, new
 from .progress import status_line
 from .sweep import sweep
 
@@ -48,8 +48,11 @@ def report(
         typer.Option(
             "--only",
             metavar="NAMES",
-            help="Chapters: derivation, currents, values, validation; audit, redrawn, beyond.",
+            help="Chapters: derivation, currents, values, validation, claims; audit, redrawn, beyond.",
         ),
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option("--claims", metavar="FILE", help="Add a chapter with the verdicts on these claims.")
     ] = None,
     *,
     walls: opt.WallOptions,
@@ -59,7 +62,14 @@ def report(
     """Derive, evaluate and validate a model, and write its report."""
     loaded = values.load(model)
     done = hopdrift.report(
-        loaded, out, t, digits, **vars(walls), only=only or (), progress=lambda s: typer.echo(f"{s}...", err=True)
+        loaded,
+        out,
+        t,
+        digits,
+        **vars(walls),
+        only=only or (),
+        claims=file,
+        progress=lambda s: typer.echo(f"{s}...", err=True),
     )
     if as_json:
         opt.print_json_about(loaded, folder=str(out), files=done.files, passed=done.passed, notes=done.notes)
@@ -89,15 +99,21 @@ def derive(
 
 
 def verify(
-    claims: Annotated[Path | None, typer.Argument(metavar="[CLAIMS.toml]", help="By default, the paper's.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="[CLAIMS.toml]", help="By default, the paper's.")] = None,
     *,
     output: opt.Output,
 ) -> None:
     """Prove or refute the formulas of a claims file."""
     with status_line() as progress:
-        verification = hopdrift.verify(claims, progress=progress)
+        verification = hopdrift.verify(file, progress=progress, partial=True)
     notes = dict.fromkeys(note for verdict in verification for note in verdict.claim.model.notes)
-    opt.show(verification, **vars(output), model_notes=list(notes))
+    unread = {verdict.id: verdict.claim.unread for verdict in verification if verdict.claim.unread}
+    try:
+        opt.show(verification, **vars(output), model_notes=list(notes))
+    except typer.Exit:
+        for name, error in unread.items():
+            opt.complain(f"{file}: claim {quoted(name)}: {error}")
+        raise typer.Exit(min((error.exit_status for error in unread.values()), default=1)) from None
 
 
 def evaluate(
@@ -244,7 +260,7 @@ class _Command(TyperCommand):
         return ["[OPTIONS]", *(name if required or "[" in name else f"[{name}]" for name, required in names.items())]
 
 
-for _command in (report, derive, verify, evaluate, export, solve, simulate, sweep, validate, models, new):
+for _command in (report, derive, claims, verify, evaluate, export, solve, simulate, sweep, validate, models, new):
     app.command("eval" if _command is evaluate else None, cls=_Command)(opt.with_groups(_command))
 
 

@@ -1,10 +1,11 @@
-"""`hopdrift new`: a first model file."""
+"""`hopdrift new` and `hopdrift claims`: a first model file, and a first claims file."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import hopdrift
 from hopdrift._derive.errors import InputError, one_of
 
 from . import options as opt
@@ -51,22 +52,38 @@ def new(
     as_json: opt.Json = False,
 ) -> None:
     """Write a commented model file to start from. It never overwrites."""
+    from hopdrift._derive.language import write_new
     from hopdrift._derive.sbml import is_sbml
 
     if is_sbml(file):
         raise InputError(f"{file} would be read as SBML, and this writes TOML. To convert it: new --from {file}")
     text, notes = (_STARTER, ()) if source is None else _copy_of(source)
-    try:
-        with file.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        raise InputError(f"{file} exists already. Choose another name, or remove it first") from None
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}. Choose another place") from None
+    write_new(file, text)
     if as_json:
         opt.print_json({"file": str(file), "from": source} | opt.notes_json(notes))
     else:
         opt.write(f"Wrote {file}. Edit it, and pass its path to derive, eval, solve or report.", *notes)
+
+
+def claims(
+    paper: Annotated[Path, typer.Argument(metavar="PAPER.tex", help="The main file, in LaTeX or Markdown.")],
+    model: Annotated[str, typer.Option("--model", metavar="MODEL", help="A built-in name, or a model file.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="By default PAPER-claims.toml, in this folder.")
+    ] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Draft a claims file with an entry for each equation of a paper. It never overwrites."""
+    out = out or Path(f"{paper.stem}-claims.toml")
+    draft = hopdrift.claims(paper, model, out)
+    if as_json:
+        opt.print_json({"file": str(out)} | {key: value for key, value in vars(draft).items() if key != "text"})
+        return
+    opt.write(
+        f"Wrote {out}. It uses {draft.used} of {draft.displays} displays, and has {draft.claims} claims.",
+        *[f"The model lacks {len(draft.lacking)} of the paper's symbols, which its top lists."] * bool(draft.lacking),
+        f"Check its guesses, add the paper's assumptions, and run: hopdrift verify {out}",
+    )
 
 
 def _copy_of(name: str) -> tuple[str, tuple[str, ...]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hopdrift._derive.algebra import assignments, to_text, whole_part
-from hopdrift._derive.claims import VERDICTS, Counterexample, Listed, Verdict
+from hopdrift._derive.claims import UNREAD, VERDICTS, Counterexample, Listed, Verdict
 from hopdrift._derive.model import DIFFUSION, described
 
 from ..document import Block, Cell, Code, Grid, Paragraph, Section
@@ -19,11 +19,15 @@ def summary(verdicts: Sequence[Verdict]) -> str:
     counts = Counter(verdict.verdict for verdict in verdicts)
     surprises = [verdict.id for verdict in verdicts if not verdict.as_expected]
     ending = f"Not as expected: {', '.join(surprises)}." if surprises else "Every verdict is the expected one."
-    return f"{', '.join(f'{counts[kind]} {kind}' for kind in VERDICTS)}. {ending}"
+    kinds = (*VERDICTS, *[UNREAD] * (UNREAD in counts))
+    return f"{', '.join(f'{counts[kind]} {kind}' for kind in kinds)}. {ending}"
 
 
 def remark(verdict: Verdict) -> str:
-    parts = [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
+    claim, parts = verdict.claim, [f"expected {verdict.claim.expect}"] * (not verdict.as_expected)
+    parts += ["subject guessed"] * claim.guessed
+    parts += [f"member {verdict.link + 1} of {len(claim.members)}"] if verdict.link is not None else []
+    parts += [f"{len(claim.reading.left_out)} left out"] if claim.reading and claim.reading.left_out else []
     parts += ["by substitution"] * (verdict.by_substitution and verdict.verdict == "proved")
     parts += [f"fails {verdict.place}"] * bool(verdict.place)
     parts += [f"holds on the {verdict.holds_on} clock"] * bool(verdict.holds_on)
@@ -65,7 +69,8 @@ def _shortened(expression: Any) -> str:
 
 
 def _details(verdict: Verdict) -> Section:
-    lines = [_counterexample_sentence(verdict.counterexample)] if verdict.counterexample else []
+    lines = _link_sentences(verdict)
+    lines += [_counterexample_sentence(verdict.counterexample)] if verdict.counterexample else []
     lines += [f"Right: {_shortened(verdict.right)}"] if verdict.right is not None else []
     lines += [f"Claimed minus right: {_shortened(verdict.difference)}"] if verdict.difference is not None else []
     lines += [f"{verdict.reason[:1].upper()}{verdict.reason[1:]}."] if verdict.reason else []
@@ -81,24 +86,41 @@ def _details(verdict: Verdict) -> Section:
     return Section(f"{verdict.id}: {verdict.verdict}", (*reading_blocks(verdict), *map(Paragraph, lines)))
 
 
+def _link_sentences(verdict: Verdict) -> list[str]:
+    if verdict.link is None or verdict.verdict == "proved" or (reading := verdict.about.reading) is None:
+        return []
+    return [f"The {'false' if verdict.verdict == 'refuted' else 'undecided'} member is {reading.formula}."]
+
+
 def reading_blocks(verdict: Verdict) -> list[Block]:
-    """How the claim's LaTeX was read, in full: the verdict is about this formula."""
+    """How the claim's LaTeX was read, in full: the verdict is about these formulas."""
     if (reading := verdict.claim.reading) is None:
         return []
+    members = [member.reading for member in verdict.claim.members if member.reading]
     source = f"From {reading.place}: " if reading.place else "LaTeX: "
-    unread = [f"Not read: {reading.condition}"] * bool(reading.condition)
+    lines = [f"Left out: {member}." for member in reading.left_out]
+    if reading.condition:
+        lines.append(
+            f"Read as a condition: {', '.join(reading.assumed)}"
+            if reading.assumed
+            else f"Not read: {reading.condition}"
+        )
+    lines += [f"The subject is a guess: {to_text(verdict.claim.written[0])}."] * verdict.claim.guessed
     return [
-        Paragraph(source, Code(f"{reading.left} {reading.latex}".strip())),
-        Paragraph("Read as: ", Code(reading.formula)),
-        *map(Paragraph, (*unread, *reading.notes)),
+        Paragraph(source, Code(reading.printed)),
+        *(Paragraph("Read as: ", Code(own.formula)) for own in members),
+        *map(Paragraph, (*lines, *reading.notes)),
     ]
 
 
 def verdict_blocks(entries: Sequence[Verdict | Listed]) -> list[Block]:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     details = [_details(v) for v in verdicts if v.verdict != "proved" or v.on_lattice or v.claim.reading]
-    closing = [*_ranges(verdicts), *_witnessed(verdicts), *_notes(verdicts), summary(verdicts)]
-    return [verdict_grid(entries), *details, *map(Paragraph, closing)]
+    return [verdict_grid(entries), *details, *map(Paragraph, closing_sentences(verdicts))]
+
+
+def closing_sentences(verdicts: Sequence[Verdict]) -> list[str]:
+    return [*_ranges(verdicts), *_witnessed(verdicts), *_notes(verdicts), summary(verdicts)]
 
 
 def _ranges(verdicts: Sequence[Verdict]) -> list[str]:
@@ -150,7 +172,12 @@ def _reading_json(verdict: Verdict) -> dict[str, Any]:
     if (reading := verdict.claim.reading) is None:
         return {}
     texts = {key: getattr(reading, key) for key in ("formula", "latex", "left", "place", "condition")}
-    return texts | {"notes": list(reading.notes)}
+    more = {
+        "assumed": list(reading.assumed),
+        "members": [one.reading.formula for one in verdict.claim.members if one.reading and verdict.claim.links],
+        "left_out": list(reading.left_out),
+    }
+    return texts | {"notes": list(reading.notes)} | {key: value for key, value in more.items() if value}
 
 
 def _verdict_json(verdict: Verdict) -> dict[str, Any]:
@@ -159,6 +186,8 @@ def _verdict_json(verdict: Verdict) -> dict[str, Any]:
         "source": claim.source,
         "note": claim.note,
         "corrects": claim.corrects,
+        "guessed": claim.guessed,
+        "member": verdict.link is not None and verdict.link + 1,
         "reason": verdict.reason,
         "holds_on": verdict.holds_on,
         "holds_where": list(map(to_text, verdict.holds_where)),

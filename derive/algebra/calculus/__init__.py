@@ -1,5 +1,6 @@
 """Limits, series, integrals and sums."""
 
+from .antiderivative import antiderivative, gathered
 from .asymptotics import UnknownSignError, asymptote, limit
 from .integrals import Basis, Combination, by_parts, split, summed, tail_integral, taylor_coefficients
 from .series import taylor

@@ -6,14 +6,13 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from ...algebra import TIME, Label, Region, collected, sign_of
+from ...algebra import TIME, Label, Region, collected, gathered, sign_of
 from ...equations import factored
 from ...errors import NoAnswerError
 from ...language import Average, Factors, Named, Terms, Total
 from ...model import Field, Model, Quantity, Values
 from ...telling import Statement, Step, Topic, combination, equation, key
 from ..interface import ANY_MEAN, Solution
-from .antiderivative import gathered
 from .hierarchy import Hierarchy
 from .stationary import Rest, at_rest
 

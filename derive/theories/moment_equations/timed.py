@@ -4,13 +4,12 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...algebra import TIME, Definition, Formula, Label, Region, substitute
+from ...algebra import TIME, Definition, Formula, Label, Region, antiderivative, gathered, substitute
 from ...errors import NoAnswerError, OtherKindError
 from ...markov import relax
 from ...model import Conditions, Field, Means, Quantity, Structure
 from ...telling import Labels, Topic
 from ..interface import ANY_MEAN, Solution, restricted
-from .antiderivative import antiderivative, gathered
 from .hierarchy import Hierarchy
 from .schedule import Epoch, Schedule
 

@@ -17,7 +17,7 @@ from ..stationary import distinct_values
 from .network import JumpNetwork
 
 _STRETCHES = np.split(2.0 ** (np.arange(1, 8 * 30 + 1) / 8), 6)  # each fails alone, if its states have no rates
-_NEWTON_STEPS, _SLACK = 60, 1e-6
+_NEWTON_STEPS, _SLACK, _ROUNDING = 60, 1e-6, 1e-13
 
 
 def _rays(network: JumpNetwork) -> Iterator[Integers]:
@@ -85,9 +85,9 @@ def escapes(
                 return True
             least = _least_sum(rates * np.exp(z * own), _steps(network, far))
             if chain.discrete:
-                local, noise = np.log(least + diagonal) + z * on(staying, far), 1e-13
+                local = np.log(least + diagonal) + z * on(staying, far) - _ROUNDING
             else:
-                local, noise = least - diagonal + z * on(income, far), 1e-13 * diagonal
-            if (local > rate + _SLACK * abs(rate) + noise).any():
+                local = least - diagonal * (1 + _ROUNDING) + z * on(income, far)
+            if (local > rate + _SLACK * abs(rate)).any():
                 return True
     return False

@@ -8,8 +8,12 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from ...algebra import TIME, Region, is_zero, through_exp, to_text
 from ...errors import NoAnswerError
+from ..formula import through_exp
+from ..normal_form import is_zero
+from ..printing import to_text
+from ..region import Region
+from ..symbols import TIME
 
 _MOST_TERMS = 400
 

@@ -1,34 +1,22 @@
-"""Claims files."""
+"""The entries of a claims file."""
 
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from ..algebra import TIME, Definition, substitute, symbol
-from ..errors import InputError, located, one_of, quoted, unknown
-from ..language import (
-    Call,
-    Names,
-    checked_name,
-    exact,
-    fields,
-    input_limits,
-    integer,
-    parse_comparisons,
-    parse_expression,
-    read_toml,
-    with_names,
-)
-from ..latex import Manuscript, Notation, Reading, Vocabulary, checked_notation, read_equation, read_latex
-from ..model import CLOCKS, Model, Walls, find_model, read_model
-from ..theories import checked_theory
-from .claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
-from .language import MAY_BE_INFINITE, Pending, claim_calls, density_symbols, probability_call, user_function
+from ...algebra import TIME, substitute, symbol
+from ...errors import HopdriftError, InputError, located, one_of, quoted, unknown
+from ...language import checked_name, exact, fields, input_limits, integer, parse_comparisons, read_toml
+from ...latex import Manuscript, Reading
+from ...model import CLOCKS, Model, Walls, find_model, read_model
+from ...theories import checked_theory
+from ..claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
+from ..language import MAY_BE_INFINITE, Pending, probability_call
+from .printed import chained, printed_keys, read_printed
+from .scope import Scope
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = (
@@ -50,24 +38,24 @@ _SHARED = (
 )
 _FORMULAS = ("equals", "latex", "equation")
 _CLAIMED = (*_FORMULAS, "part", "amend")
-_ABOUT = ("id", "expect", "source", "note", "corrects")
+_ABOUT = ("id", "expect", "source", "note", "corrects", "title", "guessed")
 _SUBJECTS = {
     "quantity": ("quantity", *_CLAIMED, "limit", "series", "within", "proportional"),
     "density": ("density", "variable", *_CLAIMED, "check"),
     "master": ("master", "gap", *_CLAIMED),
 }
 _LISTED = ("definition", "quoted")
-_INFINITIES = dict.fromkeys(("inf", "+inf", "∞", "infinity"), sp.oo)
-_INFINITIES |= dict.fromkeys(("-inf", "−inf", "-infinity"), -sp.oo)
 
 
-def read_claims_file(path: Path, model: Model | None = None) -> list[Claim | Listed]:
+def read_claims_file(path: Path, model: Model | None = None, partial: bool = False) -> list[Claim | Listed]:
     with located(str(path)):
-        return read_claims(read_toml(path), path.parent, model)
+        return read_claims(read_toml(path), path.parent, model, partial)
 
 
-def read_claims(content: Mapping[str, Any], folder: Path, model: Model | None = None) -> list[Claim | Listed]:
-    """The entries of a claims file's content. A `model` given here replaces the file's."""
+def read_claims(
+    content: Mapping[str, Any], folder: Path, model: Model | None = None, partial: bool = False
+) -> list[Claim | Listed]:
+    """A `model` given here replaces the file's. If `partial`, a claim that cannot be read stops nothing."""
     content = fields.table(content, ("model", "claims", *_SHARED), ["claims", *["model"] * (model is None)])
     if model is None:
         with located("model"):
@@ -76,92 +64,45 @@ def read_claims(content: Mapping[str, Any], folder: Path, model: Model | None = 
         entries = fields.listed(content["claims"])
         if not entries:
             raise InputError("there is none")
-    base = _Scope.of(model).extended(content).with_notation(content)
-
-    @cache
-    def manuscript(*files: str) -> Manuscript:
-        return Manuscript([folder / Path(file).expanduser() for file in files])
-
-    found: dict[str, Claim | Listed] = {}
+    reader, found = EntryReader(content, folder, model), dict[str, Claim | Listed]()
     for number, entry in enumerate(entries, 1):
         name = entry.get("id", str(number)) if isinstance(entry, Mapping) else str(number)
         name = str(name) if type(name) is int else name
         with located(f"claim {quoted(name)}"):
             if fields.text(name) in found:
                 raise InputError("this id is used twice")
-            found[name] = _read_entry(name, fields.table(entry), content, model, base, manuscript)
+            try:
+                found[name] = reader.read(name, entry)
+            except HopdriftError as error:
+                if not partial:
+                    raise
+                found[name] = Claim(name, model, "quantity", sp.nan, sp.nan, Walls(), unread=error)
     for entry in found.values():
         if isinstance(entry, Claim) and entry.corrects and entry.corrects not in found:
             raise InputError(f"claim {quoted(entry.id)}: corrects: {unknown('id', entry.corrects, found)}")
     return list(found.values())
 
 
-@dataclass(frozen=True)
-class _Scope:
-    """What names and calls mean. `shown` is the same with each defined name as a symbol."""
+class EntryReader:
+    """Reads entries under the keys that stand at the top of a file."""
 
-    names: Names[sp.Expr]
-    shown: Names[sp.Expr]
-    calls: dict[str, Call]
-    shown_calls: dict[str, Call]
-    notation: Notation
-    functions: tuple[str, ...] = ()  # the defined ones
+    def __init__(self, file: Mapping[str, Any], folder: Path, model: Model) -> None:
+        self._file, self._folder, self._model = file, folder, model
+        self.scope = Scope.of(model).extended(file).with_notation(file)
+        self._manuscripts: dict[tuple[str, ...], Manuscript | HopdriftError] = {}
 
-    @staticmethod
-    def of(model: Model) -> "_Scope":
-        names = Names([*model.names.items(), *model.start_names.items(), ("t", TIME)])
-        return _Scope(names, names, claim_calls(model), claim_calls(model), model.notation)
+    def manuscript(self, *files: str) -> Manuscript:
+        if files not in self._manuscripts:
+            try:
+                self._manuscripts[files] = Manuscript([self._folder / Path(file).expanduser() for file in files])
+            except HopdriftError as error:
+                self._manuscripts[files] = error
+        if isinstance(found := self._manuscripts[files], HopdriftError):
+            raise type(found)(str(found))
+        return found
 
-    def extended(self, keys: Mapping[str, Any]) -> "_Scope":
-        scope = self
-        with located("symbols"):
-            for name in map(checked_name, fields.listed(keys.get("symbols", ()))):
-                scope = scope.declaring(name, symbol(name))
-        with located("define"):
-            for head, text in fields.table(keys.get("define", {})).items():
-                with located(quoted(head)):
-                    scope = scope._defining(head, text)
-        return scope
-
-    def with_notation(self, keys: Mapping[str, Any]) -> "_Scope":
-        with located("notation"):
-            names = [*self.names, *self.functions]
-            return replace(self, notation=checked_notation(keys.get("notation", {}), names, self.notation))
-
-    def declaring(self, name: str, meaning: sp.Expr) -> "_Scope":
-        shown = Names([*self.shown.items(), (name, symbol(name))])
-        return replace(self, names=Names([*self.names.items(), (name, meaning)]), shown=shown)
-
-    def _defining(self, head: str, text: object) -> "_Scope":
-        if not (match := re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", head)):
-            return self.declaring(checked_name(head), self.read(text))
-        name = checked_name(match[1])
-        formals = Names((formal, sp.Dummy(formal, real=True)) for formal in map(checked_name, match[2].split(",")))
-        body = replace(self, names=with_names(self.names, formals)).read(text)
-        shown = user_function(name, list(formals.values()), sp.Function(name, real=True)(*formals.values()))
-        calls = {**self.calls, name: user_function(name, list(formals.values()), body)}
-        return replace(
-            self, calls=calls, shown_calls={**self.shown_calls, name: shown}, functions=(*self.functions, name)
-        )
-
-    def read(self, text: object, infinite: bool = False, shown: bool = False) -> sp.Expr:
-        if infinite and str(text).strip().lower() in _INFINITIES and str(text).strip() not in self.names:
-            return _INFINITIES[str(text).strip().lower()]
-        if not isinstance(text, str):
-            return exact(text)
-        return parse_expression(text, *((self.shown, self.shown_calls) if shown else (self.names, self.calls)))
-
-    def values(self, key: str, *tables: Mapping[str, Any], infinite: bool = False) -> tuple[Definition, ...]:
-        """A table of name = value. Later tables win."""
-        found = {}
-        with located(key):
-            for name, text in (item for table in tables for item in fields.table(table.get(key, {})).items()):
-                target = self.names[self.names.spelling(name, "name")]
-                if not target.is_Symbol:
-                    raise InputError(f"{name} is defined by a formula, so it cannot be set")
-                with located(name):
-                    found[target] = self.read(text, infinite)
-        return tuple(found.items())
+    def read(self, name: str, entry: object) -> Claim | Listed:
+        return _read_entry(name, fields.table(entry), self._file, self._model, self.scope, self.manuscript)
 
 
 def _read_entry(
@@ -169,7 +110,7 @@ def _read_entry(
     entry: Mapping[str, Any],
     file: Mapping[str, Any],
     model: Model,
-    base: _Scope,
+    base: Scope,
     manuscript: Callable[..., Manuscript],
 ) -> Claim | Listed:
     kinds = [kind for kind in (*_SUBJECTS, *_LISTED) if kind in entry]
@@ -179,7 +120,7 @@ def _read_entry(
     if len(kinds) != 1:
         raise InputError(f"it needs exactly one of the keys {', '.join((*_SUBJECTS, *_LISTED))}")
     texts = {}
-    for key in ("source", "note", "corrects", *_LISTED):
+    for key in ("source", "note", "corrects", "title", *_LISTED):
         with located(key):
             texts[key] = fields.text(entry.get(key, ""))
     kind: Any = kinds[0]
@@ -196,16 +137,34 @@ def _read_entry(
     for key, takers in (("part", _FORMULAS[1:]), ("amend", _FORMULAS[2:])):
         if key in entry and formula not in takers:
             raise InputError(f"the key {key!r} does not go with {formula!r}")
+    if not isinstance(entry.get("guessed", False), bool):
+        raise InputError("guessed: it is true or false")
     keys, scope = {**file, **entry}, base.extended(entry)
     model = model.with_values(clock=one_of("clock", keys.get("clock", model.clock), CLOCKS))
-    scope, parts = _read_subject(kind, entry, scope, model)
-    scope = scope.with_notation(entry)
+    scope = _read_subject(kind, entry, scope, model)[0].with_notation(entry)
     with located(kind):
-        sides = [[scope.read(entry[kind], shown=shown) for shown in (False, True)]]
+        subject = scope.read(entry[kind])
+    if formula == "equals":
+        return _claim(name, kind, entry, file, model, scope, None)
     with located(formula):
-        reading = None if formula == "equals" else _reading(keys, scope, sides[0][0], manuscript)
+        reading = read_printed(keys, scope, model, subject, manuscript)
+    return chained(reading, lambda own: _claim(name, kind, printed_keys(own, entry, file), file, model, scope, own))
+
+
+def _claim(
+    name: str,
+    kind: Any,
+    entry: Mapping[str, Any],
+    file: Mapping[str, Any],
+    model: Model,
+    scope: Scope,
+    reading: Reading | None,
+) -> Claim:
+    keys, parts = {**file, **entry}, _read_subject(kind, entry, scope, model)[1]
+    sides = [[scope.read(entry[kind], shown=shown) for shown in (False, True)]]
+    with located(next(key for key in _FORMULAS if key in entry)):
         inner = scope.extended({"symbols": reading.bound}) if reading else scope
-        text = reading.formula if reading else entry[formula]
+        text = reading.formula if reading else entry["equals"]
         sides.append(
             [inner.read(text, "limit" in entry or _may_be_infinite(sides[0][0]), shown) for shown in (False, True)]
         )
@@ -241,9 +200,10 @@ def _read_entry(
         at=scope.values("at", file, entry),
         expect=one_of("verdict in `expect`", entry.get("expect", "proved"), VERDICTS),
         seconds=seconds,
-        source=texts["source"],
-        note=texts["note"],
-        corrects=texts["corrects"],
+        **{key: fields.text(entry.get(key, "")) for key in ("source", "note", "corrects", "title")},
+        guessed=entry.get("guessed", False),
+        notation=tuple(scope.notation.items()),
+        definitions=tuple((scope.shown[n], meaning) for n, meaning in scope.names.items() if meaning != scope.shown[n]),
         written=(
             sides[0][1],
             sides[1][1],
@@ -281,33 +241,7 @@ def _as_ratio(claim: Claim) -> Claim:
     return replace(claim, subject=next(sides), claimed=next(sides), assume=assume, proportional=(call, claim.claimed))
 
 
-def _reading(
-    keys: Mapping[str, Any], scope: _Scope, subject: sp.Expr, manuscript: Callable[..., Manuscript]
-) -> Reading:
-    """The claimed formula, from `latex` or `equation`."""
-    with located("manuscript"):
-        files = [fields.text(file) for file in fields.listed(keys.get("manuscript", ()))]
-        source = manuscript(*files)
-    vocabulary = Vocabulary(list(scope.names), scope.functions, scope.notation)
-    if "master" in keys or density_symbols(subject):
-        vocabulary = replace(vocabulary, probability="state" if "master" in keys else "density")
-    if "latex" in keys:
-        reading = read_latex(fields.text(keys["latex"]), vocabulary, source, keys.get("part"))
-    elif files:
-        amend = fields.table(keys.get("amend", {}))
-        reading = read_equation(fields.text(keys["equation"]), vocabulary, source, keys.get("part"), amend)
-    else:
-        raise InputError('name the file that holds it, as in manuscript = "paper.tex"')
-    # Without its condition a true formula would be refuted.
-    if reading.condition and not any(key in keys for key in ("assume", "given", "limit", "series")):
-        raise InputError(
-            f"{reading.condition} follows the formula, and is not read. State it with `assume`, `given` or `limit`, "
-            "or write assume = [] if it does not matter"
-        )
-    return reading
-
-
-def _read_subject(kind: str, entry: Mapping[str, Any], scope: _Scope, model: Model) -> tuple[_Scope, dict[str, Any]]:
+def _read_subject(kind: str, entry: Mapping[str, Any], scope: Scope, model: Model) -> tuple[Scope, dict[str, Any]]:
     """The parts that only one kind of claim has, and the names that it adds."""
     parts: dict[str, Any] = {}
     if kind == "master":

@@ -1,0 +1,3 @@
+"""A first claims file for a manuscript."""
+
+from .draft import ClaimsDraft, draft_claims
