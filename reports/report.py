@@ -245,7 +245,7 @@ def compose(draft: Draft, progress: Callable[[str], None]) -> Document:
     """Add every chapter. One that has no answer says why, and the rest still stand."""
     model = draft.model
     for title, _, stage in (entry for entry in _STAGES if any(map(draft.wants, entry[1]))):
-        if {_paper: is_the_papers(model), _claims: bool(draft.claims)}.get(stage, True):
+        if (stage is not _paper or is_the_papers(model)) and (stage is not _claims or draft.claims):
             progress(title)
         try:
             stage(draft)

@@ -11,7 +11,7 @@ from hypothesis import settings
 import hopdrift
 from hopdrift._api import claims
 from hopdrift._cli.main import main
-from hopdrift._derive.claims import Claim
+from hopdrift._derive.claims import Claim, Verdict
 from hopdrift._derive.claims.decide import decide
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -51,10 +51,11 @@ def _spare_the_collector():
 def verify_here(monkeypatch):
     """`verify` without a worker, which takes a second to start. So there is no time limit."""
 
-    def start(entries, submit, witness, progress):
-        return lambda: [
-            [*decide(entry, witness=witness)][-1] if isinstance(entry, Claim) else entry for entry in entries
-        ]
+    def verdict(claim, witness):
+        return Verdict(claim, "unread") if claim.unread else [*decide(claim, witness=witness)][-1]
+
+    def start(entries, submit, witness, *_):
+        return lambda: [verdict(entry, witness) if isinstance(entry, Claim) else entry for entry in entries]
 
     monkeypatch.setattr(claims, "start_deciding", start)
 

@@ -9,10 +9,11 @@ import sympy as sp
 
 from ..algebra import Definition, collected, enclose, has_terms, precision, sign_of, substitute, symbol, tidy, to_text
 from ..errors import HopdriftError, InputError, NoAnswerError
-from ..model import KINDS, Quantity, Setting, Values, phases_of
+from ..model import EXACT, KINDS, Quantity, Setting, Values, phases_of
 from ..theories import shaping_of
 from .calls import bounded_phases
 from .claim import Claim, Counterexample, Verdict
+from .exactly import exact_twin
 from .language import LATTICE
 from .meaning import Meaning, Pair
 
@@ -122,11 +123,12 @@ def explained(verdict: Verdict, general: Meaning) -> Verdict:
     """Add the right expression and the simplified difference: in general where possible, else at the point."""
     assert verdict.counterexample is not None
     at_point = _meaning_at(general.claim, tuple((symbol(name), value) for name, value in verdict.counterexample.point))
-    meanings = [(general, ""), (at_point, "the right value and the difference are those at the point")]
+    late = [(Meaning.for_proof(twin), "")] if (twin := exact_twin(general.claim)) and verdict.theory == EXACT else []
+    meanings = [(general, ""), *late, (at_point, "the right value and the difference are those at the point")]
     for meaning, reason in meanings:
         with suppress(NoAnswerError, InputError):
             right, claimed = meaning.sides()
-            if meaning is general and not _tells_of(right, claimed, at_point):
+            if meaning is not at_point and not _tells_of(right, claimed, at_point):
                 continue
             infinite = right.is_infinite or claimed.is_infinite
             difference = claimed - right if infinite else collected(claimed - right, meaning.final_region)

@@ -42,8 +42,7 @@ class Pending(sp.Expr):  # type: ignore[misc]
         if self.kind == "diff":
             return str(printer._print(Partial(*self.args[1:])))
         if self.kind == "integral":
-            inside, name, lower, upper, *_ = *self.args[1:], sp.oo
-            return str(printer._print(sp.Integral(inside, (name, lower, upper))))
+            return str(printer._print(sp.Integral(self.args[1], (*self.args[2:], sp.oo)[:3])))
         return rf"\operatorname{{{self.kind}}}\left({', '.join(map(printer._print, self.args[1:]))}\right)"
 
 

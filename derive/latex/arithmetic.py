@@ -147,6 +147,9 @@ class Arithmetic(Cursor, ABC):
         is_order = len(texts) == 3 and texts[0] == "(" and above[2].is_bare
         is_label = not is_power and (texts == ["0"] or is_order)
         if not texts or is_label or texts[-1] in ("+", "-", "*", r"\prime", r"\star", r"\dagger"):
+            if (lacking := self._words.vocabulary.lacking) is not None and is_letter(atom.text):
+                lacking.append(str(atom))
+                return Text("1")
             raise self._unknown(atom) if is_letter(atom.text) else self._error(f"the superscript in {atom} is no power")
         return self._read(above)
 

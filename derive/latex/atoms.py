@@ -1,6 +1,7 @@
 """A formula as TeX sees it: a list of atoms, each with its subscript and superscript."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from ..language import input_limits
 from .tokens import BRACKETS, CASES, Lexeme, Stream, refusal, tokenize, without_layout
@@ -88,6 +89,7 @@ def atoms_of(tokens: list[Lexeme], depth: int = 0, upright: bool = False) -> Ato
     )
 
 
+@lru_cache(maxsize=4096)  # each reading looks at the spelling of every name
 def atoms_from(latex: str) -> Atoms:
     return atoms_of(without_layout(tokenize(latex)))
 

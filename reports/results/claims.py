@@ -60,7 +60,7 @@ def _equation(claim: Claim, name: str, *values: sp.Expr) -> Statement:
     if claim.limit:
         subject = sp.Limit(subject, *claim.limit)
     conditions = [*(sp.Eq(*pair) for pair in claim.given), *(in_notation(claim, c) for c in claim.written[2:])]
-    relation = "~" if claim.series or claim.proportional else "="
+    relation: Any = "~" if claim.series or claim.proportional else "="
     return Statement(name, tuple(map(_with_calls_typeset, (subject, *sides))), tuple(conditions), relation)
 
 

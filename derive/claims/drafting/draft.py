@@ -37,6 +37,7 @@ _HEADER = """\
 _HINTS = """\
 # assume = ["a < b"]    # what the paper assumes in its text
 # start = "model"       # if its formulas are for the model's own start
+# clock = "discrete"    # if it counts time in ticks
 """
 
 
@@ -76,21 +77,21 @@ class _Definitions:
             waiting = {number: equation for number, equation in waiting.items() if number not in done}
 
     def _positions(self, equations: list[Equation]) -> None:
-        """x_F is taken for the one variable with the index F."""
+        """x_F is taken for the one variable with the index F, and x_F^0 for its start."""
         lacking = {symbol for equation in equations for symbol in lacking_in(equation, self.scope, self.model)}
         indices = [name.partition("_")[2] for name in self.model.variables]
-        self.guessed = {
-            f"x_{index}": name
-            for name, index in zip(self.model.variables, indices, strict=True)
-            if indices.count(index) == 1 and f"x_{{{index}}}" in lacking
-        }
-        self.define |= self.guessed
-        self.scope = self.scope.extended({"define": self.guessed})
+        for name, start, index in zip(self.model.variables, self.model.start_symbols, indices, strict=True):
+            if indices.count(index) == 1 and (printed := f"x_{{{index}}}") in lacking:
+                self.define[f"x_{index}"] = name
+                if f"{printed}^{{0}}" in lacking:
+                    self.define[f"x_{index}_0"], self.notation[f"x_{index}_0"] = start.name, f"{printed}^{{0}}"
+        self.guessed = dict(self.define)
+        self.scope = self.scope.extended({"define": self.define}).with_notation({"notation": self.notation})
 
     def _take(self, number: int, equation: Equation) -> bool:
         left, guesser = _plain(equation.sides[0].left), Guesser(self.model, self.scope)
         arguments = arguments_of(left)
-        if arguments is None or guesser.is_about_law(left) or guesser.text(left[:1]) is not None:
+        if arguments is None or guesser.is_about_law(left) or guesser.text(left[:1]) or guesser.text(left):
             return False
         if not all(len(one) == 1 and one[0].is_bare and one[0].text.isalpha() for one in arguments):
             return False
@@ -147,7 +148,7 @@ def _claim(reader: EntryReader, guesser: Guesser, equation: Equation) -> Keys:
 
 
 def _cause(error: HopdriftError) -> str:
-    text = re.sub(r"^equation: ('.*?' in \S+: )?", "", str(error))
+    text = re.sub(r"^(equation|master): ('.*?' in \S+: )?", "", str(error))
     return f"{text[:1].upper()}{text[1:]}".removesuffix(".") + "."
 
 

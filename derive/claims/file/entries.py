@@ -161,6 +161,7 @@ def _claim(
     reading: Reading | None,
 ) -> Claim:
     keys, parts = {**file, **entry}, _read_subject(kind, entry, scope, model)[1]
+    parts |= {key: fields.text(entry.get(key, "")) for key in ("source", "note", "corrects", "title")}
     sides = [[scope.read(entry[kind], shown=shown) for shown in (False, True)]]
     with located(next(key for key in _FORMULAS if key in entry)):
         inner = scope.extended({"symbols": reading.bound}) if reading else scope
@@ -200,7 +201,6 @@ def _claim(
         at=scope.values("at", file, entry),
         expect=one_of("verdict in `expect`", entry.get("expect", "proved"), VERDICTS),
         seconds=seconds,
-        **{key: fields.text(entry.get(key, "")) for key in ("source", "note", "corrects", "title")},
         guessed=entry.get("guessed", False),
         notation=tuple(scope.notation.items()),
         definitions=tuple((scope.shown[n], meaning) for n, meaning in scope.names.items() if meaning != scope.shown[n]),

@@ -119,16 +119,22 @@ REFUSED = r"""
     x &= a \\ -b & ==> start another equation
     x = a \quad b(x > 0) ==> a wide space
     x = a <r> ==> < is not read
-    x = a = b ==> 2 right sides
     x = a, \quad r = b ==> 2 right sides
     n!! ==> double factorial
     \left. x \right|_{t=0} ==> closes nothing
     (a+b)_0 ==> subscript
-    \int_0^1 x dx ==> \infty
-    \sum_n n ==> sums
+    \int x dx ==> both its ends
+    \sum_n n ==> over what it runs
+    \prod_{j=1}^n j a ==> with a inside \prod or with it outside
+    a/\sum_{j=1}^n j b ==> with b inside \sum
+    \sum_{n=1}^3 a + n ==> its first term
+    \prod_{j=1}^n j \prod_{j=1}^n j^2 ==> in use already
+    \mathbb{E}(x - a)^2 ==> the power of a mean or the mean of a power
+    \ev{x}{a} ==> second argument
+    (a)_n ==> subscript
     \input{other} ==> not followed
     5% ==> hide
-    x = \begin{cases} a & t = 0 \\ b \end{cases} ==> cases is not read
+    x = \begin{cases} a & t = 0 \\ b \end{cases} ==> each case needs
 """
 
 

@@ -144,7 +144,7 @@ def test_verdicts_show_the_reading():
         ({"equation": "eq:a"}, "manuscript = "),
         ({"equation": "eq:a", "manuscript": "absent.tex"}, "cannot read the file"),
         ({"equals": "w_F", "part": 1}, "'part' does not go with 'equals'"),
-        ({"latex": r"w_F \quad (p_F = 1)"}, "follows the formula"),
+        ({"latex": r"w_F \quad (p_F \ll 1)"}, "follows the formula"),
         ({"latex": "w", "notation": {"w": "w"}}, "unknown name 'w'"),
     ],
 )
