@@ -1,10 +1,12 @@
 """Time, the symbols of users' names, and the symbols that a derivation introduces."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 
+@lru_cache(maxsize=1 << 16)
 def symbol(name: str) -> sp.Symbol:
     """The SymPy symbol of a user's name. It is real, and nothing else is assumed."""
     return sp.Symbol(name, real=True)

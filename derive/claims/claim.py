@@ -74,6 +74,7 @@ class Claim:
     whole_sizes: bool = True  # false: `whole = []`
     proportional: tuple[sp.Expr, sp.Expr] | None = None  # the law and its formula, of which the sides are ratios
     links: tuple["Claim", ...] = ()  # in a chain of equalities, the members before this one
+    asked: str = ""  # the subject, as it was typed
     title: str = ""  # heads it in a report
     guessed: bool = False  # its subject is a draft's guess
     notation: tuple[tuple[str, tuple[str, ...]], ...] = ()

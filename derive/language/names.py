@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import InputError, quoted, unknown
 
@@ -62,6 +62,27 @@ class Names(Mapping[str, V]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+    def including(self, name: str, value: V) -> "Names[V]":
+        if name in self:
+            return Names([*self.items(), (name, value)])  # words the error
+        return self._of({**self._items, folded(name): (name, value)})
+
+    def with_values(self, values: Mapping[str, Any]) -> "Names[Any]":
+        """The same names, in the same order. `values` spells them as they are declared."""
+        return self._of({key: (name, values[name]) for key, (name, _) in self._items.items()})
+
+    @staticmethod
+    def _of(items: dict[str, tuple[str, Any]]) -> "Names[Any]":
+        names: Names[Any] = Names()
+        names._items = items
+        return names
+
+    def values(self) -> Any:
+        return [value for _, value in self._items.values()]
+
+    def items(self) -> Any:
+        return list(self._items.values())
 
     def spelling(self, name: object, kind: str) -> str:
         """The declared spelling of `name`, or an error with a suggestion."""

@@ -126,6 +126,10 @@ class CallReader(Arithmetic):
         if self._next in ROUND:
             _, inside, closing = self._bracketed()
             arguments = self._listed(inside, ";")
+            if closing.text == "]" and self._next == "(" and all(atom.text.isdigit() for atom in inside):
+                raise self._ambiguous(
+                    start, ["a product", "a power, as in the physics package"], f"Write {name}^{{...}}"
+                )
         elif is_own:
             raise self._error(f"the function {name} needs its arguments in brackets")
         else:

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from .atoms import Atom, Atoms, written
 from .calls import CallReader
 from .cursor import ROUND
-from .text import Binding, Text, call, product, quotient
+from .text import Binding, Text, call, product
 from .tokens import BRACKETS, CASES, COLUMN, COMPARISONS, DOTS, ROW
 
 _FILLERS = ("if", "for", "all", "when", "where", "with", "as", "at", r"\forall")
@@ -113,5 +113,5 @@ class ConditionReader(CallReader):
             earlier += own
         if not terms:
             raise self._error("there is no case")
-        total = Text(" + ".join(terms), Binding.SUM)
-        return total if is_complete else quotient(total, call("indicator", Text(" or ".join(earlier))))
+        # The logarithm is 0 where a case holds, and has no value elsewhere. A quotient might cancel.
+        return Text(" + ".join([*terms, *[f"log(indicator({' or '.join(earlier)}))"] * (not is_complete)]), Binding.SUM)

@@ -81,7 +81,7 @@ class _Calculus(StatisticsReader):
             raise self._error(f"the index {index} is in use already. {remedy}, or rename it")
         reader = self._inner(self._atoms[self._place :])
         open_ones += [name] * is_product
-        with self._words.binding(name):
+        with self._words.binding(name, True) as name:
             term = reader._term(False)
         del open_ones[len(open_ones) - is_product :]
         self._place = len(self._atoms) - (len(reader._atoms) - reader._place)
@@ -154,8 +154,8 @@ class _Calculus(StatisticsReader):
         lower = sign.below
         if [atom.text for atom in lower[1:2]] == ["="] and lower[0].key == variable.key:
             lower = lower[2:]
-        self._words.bound += [name] * (not is_declared)
-        with self._words.binding(name):
+        with self._words.binding(name, False) as own:
+            self._words.bound += [own] * (not is_declared or own != name)
             if place == start:  # the measure stands first, and the integral takes the rest of the term
                 reader = self._inner(self._atoms[place + 2 :])
                 inside = reader._term(False)
@@ -163,4 +163,4 @@ class _Calculus(StatisticsReader):
             else:
                 inside, self._place = self._read(self._atoms[start:place]), place + 2
         upper = self._end(sign.above)
-        return call("integral", inside, Text(name), self._read(lower), *[upper] * (upper.text != "inf"))
+        return call("integral", inside, Text(own), self._read(lower), *[upper] * (upper.text != "inf"))

@@ -12,7 +12,7 @@ from .formula import formula_text, relation_texts
 from .macros import Macros, expanded
 from .manuscript import Display, Manuscript, unread_note
 from .physics import without_physics
-from .sides import Side, chains_of, labelled, on_line, right_sides, rows_of
+from .sides import Side, chains_of, labelled, may_end_chain, on_line, right_sides, rows_of
 from .tokens import Lexeme, spelt, tokenize, without_layout
 from .vocabulary import Vocabulary
 
@@ -132,16 +132,18 @@ def _read(
 def read_chain(chain: list[Side], vocabulary: Vocabulary, line: int) -> Reading:
     """The last member that can be read, with the others."""
     input_limits.at_most(_MOST_MEMBERS, len(chain), "the number of members in a chain of equalities")
-    found, errors, left_out, is_rounded = [], [], [], False
+    found, errors, left_out, end = [], [], [], ""
     for side in chain:
-        is_rounded |= side is not chain[0] and side.relation in _ABOUT_EQUAL
+        if side is not chain[0] and side.relation in _ABOUT_EQUAL:
+            end = end or "it is an approximation. Choose it with `part`, and add `series` or `within`"
         try:
-            if is_rounded:
-                raise InputError("it is an approximation. Choose it with `part`, and add `series` or `within`")
+            if end:
+                raise InputError(end)
             found.append(_read_side(side, vocabulary, line))
         except InputError as error:
             errors.append(error)
             left_out.append(f"{spelt(side.tokens)}: {error}")
+            end = end or "the chain of equalities may end before it. Choose it with `part`" * may_end_chain(side)
     if not found:
         raise errors[0]
     printed = " ".join([spelt(chain[0].left), *(f"{side.relation} {spelt(side.tokens)}" for side in chain)]).strip()
@@ -152,7 +154,7 @@ def _read_side(side: Side, vocabulary: Vocabulary, line: int) -> Reading:
     line, assumed = side.tokens[0].line if side.tokens else line, tuple[str, ...]()
     formula, bound = formula_text(atoms_of(side.tokens), vocabulary, line)
     with suppress(InputError):
-        assumed = relation_texts(atoms_of(side.aside), vocabulary, line) if side.aside else ()
+        assumed = relation_texts(atoms_of(side.aside), vocabulary, line) if side.aside and not side.shares_aside else ()
     left = f"{spelt(side.left)} {side.relation}".strip()
     return Reading(formula, spelt(side.tokens), left, "", spelt(side.aside), (), bound, assumed)
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate, groupby
 
 from ..language import input_limits
+from .atoms import MARKS
 from .manuscript import DISPLAYS
-from .tokens import BRACKETS, CASES, COLUMN, COMPARISONS, EQUALS, ROW, Lexeme, Stream, spelt
+from .spellings import LETTERS
+from .tokens import BRACKETS, CASES, COLUMN, COMPARISONS, DOTS, EQUALS, ROW, Lexeme, Stream, spelt
+from .vocabulary import KNOWN_FUNCTIONS
 
 _RELATIONS = {*EQUALS, *COMPARISONS, r"\ll", r"\gg", r"\to", r"\rightarrow", r"\in"}
 _OPERATORS = ("+", "-", r"\cdot", "/", "*")
@@ -18,6 +21,9 @@ _INNER = re.compile(r"split|aligned|alignedat|gathered|multlined")
 _CASES = re.compile(r"d?cases\*?")
 _ROW_SKIP = re.compile(r"\[-?[\d.]+(pt|ex|em|mm|cm|in|\\[a-z]+)\]")
 _PROSE = re.compile(r"\(?\\(text|textrm|mbox|mathrm) ?\{ ?\(?(for|if|as|when|where|with|and|at)\b|\\forall")
+_IN_FORMULAS = r"""+ - * / ^ _ . ! | ' { } \cdot \frac \sqrt \binom \sum \prod \int \lim \partial \infty \cases \Pr
+    \mathrm \operatorname \pm""".split()  # noqa: SIM905
+_AND = re.compile(r"\\(text|textrm|mbox|mathrm) ?\{ ?and ?\}")
 _COUNTING = re.compile(r"\(? ?\\?\w+ ?= ?\w+( ?, ?\w+)* ?, ?\\[lc]?dots")
 
 
@@ -28,6 +34,7 @@ class Side:
     tokens: list[Lexeme] = field(default_factory=list)
     rows: set[int] = field(default_factory=set)
     aside: list[Lexeme] = field(default_factory=list)  # a condition that follows it
+    shares_aside: bool = False  # that stands after another equation or a later row, and may not be meant for this
 
 
 @dataclass
@@ -176,9 +183,12 @@ def right_sides(rows: list[DisplayRow]) -> list[Side]:
             side, first, so_far = sides[-1], content[0], _trimmed(sides[-1].tokens)
             states = _outermost(content, depth, EQUALS)
             if (place or _PROSE.match(spelt(content))) and (not states or _is_remark(content)):
-                for other in sides:
-                    if other.left is side.left or number in other.rows:
-                        other.aside += [first._replace(text=",")] * bool(other.aside) + content
+                remark = [token for token in content if token.text not in _GAPS]
+                for other in () if _AND.fullmatch(spelt(remark)) and not side.aside else sides:
+                    is_own = other.left is side.left and (other is side or number in other.rows)
+                    if is_own or number in other.rows or (other.left is side.left and not other.aside):
+                        other.aside += [first._replace(text=",")] * bool(other.aside) + remark
+                        other.shares_aside |= not is_own
                 continue
             if so_far and first.text not in EQUALS:
                 is_open = so_far[-1].text in _OPERATORS or first.text in ("+", r"\cdot", "/")
@@ -225,6 +235,14 @@ def _joined(tokens: list[Lexeme]) -> list[Lexeme]:
         joined.append(token._replace(spaced=True) if gap else token)
         gap = None
     return joined
+
+
+def may_end_chain(side: Side) -> bool:
+    r"""Whether more than a formula may stand in it, such as \le or \implies, so that the next = is about another."""
+    plain = (*_IN_FORMULAS, *LETTERS, *MARKS, *BRACKETS, *BRACKETS.values(), *DOTS)
+    texts = {token.text for token in side.tokens} - {*plain}
+    foreign = (text for text in texts if not (text.isalnum() or text.lstrip("\\") in KNOWN_FUNCTIONS))
+    return bool(_outermost(side.tokens, 0, tuple(foreign)))
 
 
 def chains_of(sides: list[Side]) -> list[list[Side]]:

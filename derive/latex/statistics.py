@@ -1,5 +1,6 @@
 """Averages, chances and special functions, in the notations that papers use for them."""
 
+import re
 from dataclasses import replace
 
 from .atoms import Atom, Atoms
@@ -74,6 +75,8 @@ class StatisticsReader(ConditionReader):
             closing = self._atoms[self._place - 1]
         if vocabulary.probability == "state":
             return self._raised(call("P", *sites), closing)
+        if any(set(re.findall(r"\w+", site.text)) & {*vocabulary.variables} for site in sites):
+            raise self._error(f"the index of {head} is the variable itself, and not one of its values")
         if len(sites) != len(vocabulary.variables):
             raise self._error(f"{head} needs one index for each of the model's variables")
         state = " and ".join(f"{name} == {site.text}" for name, site in zip(vocabulary.variables, sites, strict=True))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Literal
 
 from ..language import FUNCTIONS, input_limits
@@ -45,21 +46,31 @@ class Words:
         self.times: list[str] | None = None  # inside an average: the variables that were written with (t)
         self.multiplied: list[str] = []  # the indices of the products that are open
 
-    def step(self, count: int = 1) -> None:
-        self.steps += count
+    def step(self, steps: int = 1) -> None:
+        self.steps += steps
         input_limits.at_most(input_limits.LATEX_TOKENS, self.steps, "the work of reading a formula")
 
     @contextmanager
-    def binding(self, name: str) -> Iterator[None]:
-        """Inside, it is the name of an index or of a variable of integration."""
+    def binding(self, name: str, is_index: bool) -> Iterator[str]:
+        """Inside, it is an index or a variable of integration. Gives the name for it in the formula.
+
+        That is a new one wherever it would capture a site, or the variable that an average or a P_n is about.
+        """
         outer = vocabulary, _ = self.vocabulary, self.declared
-        sites = {variable: site for variable, site in vocabulary.sites.items() if variable != name}
-        self.vocabulary = replace(vocabulary, names=list(dict.fromkeys([*vocabulary.names, name])), sites=sites)
+        own, taken = name, {*vocabulary.names, *vocabulary.sites.values()}
+        if name in vocabulary.sites.values() or name in vocabulary.sites or (is_index and name in vocabulary.variables):
+            own = next(new for number in count(1) if (new := f"{name}_{number}") not in taken)
+        self.vocabulary = replace(
+            vocabulary,
+            names=list(dict.fromkeys([*vocabulary.names, name])),
+            sites={**vocabulary.sites, **({name: own} if own != name else {})},
+            variables=[x for x in vocabulary.variables if x != name or self.times is None],
+        )
         if name not in vocabulary.names:
             self.step(_STEPS_FOR_A_NAME)
             self.declared = Lexicon([*self.vocabulary.names, *vocabulary.functions], vocabulary.notation)
         try:
-            yield
+            yield own
         finally:
             self.vocabulary, self.declared = outer
 

@@ -4,6 +4,7 @@ from .allowed_range import allowed_region, rate_walls
 from .boundary import last_site, live_rates, live_walls, lone_wall_of, origin_wall_of, steps_from, stride_of
 from .boundary_kinds import boundaries
 from .cases import Cell, Layout, dot, is_feasible
+from .events import event_time
 from .exactness import DIFFUSION, EXACT, LINEAR_NOISE, THEORY_NAMES, least_exact
 from .families import TAIL_SHARE, cut, family_needs, stand_ins, summed, written_out
 from .files import built_in_models, find_model, read_model, sbml_as_toml

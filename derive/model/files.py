@@ -4,8 +4,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
+import sympy as sp
+
 from ..errors import InputError, located, unknown
-from ..language import exact, fields, read_toml, toml_table
+from ..language import Number, exact, fields, read_toml, toml_table
 from ..sbml import is_sbml, read_sbml
 from .model import Model
 
@@ -24,6 +26,8 @@ _KEYS = (
     "parameters",
     "define",
     "notation",
+    "events",
+    "starts",
     *_REQUIRED,
 )
 _BUILT_IN = Path(str(files("hopdrift"))) / "models"
@@ -45,22 +49,35 @@ def find_model(source: str | Path, folder: Path = Path()) -> Path:
     return path
 
 
-def read_model(path: Path, kind: type[M]) -> M:
+def _scale(given: Number | None, path: Path) -> sp.Expr | None:
+    if given is None:
+        return None
+    with located("scale"):
+        if not is_sbml(path):
+            raise InputError("it turns the amounts of an SBML file into counts, and this model is none")
+        if not (scale := exact(given)).is_positive:
+            raise InputError("it is the number of molecules in one unit of the file's amounts, and so above 0")
+    return scale
+
+
+def read_model(path: Path, kind: type[M], scale: Number | None = None) -> M:
     with located(str(path)):
-        content, notes = read_sbml(path, _KEYS) if is_sbml(path) else (read_toml(path), ())
+        size = _scale(scale, path)
+        content, notes = read_sbml(path, _KEYS, size) if is_sbml(path) else (read_toml(path), ())
         _refuse_misplaced_keys(content)
-        return kind(**{"name": path.stem, **fields.table(content, _KEYS, _REQUIRED)}).outlined(notes=notes)
+        needed = [key for key in _REQUIRED if key != "start" or "starts" not in content]
+        return kind(**{"name": path.stem, **fields.table(content, _KEYS, needed)}).outlined(notes=notes)
 
 
-def sbml_as_toml(path: Path) -> tuple[str, tuple[str, ...]]:
+def sbml_as_toml(path: Path, scale: Number | None = None) -> tuple[str, tuple[str, ...]]:
     """The text of a model file that loads to the same process as an SBML file, and the notes of reading that."""
     with located(str(path)):
-        content, notes = read_sbml(path, _KEYS)
+        content, notes = read_sbml(path, _KEYS, _scale(scale, path))
         Model(**content)  # write nothing that would not load
-    jumps = content.pop("jumps")
+    lists = {key: content.pop(key) for key in ("jumps", "events")}
     tables = [("", {key: value for key, value in content.items() if value and not isinstance(value, dict)})]
     tables += [(f"[{key}]", value) for key, value in content.items() if value and isinstance(value, dict)]
-    tables += [("[[jumps]]", jump) for jump in jumps]
+    tables += [(f"[[{key}]]", table) for key, own in lists.items() for table in own]
     return "\n".join(toml_table(header, table, "parameters" in header) for header, table in tables), notes
 
 

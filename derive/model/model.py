@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from itertools import chain, product
 from typing import Any, Self
 
 import sympy as sp
@@ -27,10 +29,13 @@ from ..language import (
     parse_expression,
 )
 from ..latex import checked_notation
-from .families import check_families, members, numbered, written_out
+from .events import Event, event_time, mode_name, with_events
+from .families import check_families, members, numbered, summed, written_out
 from .process import CLOCKS, REFLECTIONS, Jump, Process, Span, State
 from .rates import check_rates, possible_jumps
 from .walls import Wall, half_spaces
+
+_EVENT_KEYS = ("name", "at", "when", "to", "step")
 
 
 class Model(Process):
@@ -46,7 +51,7 @@ class Model(Process):
         *,
         variables: Sequence[str],
         jumps: Sequence[Mapping[str, Any]],
-        start: Mapping[str, Number],
+        start: Mapping[str, Number] | None = None,
         parameters: Mapping[str, Number] | None = None,
         define: Mapping[str, Number] | None = None,
         constraints: Sequence[str] = (),
@@ -58,12 +63,18 @@ class Model(Process):
         size: str | None = None,
         notation: Mapping[str, str | Sequence[str]] | None = None,
         whole: Sequence[str] = (),
+        events: Sequence[Mapping[str, Any]] = (),
+        starts: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         for key, value in {"name": name, "title": title, "description": description}.items():
             with located(key):
                 self._put(**{key: fields.text(value)})
         self._put(clock=one_of("clock", clock, CLOCKS), reflection=one_of("reflection", reflection, REFLECTIONS))
         self._declare(variables, {} if parameters is None else parameters)
+        with located("events"):
+            events = [fields.table(event, _EVENT_KEYS) for event in fields.listed(events)]
+            input_limits.at_most(input_limits.CONDITIONS, len(events), "the number of events")
+            modes = self._declare_modes(events)
         with located("size"):
             self._put(size=None if size is None else self.parameters.spelling(fields.text(size), "parameter"))
         with located("whole"):
@@ -72,8 +83,11 @@ class Model(Process):
         names = self.names
         with located("notation"):
             self._put(notation=checked_notation({} if notation is None else notation, [*names, *self.start_names, "t"]))
+        if (start is None) == (not starts):
+            raise InputError("give either `start`, or `starts` for a mixture")
         with located("start"):
-            self._put(start=self._per_variable(start, None, input_limits.START_SIZE))
+            first = dict.fromkeys(self.variables, 0) if start is None else {**fields.table(start), **modes}
+            self._put(start=self._per_variable(first, None, input_limits.START_SIZE))
         with located("constraints"):
             self._put(walls=tuple(wall for text in _conditions(constraints) for wall in self._read_walls(text, names)))
         with located("jumps"):
@@ -82,6 +96,7 @@ class Model(Process):
             if not entries:
                 raise InputError("a model needs at least one jump")
         cases: list[Jump] = []
+        names = _with_time(names)
         for number, entry in enumerate(entries, 1):
             cases += self._read_jump(entry, number, names)
             input_limits.at_most(
@@ -91,7 +106,15 @@ class Model(Process):
             )
         if not cases:
             raise InputError("no jump moves a variable")
-        self._put(jumps=numbered(_paired(cases)))
+        parts: dict[str, Any] = {"jumps": _paired(cases)}
+        if events:
+            read = [self._read_event(event, number, names) for number, event in enumerate(events, 1)]
+            parts = with_events(self, parts["jumps"], read)
+        with located("starts"):
+            mixture = [
+                self._read_start(one, number, names, modes) for number, one in enumerate(fields.listed(starts), 1)
+            ]
+        self._put(**parts | {"jumps": numbered(parts["jumps"]), "starts": numbered([*chain(*mixture)])})
         self._check()
 
     def with_values(
@@ -109,6 +132,8 @@ class Model(Process):
             with located(f"parameter {declared}"):
                 values[declared] = exact(value)
         with located("start"):
+            if start and self.starts:
+                raise InputError("the model starts from a mixture. Change its `starts`, or the parameters in them")
             state = self._per_variable(start or {}, self.start, input_limits.START_SIZE)
         clock = self.clock if clock is None else one_of("clock", clock, CLOCKS)
         return self.altered(parameters=Names(values.items()), start=state, clock=clock)
@@ -137,6 +162,44 @@ class Model(Process):
                     values.append((checked_name(name), exact(value)))
             self._put(parameters=Names(values))
 
+    def _declare_modes(self, events: Sequence[Mapping[str, Any]]) -> dict[str, int]:
+        """A parameter that is set when a condition turns true is part of the state."""
+        names = (name for event in events if "when" in event for name in fields.table(event.get("to", {})))
+        modes = {mode_name(self.parameters.spelling(n, "parameter")): 0 for n in names if n in self.parameters}
+        self._put(variables=(*self.variables, *modes))
+        return modes
+
+    def _read_event(self, keys: Mapping[str, Any], number: int, names: Names[sp.Expr]) -> Event:
+        with located(f"event {number}"):
+            if ("at" in keys) == ("when" in keys):
+                raise InputError("give either `at`, a time, or `when`, a condition on the state")
+            with located("at"):
+                time = _expression(keys["at"], names) if "at" in keys else None
+            with located("when"):
+                joined = Joined(True, [parse_condition(text, names) for text in _conditions(keys.get("when", ()))])
+                trigger = sp.Or(*(sp.And(*case) for case in disjoint_cases(joined)))
+            then = Names([*self.names.items(), *[("t", time)] * (time is not None)])
+            with located("to"):
+                to = fields.table(keys.get("to", {}))
+                settings = {names[n]: _expression(to[n], then) for n in to if n in self.parameters}
+            targets, moving = {}, {**keys, "to": {name: to[name] for name in to if name not in self.parameters}}
+            if moving["to"] or "step" in keys or not settings:
+                moves = zip(self.state, self._read_moves(moving, then, False), strict=True)
+                targets = {name: name + move for name, move in moves if move != 0}
+            return Event(number, time, trigger, targets, settings)
+
+    def _read_start(self, entry: object, number: int, names: Names[sp.Expr], modes: dict[str, int]) -> list[Jump]:
+        with located(f"start {number}"):
+            keys = fields.table(entry, ("for", "state", "weight"), ("state", "weight"))
+            state = {**fields.table(keys["state"]), **modes}
+            for name in (name for name in self.variables if name not in Names(state.items())):
+                raise InputError(f"state: {name} has no value")
+        jump = {"to": state, "rate": keys["weight"]} | ({"for": keys["for"]} if "for" in keys else {})
+        for one in (found := self._read_jump(jump, number, names)):
+            if sp.Tuple(one.rate, *one.guards, *one.target(self.state)).has(TIME, *self.state):
+                raise InputError(f"start {number}: its state and its weight may hold parameters and the index only")
+        return found
+
     def _define(self, given: object) -> None:
         self._put(definitions=Names())
         names = _with_time(self.names)  # refuses a name that is declared twice
@@ -145,20 +208,20 @@ class Model(Process):
             for name, text in fields.table(given).items():
                 with located(quoted(name).strip("'")):
                     definition = checked_name(name), _expression(text, names)
-                    self._put(definitions=Names([*self.definitions.items(), definition]))
-                    names = Names([*names.items(), definition])
+                    self._put(definitions=self.definitions.including(*definition))
+                    names = names.including(*definition)
 
     def _per_variable(self, given: object, defaults: Mapping[str, int] | None, limit: int) -> Names[int]:
-        declared = Names((name, name) for name in self.variables)
+        declared = _declared(self.variables)
         entries = Names((declared.spelling(name, "variable"), value) for name, value in fields.table(given).items())
-        numbers = []
-        for name in self.variables:
+        numbers = dict(defaults or {})
+        for name in entries if defaults else self.variables:
             with located(name):
-                if name not in entries and defaults is None:
+                if name not in entries:
                     raise InputError("this variable has no value")
-                numbers.append(integer(entries[name] if name in entries else (defaults or {})[name]))
-                input_limits.at_most(limit, abs(numbers[-1]), "its size")
-        return Names(zip(self.variables, numbers, strict=True))
+                numbers[name] = integer(entries[name])
+                input_limits.at_most(limit, abs(numbers[name]), "its size")
+        return declared.with_values(numbers)
 
     def _read_walls(self, text: str, names: Names[sp.Expr]) -> list[Wall]:
         relations = parse_comparisons(text, _with_time(names))
@@ -176,13 +239,13 @@ class Model(Process):
                     raise InputError("a jump that names its reverse needs a name of its own")
             with located("for"):
                 span = self._read_span(keys["for"], names) if "for" in keys else None
-            names = Names([*names.items(), (span.index.name, span.index)]) if span else names
+            names = names.including(span.index.name, span.index) if span else names
             moves = self._read_moves(keys, names, span is not None)
             with located("rate"):
-                rate = _expression(keys["rate"], _with_time(names))
+                rate = _expression(keys["rate"], names)
             with located("when"):
                 texts = _conditions(keys.get("when", ()))
-                cases = disjoint_cases(Joined(True, [parse_condition(text, _with_time(names)) for text in texts]))
+                cases = disjoint_cases(Joined(True, [parse_condition(text, names) for text in texts]))
             written = [Jump(name, moves, rate, tuple(guards), number, span=span, reverse=reverse) for guards in cases]
             jumps = [own for jump in written for own in _with_guards(jump, self.state)]
         if span and span.high != sp.oo and not span.symbols:
@@ -227,7 +290,7 @@ class Model(Process):
             )
             if all(change == 0 for change in step.values()) and not keys.get("to"):
                 raise InputError("no variable moves. Leave the jump out")
-        moves = {name: sp.sympify(change, strict=True) for name, change in step.items()}
+        moves = dict(zip(step, (sp.S(change) if change else sp.S.Zero for change in step.values()), strict=True))
         stepped = {step.spelling(name, "variable") for name in keys.get("step", {})}
         with located("to"):
             targets = Names(
@@ -237,12 +300,20 @@ class Model(Process):
                 with located(name):
                     if name in stepped:
                         raise InputError("this variable is in 'step' too. Keep one of the two")
-                    moves[name] = _expression(target, _with_time(names)) - names[name]
+                    moves[name] = _expression(target, names if "t" in names else _with_time(names)) - names[name]
                     _refuse_time(moves[name])
         return tuple(moves.values())
 
     def _check(self) -> None:
         values = self.values
+        times = [event_time(event.time, values) for event in self.events]
+        if times != sorted(times):
+            raise InputError("these values change the order of the events. Write them into the model's file")
+        if self.starts:
+            with located("starts"):
+                self._put(start=Names(zip(self.variables, self._checked_starts(), strict=True)))
+        kinds = {"events that move its state at a time": any(e.cases for e in self.events), "mixed starts": self.starts}
+        self._put(staging=" and ".join(kind for kind, has in kinds.items() if has))
         for name in (name for name in self.whole if not self.parameters[name].is_Integer):
             raise InputError(f"{name} is declared whole, and {to_text(self.parameters[name])} is not a whole number")
         for wall in self.walls:
@@ -257,7 +328,30 @@ class Model(Process):
                     f"the start {assignments(self.start)} breaks the constraint {to_text(wall.written)}. "
                     "Choose a start that meets it"
                 )
-        check_rates(check_families(self))
+        check_rates(check_families(self.between_events))
+
+    def _checked_starts(self) -> State:
+        """Returns the first."""
+        values, mixture = self.values, self.outlined(jumps=self.starts, staging="", walls=(), clock="continuous")
+        possible = [
+            (jump, weight) for jump, weight in possible_jumps(check_families(mixture), self.start_state) if weight
+        ]
+        mixture = written_out(mixture)
+        total = sp.Add(*(summed(mixture, jump, sp.S.One, values) for jump in mixture.entries))
+        if any(jump.guards for jump in mixture.entries) or not abs(total.evalf(40) - 1) < 1e-30:
+            raise InputError(f"the weights must sum to 1 and hold no indicator, and their sum is {to_text(total)}")
+        states = [tuple(int(evaluated(n, values)) for n in jump.target(self.state)) for jump, _ in possible]
+        for state, wall in product(states, self.walls):
+            if wall.height(state) < wall.lowest(values):
+                raise InputError(f"the start {state} breaks the constraint {to_text(wall.written)}")
+        if not states:
+            raise InputError("the first members of a family have no weight. Let its range start where they do")
+        return states[0]
+
+
+@lru_cache(maxsize=16)
+def _declared(variables: tuple[str, ...]) -> Names[str]:
+    return Names((name, name) for name in variables)
 
 
 def _expression(given: Any, names: Names[sp.Expr]) -> sp.Expr:
@@ -291,7 +385,7 @@ def _paired(jumps: list[Jump]) -> list[Jump]:
 
 def _with_guards(jump: Jump, state: Sequence[sp.Symbol]) -> list[Jump]:
     """An indicator in a rate or a target is a guard by another name: the jump is split into its cases."""
-    parts = sp.Tuple(jump.rate, *jump.moves, *jump.guards)
+    parts = sp.Tuple(jump.rate, *(move for move in jump.moves if move.args), *jump.guards)
     if any(sp.Tuple(*node.args[2:]).has(*state, TIME) for node in parts.atoms(Repeated)):
         raise InputError("here a sum or a product cannot end at a variable or at t. Write it in closed form")
     found = (one for one in sp.ordered(parts.atoms(Indicator)) if not one.args[0].has(Indicator))
@@ -310,7 +404,7 @@ def _with_guards(jump: Jump, state: Sequence[sp.Symbol]) -> list[Jump]:
 
 
 def _with_time(names: Names[sp.Expr]) -> Names[sp.Expr]:
-    return Names([*names.items(), ("t", TIME)])
+    return names.including("t", TIME)
 
 
 def _refuse_time(part: sp.Basic) -> None:

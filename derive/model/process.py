@@ -4,13 +4,13 @@ import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import sympy as sp
 
 from ..algebra import TIME, symbol, to_text
 from ..errors import NoAnswerError, OtherKindError
-from ..language import Names
+from ..language import Names, folded, input_limits
 from .walls import Wall
 
 CLOCKS = ("continuous", "discrete")
@@ -57,7 +57,7 @@ class Jump:
     lacks_members: bool = False  # its family was written out without those that move nothing
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "moves", tuple(sp.sympify(move, strict=True) for move in self.moves))
+        object.__setattr__(self, "moves", tuple(m if isinstance(m, sp.Basic) else sp.Integer(m) for m in self.moves))
 
     @property
     def place(self) -> int:
@@ -110,13 +110,19 @@ class Jump:
         return tuple(name + move for name, move in zip(state, self.moves, strict=True))
 
     def at(self, values: Mapping[Any, sp.Expr]) -> "Jump":
-        moves, guards = (tuple(part.xreplace(values) for part in parts) for parts in (self.moves, self.guards))
+        moves = self.moves if self.is_step else tuple(move.xreplace(values) for move in self.moves)
+        guards = tuple(guard.xreplace(values) for guard in self.guards)
         span = self.span and Span(self.span.index, self.span.low.xreplace(values), self.span.high.xreplace(values))
         return replace(self, moves=moves, rate=self.rate.xreplace(values), guards=guards, span=span)
 
     def __str__(self) -> str:
         known_as = ", ".join(filter(None, (self.name, self.member)))
         return f"jump {self.place}" + (f" ({known_as})" if known_as else "")
+
+
+class TimedEvent(NamedTuple):
+    time: sp.Expr
+    cases: tuple[Jump, ...]  # what it does to the state, of which one applies at most. Empty if it sets parameters only
 
 
 class Tally(sp.Symbol):  # type: ignore[misc]
@@ -158,7 +164,7 @@ class Process:
     definitions: Names[sp.Expr]  # each in the variables and parameters alone
     notation: Names[tuple[str, ...]]  # the ways to write a name in LaTeX
     start: Names[int]
-    entries: tuple[Jump, ...]  # the single jumps and the families. Only code that knows families reads this
+    _entries: tuple[Jump, ...]
     walls: tuple[Wall, ...]
     pinned: frozenset[sp.Symbol] = frozenset()  # the ends of families that were written out
     notes: tuple[str, ...] = field(default=(), compare=False)  # what reading its file added or assumed
@@ -166,6 +172,35 @@ class Process:
     switches: tuple[Any, ...] = ()
     unswitched: tuple[Jump, ...] = ()
     tallies: tuple[Tally, ...] = ()  # the variables that a question has added
+    events: tuple[TimedEvent, ...] = ()  # in their order. Those that wait for a condition are part of the jumps
+    starts: tuple[Jump, ...] = ()  # a mixture: each sets every variable, and its rate is its weight
+    set_by_events: frozenset[sp.Symbol] = frozenset()  # parameters, whose values here are their first ones
+    staging: str = ""  # what it has beside its jumps and one start, in words
+
+    @property
+    def entries(self) -> tuple[Jump, ...]:
+        """The single jumps and the families. Whatever takes them for the whole process is refused here."""
+        if self.staging:
+            raise NoAnswerError(
+                f"the model has {self.staging}, which this cannot follow. `solve` and `simulate` can, at finite "
+                "times and without count or total, and `eval` has the moments of a linear network"
+            )
+        return self._entries
+
+    @property
+    def between_events(self) -> Self:
+        """For code that follows `events` and `starts` itself."""
+        return self.outlined(events=(), starts=(), staging="") if self.staging else self
+
+    def with_every_move(self, starts: Iterable[Sequence[int]]) -> Self:
+        """With a jump for all that an event may do, and one to each start: it goes wherever this process may."""
+        targets = (tuple(int(n) - x for n, x in zip(start, self.state, strict=True)) for start in starts if self.starts)
+        more = [
+            *(case for event in self.events for case in event.cases),
+            *(Jump("", to, sp.S.One, (), 0) for to in targets),
+        ]
+        added = (replace(jump, number=number) for number, jump in enumerate(more, input_limits.JUMPS * 10))
+        return self.between_events.outlined(jumps=(*self._entries, *added))
 
     @property
     def jumps(self) -> tuple[Jump, ...]:
@@ -192,7 +227,7 @@ class Process:
         return set().union(*(jump.span.symbols for jump in self.entries if jump.span))
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {', '.join(self.variables)}; {len(self.entries)} jumps; {self.clock} clock>"
+        return f"<Model {self.name!r}: {', '.join(self.variables)}; {len(self._entries)} jumps; {self.clock} clock>"
 
     def supposing(self, values: Values) -> Self:
         """A copy with some parameter values replaced, unchecked: the others' defaults may not go with them."""
@@ -214,8 +249,12 @@ class Process:
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
         """The variables as symbols."""
-        added = {tally.name: tally for tally in self.tallies}
-        return tuple(added[name] if name in added else symbol(name) for name in self.variables)
+        return _state(self.variables, self.tallies)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it has more variables than a derivation in symbols can take."""
+        return len(self.variables) - len(self.tallies) > input_limits.SYMBOLIC_VARIABLES
 
     @property
     def integrands(self) -> Values:
@@ -254,8 +293,9 @@ class Process:
     @property
     def constant_rates(self) -> bool:
         """Whether every jump has one rate and one step wherever and whenever the constraints let it happen."""
+        state = set(self.state)
         return not self.is_timed and not any(
-            jump.guards or not jump.is_step or jump.rate.has(*self.state) for jump in self.entries
+            jump.guards or not jump.is_step or jump.rate.free_symbols & state for jump in self.entries
         )
 
     @property
@@ -293,18 +333,25 @@ class Process:
 
     def _put(self, **parts: Any) -> None:
         for key, value in parts.items():
-            object.__setattr__(self, "entries" if key == "jumps" else key, value)
+            object.__setattr__(self, "_entries" if key == "jumps" else key, value)
+
+
+@lru_cache(maxsize=256)
+def _state(variables: tuple[str, ...], tallies: tuple[Tally, ...]) -> tuple[sp.Symbol, ...]:
+    added = {tally.name: tally for tally in tallies}
+    return tuple(added[name] if name in added else symbol(name) for name in variables)
 
 
 @lru_cache(maxsize=256)
 def _start_symbols(variables: tuple[str, ...], others: tuple[str, ...]) -> tuple[sp.Symbol, ...]:
-    taken = dict.fromkeys((*variables, *others))
+    taken, starts = set(map(folded, (*variables, *others))), []
     for variable in variables:
         name = f"{variable}_0"
-        while name in Names(taken.items()):
+        while folded(name) in taken:
             name += "_0"
-        taken[name] = None
-    return tuple(map(symbol, list(taken)[-len(variables) :]))
+        taken.add(folded(name))
+        starts.append(symbol(name))
+    return tuple(starts)
 
 
 def walls_ahead(walls: Iterable[Wall], jumps: Collection[Jump]) -> list[Wall]:

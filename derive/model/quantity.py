@@ -116,6 +116,14 @@ def spelt(kind: str, arguments: Sequence[Any]) -> str:
 
 
 def read_quantity(parser: Parser, kind: str, model: Model) -> Quantity:
+    found = _read_quantity(parser, kind, model)
+    read = sp.Tuple(*found.arguments, *(tally.gathered for tally in tallies_in(*found.arguments) if tally.is_total))
+    for name in sp.ordered(read.free_symbols & model.set_by_events):
+        raise parser.error(f"an event sets {name}, so it has no one value that {kind} could take")
+    return found
+
+
+def _read_quantity(parser: Parser, kind: str, model: Model) -> Quantity:
     """From a parser that stands just inside its bracket."""
     outside, parser.calls = parser.calls, {**tally_calls(model), **parser.calls}
     arguments = _read_arguments(parser, kind)

@@ -1,5 +1,8 @@
 """Checks that a model's rates make a process: real, not negative, and on the discrete clock summing to at most 1."""
 
+import math
+import operator
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -11,6 +14,15 @@ from .process import Jump, Process, State, Values
 
 # Building a model tries about this many rates near the start. The integrator checks every state that it visits.
 _RATES_CHECKED = 800
+_FLOATS: dict[Any, Any] = {
+    sp.Pow: math.pow,
+    sp.exp: math.exp,
+    sp.log: math.log,
+    sp.Abs: abs,
+    sp.tanh: math.tanh,
+    sp.Max: max,
+    sp.Min: min,
+}
 
 
 def possible_jumps(model: Process, state: State) -> list[tuple[Jump, sp.Expr]]:
@@ -18,8 +30,11 @@ def possible_jumps(model: Process, state: State) -> list[tuple[Jump, sp.Expr]]:
     return [(jump, rate) for jump, rate, _ in _transitions(model, state)]
 
 
-def _transitions(model: Process, state: State) -> list[tuple[Jump, sp.Expr, State]]:
-    """Each possible jump with its rate and its target. One whose rate is 0 goes nowhere."""
+def _transitions(model: Process, state: State, is_rough: bool = False) -> list[tuple[Jump, sp.Expr, State]]:
+    """Each possible jump with its rate and its target. One whose rate is 0 goes nowhere.
+
+    If `is_rough`, a rate that is plainly above 0 is given as 1.
+    """
     values = model.values
     point = values | dict(zip(model.state, map(sp.Integer, state), strict=True))
     where = f"at the state {assignments(dict(zip(model.variables, state, strict=True)))}"
@@ -33,7 +48,8 @@ def _transitions(model: Process, state: State) -> list[tuple[Jump, sp.Expr, Stat
             continue
         moves = jump.step if jump.is_step else _moves(model, jump, point, where)
         if all(spare + wall.height(moves) >= 0 for wall, spare in room):
-            rate = _rate(model, jump, point, where)
+            rate = _plain_sign(jump.rate, point) if is_rough else None
+            rate = _rate(model, jump, point, where) if rate is None else rate
             possible.append((jump, rate, _target(model, jump, state, moves, where) if rate != 0 else state))
     if model.clock == "discrete" and ((total := checked_sum([rate for _, rate, _ in possible])) - 1).is_positive:
         jumps = ", ".join(str(jump) for jump, rate, _ in possible if rate != 0)
@@ -44,25 +60,49 @@ def _transitions(model: Process, state: State) -> list[tuple[Jump, sp.Expr, Stat
     return possible
 
 
+def _in_floats(node: sp.Expr, point: Values) -> float:
+    if not node.args:
+        value = point.get(node, node)
+        if (number := value.p / value.q if value.is_Rational else float(value)) == 0 and value != 0:
+            raise ArithmeticError
+        return float(number)
+    parts = [_in_floats(part, point) for part in node.args]
+    if node.is_Add and abs(math.fsum(parts)) < 1e-6 * max(map(abs, parts)):  # the terms cancel
+        raise ArithmeticError
+    number = math.fsum(parts) if node.is_Add else math.prod(parts) if node.is_Mul else _FLOATS[node.func](*parts)
+    if not (1e-200 < abs(number) < 1e200 or (number == 0 and 0 in parts)):
+        raise ArithmeticError
+    return float(number)
+
+
+def _plain_sign(rate: sp.Expr, point: Values) -> sp.Expr | None:
+    """1 or 0, where float64 leaves no doubt. An exact power such as x^2.437 can take minutes."""
+    with suppress(ArithmeticError, ValueError, TypeError, KeyError):
+        if (number := _in_floats(rate, point)) >= 0:
+            return sp.Integer(number > 0)
+    return None
+
+
 def check_rates(model: Process) -> None:
     """Check each constant rate, and the others at the states nearest to the start."""
     if model.is_timed:  # later times are for the solver and the simulator to check
         model = model.with_time_as_variable()
-    values, variables = model.values, set(model.state)
+    values, variables = model.values, set(state := model.state)
     for jump in model.jumps:
-        for name, move in zip(model.state, jump.moves, strict=True):
-            if not move.is_Integer or abs(move) > input_limits.STEP_SIZE:
+        for name, move in zip(state, jump.moves, strict=True):
+            if not move.is_Integer or abs(move.p) > input_limits.STEP_SIZE:
                 _check_to(jump, name, move, variables, values)
     settled = [jump for jump in model.jumps if not jump.guards and not jump.rate.free_symbols & variables]
     rates = [_rate(model, jump, values, "at every state where it can happen") for jump in settled]
     if model.constant_rates and not (model.clock == "discrete" and (checked_sum(rates) - 1).is_positive):
         return
     queue, work = [model.start_state], 0.0
-    for state in queue:
-        work += max(len(model.jumps), 4)
-        for _, rate, target in _transitions(model, state):
+    roots = sum(not power.exp.is_Integer for jump in model.jumps for power in jump.rate.atoms(sp.Pow))  # are slow
+    for place in queue:
+        work += max(len(model.jumps), 4) + 10 * roots
+        for _, rate, target in _transitions(model, place, model.clock != "discrete"):
             work += digits(rate) // 10  # long numbers cost more
-            if rate != 0 and target not in queue:
+            if rate != 0 and work < _RATES_CHECKED and target not in queue:
                 queue.append(target)
         if work >= _RATES_CHECKED:
             return
@@ -92,7 +132,9 @@ def _moves(model: Process, jump: Jump, point: Values, where: str) -> tuple[sp.Ex
 
 
 def _target(model: Process, jump: Jump, state: State, moves: tuple[Any, ...], where: str) -> State:
-    for name, n, move in zip(model.state, state, moves, strict=True) if not jump.is_step else ():
+    if jump.is_step:
+        return tuple(map(operator.add, state, moves))
+    for name, n, move in zip(model.state, state, moves, strict=True):
         if not move.is_Integer:
             raise InputError(
                 f"{jump} sets {name} to {_short(n + move)} {where}, which is not a whole number. "

@@ -86,7 +86,11 @@ class Writer:
         plans: list[list[bool]] = [[]]
         while plans:
             self._planned, self._decided = plans.pop(), {}
-            text, taken = write(), list(self._decided.values())
+            try:
+                text, taken = write(), list(self._decided.values())
+            except InputError:  # reading goes on, to find the other causes
+                self._planned, self._decided = outer
+                raise
             plans += [[*taken[:place], False] for place in range(len(self._planned), len(taken))]
             found.append(Case(tuple(c if holds else f"not ({c})" for c, holds in self._decided.items()), text))
             input_limits.at_most(input_limits.JUMPS, len(found), "the number of cases of a piecewise expression")
@@ -100,6 +104,9 @@ class Writer:
             text = self._value(node, scope)
         input_limits.at_most(input_limits.EXPRESSION_CHARACTERS, len(text), "the length of an expression")
         return text
+
+    def truth(self, node: Any, scope: Scope) -> str:
+        return str(int(self._holds(node, scope)))
 
     def _value(self, node: Any, scope: Scope) -> str:
         kind, parts = _kinds().get(node.getType(), ""), _children(node)
@@ -118,7 +125,7 @@ class Writer:
         if kind == "PIECEWISE":
             return self.value(self._piece(parts, scope), scope)
         if node.isBoolean():
-            return str(int(self._holds(node, scope)))
+            return self.truth(node, scope)
         if kind in ("PLUS", "TIMES"):
             operands = []
             while parts:  # libsbml nests a long sum in pairs
@@ -207,5 +214,7 @@ class Writer:
         self._depth, self._work = self._depth + 1, self._work + 1
         input_limits.at_most(input_limits.SBML_NESTING, self._depth, "the nesting of expressions, rules and functions")
         input_limits.at_most(input_limits.SBML_PARTS, self._work, "the number of parts of all the expressions")
-        yield
-        self._depth -= 1
+        try:
+            yield
+        finally:
+            self._depth -= 1

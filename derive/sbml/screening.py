@@ -19,12 +19,24 @@ _NUMERIC = ("value", "size", "initialAmount", "initialConcentration", "stoichiom
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,9})?", re.ASCII)
 # libsbml holds doubles. It gets each number's place in a list instead, from here up, clear of its own defaults.
 _FIRST_PLACE = 10**9
+# Level 3 requires these, and many tools leave them out. They mean what they do by default in level 2.
+_DEFAULTS = {
+    "compartment": {"constant": "true"},
+    "species": {"hasOnlySubstanceUnits": "false", "boundaryCondition": "false", "constant": "false"},
+    "parameter": {"constant": "true"},
+    "reaction": {"reversible": "true", "fast": "false"},
+    "speciesReference": {"constant": "true", "stoichiometry": "1"},
+    "event": {"useValuesFromTriggerTime": "true"},
+    "trigger": {"initialValue": "true", "persistent": "true"},
+    "unit": {"exponent": "1", "scale": "0", "multiplier": "1"},
+}
 
 
 class XmlFile(NamedTuple):
     root: Any  # owns the memory of every libsbml object
     numerals: list[str | None]
     elements: set[str]
+    assumed: set[str]  # the attributes that were filled in
 
     def number(self, held: float) -> str | None:
         """The exact text of a number that libsbml holds. None if it is unset or not finite."""
@@ -55,7 +67,7 @@ def open_document(path: Path) -> XmlFile:
             )
     if root.getModel() is None:
         raise InputError("the file holds no <model>")
-    return XmlFile(root, copy.numerals, copy.elements)
+    return XmlFile(root, copy.numerals, copy.elements, copy.assumed)
 
 
 class _Copy:
@@ -65,6 +77,7 @@ class _Copy:
         self.pieces = ['<?xml version="1.0" encoding="UTF-8"?>']
         self.numerals: list[str | None] = []
         self.elements: set[str] = set()
+        self.assumed: set[str] = set()
         self._open: list[str] = []
         self._children = [0]
         self._skipped = 0  # how deep inside an element that is left out
@@ -106,7 +119,7 @@ class _Copy:
                 raise InputError(f"a number holds the element {quoted(tag)}")
             self._digits.append("")
         else:
-            kept = self._attributes(attributes)
+            kept = self._attributes(self._completed(tag, space, attributes) if "level3" in space else attributes)
             if tag == "cn":
                 if kept.get("base", "10") != "10":
                     raise InputError("a number has a base other than 10. Write it as a decimal")
@@ -121,6 +134,15 @@ class _Copy:
         self._children.append(0)
         self._open.append(tag)
         self.elements.add(tag)
+
+    def _completed(self, tag: str, space: str, given: dict[str, str]) -> dict[str, str]:
+        defaults = dict(_DEFAULTS.get(tag, {}))
+        if "version1" not in space and defaults.pop("fast", "") and given.get("fast") == "false":
+            given = {key: value for key, value in given.items() if key != "fast"}  # version 2 dropped it
+        if "id" in given:  # a rule may give it its value
+            defaults.pop("stoichiometry", "")
+        self.assumed |= {f'{key}="{value}" on a {tag}' for key, value in defaults.items() if key not in given}
+        return defaults | given
 
     def _attributes(self, given: dict[str, str]) -> dict[str, str]:
         kept = {}

@@ -8,18 +8,22 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import symbol, to_text
+from ..algebra import TIME, symbol, to_text
 from ..errors import InputError, located, quoted
 from ..language import evaluated, exact, input_limits, parse_comparisons, parse_expression
 from .mathml import Scope, Writer, bracketed, product
 from .naming import Naming
 from .screening import XmlFile
+from .support import Causes
 
 
 class Symbols:
-    """A species' name always stands for its amount, which is divided by the volume where SBML means a concentration."""
+    """A species' name stands for its amount, which is divided by the volume where SBML means a concentration.
 
-    def __init__(self, document: XmlFile, keys: Collection[str]) -> None:
+    With a `scale`, the name of a species that jumps is its count: the amount times the parameter `size`.
+    """
+
+    def __init__(self, document: XmlFile, keys: Collection[str], scale: sp.Expr | None = None) -> None:
         self.document, self.writer = document, Writer(document)
         model = document.root.getModel()
         self.reactions = _by_id(model.getListOfReactions())
@@ -30,11 +34,14 @@ class Symbols:
         self._declared = _by_id([*self.species.values(), *self._compartments.values(), *model.getListOfParameters()])
         _by_id([*self._declared.values(), *self._references.values(), *self.reactions.values()])
         _by_id(model.getListOfFunctionDefinitions())
-        self.rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
+        self.rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules() if rule.isAssignment()}
+        self._set = {
+            one.getVariable() for event in model.getListOfEvents() for one in event.getListOfEventAssignments()
+        }
         self._initial = {one.getSymbol(): one.getMath() for one in model.getListOfInitialAssignments()}
         self._check_targets(model)
         reacting = {key for reaction in self.reactions.values() for key in self._changed_by(reaction)}
-        self.counted = [key for key in self.species if key in reacting and self._jumps(key)]
+        self.counted = dict.fromkeys(key for key in self.species if key in reacting and self._jumps(key))
         input_limits.at_most(input_limits.VARIABLES, len(self.counted), "the number of species that reactions change")
         self._name_all(keys)
         self.parameters: dict[str, str] = {}
@@ -45,9 +52,14 @@ class Symbols:
         self._values: dict[Any, Any] = {}
         self._starts: dict[str, Any] = {}
         self._pending: list[tuple[str, str]] = []
+        self.assumed: set[str] = set()
+        self.steady_values: dict[Any, Any] = {}  # of the parameters that no event sets
+        self._changing = {self.names[key] for key in self._set if key in self.names}
+        self.scale = scale
+        self.size = "" if scale is None else self._parameter(self.naming.name("N", "the scale"), to_text(scale))
 
     def _check_targets(self, model: Any) -> None:
-        targets = [rule.getVariable() for rule in model.getListOfRules()]
+        targets = [rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment()]
         targets += [one.getSymbol() for one in model.getListOfInitialAssignments()]
         for key, times in Counter(targets).items():
             if key not in self._declared and key not in self._references:
@@ -91,11 +103,34 @@ class Symbols:
                 wanted = (key,) if uses[key] == 1 else (f"{key}_{reaction}", f"{key} of {reaction}")
                 self._local[reaction, key] = naming.name(*wanted), parameter
 
-    def declare_all(self) -> None:
+    def declare_all(self, causes: Causes) -> None:
         """Declare all that has a value, used or not, so that quantities may name it."""
         for key, element in self._declared.items():
             if key not in self.counted and (key in self.rules or key in self._initial or self._given(element)):
-                self.writer.cases(partial(self._amount, key, "t"))
+                with causes.gathering("values"):
+                    self.writer.cases(partial(self._amount, key, "t"))
+
+    def values_at(self, time: sp.Expr, wanted: Collection[Any] | None = None) -> dict[Any, Any]:
+        """Of the time, and of each parameter and count at the start."""
+        if wanted is not None:
+            return {
+                name: time if name == TIME else self._values[name]
+                for name in wanted
+                if name in self._values or name == TIME
+            }
+        starts = {symbol(self.names[key]): self.start(key) * (self.scale or 1) for key in self.counted}
+        return self._values | {name: sp.floor(count + sp.S.Half) for name, count in starts.items()} | {TIME: time}
+
+    def text(self, math: Any) -> str:
+        return self.writer.value(math, self.scope("t"))
+
+    def assigned_by_event(self, key: str, math: Any) -> str:
+        """The amount or value that an event gives."""
+        if key not in self._declared or key in self.rules or key in self._compartments:
+            raise InputError(f"it sets {quoted(key)}, and only a species or a parameter without a rule can be set")
+        if key not in self.counted:
+            self._amount(key, "t")  # declares it
+        return product(self.text(math), self._volume(key, "t"))
 
     def scope(self, time: str, reaction: str = "") -> Scope:
         """The ids as they are at `time`, which is "t" or "0", inside the kinetic law of a reaction or outside all."""
@@ -149,7 +184,7 @@ class Symbols:
         raise AssertionError("the cases leave nothing out")
 
     def _at_defaults(self, expression: Any) -> Any:
-        if moving := sorted(map(str, expression.free_symbols - set(self._values))):
+        if moving := sorted(str(name) for name in expression.free_symbols if name not in self.steady_values):
             raise InputError(f"a stoichiometry or conversion factor that changes with {moving[0]} is not supported")
         self.frozen |= set(map(str, expression.free_symbols))
         try:
@@ -166,11 +201,16 @@ class Symbols:
         name = self.names[key]
         if key in self.counted:
             if time == "t":
-                return name
+                return f"{name}/{self.size}" if self.size else name
             self.frozen.add(name)
             return to_text(self.start(key))
         if key in self.rules and time == "0":
             return self._assigned(key, time)
+        if (
+            key in self._set and key not in self.rules
+        ):  # its first value is a number, apart from all that it takes later
+            first = to_text(self.start(key))
+            return first if time == "0" else self._parameter(name, first)
         if name in self.expressions:
             return name
         if key not in self.rules and key not in self._initial:
@@ -196,7 +236,7 @@ class Symbols:
             if key in source:
                 with self._inside(what, key):
                     return product(self.writer.value(source[key], self.scope(time)), self._volume(key, time))
-        if element.isSetInitialAmount():
+        if key not in self.species or element.isSetInitialAmount():
             return self._stated(element)
         with self._inside("the initial concentration of", key):
             return product(self._stated(element), self._amount(self._compartment(key).getId(), time))
@@ -234,6 +274,9 @@ class Symbols:
         ):
             raise InputError(f"{quoted(element.getId())} has an initial amount and a concentration. Keep one")
         if (numeral := self._given(element)) is None:
+            if element.getElementName() == "compartment" and not element.isSetSize():
+                self.assumed.add(f"the size 1 for {element.getId()}")
+                return "1"
             raise InputError(f"the {element.getElementName()} {quoted(element.getId())} has no finite value. Give one")
         return numeral
 
@@ -241,6 +284,7 @@ class Symbols:
         if name not in self.parameters:
             self.parameters[name], self.expressions[name] = text, symbol(name)
             self._values[symbol(name)] = exact(text)
+            self.steady_values |= {} if name in self._changing else {symbol(name): self._values[symbol(name)]}
         return name
 
     @contextmanager
@@ -249,9 +293,11 @@ class Symbols:
             raise InputError(f"{quoted(key)} is defined through itself")
         self._pending.append((what, key))
         input_limits.at_most(input_limits.NESTING // 2, len(self._pending), "the nesting of rules")
-        with located(f"{what} {quoted(key)}"):
-            yield
-        self._pending.pop()
+        try:
+            with located(f"{what} {quoted(key)}"):
+                yield
+        finally:
+            self._pending.pop()
 
 
 def participants(reaction: Any) -> list[tuple[Any, int]]:
@@ -260,7 +306,8 @@ def participants(reaction: Any) -> list[tuple[Any, int]]:
 
 
 def _local_parameters(reaction: Any) -> Any:
-    law = reaction.getKineticLaw()
+    if (law := reaction.getKineticLaw()) is None:
+        return ()
     return law.getListOfLocalParameters() if law.getLevel() == 3 else law.getListOfParameters()
 
 

@@ -18,3 +18,5 @@ from .closed_forms import (
 )
 from .continua import averaged_out, marginal, reflected_axes, zero_flux_notes
 from .interface import Approximation, Residual, Size, Solution, Times
+from .linear_noise import NOISE_NOTE, LargeNetwork
+from .staged import staged_mean

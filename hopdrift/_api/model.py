@@ -28,8 +28,9 @@ class Model(core.Model, Shown):
         return [
             setting(self),
             *map(Paragraph, self.notes),
-            Paragraph(*model_topic(self).steps[0].reason),
-            jump_grid(self),
+            Paragraph(*model_topic(self.between_events).steps[0].reason),
+            jump_grid(self.between_events),
+            *[Paragraph(f"Besides these jumps it has {self.staging}.")] * bool(self.staging),
         ]
 
 
@@ -41,8 +42,11 @@ def load(
     parameters: Mapping[str, Number] | None = None,
     start: Mapping[str, Number] | None = None,
     clock: str | None = None,
+    scale: Number | None = None,
 ) -> Model:
     """A built-in model by name, or a model file by path, with other values if they are given.
+
+    For an SBML file, `scale` is the number of molecules in one unit of its amounts.
 
     >>> load("ratchet", parameters={"p_F": 0.9}).parameters["p_F"]
     9/10
@@ -50,7 +54,8 @@ def load(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a model, a built-in name or a path, found {quoted(source)}")
     path = find_model(source if isinstance(source, str) else Path(source))
-    return read_model(path, Model).with_values(parameters, start, clock)
+    model = read_model(path, Model, scale)
+    return model if parameters is start is clock is None else model.with_values(parameters, start, clock)
 
 
 def as_model(source: ModelSource) -> core.Model:

@@ -49,6 +49,7 @@ def new(
         str | None,
         typer.Option("--from", metavar="BUILTIN|MODEL.xml", help="Copy a built-in model, or convert an SBML file."),
     ] = None,
+    scale: opt.Scale = None,
     as_json: opt.Json = False,
 ) -> None:
     """Write a commented model file to start from. It never overwrites."""
@@ -57,7 +58,9 @@ def new(
 
     if is_sbml(file):
         raise InputError(f"{file} would be read as SBML, and this writes TOML. To convert it: new --from {file}")
-    text, notes = (_STARTER, ()) if source is None else _copy_of(source)
+    if scale is not None and not (source and is_sbml(Path(source))):
+        raise InputError("--scale goes with an SBML file in --from")
+    text, notes = (_STARTER, ()) if source is None else _copy_of(source, scale)
     write_new(file, text)
     if as_json:
         opt.print_json({"file": str(file), "from": source} | opt.notes_json(notes))
@@ -86,12 +89,12 @@ def claims(
     )
 
 
-def _copy_of(name: str) -> tuple[str, tuple[str, ...]]:
+def _copy_of(name: str, scale: str | None) -> tuple[str, tuple[str, ...]]:
     from hopdrift._derive.model import built_in_models, sbml_as_toml
     from hopdrift._derive.sbml import is_sbml
 
     if is_sbml(Path(name)):
-        return sbml_as_toml(Path(name).expanduser())
+        return sbml_as_toml(Path(name).expanduser(), scale)
     built_in = built_in_models()
     text = built_in[one_of("built-in model", name, built_in)].read_text(encoding="utf-8")
     # The copy takes its file's name, so that an edited model is not reported as the built-in one.

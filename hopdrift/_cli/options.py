@@ -39,6 +39,9 @@ Method = Annotated[
     str, typer.Option("--method", metavar="certified|mpmath|numpy", help="Only the first proves its digits.")
 ]
 Memory = Annotated[str | None, typer.Option("--memory", metavar="SIZE", help="The most for a run's arrays, as in 2GB.")]
+Scale = Annotated[
+    str | None, typer.Option("--scale", metavar="N", help="For SBML: the molecules in one unit of its amounts.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 WallShift = Annotated[
     str, typer.Option("--wall-shift", metavar="written|half", help="Walls stand as written, or midway between sites.")
@@ -68,11 +71,12 @@ class Values:
     settings: Annotated[_Pairs, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")] = None
     starts: Annotated[_Pairs, typer.Option("--start", metavar="NAME=VALUE", help="Set a start. Repeatable.")] = None
     clock: Annotated[str | None, typer.Option("--clock", metavar="continuous|discrete", help="Use this clock.")] = None
+    scale: Scale = None
     notes: tuple[str, ...] = field(default=(), init=False)  # of the model that was loaded
 
     def load(self, model: str) -> "Model":
         parameters, start = pairs("--set", self.settings), pairs("--start", self.starts)
-        loaded = hopdrift.load(model)
+        loaded = hopdrift.load(model, scale=self.scale)
         self.notes = loaded.notes
         for name in parameters:
             if name in loaded.start:
@@ -80,7 +84,11 @@ class Values:
         for name in start:
             if name in loaded.parameters:
                 raise InputError(f"{name} is a parameter, not a variable. Give its value with --set")
-        return loaded.with_values(parameters, start, self.clock)
+        return (
+            loaded.with_values(parameters, start, self.clock)
+            if parameters or start or self.clock is not None
+            else loaded
+        )
 
 
 @dataclass

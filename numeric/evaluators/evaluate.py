@@ -41,6 +41,7 @@ from ..arithmetic import CertifiedEvaluator, Enclosed, MpmathEvaluator, as_resul
 from ..expressions import Aim, with_expressions, with_slopes
 from ..table import CONTINUUM_NOTE, Results, Row
 from ..times import Time, require_whole_ticks
+from .beyond_formulas import table_without_formulas
 from .impossible import refuse_impossible
 
 METHODS = ("certified", "mpmath", "numpy")
@@ -242,6 +243,8 @@ def evaluate_closed_forms(
     screened: bool = False,
 ) -> Results:
     """If `screened`, a value that the lattice cannot have is refused. A validation wants it as it is."""
+    if method == "certified" and (plain := table_without_formulas(model, theory, digits)):
+        return with_expressions(with_slopes(plain, model, digits), model, quantities, times, Aim(digits=digits))
     setting = setting_at_values(model, walls, theory)
 
     def compute(own: Model, some: Sequence[Quantity], at: Sequence[Time], more: int) -> Results:

@@ -35,6 +35,7 @@ class Encoding:
 
     def __init__(self, chain: Chain, targets: Sequence[Any], integrands: Sequence[sp.Expr]) -> None:
         self._variables = chain.variables
+        self._places = {name: place for place, name in enumerate(chain.variables)}
         self.formulas: list[StateFunction] = []
         self._columns = {tuple(row): i for i, row in enumerate(np.eye(len(self._variables), dtype=int).tolist())}
         self._lines: list[tuple[int, int, float, float]] = []
@@ -55,20 +56,23 @@ class Encoding:
                 check = -1 if fraction.expression == 0 else self._formula(fraction.expression)
                 leaps.append((place, self._formula(move.expression), check))
             constants.append(0.0 if varies else constant_value(jump.rate))
-            reads.append(self._reads(jump.rate, *jump.moves, *requirements))
+            reads.append(self._reads(jump.rate, *(move.expression for _, move, _ in varying), *requirements))
         logic_starts = [0]
         for target in targets:
             self._condition(target)
             logic_starts.append(len(self._logic))
         width = len(self._variables)
-        touches = _matrix([[move != 0 for move in jump.moves] for jump in chain.jumps], width) @ _matrix(reads, width).T
+        moved = chain.fixed_moves != 0
+        for number, varying in enumerate(chain.varying_moves):
+            moved[number, [place for place, *_ in varying]] = True
+        touches = moved.astype(np.float32) @ _matrix(reads, width).T.astype(np.float32)  # in whole numbers it is slow
         affected = [*(np.flatnonzero(row) for row in touches), np.arange(len(jumps))]
         forms = _matrix(list(self._columns), width).T
         self.start: Integers = chain.start[0] @ forms
         self.reads = _matrix([self._reads(formula.expression) for formula in self.formulas], width)
         self.tables = (
             self.start,
-            np.ascontiguousarray(chain.fixed_moves @ forms),
+            np.ascontiguousarray(np.hstack([chain.fixed_moves, chain.fixed_moves @ forms[:, width:]])),
             np.array(constants, float),
             _matrix(jumps, 5),
             _matrix(self._tests, 3),
@@ -89,9 +93,11 @@ class Encoding:
         )
         self.logic_depth = len(self._logic)
 
-    def _reads(self, *nodes: Any) -> list[bool]:
+    def _reads(self, *nodes: Any) -> Any:
         used = set().union(*(node.free_symbols for node in nodes))
-        return [variable in used for variable in self._variables]
+        row = np.zeros(len(self._variables), bool)
+        row[[self._places[name] for name in used if name in self._places]] = True
+        return row
 
     def _condition(self, node: Any) -> None:
         if node.func not in (sp.And, sp.Or):
@@ -137,7 +143,7 @@ class Encoding:
             # Any error above 0 makes the kernel add the rounding.
             self._emit(kernel.NUMBER, 0, constant_value(node), 0.0 if node.is_Integer else 1e-300)
         elif node.is_Symbol:
-            self._emit(kernel.COLUMN, self._variables.index(node))
+            self._emit(kernel.COLUMN, self._places[node])
         elif node.func in (sp.Add, Mod):
             # Whole numerators cancel exactly, as 1 - n/10 must at n = 10.
             terms = (term for argument in node.args for term in sp.Add.make_args(argument))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import sympy as sp
@@ -108,12 +108,16 @@ class Estimator(Observable):
 
     _REMEDY = "Rescale it"
 
-    def __init__(self, quantity: Quantity, chain: Chain, gains: Values | None = None) -> None:
+    def __init__(
+        self, quantity: Quantity, chain: Chain, gains: Values | None = None, has_one_start: bool = True
+    ) -> None:
+        self.has_one_start = has_one_start
         plain, self._gains, self._order = quantity.plain, gains or {}, 2
         if plain.kind == "cumulant":
             self._order = int(plain.arguments[1])
             plain = replace(plain, kind="mean" if self._order == 1 else "var", arguments=plain.arguments[:1])
-        super().__init__(plain, chain, Envelopes(chain, Fraction(0)))  # paths lose no mass, so no reach is needed
+        # Paths lose no mass. Only the first flows of an infinite family need envelopes, which are slow to find.
+        super().__init__(plain, chain, cast(Envelopes, Envelopes(chain, Fraction(0)) if chain.tails else None))
         self._given = sp.true
         if quantity.given is not sp.true:
             self._given = Estimator(Quantity("prob", (quantity.given,), self.text), chain, gains)._condition
@@ -164,7 +168,7 @@ class Estimator(Observable):
         """`hit` or `passage`, from when and where each path was stopped."""
         if self._condition is None:
             return self._passage_estimate(np.minimum(times, t))
-        if self.is_constant or not t or not times.any():
+        if self.is_constant or (self.has_one_start and (not t or not times.any())):
             return self.exactly_at_start()
         counted = times <= t
         counted[counted] = self._chain.decided(self._condition, states[counted])
@@ -187,7 +191,7 @@ class Estimator(Observable):
     def estimate(self, states: Integers, time: Time) -> SampleMean:
         """From the state of each path at one time."""
         if self._given is sp.true or (meets := self._chain.decided(self._given, states)).all():
-            return self._plain_estimate(states, not time.value)
+            return self._plain_estimate(states, self.has_one_start and not time.value)
         if (count := int(meets.sum())) < _FEWEST_GIVEN:
             raise NoAnswerError(
                 f"the condition of {quoted(self.text)} holds on {count} of {len(states):,} paths at t = {time.text}, "

@@ -18,6 +18,7 @@ from hopdrift._derive.model import Model, cut
 
 from ..lattice.chain import Chain
 from ..lattice.functions import Floats, Integers
+from ..lattice.timed import Schedule
 from ..times import Time, require_whole_ticks
 from ..watch import Progress, require_memory
 from . import kernel
@@ -75,13 +76,16 @@ def draw_paths(
     stops, places = np.unique([_stop(time, model.clock) for time in times], return_inverse=True)
     width = len(model.variables)
     recorded = len(stops) * (width + len(integrands)) + len(targets) * (width + 1)
-    per_jump = _THINNING_ARRAYS if model.is_timed else 1
+    schedule = Schedule(model) if model.staging or model.is_timed else None
+    model, per_jump = model.between_events, _THINNING_ARRAYS if schedule else 1
     require_room(8 * paths * (recorded + _WORKING_ARRAYS + per_jump * len(cut(model)[0].jumps) + width))
     states = np.empty((paths, len(stops), width), np.int64)
     hits = np.full((paths, len(targets)), np.inf), np.zeros((paths, len(targets), width), np.int64)
     totals = np.empty((paths, len(stops), len(integrands)))
-    if model.is_timed:
-        jumps = fill_timed(cut(model)[0], stops, seed, targets, integrands, (states, *hits, totals, until_hit))
+    if schedule:
+        jumps = fill_timed(
+            cut(model)[0], schedule, stops, seed, targets, integrands, (states, *hits, totals, until_hit)
+        )
         _check_far_members(model, states, float(stops[-1]))
         return Sample(states, *hits, totals, places.tolist(), jumps)
     encoding = Encoding(chain := Chain(model, cuts=True), targets, integrands)

@@ -13,6 +13,7 @@ from hopdrift._derive.model import STOPPED_KINDS, TAIL_SHARE, Model, Quantity, T
 from ..expressions import at_values
 from ..lattice.chain import Chain
 from ..lattice.functions import Integers
+from ..lattice.timed import Schedule
 from ..table import Results, Row
 from ..times import Time
 from ..watch import Progress
@@ -63,9 +64,9 @@ def _columns(leaf: Quantity) -> tuple[Tally, ...]:
 
 def _with_all_jumps(model: Model) -> Model:
     """A steady model that moves as this one may at any time. It tells an estimator what is conserved."""
-    if not model.is_timed:
+    if not (model.staging or model.is_timed):
         return model
-    plain = cut(model)[0]
+    plain = cut(model.with_every_move(Schedule(model).starts))[0]
     return plain.outlined(jumps=tuple(replace(jump, rate=sp.S.One, guards=(sp.false,)) for jump in plain.jumps))
 
 
@@ -85,7 +86,9 @@ class Simulation:
         self._counts: tuple[Tally, ...] = ()
         self._totals: dict[Tally, PathTotal] = {}
         self._chain_with = cache(self._new_chain)
-        self._estimator = cache(lambda leaf: Estimator(leaf, self._chain_with(_columns(leaf))))
+        self._estimator = cache(
+            lambda leaf: Estimator(leaf, self._chain_with(_columns(leaf)), has_one_start=not model.staging)
+        )
 
     def _new_chain(self, columns: tuple[Tally, ...], t: sp.Expr | None = None) -> Chain:
         """With these columns after the variables, and the rates of the time t if one is given."""
@@ -135,7 +138,11 @@ class Simulation:
             states = self._own_columns(leaf, sample.hit_states[:, target])
             return estimator.from_hits(sample.hit_times[:, target], states, float(time.value))
         states = self._own_columns(leaf, sample.states[:, self._places[time]])
-        is_timed = self._model.is_timed and leaf.is_rate  # a rate of change reads the rates of its own time
+        is_timed = (
+            leaf.is_rate and self._model.between_events.is_timed
+        )  # a rate of change reads the rates of its own time
+        if leaf.is_rate and self._model.staging:
+            raise NoAnswerError(f"with {self._model.staging}, paths do not give {quoted(leaf.text)}. Use `solve`")
         chain = (
             self._new_chain(_columns(leaf), sp.Rational(time.value)) if is_timed else self._chain_with(_columns(leaf))
         )
@@ -163,7 +170,7 @@ class Simulation:
                 fewest = min(fewest, *(part.paths for part in parts))
                 found = self._combined(quantity, parts, time) if quantity.parts else parts[0]
                 rows.append(Row(time.value, quantity.text, found.value, found.error, "estimate", time.text))
-        notes = [_MEANING, *[_FAR_MEMBERS] * bool(written_out(self._model).families)]
+        notes = [_MEANING, *[_FAR_MEMBERS] * bool(written_out(self._model.between_events).families)]
         if unseen:
             notes.append(
                 f"At one time or more, all paths gave the same {', '.join(unseen)}. The error there is the change that "

@@ -16,7 +16,7 @@ from hopdrift._derive.model import Model
 
 from ..lattice.chain import Chain
 from ..lattice.functions import SLACK, Floats, Integers, StateFunction
-from ..lattice.timed import DEGREE, Timetable, at_tick
+from ..lattice.timed import DEGREE, Schedule, Timetable, at_tick
 from ..watch import Progress
 
 _MOST_ROUNDS, _MOST_PROPOSALS = 3_000_000, 3e9
@@ -91,7 +91,13 @@ class _Ticking:
 
 
 def fill_timed(
-    model: Model, stops: Floats, seed: int, targets: Sequence[Any], integrands: Sequence[Any], record: tuple[Any, ...]
+    model: Model,
+    schedule: Schedule,
+    stops: Floats,
+    seed: int,
+    targets: Sequence[Any],
+    integrands: Sequence[Any],
+    record: tuple[Any, ...],
 ) -> int:
     """Write the states and integrals at the stops, and when and where each target first held. Counts the jumps."""
     recorded, hit_times, hit_states, totals, until_hit = record
@@ -100,6 +106,10 @@ def fill_timed(
     chain, streams, progress = source.chain, _Streams(paths, seed), Progress("Simulating")
     states, now, due = np.repeat(chain.start, paths, axis=0), np.zeros(paths), np.zeros(paths, np.int64)
     live = moved = np.arange(paths)
+    if len(schedule.starts) > 1:
+        edges = np.cumsum(schedule.weights)[:-1]
+        states[:, :width] = schedule.starts[np.searchsorted(edges, streams.uniform(live), "right")]
+    events = np.array([*map(float, schedule.times), math.inf])
     limits, jumps, rounds, proposals = np.append(stops, math.inf), 0, 0, 0
     functions = [StateFunction(integrand, model.state) for integrand in integrands]
     sums, gains = np.zeros((2, paths, len(functions)))
@@ -117,19 +127,31 @@ def fill_timed(
                 totals[which, due[which]] = gathered(which, limits[due[which]])
             due[which] += 1
 
+    def note_hits(which: Integers) -> None:
+        for number, condition in enumerate(targets):
+            waiting = which[np.isinf(hit_times[which, number])]
+            hit = waiting[chain.decided(condition, states[waiting])]
+            hit_times[hit, number], hit_states[hit, number] = now[hit], states[hit, :width]
+
+    def meet_events(which: Integers, time: Fraction) -> None:
+        note_hits(which)
+        states[which] = schedule.moved(time, states[which])
+
+    meet_events(live, Fraction(0))
     while True:
         states[live, width:] = now[live, None]
         for number, function in enumerate(functions):
             gains[moved, number] = function(states[moved, :width])
-        for number, condition in enumerate(targets):
-            waiting = moved[np.isinf(hit_times[moved, number])]
-            hit = waiting[chain.decided(condition, states[waiting])]
-            hit_times[hit, number], hit_states[hit, number] = now[hit], states[hit, :width]
+        note_hits(moved)
         done = (now[live] >= horizon) | (until_hit & np.isfinite(hit_times[live]).all(axis=1))
         record_before(live[done], np.full(done.sum(), math.inf))
         if not len(live := live[~done]):
             return jumps
         then, chances = source.propose(states[live, :width], now[live], streams.uniform(live))
+        # A wait has no memory, so one that an event cuts short is simply drawn again. A tick comes before its event.
+        upcoming = np.searchsorted(events, now[live], "right")
+        is_stopped = (then >= events[upcoming]) & (events[upcoming] <= horizon)
+        then[is_stopped], chances[is_stopped & (not chain.discrete)] = events[upcoming[is_stopped]], 0
         record_before(live, then)
         if functions:
             sums[live] = gathered(live, then)
@@ -137,8 +159,10 @@ def fill_timed(
         for number in range(len(chain.jumps)):
             own = live[chosen == number]
             states[own] = chain.targets(number, states[own])
-        now[live], moved = then, live[chosen < len(chain.jumps)]
-        jumps, rounds, proposals = jumps + len(moved), rounds + 1, proposals + len(live)
+        now[live], moved = then, live[(has_jumped := chosen < len(chain.jumps)) | is_stopped]
+        for number in np.unique(upcoming[is_stopped]):
+            meet_events(live[is_stopped & (upcoming == number)], schedule.times[number])
+        jumps, rounds, proposals = jumps + int(has_jumped.sum()), rounds + 1, proposals + len(live)
         progress(share := min(float(then.min()) / horizon, 1.0))
         work = max(rounds / _MOST_ROUNDS, proposals / _MOST_PROPOSALS)
         if rounds > _ROUNDS_BEFORE_JUDGING and work > (1.0 if until_hit else share):

@@ -59,8 +59,8 @@ def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> 
     if len(finite) < len(times):
         model.require_steady("the limit t = inf", "Ask for a finite time")
     stops = finite_times(finite, model.clock == "discrete")
-    if model.is_timed:
-        snapshots = evolve_timed(written_out(model), stops)
+    if model.staging or model.is_timed:
+        snapshots = evolve_timed(model, stops)
     else:
         snapshots = evolve(Chain(model, cuts=len(finite) == len(times)), stops, _LOSS, Budget())
     for found in snapshots:

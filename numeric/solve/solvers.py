@@ -47,7 +47,7 @@ def solve_quantities(
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
 
-    solvers = TIMED_SOLVERS if model.is_timed else WITNESSES if independent else SOLVERS
+    solvers = TIMED_SOLVERS if model.staging or model.is_timed else WITNESSES if independent else SOLVERS
 
     def compute(own: Model, some: Sequence[Quantity], at: Sequence[Time], more: int) -> Results:
         finer = max(tol * 0.1**more, FINEST_TOLERANCE) if tol and more else tol
@@ -64,6 +64,8 @@ def _routed(request: Request, solvers: Solvers, independent: bool) -> Results:
         return solve_quantities(*own, independent)
 
     def answer(way: str, own: Request) -> Results:
+        if way == "means" and own.model.staging and not own.quantities[0].tallies:
+            return solve_timed(own)
         if way == "means":
             return _solved(own._replace(model=with_tallies(own.model, own.quantities[0].tallies)), solvers)
         if way == "late diffusivity":

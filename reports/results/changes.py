@@ -76,6 +76,8 @@ def _compared_products(old: Sequence[Any], new: Sequence[Any]) -> tuple[Any, Any
     )
     if len(gone) == len(came) and (shared or len(gone) > 1):
         before, after = zip(*map(_compared, gone, came), strict=True)
+    elif shared and all(factor.is_Pow and factor.exp.is_negative for factor in shared):  # a numerator of 1 is no gap
+        before, after = (tuple(map(Marked, own or [sp.S.One])) for own in (gone, came))
     elif shared:
         before = tuple(map(Marked, gone) if gone else map(Missing, came))
         after = tuple(map(Marked, came) if came else map(Missing, gone))

@@ -1,7 +1,7 @@
 """A paper's equations in a report: each as it is printed, its verdict, and its correction in the author's notation."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +10,7 @@ import sympy as sp
 from hopdrift._derive.algebra import TIME, Label, substitute, symbol
 from hopdrift._derive.claims import UNREAD, Claim, Listed, Pending, Verdict, density_symbols, in_own_terms
 from hopdrift._derive.language import Average, Named, Partial
-from hopdrift._derive.model import BULK_KINDS, KINDS
+from hopdrift._derive.model import BULK_KINDS, KINDS, Quantity
 from hopdrift._derive.telling import Sentence, Statement, definition, key, series
 
 from ..document import Block, Bullets, Chapter, Paragraph, Section
@@ -26,7 +26,9 @@ def in_notation(claim: Claim, expression: Any) -> Any:
     """Its names as the claims file writes them. The model's own notation is the report's anyway."""
     own = ((name, ways) for name, ways in claim.notation if ways != claim.model.notation.get(name))
     labels = {symbol(name): Label(name, ways[0]) for name, ways in own}
-    derivatives = {name: Partial(_P, *map(symbol, axes)) for name, axes in density_symbols(expression).items()}
+    derivatives = {
+        name: Partial(_P, *map(symbol, axes)) if axes else _P for name, axes in density_symbols(expression).items()
+    }
     return substitute(expression, labels | derivatives)
 
 
@@ -45,14 +47,17 @@ def _ordinary(call: Pending) -> Any:
     if call.kind in BULK_KINDS and first.is_Symbol:
         tags = "".join(dict.fromkeys(name.name.rpartition("_")[2] for name in (first, *rest) if name.is_Symbol))
         return Label(f"D_{tags}", f"D_{{{tags}}}") if rest else symbol(f"mu_{tags}")
-    return quantity_math(replace(call.outline, arguments=call.args[1:])) if call.outline.kind in KINDS else call
+    if call.outline.kind not in KINDS:
+        return call
+    shown = quantity_math(Quantity(call.outline.kind, call.args[1:]))
+    return sp.Limit(shown, TIME, sp.oo) if call.outline.late and not KINDS[call.outline.kind].is_timeless else shown
 
 
 def _equation(claim: Claim, name: str, *values: sp.Expr) -> Statement:
     subject, *sides = (in_notation(claim, side) for side in (claim.written[0], *values))
     if claim.kind == "density":
         subject, sides = Named(_P, subject, TIME), [substitute(side, {claim.variable: subject}) for side in sides]
-    elif subject.has(Partial):
+    elif re.fullmatch(r"\s*evolution\([^()]*\)\s*", claim.asked):
         subject = Partial(_P, TIME)
     elif claim.kind == "master":
         later = Named(_P, *subject.args[1:], TIME + 1)
@@ -60,7 +65,7 @@ def _equation(claim: Claim, name: str, *values: sp.Expr) -> Statement:
     if claim.limit:
         subject = sp.Limit(subject, *claim.limit)
     conditions = [*(sp.Eq(*pair) for pair in claim.given), *(in_notation(claim, c) for c in claim.written[2:])]
-    relation: Any = "~" if claim.series or claim.proportional else "="
+    relation: Any = "~" if claim.series or claim.proportional else "≈" if claim.within else "="
     return Statement(name, tuple(map(_with_calls_typeset, (subject, *sides))), tuple(conditions), relation)
 
 
@@ -71,10 +76,11 @@ def _effect(verdict: Verdict) -> Sentence:
     point = [sp.Eq(in_notation(verdict.claim, name), value) for name, value in named]
     place = " and with trial values for the derivatives" * (len(point) < len(found.point))
     what = {"normalised": "a mass of "}.get(found.aspect, "")
-    term = f" for {found.aspect.rstrip(', ')}" * (verdict.claim.kind == "master")
+    what = {"equation": "a residual in its equation of ", "wall": "a flux at the wall of "}.get(found.aspect, what)
+    term = f" ({found.aspect.rstrip(', ')})" * (verdict.claim.kind == "master" or found.aspect == "start")
     try:
         claimed, right = Decimal(found.claimed), Decimal(found.right)
-        share = f": off by {abs(claimed / right - 1):.2%}" if right else ""
+        share = f": off by {abs(claimed / right - 1):.2%}" if right and (claimed / right).is_finite() else ""
         values = f"{claimed:.6g}{term}, and the right value is {right:.6g}{share}"
     except ArithmeticError:  # a ball, or an infinity
         values = f"{found.claimed}{term}, and the right value is {found.right}"
@@ -88,7 +94,7 @@ def _statements(claim: Claim, stem: str) -> dict[Any, Statement]:
         name: definition(key(stem, name), in_notation(claim, name), in_notation(claim, meaning))
         for name, meaning in claim.own_definitions
     }
-    return {None: _equation(claim, stem, claim.written[1]), **own}
+    return {None: _equation(claim, stem, *(member.written[1] for member in claim.members)), **own}
 
 
 def _derived_correction(verdict: Verdict, stem: str) -> list[tuple[str, dict[Any, Statement]]]:
@@ -109,10 +115,11 @@ def claim_section(
     reason = f"{verdict.reason[:1].upper()}{verdict.reason[1:].removesuffix('.')}."
     if verdict.verdict == UNREAD:
         return Section(title, (Paragraph(reason),))
-    printed, corrected = _statements(verdict.about, stem := stem_of(claim)), list[Block]()
-    if claim.links and verdict.link is None:
-        printed[None] = _equation(claim, stem, *(member.written[1] for member in claim.members))
-    own = [other for other in verdicts if other.claim.corrects == claim.id and other.verdict != UNREAD]
+    printed, corrected = (
+        _statements(claim if verdict.link is None else verdict.about, stem := stem_of(claim)),
+        list[Block](),
+    )
+    own = [other for other in verdicts if other.claim.corrects == claim.id != other.id and other.verdict != UNREAD]
     corrections = [
         (f"{'Also' if place else 'Corrected, and'} {other.verdict}:", _statements(other.claim, stem_of(other.claim)))
         for place, other in enumerate(own)
@@ -120,13 +127,16 @@ def claim_section(
     for heading, statements in corrections or _derived_correction(verdict, stem):
         corrected.append(Paragraph(heading))
         for name, statement in statements.items():
-            if name not in printed or len(printed[name].sides) > 2:
+            if name not in printed or len(printed[name].sides) + len(statement.sides) > 4:
                 corrected.append(statement)
             elif name is None or statement.sides != printed[name].sides:
                 old, new = with_changes_marked(printed[name], statement)
                 printed[name] = printed[name] if printed[name].marked else old
                 corrected.append(new)
-    order = (f" To order {claim.series[1]} in ", in_notation(claim, claim.series[0]), ".") if claim.series else ()
+    order: Sentence = (
+        (f" To order {claim.series[1]} in ", in_notation(claim, claim.series[0]), ".") if claim.series else ()
+    )
+    order = (*order, " To within ", claim.within, ".") if claim.within else order
     source = f"Source: {claim.source}, on" if claim.source else "On"
     shown = " Printed:" if verdict.link is None else f" The {verdict.verdict} member:"
     other = f" As printed, it holds on the {verdict.holds_on} clock." if verdict.holds_on else ""
@@ -146,7 +156,7 @@ def claims_chapter(entries: Sequence[Verdict | Listed]) -> Chapter:
     verdicts = [entry for entry in entries if isinstance(entry, Verdict)]
     stems = {verdict.id: key("claim", number) for number, verdict in enumerate(verdicts, 1)}
     corrected = {verdict.id for verdict in verdicts if verdict.verdict == "refuted"}
-    own = (verdict for verdict in verdicts if verdict.claim.corrects not in corrected)
+    own = (one for one in verdicts if one.claim.corrects not in corrected or one.verdict != "proved")
     blocks = (
         verdict_grid(verdicts),
         *map(Paragraph, closing_sentences(verdicts)),

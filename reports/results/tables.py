@@ -23,21 +23,27 @@ def model_json(model: Model) -> dict[str, Any]:
         "model": model.name,
         "clock": model.clock,
         "parameters": {name: to_text(value) for name, value in model.parameters.items()},
-        "start": {name: str(value) for name, value in model.start.items()},
+        "start": {} if model.starts else {name: str(value) for name, value in model.start.items()},
         **({"model_notes": list(model.notes)} if model.notes else {}),
     }
 
 
 def setting(model: Model) -> Paragraph:
     """The name, the clock, the parameters and the start, in a line."""
-    parts = [f"{model.clock} clock", assignments(model.parameters), f"start {assignments(model.start)}"]
+    values, start = (
+        assignments(model.parameters),
+        "mixed starts" if model.starts else f"start {assignments(model.start)}",
+    )
+    parts = [f"{model.clock} clock", values, start]
+    if model.is_large:  # the JSON has them
+        parts[1:] = [f"{len(model.parameters):,} parameters", f"{len(model.variables):,} variables"]
     return Paragraph(f"{model.name}: {'; '.join(filter(None, parts))}")
 
 
 def typeset_setting(model: Model) -> Sentence:
     """The clock, the parameters and the start as mathematics, with the model's notes. It has no full stop."""
     parts: list[Any] = [f"{model.clock} clock"]
-    for lead, values in (("; ", model.parameters), ("; start ", model.start)):
+    for lead, values in (("; ", model.parameters), ("; start ", {} if model.starts else model.start)):
         for index, (name, value) in enumerate(values.items()):
             parts += [", " if index else lead, sp.Eq(symbol(name), value, evaluate=False)]
     return (*parts, *(f". {note.removesuffix('.')}" for note in model.notes))

@@ -105,7 +105,7 @@ def reading_blocks(verdict: Verdict) -> list[Block]:
             if reading.assumed
             else f"Not read: {reading.condition}"
         )
-    lines += [f"The subject is a guess: {to_text(verdict.claim.written[0])}."] * verdict.claim.guessed
+    lines += [f"The subject is a guess: {verdict.claim.asked}."] * verdict.claim.guessed
     return [
         Paragraph(source, Code(reading.printed)),
         *(Paragraph("Read as: ", Code(own.formula)) for own in members),

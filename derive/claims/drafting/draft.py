@@ -102,7 +102,9 @@ class _Definitions:
             if name in vocabulary.functions or equation.sides[0].relation in (r"\approx", r"\simeq"):
                 return False
             reading = read_chain(equation.sides, replace(vocabulary, names=[*{*vocabulary.names, *formals}]), 1)
-            if (first := (*reading.links, reading)[0]).bound or first.condition:
+            if (first := (*reading.links, reading)[0]).bound or any(" == " in c or " -> " in c for c in first.assumed):
+                return False
+            if first.condition and not first.assumed:
                 return False
             scope = self.scope.extended({"define": {head: first.formula}})
             is_default = Guesser(self.model, scope).text(left, *formals) == head
@@ -128,6 +130,8 @@ def _claim(reader: EntryReader, guesser: Guesser, equation: Equation) -> Keys:
     place = {"equation": equation.name} | ({} if equation.part is None else {"part": equation.part})
     taken = {token.text for side in equation.sides for token in (*side.left, *side.tokens, *side.aside)}
     errors: list[HopdriftError] = []
+    if equation.sides[0].relation in (r"\approx", r"\simeq"):
+        raise InputError("it is an approximation. Claim it with `series`, `limit` or `within`")
     for keys in guesser.guesses(atoms_of(equation.sides[0].left), taken):
         try:
             claim = reader.read("", keys | place)
@@ -135,6 +139,9 @@ def _claim(reader: EntryReader, guesser: Guesser, equation: Equation) -> Keys:
             assert claim.reading is not None
             if all(one.claimed == claim.subject for one in claim.members):
                 raise InputError("it only repeats a definition")
+            for own in (one.reading for one in claim.members):
+                if own and own.condition and not own.assumed:
+                    raise InputError(f"{own.condition} may be a condition of it, and is not read")
             if claim.kind == "quantity" and not (claim.limit or TIME in dict(claim.given)):
                 keys = at_long_times(keys, claim.subject, [one.claimed for one in claim.members], claim.reading)
             if "limit" in keys and any(one.claimed.has(TIME) for one in claim.members):
@@ -188,7 +195,10 @@ def draft_claims(paper: Path, model: Model, model_name: str, folder: Path) -> Cl
             entries[name] = _claim(reader, guesser, equation)
         except HopdriftError as error:
             if defined := own.made.get(numbers[id(equation)]):
-                entries[name] = {"definition": f"It defines {defined}."}
+                entries[name] = {
+                    "definition": f"It defines {defined}."
+                    + " Its other members are not checked." * (len(equation.sides) > 1)
+                }
             else:
                 lacking += (symbols := lacking_in(equation, reader.scope, model))
                 entries[name] = {"quoted": f"The model lacks {', '.join(symbols)}." if symbols else _cause(error)}

@@ -160,8 +160,12 @@ class Guesser:
 def at_long_times(keys: Keys, subject: sp.Expr, members: list[sp.Expr], reading: Reading) -> Keys:
     """An average that is said to equal a formula without t is meant to have settled."""
     timed = [call for call in subject.atoms(Pending) if call.kind in ("mean", "var", "std", "cov", "moment", "prob")]
-    is_plain = any(not member.has(Pending) for member in members) and not sp.Tuple(subject, *members).has(TIME)
-    if "limit" in keys or not timed or not is_plain or "(t)" in reading.left.replace(" ", ""):
+    if (
+        "limit" in keys
+        or not timed
+        or sp.Tuple(subject, *members).has(TIME)
+        or "(t)" in reading.printed.replace(" ", "")
+    ):
         return keys
     if timed == [subject] and subject.kind == "prob":
         return keys | {"quantity": f"lattice({keys['quantity']})"}

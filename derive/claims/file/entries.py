@@ -201,6 +201,7 @@ def _claim(
         at=scope.values("at", file, entry),
         expect=one_of("verdict in `expect`", entry.get("expect", "proved"), VERDICTS),
         seconds=seconds,
+        asked=str(entry[kind]),
         guessed=entry.get("guessed", False),
         notation=tuple(scope.notation.items()),
         definitions=tuple((scope.shown[n], meaning) for n, meaning in scope.names.items() if meaning != scope.shown[n]),

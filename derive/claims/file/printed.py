@@ -65,7 +65,11 @@ def printed_keys(reading: Reading, entry: Mapping[str, Any], file: Mapping[str, 
         elif not sign:
             found["assume"] = [*fields.listed(found.get("assume", ())), relation]
         elif name not in given:
-            found["given"] = {**found.get("given", {}), name: value}
+            found["given"] = {**found.get("given", {}), name: given.get(value, value)}
+        elif value.isidentifier() and value not in given:
+            found["given"] = {**found.get("given", {}), value: given[name]}
+        elif re.search(r"[^\W\d]", value) and value not in given:
+            raise InputError(f"`given` fixes {name}, so the condition {relation} cannot join it. Write assume = []")
     return found
 
 

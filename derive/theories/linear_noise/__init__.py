@@ -1,3 +1,4 @@
 """Van Kampen's expansion: Gaussian noise about the solution of the rate equations."""
 
-from .theory import LinearNoise, NoiseCorrelations
+from .adjoint import LargeNetwork
+from .theory import NOISE_NOTE, LinearNoise, NoiseCorrelations

@@ -42,12 +42,12 @@ class Network:
             for jump in rates
         )
         margins = [wall.height(model.state) - wall.level for wall in (*model.walls, *rate_walls(model, known))]
-        margins += [_margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
+        margins += [margin_of(guard, jump, model) for jump in rates for guard in jump.guards]
         # Linear, and not negative in the range in which these rates hold.
         self.margins = tuple(dict.fromkeys(own for m in margins if (own := sp.expand(self.local(m))).has(*self.x)))
         self.doubts: list[Any] = []  # conditions on symbols, under which the start lies in that range
         for jump, guard in [(own, guard) for own in rates for guard in own.guards]:
-            margin = sp.expand(self.local(_margin_of(guard, jump, model)))
+            margin = sp.expand(self.local(margin_of(guard, jump, model)))
             # A guard on what never changes must hold outright. Any other may just fail, as on a wall.
             need = sp.Ge(margin.xreplace(start), 0) if margin.has(*self.x) else self.local(guard)
             if need == sp.false:
@@ -62,7 +62,7 @@ class Network:
         """Rate times entries of the step: the leading order and the next."""
         product = sp.Mul(*(jump.moves[self._pivots[i]] for i in index))
         total = summed(self.model, replace(jump, rate=self._rates[jump]), product, {})
-        return tuple(map(self.local, _by_order(self.model, jump, total)))
+        return tuple(map(self.local, by_order(self.model, jump, total)))
 
     def jump_moment(self, *index: int, rest: bool = False) -> sp.Expr:
         """The sum of rate times the product of these entries of the step."""
@@ -121,31 +121,37 @@ class Network:
         return True
 
 
-def _smooth_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
+def require_smooth(model: Model, rates: Mapping[Jump, sp.Expr]) -> None:
     if model.clock == "discrete":
         raise OtherKindError("linear noise is derived for the continuous clock only")
-    bulk = zip(model.entries, bulk_rates(model), strict=True)
-    rates = {jump: rate for jump, rate in bulk if not is_zero(jump.rate.xreplace(known))}
     for jump, rate in rates.items():
         if rate.has(TIME) or any(part.has(*model.state) for part in rate.atoms(*_ROUGH)):
             raise OtherKindError(f"linear noise needs rates that are smooth and free of t, and that of {jump} is not")
+
+
+def _smooth_rates(model: Model, known: Values) -> dict[Jump, sp.Expr]:
+    require_smooth(model, {})
+    bulk = zip(model.entries, bulk_rates(model), strict=True)
+    require_smooth(model, rates := {jump: rate for jump, rate in bulk if not is_zero(jump.rate.xreplace(known))})
     if not rates:
         raise OtherKindError("no jump has a rate")
     return rates
 
 
-def _margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:
+def margin_of(guard: Any, jump: Jump, model: Model) -> sp.Expr:
     """Up to the first site at which the guard fails."""
     if (
         not isinstance(guard, sp.Rel)
         or guard.rel_op in ("==", "!=")
-        or not linear_form(guard.gts - guard.lts, model.state)
+        or not linear_form(
+            guard.gts - guard.lts, [name for name in guard.free_symbols if name in model.state] or model.state
+        )
     ):
         raise OtherKindError(f"the guard {to_text(guard)} of {jump} has no smooth limit")
     return guard.gts - guard.lts + int("=" in guard.rel_op)
 
 
-def _by_order(model: Model, jump: Jump, rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+def by_order(model: Model, jump: Jump, rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The parts of a rate that grow as the size, and that stay finite, where the variables grow as the size."""
     if not model.size:
         return rate, sp.S.Zero

@@ -23,7 +23,7 @@ from .network import Network
 from .rate_equations import RateEquations, settled_balls
 from .transient import transient
 
-_NOTE = (
+NOISE_NOTE = (
     "A value of the linear-noise theory is the leading order for large numbers, and approximates the lattice. Its "
     "error covers only the computation, not the distance from the lattice: `hopdrift validate` measures that."
 )
@@ -105,7 +105,7 @@ class LinearNoise(Approximation):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        return (_NOTE, *fate_notes(self.flow))
+        return (NOISE_NOTE, *fate_notes(self.flow))
 
     @property
     def provisos(self) -> tuple[str, ...]:

@@ -49,7 +49,8 @@ class Envelopes:
     """Bounds on where a chain can be at times up to `horizon`."""
 
     @np.errstate(over="ignore", invalid="ignore")  # an envelope that overflows is just no bound
-    def __init__(self, chain: Chain, horizon: Fraction) -> None:
+    def __init__(self, chain: Chain, horizon: Fraction, events: int = 0) -> None:
+        """So many `events` may each make one of the jumps happen, at no rate."""
         self._chain = chain
         self._sizes: dict[sp.Symbol, Floats] = {}
         outward = np.zeros(len(chain.jumps), bool)
@@ -72,7 +73,7 @@ class Envelopes:
                     outward[number] |= reach.stride > 0
                 is_bounded &= reach is not None
                 tied += [] if reach and reach.forgets else [variable]
-            self._sizes[variable] = envelope_sum(np.array([size, stride], float), np.zeros(1))
+            self._sizes[variable] = envelope_sum(np.array([size + events * stride, stride], float), np.zeros(1))
         # A `to` may copy any variable, so what it sets gets the envelope of the largest.
         largest = np.max([np.append(size, 0)[:2] for size in self._sizes.values()], axis=0)
         self._sizes |= dict.fromkeys(tied, envelope_sum(largest, np.zeros(1)) if is_bounded else UNBOUNDED)

@@ -1,6 +1,7 @@
 """The law at a list of times of a model whose rates or guards hold t."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from hopdrift._derive.model import Model
+from hopdrift._derive.model import Model, written_out
 
 from ..chain import STEP_OVERHEAD, Budget, Chain, check_window, padded
 from ..functions import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from .course import DEGREE
+from .schedule import Schedule, pooled
 from .step import series_step
 from .timetable import Timetable, at_tick
 
@@ -21,34 +23,42 @@ _MOST_TICKS = 32.0  # the fastest state's expected jumps in one step
 _MOST_SWING = 1.0  # how many of those may be owed to the change of the rates. More would cancel in the series
 _STEP_LOSS = 1e-19
 _TICK_LOSS = 1e-30
+_AN_INSTANT = Fraction(1, 2**40)  # a state that is reached at the last time still needs its rates
 
 
 def evolve_timed(model: Model, times: Sequence[Fraction], absorbing: Any = sp.false) -> Iterator[Snapshot]:
     """A snapshot at each distinct time, earliest first. Its states end in a column for t, and it holds no rates."""
-    for family in model.families:
+    schedule = Schedule(model, absorbing)
+    for family in (plain := written_out(schedule.model)).families:
         model.require_steady(
             f"solving with the infinite family of {family}", "Give its range an end, or use `simulate`"
         )
-    return (_by_ticks if model.clock == "discrete" else _by_steps)(model, sorted(set(times)), absorbing, Budget())
+    stops = sorted({*times, *(time for time in (*schedule.times, Fraction(0)) if time <= max(times))})
+    snapshots = (_by_ticks if model.clock == "discrete" else _by_steps)(plain, schedule, stops, absorbing, Budget())
+    return (snapshot for snapshot in snapshots if snapshot.t in times)
 
 
-def _by_ticks(model: Model, times: list[Fraction], absorbing: Any, budget: Budget) -> Iterator[Snapshot]:
+def _by_ticks(
+    model: Model, schedule: Schedule, times: list[Fraction], absorbing: Any, budget: Budget
+) -> Iterator[Snapshot]:
     chain = Chain(model.with_time_as_variable(), absorbing)
-    states, past, tick = chain.start, Outcome(np.ones(1), 0.0, 0), 0
+    states, past, tick = at_tick(schedule.starts, 0), Outcome(schedule.weights, schedule.dropped, 2), 0
     for t in times:
         while tick < t:
             rates, stay = chain.rows(states)
             targets = [chain.targets(number, states[own > 0]) for number, own in enumerate(rates.T)]
             shares = [past.mass * stay, *((past.mass * own)[own > 0] for own in rates.T)]
-            states, places = np.unique(np.concatenate([states, *targets]), axis=0, return_inverse=True)
-            mass = np.bincount(places.ravel(), np.concatenate(shares)).astype(float)
-            kept, roundings = mass > _TICK_LOSS, int(np.bincount(places.ravel()).max()) + 2
-            past = Outcome(mass[kept], past.lost + float(mass[~kept].sum()), past.roundings + roundings)
+            states, mass, roundings = pooled(places := np.concatenate([states, *targets]), np.concatenate(shares))
+            kept = mass > _TICK_LOSS
+            past = Outcome(mass[kept], past.lost + float(mass[~kept].sum()), past.roundings + roundings + 2)
             states, tick = at_tick(states[kept, :-1], tick + 1), tick + 1
             check_window(len(states), sum(chain.fixed_moves.shape))
             budget.spend(1, work := 30 * STEP_OVERHEAD + 300 * len(places))
             budget.foresee(float(times[-1] - tick), work, len(states))
-        yield snapshot_of(t, states, np.zeros((len(states), 0)), past)
+        states, mass, roundings = pooled(schedule.moved(t, states), past.mass)
+        past = Outcome(mass, past.lost, past.roundings + roundings - 1)
+        # At t = 0 a mixture has its roundings and its loss too.
+        yield replace(snapshot_of(t or Fraction(1), states, np.zeros((len(states), 0)), past), t=t)
 
 
 class _Window:
@@ -60,7 +70,12 @@ class _Window:
         self.states, self.explored = chain.start[:0], np.zeros(0, bool)
         self.factors = np.zeros((0, len(chain.jumps)))
         self.courses, self._targets = np.zeros((2, 0, len(chain.jumps)), np.int64)
-        self.explore(self._locate(chain.start), Fraction(0), 0)
+
+    def holding(self, states: Integers, masses: Floats, now: Fraction) -> tuple[Floats, float]:
+        """These masses on the window, which grows to explore their states, and a bound on the rounding."""
+        self.explore(places := self._locate(states), now, 0)
+        mass = np.bincount(places, masses, len(self.states)).astype(float)
+        return mass, UNIT_ROUNDOFF * int(np.bincount(places).max() + 1) * (len(places) > 1)
 
     def explore(self, places: Integers, now: Fraction, layers: int) -> None:
         """Explore these states, and `layers` more along the jumps that can happen now."""
@@ -91,13 +106,12 @@ class _Window:
         return places
 
 
-def _by_steps(model: Model, times: list[Fraction], absorbing: Any, budget: Budget) -> Iterator[Snapshot]:
-    timetable = Timetable(model, times[-1], absorbing) if times[-1] else None
-    if timetable is None:
-        yield snapshot_of(times[0], at_tick(np.array([model.start_state]), 0), np.zeros(0), Outcome(np.ones(1), 0.0, 0))
-        return
+def _by_steps(
+    model: Model, schedule: Schedule, times: list[Fraction], absorbing: Any, budget: Budget
+) -> Iterator[Snapshot]:
+    timetable = Timetable(model, times[-1] + _AN_INSTANT * (times[-1] in (0, *schedule.times)), absorbing)
     window, now, length = _Window(timetable), Fraction(0), times[-1]
-    mass, lost, error, layers = padded(np.ones(1), len(window.states)), 0.0, 0.0, 1
+    (mass, error), lost, layers = window.holding(schedule.starts, schedule.weights, now), schedule.dropped, 1
     for t in times:
         while now < t:
             step, rates, errors, clock = _next_step(timetable, window, now, min(t - now, 2 * length))
@@ -112,6 +126,9 @@ def _by_steps(model: Model, times: list[Fraction], absorbing: Any, budget: Budge
                 continue
             mass, lost, error = after * window.explored, lost + float(leaving.sum()), error + own
             now, length = now + step, max(step, length) if clock < _MOST_TICKS / 4 else step
+        if t in schedule.times:
+            mass, own = window.holding(schedule.moved(t, window.states[mass > 0]), mass[mass > 0], now)
+            error += own
         yield _snapshot(t, window, mass, lost, error)
 
 
@@ -136,7 +153,7 @@ def _next_step(
 
 
 def _snapshot(t: Fraction, window: _Window, mass: Floats, lost: float, error: float) -> Snapshot:
-    held = window.explored if t else mass > 0
+    held = mass > 0
     total, states = tree_sum(mass[held]), at_tick(window.states[held], 0)
     # The error may hide lost mass. Normalising at most doubles it.
     lost = SLACK * (lost + error * (not window.explored.all())) + 1e-300

@@ -2,25 +2,35 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import sympy as sp
 
 from hopdrift._derive.errors import NoAnswerError, quoted
-from hopdrift._derive.model import Model
+from hopdrift._derive.model import Field, Model, written_out
 
 from ...table import Results
 from ..chain import Chain, Envelopes, Request
-from ..functions import Floats, Integers
+from ..functions import Floats, Integers, StateFunction
 from ..integrator import Cell, Observable, Result, require_settled, rounded_up, table_of
 from ..snapshot import Snapshot
 from .evolve import evolve_timed
+from .schedule import Schedule
 
 
 class _Envelopes(Envelopes):
     """For a chain whose variable t starts at the horizon, which bounds it. Its states are those of no other time."""
 
     _all_states: Integers | None = None
+    has_far_starts = False  # an infinite family of starts was cut
+
+    def envelope(self, formula: StateFunction) -> Floats:
+        return np.array([np.inf]) if self.has_far_starts else super().envelope(formula)
+
+    def has_finite_mean(self, field: Field, t: Fraction) -> bool:
+        is_tame = not self.has_far_starts or field.is_condition or field.factor.is_polynomial()
+        return bool(is_tame) and super().has_finite_mean(field, t)
 
 
 def solve_timed(request: Request) -> Results:
@@ -31,18 +41,23 @@ def solve_timed(request: Request) -> Results:
         model.require_steady("--digits", "Leave it out")
     if any(one.kind == "passage" for one in quantities):
         model.require_steady("passage(...)", "Ask for hit(...), or use `simulate`")
-    chain, values = Chain(model.with_time_as_variable(), cuts=True), request.stops
-    envelopes = _Envelopes(Chain(model.with_time_as_variable(math.ceil(max(values))), cuts=True), max(values))
+    schedule = Schedule(model)
+    plain, moving = written_out(schedule.model), written_out(model.with_every_move(schedule.starts))
+    chain, values = Chain(moving.with_time_as_variable(), cuts=True), request.stops
+    latest = Chain(moving.with_time_as_variable(math.ceil(max(values))), cuts=True)
+    envelopes = _Envelopes(latest, max(values), len(model.events))
+    envelopes.has_far_starts = bool(schedule.dropped)
     observables = [Observable(quantity, chain, envelopes) for quantity in quantities]
     results: dict[Cell, Result] = {}
     for absorbing in dict.fromkeys(observable.absorbing for observable in observables):
         own = [observable for observable in observables if observable.absorbing == absorbing]
         for snapshot in evolve_timed(model, values, absorbing):
-            if snapshot.t and any(observable.is_rate for observable in own):
-                snapshot = replace(snapshot, rates=_rates(model, chain, snapshot))
+            is_measured = bool(snapshot.t or model.staging)
+            if is_measured and any(observable.is_rate for observable in own):
+                snapshot = replace(snapshot, rates=_rates(plain, chain, snapshot))
             for one in own:
-                figure = one.measure(snapshot) if snapshot.t and not one.is_constant else one.at_start()
-                results[snapshot.t, one] = Result(figure, snapshot.lost * bool(snapshot.t), len(snapshot.states))
+                figure = one.measure(snapshot) if is_measured and not one.is_constant else one.at_start()
+                results[snapshot.t, one] = Result(figure, snapshot.lost * is_measured, len(snapshot.states))
     for time, t in zip(times, values, strict=True):
         for observable in observables:
             require_settled(figure := results[t, observable].figure, observable, t)

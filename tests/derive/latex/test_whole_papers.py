@@ -224,3 +224,30 @@ def test_the_report_corrects_in_the_authors_notation_and_keeps_text_as_text(tmp_
     assert r"\frac{1}{1 - \rho}" in (out / "equations" / "claim-1-right.tex").read_text()
     assert (out / "report.html").read_text().count("<script>") == 1  # its own
     assert r"\input{x}" not in (out / "report.tex").read_text()
+
+
+POISSON = {"symbols": ["k"], "given": {"lambda": 0}, "assume": ["k >= 0"], "notation": {"P": "P"}}
+
+
+@pytest.mark.parametrize(
+    ("quantity", "latex", "verdict"),
+    [
+        ("lattice(prob(n == k))", r"e^{-\nu/\mu} \prod_{k=1}^n \frac{\nu}{\mu n}", "refuted"),
+        ("lattice(prob(n == k))", r"e^{-\nu/\mu} \prod_{k=1}^n \frac{\nu}{\mu k}", "proved"),
+        ("lattice(prob(n <= 2))", r"\sum_{n=0}^2 P_n", "proved"),
+        ("lattice(prob(n >= 0))", r"\sum_{n=0}^0 P_n", "refuted"),
+        ("lattice(prob(n >= 0))", "P_n", "unread"),
+        ("nu", r"x = 7 \implies y = \nu", "unread"),
+        ("nu", r"x &= \nu \\ &\le \nu + \mu \\ &= \mu + \nu", "unread"),
+        ("abs(nu - mu)", r"x &= 7 \quad (\nu > \mu) \\ &= \mu - \nu \quad (\nu \le \mu)", "refuted"),
+        ("abs(nu - mu)", r"\begin{cases} \nu - \mu & \nu > \mu \end{cases}", "undecided"),
+        ("nu", r"\sin[2](\nu)", "unread"),
+    ],
+)
+def test_an_index_a_relation_and_a_condition_reach_no_further_than_they_should(verify_here, quantity, latex, verdict):
+    assert decided(quantity=quantity, latex=latex, **POISSON).verdict == verdict
+
+
+def test_a_condition_on_a_later_row_is_not_taken_for_an_earlier_one(verify_here):
+    found = decided(quantity="nu - mu", latex=r"v &= \mu - \nu \\ &= 0 \quad (\nu = \mu)")
+    assert "1 left out" in str(hopdrift.Verification((found,)))
