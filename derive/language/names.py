@@ -78,10 +78,10 @@ class Names(Mapping[str, V]):
         names._items = items
         return names
 
-    def values(self) -> Any:
+    def values(self) -> list[V]:  # type: ignore[override]  # these two are far quicker than views
         return [value for _, value in self._items.values()]
 
-    def items(self) -> Any:
+    def items(self) -> list[tuple[str, V]]:  # type: ignore[override]
         return list(self._items.values())
 
     def spelling(self, name: object, kind: str) -> str:

@@ -52,7 +52,7 @@ def checked_notation(given: object, names: Iterable[str], earlier: Notation | No
                 raise InputError(f"give from 1 to {input_limits.ARGUMENTS} ways to write it")
             own.append((spelling, tuple(map(_checked, listed))))
     added = Names(own)
-    notation = Names([*(item for item in (earlier or {}).items() if item[0] not in added), *own])
+    notation = Names([*(item for item in (earlier.items() if earlier else ()) if item[0] not in added), *own])
     owners: dict[tuple[Key, ...], str] = {}
     for way in _spellings(declared, notation) if own else ():
         other = owners.setdefault(way.keys, way.name)

@@ -310,6 +310,13 @@ class Process:
             cause = f"{what} needs rates and guards that do not change in time, and {jump} holds t"
             raise NoAnswerError(f"{cause}. {remedy}" if remedy else cause)
 
+    def require_small(self) -> None:
+        if self.is_large:
+            raise NoAnswerError(
+                f"its {len(self.variables)} variables are past the limit of {input_limits.SYMBOLIC_VARIABLES} for "
+                "formulas and for `solve`. `simulate` takes it, and `eval` gives means and variances by linear noise"
+            )
+
     def at_time(self, t: sp.Expr) -> Self:
         """The process that keeps for ever the rates and guards of the time t."""
         return self._with({TIME: t})

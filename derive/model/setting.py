@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ..algebra import Definition, Region
-from ..errors import NoAnswerError, one_of
-from ..language.input_limits import SYMBOLIC_VARIABLES
+from ..errors import one_of
 from .boundary import live_walls, origin_wall_of
 from .guards import guards_as_walls
 from .model import Model
@@ -56,11 +55,7 @@ class Setting:
     long_times: bool = False  # whether only limits as t grows will be taken, so that what decays may stay unknown
 
     def __post_init__(self) -> None:
-        if self.model.is_large:
-            raise NoAnswerError(
-                f"its {len(self.model.variables)} variables are past the limit of {SYMBOLIC_VARIABLES} for formulas. "
-                "`simulate` takes it, and `eval` gives means and variances by linear noise"
-            )
+        self.model.require_small()
         object.__setattr__(self, "model", at_known_values(self.model, self.fixed))
 
     @staticmethod

@@ -54,12 +54,14 @@ def _declared_scale(symbols: Symbols, amounts: dict[str, Any]) -> tuple[sp.Expr 
     if declared <= {1}:
         is_declared = all(sizes[what] for what in units)
         return None, ["No substance unit is declared, so amounts are read as molecules."] * (not is_declared)
+    scale: Any
     (scale, *others), largest = declared, max(amounts.values(), default=0) or 1
-    if scale is not None and not others and 1 <= scale * largest <= _MOST_CONVERTED:
+    is_clear = scale is not None and not others and all(sizes[what] for what in units)
+    if is_clear and 1 <= scale * largest <= _MOST_CONVERTED:
         return scale, []
     what = next(what for what, size in sizes.items() if size not in (0, 1))
     cause = "which does not count single molecules"
-    if scale is not None and not others:
+    if is_clear:
         cause = f"of {float(scale):.3g} molecules, and no lattice serves for counts near {float(scale * largest):.1g}"
     raise InputError(
         f"{what} is in the substance unit {quoted((units | extent)[what])}, {cause}. {_suggestion(amounts)}"

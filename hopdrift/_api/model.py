@@ -55,7 +55,9 @@ def load(
         raise InputError(f"expected a model, a built-in name or a path, found {quoted(source)}")
     path = find_model(source if isinstance(source, str) else Path(source))
     model = read_model(path, Model, scale)
-    return model if parameters is start is clock is None else model.with_values(parameters, start, clock)
+    return (
+        model if parameters is None and start is None and clock is None else model.with_values(parameters, start, clock)
+    )
 
 
 def as_model(source: ModelSource) -> core.Model:

@@ -39,6 +39,7 @@ class Law:
 
 def distributions(model: Model, times: Sequence[Time], names: Sequence[str]) -> list[Law]:
     """The joint law of the expressions `names`, which are whole-number combinations of the variables."""
+    model.require_small()
     expressions = [parse_expression(name, model.names).xreplace(model.values) for name in names]
     rows = []
     for name, expression in zip(names, expressions, strict=True):

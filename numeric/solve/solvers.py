@@ -46,6 +46,7 @@ def solve_quantities(
 ) -> Results:
     if tol is not None and digits is not None:
         raise InputError("choose one of --tol and --digits")
+    model.require_small()
 
     solvers = TIMED_SOLVERS if model.staging or model.is_timed else WITNESSES if independent else SOLVERS
 

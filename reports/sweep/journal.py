@@ -2,13 +2,14 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hopdrift._derive.algebra import to_text
 from hopdrift._derive.errors import InputError
-from hopdrift._derive.model import EXACT, Need, Setting, parse_quantities
+from hopdrift._derive.model import EXACT, Jump, Need, Setting, parse_quantities
 from hopdrift._derive.theories import theory_name
 from hopdrift._numeric.sweep.plan import Plan
 from hopdrift._version import __version__
@@ -21,34 +22,41 @@ _ZERO_FLUX_FORMAT = "1"  # it names no reflection and no theory: every wall had 
 _OPENING = b'{"hopdrift_sweep": '
 
 
+def _jumps_json(jumps: Sequence[Jump]) -> list[Any]:
+    return [
+        [
+            [int(move) if move.is_Integer else to_text(move) for move in jump.moves],
+            to_text(jump.rate),
+            list(map(to_text, jump.guards)),
+            *([str(jump.span)] if jump.span else []),
+        ]
+        for jump in jumps
+    ]
+
+
 def identity(plan: Plan) -> dict[str, Any]:
     """All that decides the rows. The model's name, and where and how fast it runs, do not."""
     model, setting = plan.model, model_json(plan.model)
     targets = {varied.target for varied in plan.varied}
     leaves = (leaf for one in parse_quantities(plan.quantities, model, allow_late=True) for leaf in one.leaves)
     reads_names = any(leaf.tallies or leaf.need is Need.FLUXES for leaf in leaves)
+    plain = model.between_events
     options = {
         "method": plan.method,
         "origin wall": plan.walls.origin,
         "wall shift": plan.walls.shift,
-        "reflection": "zero-flux" if plan.walls.is_zero_flux(model) else "lattice",
+        "reflection": "zero-flux" if plan.walls.is_zero_flux(plain) else "lattice",
         "theory": plan.theory,
     }
     return {
         "model": {
             "variables": list(model.variables),
             **({"size": model.size} if model.size else {}),
-            "jumps": [
-                [
-                    [int(move) if move.is_Integer else to_text(move) for move in jump.moves],
-                    to_text(jump.rate),
-                    list(map(to_text, jump.guards)),
-                    *([str(jump.span)] if jump.span else []),
-                ]
-                for jump in model.entries
-            ],
+            "jumps": _jumps_json(plain.entries),
+            **({"events": [[to_text(e.time), _jumps_json(e.cases)] for e in model.events]} if model.events else {}),
+            **({"starts": _jumps_json(model.starts)} if model.starts else {}),
             "constraints": [to_text(wall.written) for wall in model.walls],
-            **({"names": [[j.place, j.name, j.reverse] for j in model.entries]} if reads_names else {}),
+            **({"names": [[j.place, j.name, j.reverse] for j in plain.entries]} if reads_names else {}),
         },
         "clock": model.clock,
         **{part: {k: v for k, v in setting[part].items() if k not in targets} for part in ("parameters", "start")},

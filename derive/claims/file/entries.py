@@ -76,7 +76,7 @@ def read_claims(
             except HopdriftError as error:
                 if not partial:
                     raise
-                found[name] = Claim(name, model, "quantity", sp.nan, sp.nan, Walls(), unread=error)
+                found[name] = Claim(name, model.between_events, "quantity", sp.nan, sp.nan, Walls(), unread=error)
     for entry in found.values():
         if isinstance(entry, Claim) and entry.corrects and entry.corrects not in found:
             raise InputError(f"claim {quoted(entry.id)}: corrects: {unknown('id', entry.corrects, found)}")
@@ -275,6 +275,7 @@ def _read_subject(kind: str, entry: Mapping[str, Any], scope: Scope, model: Mode
 
 
 def _checked(claim: Claim) -> Claim:
+    claim.model.require_small()
     given = dict(claim.given)
     for name, value in claim.given:
         if value.has(Pending, *given):

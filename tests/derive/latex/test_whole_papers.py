@@ -158,7 +158,7 @@ def test_an_unread_claim_stops_no_other(cli, tmp_path):
     entries = [
         ("a", "latex = 'x/2y'"),
         ("b", "equals = 'nu/(mu - lambda)'"),
-        ("c", "equals = '0'\ngiven = { nu = -1 }"),
+        ("c", "equals = '0'\ngiven = { nu = -1, n_0 = 0 }"),
     ]
     text = "".join(f"[[claims]]\nid = '{i}'\nquantity = 'lattice(mean(n))'\n{keys}\n" for i, keys in entries)
     (file := tmp_path / "c.toml").write_text(f"model = '{KENDALL}'\nassume = ['lambda < mu']\n{text}")

@@ -96,12 +96,12 @@ LEVEL_2 = f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" v
 def load(tmp_path, cli):
     """Loads SBML, and checks each time that the TOML of `new --from` is the same model."""
 
-    def loaded(text):
+    def loaded(text, scale=None):
         path, copy = tmp_path / "net.xml", tmp_path / "net.toml"
         path.write_text(text, encoding="utf-8")
-        model = hopdrift.load(path)
+        model = hopdrift.load(path, scale=scale)
         copy.unlink(missing_ok=True)
-        assert cli("new", copy, "--from", path).status == 0
+        assert cli("new", copy, "--from", path, *(["--scale", scale] if scale else [])).status == 0
         assert hopdrift.load(copy) == model.outlined(notes=())  # its guards are there to read
         assert hopdrift.load(copy).description == model.description
         return model
@@ -310,18 +310,15 @@ def test_a_layout_is_no_obstacle(load):
     assert rates(load(sbml(root=package("layout", "false")).replace("</model>", "<p:listOfLayouts/></model>"))) == [1]
 
 
-TRIGGER = f'<trigger initialValue="true" persistent="true">{mathml("X > 3")}</trigger>'
 MILLI = '<unitDefinition id="u"><listOfUnits><unit kind="item" scale="3" exponent="1" multiplier="1"/></listOfUnits>'
 RANDOM = '<annotation><distribution xmlns="http://sbml.org/annotations/distribution"/></annotation><math'
 REFUSED = {
-    "events .*'dose'": sbml(Events=f'<event id="dose" useValuesFromTriggerTime="true">{TRIGGER}</event>'),
     "delay": sbml(Reactions=reaction("delay(X, 1)")),
     "rateOf": sbml(Reactions=reaction("rateOf(X)")),
     "'arctan'": sbml(Reactions=reaction("arctan(X)")),
     "rate rule for 'k'": sbml(Rules=rule("k", "1", "rateRule")),
     "algebraic rule": sbml(Rules=f"<algebraicRule>{mathml('k - 1')}</algebraicRule>"),
     "SBML constraint": sbml(Constraints=f"<constraint>{mathml('X > 1')}</constraint>"),
-    "'R' is reversible": LEVEL_2.replace(' reversible="false"', ""),
     "'R' is fast": LEVEL_2.replace('reversible="false"', 'reversible="false" fast="true"'),
     "changes with X": LEVEL_2.replace(mathml("1 + 2"), mathml("X")),
     "no kinetic law": re.sub("<kineticLaw>.*</kineticLaw>", "", sbml(), flags=re.DOTALL),
@@ -351,9 +348,9 @@ REFUSED = {
 }
 DOUBLING = "".join(function(f"f{n + 1}", f"lambda(a, f{n}(a) + f{n}(a))") for n in range(30))
 TOO_LARGE = {
-    "size of the file": sbml() + " " * 5_000_000,
+    "size of the file": sbml() + " " * 20_000_000,
     "nesting of elements": sbml(Reactions=reaction("<apply><abs/>" * 5000 + "<cn>1</cn>" + "</apply>" * 5000)),
-    "items in one element": sbml(Reactions=reaction("<apply><plus/>" + "<cn>1</cn>" * 5000 + "</apply>")),
+    "items in one element": sbml(Parameters="<parameter/>" * 10_001),
     "elements in one <math>": sbml(Reactions=reaction(("<apply><plus/>" + "<pi/>" * 1900) * 6 + "</apply>" * 6)),
     "nesting of expressions": sbml(FunctionDefinitions=function("f", "lambda(a, f(a))"), Reactions=reaction("f(X)")),
     "length of an expression": sbml(
@@ -400,15 +397,107 @@ def test_claims_and_sweeps_take_sbml(tmp_path):
 @pytest.mark.parametrize("case", range(1, 40))
 def test_the_stochastic_cases_of_the_sbml_test_suite(case):
     path = SUITE / f"{case:05}-sbml-l3v2.xml"
-    if case in (28, 29, 32, 33):
-        with pytest.raises(hopdrift.InputError, match="events are not supported"):
-            hopdrift.load(path)
-        return
     rows = list(csv.DictReader((SUITE / f"{case:05}-results.csv").read_text().splitlines()))
     columns = {column: "{1}({0})".format(*column.replace("-sd", "-var").split("-")) for column in list(rows[0])[1:]}
-    compute = hopdrift.solve if case in (30, 31, 34, 35, 36) else hopdrift.evaluate  # dimerisation does not close
+    compute = hopdrift.solve if case in range(30, 37) else hopdrift.evaluate  # dimerisation does not close
     table = compute(path, list(columns.values()), range(51))
     for column, quantity in columns.items():
         ours = [float(value) ** (0.5 if column.endswith("-sd") else 1) for value in table.column(quantity)]
         # The suite rounds to seven digits or five decimals, and takes some roots of rounded variances.
         assert ours == pytest.approx([float(row[column]) for row in rows], rel=5e-7, abs=1e-5)
+
+
+NANO = '<unitDefinition id="u"><listOfUnits><unit kind="mole" scale="{}"/></listOfUnits></unitDefinition>'
+PAIR = {"Species": species("X") + species("Y"), "Parameters": parameters(k="0.1", b=2, c=-3)}
+
+
+def event(trigger, first="true", more="", **to):
+    own = "".join(f'<eventAssignment variable="{key}">{mathml(text)}</eventAssignment>' for key, text in to.items())
+    start = f'<event><trigger initialValue="{first}">{mathml(trigger)}</trigger>{more}'
+    return f"{start}<listOfEventAssignments>{own}</listOfEventAssignments></event>"
+
+
+def test_a_scale_turns_amounts_into_counts(load, cli):
+    text = sbml("", Species=species("X", 'initialConcentration="0.2001"', only="false"), Reactions=reaction("V*k*X^2"))
+    with pytest.raises(hopdrift.InputError, match="--scale 1e3"):
+        load(text)
+    model = load(text, scale=1000)
+    assert (model.size, model.start["X"]) == ("N", 500)
+    assert rates_by_step(model) == {(-1,): pytest.approx(1000 * 2.5 * 0.1 * 0.2**2)}
+    assert re.search("noise depends on that scale.*X from 500.25 to 500", " ".join(model.notes))
+    (row,) = hopdrift.evaluate(model, "mean(X)", 10)
+    assert float(row.value) == pytest.approx(2500 * 0.2 / (1 + 0.1 * 0.2 * 10))
+    assert cli("solve", "mm1", "--scale", 10, "--t", 1).status == 2
+
+
+def test_moles_become_molecules_where_a_lattice_can_hold_them(load):
+    assert load(sbml('substanceUnits="u"', UnitDefinitions=NANO.format(-21))).start["X"] == 6022
+    with pytest.raises(hopdrift.InputError, match=r"no lattice serves.*--scale 1e2"):
+        load(sbml('substanceUnits="u"', UnitDefinitions=NANO.format(-9)))
+
+
+@pytest.mark.parametrize(
+    ("law", "forward", "backward"),
+    [
+        ("k*X", 1, None),
+        ("(1 - k)*X*(1 + sin(X))", 9 * (1 + math.sin(10)), None),
+        ("k*X - b*Y", 1, 20),
+        ("k*X + c*Y", 1, 30),
+        ("V*(X - Y/b)/(1 + X + Y)", 25 / 21, 12.5 / 21),
+        ("k*X*(1 - Y/(b*X))/(b + X)", 1 / 12, 0.5 / 12),
+        ("c*Y", None, 30),
+    ],
+)
+def test_a_reversible_law(load, law, forward, backward):
+    model = load(sbml(**PAIR, Reactions=reaction(law, makes={"Y": 1}, flags='reversible="true"')))
+    right = {step: rate for step, rate in {(-1, 1): forward, (1, -1): backward}.items() if rate}
+    assert rates_by_step(model) == pytest.approx(right)
+    assert ("assumption about the noise" in " ".join(model.notes)) == (len(right) == 2)
+
+
+def test_a_law_that_says_it_runs_forward_is_split_only_where_it_plainly_does_not(load):
+    assert rates_by_step(load(sbml(**PAIR, Reactions=reaction("X*(1 - X/20)", {}, {"X": 1})))) == {(1,): 5}
+    assert len(load(sbml(**PAIR, Reactions=reaction("b*X - k*Y", makes={"Y": 1}))).jumps) == 2
+
+
+@pytest.mark.parametrize(
+    ("events", "mean"),
+    [
+        (event("time >= 5", X="20"), 20 * math.exp(-0.5)),
+        (event("time > 2 && time < 3", X="X + 5"), (10 * math.exp(-0.2) + 5) * math.exp(-0.8)),
+        (event("time >= 0", X="20"), 10 / math.e),  # it is true from the start, and so never turns true
+        (event("time >= 0", "false", X="20"), 20 / math.e),
+        (event("X > 3", "false", X="20"), 20 / math.e),
+        (event("time >= 4", k="2*k") + event("time >= 6", k="0"), 10 * math.exp(-0.8)),
+    ],
+    ids=range(6),
+)
+def test_events(load, events, mean):
+    assert float(hopdrift.solve(load(sbml(Events=events)), "mean(X)", 10).rows[0].value) == pytest.approx(mean)
+
+
+def test_what_is_computed_from_a_parameter_at_the_start_does_not_follow_its_events(load):
+    lists = {"Parameters": parameters(k="0.1", b=0), "InitialAssignments": initially("b", "2*k")}
+    model = load(sbml(**lists, Reactions=reaction("(k + b)*X"), Events=event("time >= 1", k="0")))
+    assert float(hopdrift.evaluate(model, "mean(X)", 2).rows[0].value) == pytest.approx(10 * math.exp(-0.5))
+
+
+def test_missing_attributes_mean_what_they_mean_elsewhere(load):
+    text = re.sub(r' (constant|hasOnlySubstanceUnits|boundaryCondition|reversible|stoichiometry)="\w+"', "", sbml())
+    model = load(text.replace("version2", "version1").replace('version="2"', 'version="1"'))
+    assert rates_by_step(model) == {(-1,): pytest.approx(0.1 * 10 / 2.5)}
+    assert 'hasOnlySubstanceUnits="false"' in " ".join(model.notes)
+    assert load(LEVEL_2.replace(' reversible="false"', "")) == load(LEVEL_2)
+
+
+def test_a_refusal_lists_all_its_causes(load):
+    reactions = reaction("log(X - k)", flags='reversible="true"') + reaction(takes={"X": 0.5}, name="half")
+    late = event("X > 3", more=f"<delay>{mathml('1')}</delay>", X="0")
+    with pytest.raises(hopdrift.InputError, match=r"(?s)rate rule for 'k'.*'R'.*no difference.*'half'.*a delay"):
+        load(sbml(Rules=rule("k", "1", "rateRule"), Reactions=reactions, Events=late))
+    with pytest.raises(hopdrift.InputError, match="no jumps in it"):
+        load(sbml(Rules=rule("k", "1", "rateRule"), Reactions=""))
+
+
+def rates_by_step(model):
+    return {jump.step: float(rate) for jump, rate in model.rates_at(model.start_state)}
