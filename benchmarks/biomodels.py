@@ -6,6 +6,7 @@ harmless. They leave out the guards that stop a count at 0, which a differential
 waits for a condition on the state has no rate equation, so such a file is compared without its events.
 """
 
+import multiprocessing
 import re
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
+import libsbml  # noqa: F401  # once, for all the processes
 import numpy as np
 import roadrunner
 import sympy as sp
@@ -23,7 +25,7 @@ from scipy.integrate import solve_ivp
 
 import hopdrift
 
-HORIZON, AGREEMENT, MOST_CALLS = 10.0, 1e-5, 400_000
+HORIZON, AGREEMENT, MOST_SECONDS = 10.0, 1e-5, 15
 TIMES = np.linspace(0, HORIZON, 24)[1:] - 1e-3  # clear of the round times at which events happen
 
 
@@ -57,10 +59,8 @@ def ours(model: hopdrift.Model) -> np.ndarray:
         return sp.Piecewise((jump.rate, sp.And(*guards)), (0, True))
 
     rates, steps = compiled(model, list(map(rate, jumps))), np.array([jump.step for jump in jumps], float)
-    calls = iter(range(MOST_CALLS))
 
     def change(t: float, amounts: np.ndarray) -> np.ndarray:
-        next(calls)
         return np.array(rates(t, amounts * size), float) @ steps / size
 
     events = [(float(event.time.xreplace(model.values)), event.cases) for event in model.events]
@@ -69,7 +69,7 @@ def ours(model: hopdrift.Model) -> np.ndarray:
     for start, end in pairwise(sorted({0.0, *TIMES, *(t for t, _ in events if t < HORIZON)})):
         for (case,) in (cases for t, cases in events if t == start and cases):
             state = state + np.array(compiled(model, list(case.moves))(start, state * size), float) / size
-        state = solve_ivp(change, (start, end), state, "LSODA", rtol=1e-10, atol=floor, max_step=0.05).y[:, -1]
+        state = solve_ivp(change, (start, end), state, "LSODA", [end], rtol=1e-10, atol=floor, max_step=0.05).y[:, -1]
         found += [state] * (end in TIMES)
     return np.array(found)
 
@@ -100,7 +100,7 @@ def compared(path: Path) -> tuple[str, float, float]:
         try:
             model = hopdrift.load(path, scale=fine and f"{float(fine):.0e}")
             mine, peer = ours(model), theirs(path, model)
-        except (RuntimeError, ArithmeticError, TypeError, ValueError, StopIteration, hopdrift.HopdriftError) as error:
+        except (RuntimeError, ArithmeticError, TypeError, ValueError, hopdrift.HopdriftError) as error:
             return f"not compared ({type(error).__name__}: {str(error)[:60]})", seconds, 0
     difference = np.abs(mine - peer).max() / (np.abs(peer).max() or 1)
     return (
@@ -110,13 +110,25 @@ def compared(path: Path) -> tuple[str, float, float]:
     )
 
 
+def in_time(path: Path) -> tuple[str, float, float]:
+    """In a process of its own, since either integrator may never end."""
+    began = time.perf_counter()
+    with multiprocessing.Pool(1) as alone:
+        try:
+            return alone.apply_async(compared, (path,)).get(MOST_SECONDS)
+        except multiprocessing.TimeoutError:
+            pass
+    return f"not compared (unfinished after {time.perf_counter() - began:.0f} s)", loaded(path)[1], 0
+
+
 if __name__ == "__main__":
-    files = sorted(Path(sys.argv[1]).glob(sys.argv[2] if sys.argv[2:] else "*.xml"))
+    files, outcomes = sorted(Path(sys.argv[1]).glob(sys.argv[2] if sys.argv[2:] else "*.xml")), {}
+    loaded(Path(hopdrift.__file__).parent / "models" / "mm1.toml")  # the imports are no part of a file's time
     with ProcessPoolExecutor(2) as pool:
-        outcomes = dict(zip(files, pool.map(compared, files), strict=True))
-    for file, (outcome, _, difference) in outcomes.items():
-        if not outcome.startswith(("agrees", "refused")):
-            print(f"{file.name}: {outcome}, {difference:.1e}")
+        for file, found in zip(files, pool.map(in_time, files), strict=True):
+            outcomes[file] = outcome, _, difference = found
+            if not outcome.startswith(("agrees", "refused")):
+                print(f"{file.name}: {outcome}, {difference:.1e}", flush=True)
     counts = Counter(outcome.partition(" (")[0] for outcome, *_ in outcomes.values())
     print(f"{len(files) - counts['refused']} of {len(files)} load: {dict(counts)}")
     print(f"The slowest loads in {max(seconds for _, seconds, _ in outcomes.values()):.1f} s")

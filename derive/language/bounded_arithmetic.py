@@ -49,11 +49,23 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         input_limits.at_most(input_limits.NUMBER_DIGITS, size * growth, "the number of digits in a power")
         if not exponent.is_Integer:
             input_limits.at_most(input_limits.ROOT_DIGITS, digits(base), "the number of digits under a root")
+            input_limits.at_most(input_limits.EXPRESSION_DIGITS, _gathered(base, exponent), "the size of an exact root")
         elif base.is_Rational and base != 0:
             # SymPy's own power asks for the sign of the base, and may run a primality test to learn it.
             top, bottom = (base.p, base.q) if exponent.p >= 0 else (base.q, base.p)
             return sp.Rational(top ** abs(exponent.p), bottom ** abs(exponent.p))
     return base**exponent
+
+
+def _gathered(base: sp.Expr, exponent: sp.Expr) -> float:
+    """The digits that SymPy would gather under one root, which for 12^0.123456789 are millions."""
+    number, size = base.as_coeff_Mul()[0], 0.0
+    if exponent.is_Rational and exponent.q > 1000 and number.is_Rational and number:
+        for whole, sign in ((abs(number.p), 1 if exponent > 0 else -1), (number.q, -1 if exponent > 0 else 1)):
+            rests = {p: sign * n * abs(exponent.p) % exponent.q for p, n in sp.factorint(whole, 2**15).items()}
+            rests = {p: rest for p, rest in rests.items() if math.gcd(rest, exponent.q) == 1}
+            size += sum(rest / math.gcd(*rests.values()) * math.log10(p) for p, rest in rests.items())
+    return size
 
 
 def checked_call(function: Any, arguments: Sequence[sp.Expr]) -> Any:

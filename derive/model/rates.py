@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from ..algebra import assignments, symbol, to_text
-from ..errors import InputError, located, quoted
+from ..errors import InputError, NoAnswerError, located, quoted
 from ..language import checked_sum, digits, evaluated, input_limits
 from .process import Jump, Process, State, Values
 
@@ -48,8 +48,7 @@ def _transitions(model: Process, state: State, is_rough: bool = False) -> list[t
             continue
         moves = jump.step if jump.is_step else _moves(model, jump, point, where)
         if all(spare + wall.height(moves) >= 0 for wall, spare in room):
-            rate = _plain_sign(jump.rate, point) if is_rough else None
-            rate = _rate(model, jump, point, where) if rate is None else rate
+            rate = (_rough_rate if is_rough else _rate)(model, jump, point, where)
             possible.append((jump, rate, _target(model, jump, state, moves, where) if rate != 0 else state))
     if model.clock == "discrete" and ((total := checked_sum([rate for _, rate, _ in possible])) - 1).is_positive:
         jumps = ", ".join(str(jump) for jump, rate, _ in possible if rate != 0)
@@ -75,12 +74,20 @@ def _in_floats(node: sp.Expr, point: Values) -> float:
     return float(number)
 
 
-def _plain_sign(rate: sp.Expr, point: Values) -> sp.Expr | None:
-    """1 or 0, where float64 leaves no doubt. An exact power such as x^2.437 can take minutes."""
+def _rough_rate(model: Process, jump: Jump, point: Values, where: str) -> sp.Expr:
+    """1 or 0, where float64 leaves no doubt. An exact power such as x^2.437 can take minutes, or be out of reach."""
     with suppress(ArithmeticError, ValueError, TypeError, KeyError):
-        if (number := _in_floats(rate, point)) >= 0:
+        if (number := _in_floats(jump.rate, point)) >= 0:
             return sp.Integer(number > 0)
-    return None
+    try:
+        return _rate(model, jump, point, where)
+    except NoAnswerError:
+        if any(
+            power.exp.free_symbols <= model.values.keys() and not power.exp.is_Integer
+            for power in jump.rate.atoms(sp.Pow)
+        ):
+            return sp.S.One  # the solvers and the simulator check it, in balls
+        raise
 
 
 def check_rates(model: Process) -> None:

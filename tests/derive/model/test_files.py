@@ -212,3 +212,12 @@ def test_any_slip_gives_a_model_or_our_own_error(tmp_path_factory, place, droppe
         assert hopdrift.load(path).jumps
     except HopdriftError as error:
         assert "slip.toml" in str(error)
+
+
+def test_a_power_with_a_long_exponent_loads_and_is_simulated():
+    """SymPy's exact root of 12^0.123456789 would fill the memory."""
+    rate = "(n/1000)^h + (n - 12)^2"
+    jumps = [{"step": {"n": 1}, "rate": f"({rate})*(1 - n/13)"}]
+    model = hopdrift.Model(variables=["n"], parameters={"h": "0.123456789013"}, start={"n": 12}, jumps=jumps)
+    (row,) = hopdrift.solve(model, "prob(n == 12)", 1)
+    assert float(row.value) == pytest.approx(2.718281828459045 ** (-(0.012**0.123456789013) / 13))
