@@ -43,7 +43,7 @@ def compiled(model: hopdrift.Model, parts: list[sp.Expr]):
     names = [sp.Dummy() for _ in range(len(model.state) + 1)]
     own = dict(zip((model.symbol("t"), *model.state), names, strict=True))
     own |= {
-        name: value if value.is_Integer and abs(value) < 100 else sp.Float(value, 17)
+        name: value if value.is_Integer and abs(value) < 100 else value.evalf(17)
         for name, value in model.values.items()
     }
     return sp.lambdify([names[0], names[1:]], [part.xreplace(own) for part in parts], "scipy")
@@ -54,22 +54,28 @@ def ours(model: hopdrift.Model) -> np.ndarray:
     jumps = model.between_events.jumps
     size = float(model.parameters[model.size]) if model.size else 1.0
 
-    def rate(jump) -> sp.Expr:
-        guards = (g for g in jump.guards if not (g.rel_op == ">=" and g.lhs in model.state and g.rhs.is_Integer))
-        return sp.Piecewise((jump.rate, sp.And(*guards)), (0, True))
+    def guard(jump) -> sp.Basic:
+        return sp.And(*(g for g in jump.guards if not (g.rel_op == ">=" and g.lhs in model.state and g.rhs.is_Integer)))
 
-    rates, steps = compiled(model, list(map(rate, jumps))), np.array([jump.step for jump in jumps], float)
+    rates, guards = compiled(model, [jump.rate for jump in jumps]), compiled(model, list(map(guard, jumps)))
+    steps = np.array([jump.step for jump in jumps], float)
 
     def change(t: float, amounts: np.ndarray) -> np.ndarray:
-        return np.array(rates(t, amounts * size), float) @ steps / size
+        return np.where(guards(t, amounts * size), rates(np.float64(t), amounts * size), 0) @ steps / size
 
     events = [(float(event.time.xreplace(model.values)), event.cases) for event in model.events]
     state, found = np.array(model.start_state, float) / size, []
-    floor = 1e-14 * (state.max() or 1)
+    floor = 1e-13 * (state.max() or 1)
     for start, end in pairwise(sorted({0.0, *TIMES, *(t for t, _ in events if t < HORIZON)})):
         for (case,) in (cases for t, cases in events if t == start and cases):
-            state = state + np.array(compiled(model, list(case.moves))(start, state * size), float) / size
-        state = solve_ivp(change, (start, end), state, "LSODA", [end], rtol=1e-10, atol=floor, max_step=0.05).y[:, -1]
+            state = (
+                state
+                + np.array(
+                    compiled(model, [move.xreplace(model.values) for move in case.moves])(start, state * size), float
+                )
+                / size
+            )
+        state = solve_ivp(change, (start, end), state, "BDF", [end], rtol=1e-9, atol=floor, max_step=0.05).y[:, -1]
         found += [state] * (end in TIMES)
     return np.array(found)
 

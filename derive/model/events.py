@@ -56,8 +56,20 @@ def _narrowed(guards: Guards, condition: Any) -> Iterator[Guards]:
         yield from (case for case in cases if not _is_plainly_empty(case))
 
 
+def _inside_walls(model: Process, before: Values, after: Values) -> Any:
+    """That a change keeps to the constraints. The states between events must, like any other."""
+    rises = ((wall, wall.height([after.get(x, x) - before.get(x, x) for x in model.state])) for wall in model.walls)
+    return sp.And(*(wall.written.xreplace(after) for wall, rise in rises if not sp.expand(rise).is_nonnegative))
+
+
 def _cascade(
-    triggered: Sequence[Event], guards: Guards, before: Values, after: Values, queue: tuple[Event, ...], depth: int
+    model: Process,
+    triggered: Sequence[Event],
+    guards: Guards,
+    before: Values,
+    after: Values,
+    queue: tuple[Event, ...],
+    depth: int,
 ) -> Iterator[tuple[Guards, Values]]:
     """Each way in which the events can follow a change, with the state that they leave."""
     if depth > _LONGEST_CASCADE + len(triggered):
@@ -81,7 +93,8 @@ def _cascade(
     for own, waiting in branches:
         if waiting:
             then = after | {name: target.xreplace(after) for name, target in waiting[0].targets.items()}
-            yield from _cascade(triggered, own, after, then, waiting[1:], depth + 1)
+            for case in _narrowed(own, _inside_walls(model, after, then)):
+                yield from _cascade(model, triggered, case, after, then, waiting[1:], depth + 1)
         else:
             yield own, after
 
@@ -93,11 +106,9 @@ def _with_sequels(model: Process, jump: Jump, triggered: Sequence[Event]) -> lis
         return [jump]
     if jump.span:
         raise InputError(f"{jump} is a family that can trigger an event. Give its range numbers for ends")
-    # The jump itself must keep to the constraints, before any event takes the state elsewhere.
-    inside = (wall.written.xreplace(after) for wall in model.walls if jump.may_lower(wall))
     jumps = []
-    for guards in _narrowed(jump.guards, sp.And(*inside)):
-        for case, end in _cascade(triggered, guards, {}, after, (), 0):
+    for guards in _narrowed(jump.guards, _inside_walls(model, {}, after)):
+        for case, end in _cascade(model, triggered, guards, {}, after, (), 0):
             jumps.append(replace(jump, guards=case, moves=tuple(sp.expand(end.get(x, x) - x) for x in state)))
             input_limits.at_most(input_limits.JUMPS, len(jumps), "the number of ways in which events can follow")
     return jumps
@@ -152,17 +163,17 @@ def with_events(model: Process, jumps: Sequence[Jump], events: Sequence[Event]) 
         _require_steady(sp.Tuple(*jump.span.symbols if jump.span else ()), changing, "the end of a family")
     marked = []
     for event in events:
-        where, own = f"event {event.number}", {name: v for name, v in event.settings.items() if name in modes}
+        where, switched = f"event {event.number}", [name for name in event.settings if name in modes]
         if event.time is None:
             _require_steady(event.trigger, changing | {TIME}, f"the condition of {where}")
         else:
             _require_steady(event.time, changing | state | {TIME}, f"the time of {where}")
         _require_steady(sp.Tuple(*event.targets.values()), {*modes}, f"what {where} sets")
         for name, value in event.settings.items():
-            _require_steady(value, state | (changing if name in modes else {*modes}), f"the {name} of {where}")
+            _require_steady(value, state | (changing | {TIME} if name in modes else {*modes}), f"the {name} of {where}")
             modes.get(name, {})[event.number] = value
-        numbers = {model.symbol(mode_name(name.name)): sp.Integer(event.number) for name in own}
-        rest = {name: value for name, value in event.settings.items() if name not in own}
+        numbers = {model.symbol(mode_name(name.name)): sp.Integer(event.number) for name in switched}
+        rest = {name: value for name, value in event.settings.items() if name not in switched}
         marked.append(event._replace(targets=event.targets | numbers, settings=rest))
     triggered = [event for event in marked if event.time is None]
     timed = sorted((one for one in marked if one.time is not None), key=lambda one: event_time(one.time, values))
@@ -171,16 +182,24 @@ def with_events(model: Process, jumps: Sequence[Jump], events: Sequence[Event]) 
     for event in timed:
         now = history[-1][1]
         moves = tuple(event.targets.get(name, name).xreplace(now) - name for name in model.state)
-        cases = _with_sequels(model, Jump("", moves, sp.S.One, (), event.number), triggered) if event.targets else []
-        history.append((event.time, now | {name: value.xreplace(now) for name, value in event.settings.items()}))
-        schedule.append(TimedEvent(event.time, tuple(case.at(history[-1][1]) for case in cases)))
+        then = now | {name: value.xreplace({TIME: event.time, **now}) for name, value in event.settings.items()}
+        sequels = [one._replace(targets={x: to.xreplace(then) for x, to in one.targets.items()}) for one in triggered]
+        own = Jump("", moves, sp.S.One, (), event.number)
+        if event.settings and _inside_walls(model, {}, event.targets) is not sp.true:
+            raise InputError(
+                f"a constraint may block event {event.number}. Set its parameters in an event of their own"
+            )
+        history.append((event.time, then))
+        cases = _with_sequels(model, own, sequels) if event.targets else []
+        schedule.append(TimedEvent(event.time, event.number, tuple(cases)))
     found: list[Jump] = []
     for jump in (own for one in jumps for own in _with_sequels(model, one, triggered)):
         found += (own for one in _in_each_mode(model, jump, modes) for own in _in_each_stretch(one, history))
         input_limits.at_most(
             input_limits.JUMPS, len(found), "the number of jumps, with one for each case of its events,"
         )
-    moving = [jump for jump in found if any(move != 0 for move in jump.moves)]
+    undone = {jump.place for jump in found if all(move == 0 for move in jump.moves)}
+    moving = [replace(j, lacks_members=True) if j.place in undone else j for j in found if any(m != 0 for m in j.moves)]
     return {"jumps": moving, "events": tuple(schedule), "set_by_events": frozenset(changing)}
 
 

@@ -306,7 +306,7 @@ class Model(Process):
 
     def _check(self) -> None:
         values = self.values
-        times = [event_time(event.time, values) for event in self.events]
+        times = [(event_time(event.time, values), event.number) for event in self.events]
         if times != sorted(times):
             raise InputError("these values change the order of the events. Write them into the model's file")
         if self.starts:
@@ -344,6 +344,10 @@ class Model(Process):
         for state, wall in product(states, self.walls):
             if wall.height(state) < wall.lowest(values):
                 raise InputError(f"the start {state} breaks the constraint {to_text(wall.written)}")
+        for family, wall in product(mixture.families, self.walls):
+            slope = wall.height(family.target(self.state)).xreplace(values).diff(family.span and family.span.index)
+            if not (slope.is_number and slope >= 0):
+                raise InputError(f"the far starts of {family.span} may break the constraint {to_text(wall.written)}")
         if not states:
             raise InputError("the first members of a family have no weight. Let its range start where they do")
         return states[0]

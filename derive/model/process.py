@@ -54,7 +54,7 @@ class Jump:
     span: Span | None = None  # makes it a family: one jump for each value of the index
     member: str = ""  # the value of the index, in a family that was written out
     reverse: str = ""  # the name of the jump that undoes it, where the model says so
-    lacks_members: bool = False  # its family was written out without those that move nothing
+    lacks_members: bool = False  # the members or cases that move nothing were left out
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "moves", tuple(m if isinstance(m, sp.Basic) else sp.Integer(m) for m in self.moves))
@@ -122,6 +122,7 @@ class Jump:
 
 class TimedEvent(NamedTuple):
     time: sp.Expr
+    number: int  # as written, which orders those that coincide
     cases: tuple[Jump, ...]  # what it does to the state, of which one applies at most. Empty if it sets parameters only
 
 

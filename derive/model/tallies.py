@@ -50,7 +50,8 @@ def with_tallies(model: Model, wanted: tuple[Tally, ...]) -> Model:
     for tally, jump in ((tally, jump) for tally in new for jump in model.entries if tally.counts(jump)):
         if jump.lacks_members:
             raise NoAnswerError(
-                f"{tally} would miss the members of jump {jump.place} that move nothing. Leave those out of its range"
+                f"{tally} would miss the times at which jump {jump.place} moves nothing, as an idle member of a family "
+                "or because an event undoes it. Leave those out"
             )
     if taken := next((tally for tally in new if tally.name in model.variables), None):
         raise InputError(f"{taken} has two meanings here")

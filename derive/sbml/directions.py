@@ -70,4 +70,6 @@ def _of_sum(law: sp.Expr, terms: list[Directions], values: Mapping[Any, sp.Expr]
 
 
 def _is_negative(constant: sp.Expr, values: Mapping[Any, sp.Expr]) -> bool:
-    return bool(evaluated(constant, {name: values[name] for name in constant.free_symbols}).is_negative)
+    """One that is 0 has the sign of its form, so that a reverse reaction which is switched off is still there."""
+    value = evaluated(constant, {name: values[name] for name in constant.free_symbols})
+    return bool(value.is_negative or (value == 0 and constant.as_coeff_Mul()[0].is_negative))

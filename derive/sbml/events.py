@@ -61,19 +61,19 @@ def _occasions(symbols: Symbols, trigger: Any) -> Iterator[dict[str, str]]:
         return
     if read - {TIME}:
         raise InputError("a trigger that reads both the time and what changes is not supported")
-    edges = {sp.S.Zero: sp.S.Zero}
+    edges = {sp.S.Zero}
+    symbols.frozen |= {name.name for name in sp.Tuple(*tests).free_symbols - {TIME}}
     for margin in (test.lhs - test.rhs for test in tests if test.has(TIME)):
         if (slope := margin.diff(TIME)).has(TIME) or not margin.is_polynomial(TIME):
             raise InputError(
                 "only a trigger that compares the time with constants is read. Write one event for each time"
             )
-        edge = sp.expand(TIME - margin / slope)
-        edges.setdefault(edge.xreplace(symbols.steady_values), edge)
-    times = sorted(time for time in edges if time >= 0)
+        edges.add(sp.expand(TIME - margin / slope).xreplace(symbols.steady_values))
+    times = sorted(time for time in edges if time.is_nonnegative)
     before = not may_fire_at_start and holds_at(sp.S.Zero)
     for time, later in zip(times, [*times[1:], times[-1] + 1], strict=True):
         at, after = holds_at(time), holds_at((time + later) / 2)
-        yield from [{"at": to_text(edges[time])}] * ((at and not before) + (after and not at))
+        yield from [{"at": to_text(time)}] * ((at and not before) + (after and not at))
         before = after
 
 

@@ -43,6 +43,10 @@ def read_sbml(
     if not content["jumps"]:
         raise InputError("no reaction changes a species")
     shown = [*_scale_notes(symbols, counts), *reactions.notes]
+    if any("at" in event for event in content["events"]):
+        shown.append(
+            "The times of its events were computed once, and setting a parameter or a start does not move them."
+        )
     if assumed := sorted({*document.assumed, *symbols.assumed}):
         shown.append(f"The file leaves out values that were taken as other simulators take them: {listed(assumed)}.")
     notes = [*counts.remarks, *reactions.remarks, *shown]

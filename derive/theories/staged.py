@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from ..algebra import TIME, substitute
+from ..algebra import TIME, substitute, to_text
 from ..errors import NoAnswerError
 from ..model import EXACT, Jump, Model, Quantity, Setting, Wall, event_time, summed
 from .closed_forms import closed_form, conditions_of
@@ -39,6 +39,18 @@ def _polynomial(expression: sp.Expr, model: Model) -> sp.Poly:
     return sp.Poly(expression, *model.state, domain="EX")
 
 
+def _require_counts(case: Jump, model: Model) -> None:
+    """The moments hold from whole numbers, which are not negative where a rate reads them."""
+    read = sp.Tuple(*(jump.rate for jump in model.entries)).free_symbols
+    counts = {name: sp.Dummy(integer=True, nonnegative=name in read or None) for name in model.state}
+    counts |= {case.span.index: case.span.low + sp.Dummy(integer=True, nonnegative=True)} if case.span else {}
+    for name, target in zip(model.state, case.target(model.state), strict=True):
+        if not (own := sp.expand(target.xreplace(counts))).is_integer or (name in read and not own.is_nonnegative):
+            raise NoAnswerError(
+                f"{name} is set to {to_text(target)}, which may be negative or no whole number. Use `solve`"
+            )
+
+
 def staged_mean(model: Model, observable: sp.Expr, t: sp.Rational) -> sp.Expr:
     """A number. At the time of an event it is the mean after that."""
     plain, values, state = model.between_events, model.values, model.state
@@ -48,6 +60,8 @@ def staged_mean(model: Model, observable: sp.Expr, t: sp.Rational) -> sp.Expr:
     own_guards = {test(TIME, event.time) for event in model.events for test in (sp.Ge, sp.Lt)}
     if events and any(replace(jump, guards=tuple({*jump.guards} - own_guards)).is_timed for jump in plain.entries):
         raise NoAnswerError("across events, moments are derived only for rates that do not hold t. Use `solve`")
+    for case in (*(case for time, event in events if time <= t for case in event.cases), *model.starts):
+        _require_counts(case.at(values), plain)
     mean, end = observable.xreplace(values), t
     for start, event in [*((time, event) for time, event in events[::-1] if time <= t), (sp.S.Zero, None)]:
         if end > start:

@@ -44,6 +44,7 @@ class LargeNetwork:
         import numpy as np
         from scipy import sparse
 
+        model.require_steady("linear noise")
         self._model, state, values = model, model.state, model.values
         self._places = places = {name: place for place, name in enumerate(state)}
         require_smooth(model, {jump: jump.rate for jump in model.jumps})
@@ -140,12 +141,17 @@ class LargeNetwork:
         return float(means.of(quantity))
 
     def _settling_time(self) -> float:
-        """Twice that at which the means stop, by which time the noise has forgotten the start."""
+        """One at which the means have stopped, and the slowest mode that is not conserved has died away."""
+        import numpy as np
+
         t = 1 / (abs(self._jacobian(self._model.start_state)).max() or 1)
         for _ in range(_MOST_DOUBLINGS):
             before, after = self._path(t := 2 * t, _TOLERANCES[1])([t / 2, t]).T
             if (abs(after - before) <= 1e-9 * (abs(after) + 1e-3)).all():
-                return float(2 * t)
+                modes = abs(np.linalg.eigvals(self._jacobian(after).toarray()).real)
+                if t >= (enough := 30 / modes[modes > 1e-13 * modes.max()].min(initial=math.inf)):
+                    return float(t)
+                t = max(t, 0.6 * enough)
         raise NoAnswerError("the rate equations do not settle: there is no stable fixed point in reach")
 
     def value(self, quantity: Quantity, t: float) -> Ball:

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
+from hopdrift._derive.errors import NoAnswerError
 from hopdrift._derive.model import Model, written_out
 
 from ..chain import STEP_OVERHEAD, Budget, Chain, check_window, padded
@@ -30,8 +31,9 @@ def evolve_timed(model: Model, times: Sequence[Fraction], absorbing: Any = sp.fa
     """A snapshot at each distinct time, earliest first. Its states end in a column for t, and it holds no rates."""
     schedule = Schedule(model, absorbing)
     for family in (plain := written_out(schedule.model)).families:
-        model.require_steady(
-            f"solving with the infinite family of {family}", "Give its range an end, or use `simulate`"
+        cause = "timed events or mixed starts" if model.staging else "rates and guards that change in time"
+        raise NoAnswerError(
+            f"the infinite family of {family} is not solved with {cause}. Give its range an end, or use `simulate`"
         )
     stops = sorted({*times, *(time for time in (*schedule.times, Fraction(0)) if time <= max(times))})
     snapshots = (_by_ticks if model.clock == "discrete" else _by_steps)(plain, schedule, stops, absorbing, Budget())

@@ -29,16 +29,18 @@ class Schedule:
             time = event_time(event.time, model.values)
             if model.clock == "discrete" and not time.is_Integer:
                 raise InputError(f"on the discrete clock an event needs a whole number of ticks, and {time} is none")
-            chain = Chain(plain.outlined(jumps=event.cases, clock="continuous"), absorbing)
+            chain = Chain(plain.outlined(jumps=event.cases, clock="continuous"))
             self._chains.setdefault(Fraction(time.p, time.q), []).append(chain)
-        self.times = sorted(self._chains)
+        self._absorbing, self.times = absorbing, sorted(self._chains)
 
     def moved(self, time: Fraction, states: Integers) -> Integers:
         """Where the events of that time take these states. Columns past the variables stay."""
         states, width = states.copy(), len(self.model.variables)
-        for chain in self._chains.get(time, ()):
-            rows, cases = np.nonzero(chain.rows(states[:, :width])[0])
-            states[rows, :width] = chain.ends(cases, states[rows, :width])
+        if chains := self._chains.get(time, ()):
+            live = np.flatnonzero(~chains[0].decided(self._absorbing, states[:, :width]))
+        for chain in chains:
+            rows, cases = np.nonzero(chain.rows(states[live, :width])[0])
+            states[live[rows], :width] = chain.ends(cases, states[live[rows], :width])
         return states
 
 

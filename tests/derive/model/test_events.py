@@ -133,3 +133,44 @@ def test_a_file_with_events_is_swept_and_verified(cli, tmp_path):
     assert [float(row.value) for row in done] == pytest.approx([2 / math.e, 0])
     assert json.loads(cli("solve", file, "mean(n)", "--t", 1, "--json").out)["start"] == {}
     assert hopdrift.verify([{"quantity": "mean(n)", "equals": "0"}], file, partial=True).claims[0].verdict != "proved"
+
+
+BIRTHS = [{"name": "B", "step": {"n": 1}, "rate": "a"}]
+
+
+@pytest.mark.parametrize(
+    ("keys", "t", "mean"),
+    [
+        ({"events": [{"at": 1, "to": {"a": "2*a"}}, {"at": 2, "to": {"n": "a"}}]}, 2, 4),
+        ({"events": [{"at": 1, "to": {"a": 7, "n": "a"}}]}, 1, 2),
+        ({"events": [{"at": 1, "to": {"a": "d"}}], "define": {"d": "t"}}, 3, 4),
+    ],
+)
+def test_an_event_reads_the_values_of_its_own_time(keys, t, mean):
+    assert_all_give(process(jumps=BIRTHS, **keys), ["mean(n)"], t, [mean])
+
+
+def test_no_state_between_events_is_seen_or_breaks_a_constraint():
+    cascade = [{"when": "n == 1", "to": {"n": 9}}, {"when": "n > 8", "to": {"n": 3}}]
+    jumps = [*BIRTHS, {"step": {"n": -1}, "rate": 1}]
+    assert_all_give(
+        process(jumps=jumps, events=cascade, constraints=["0 <= n <= 5"]), ["prob(n == 0)"], 1, [1], ["solve"]
+    )
+    both = process(parameters={"a": 0}, events=[{"at": 1, "to": {"n": 5}}, {"at": 1, "to": {"n": 0}}])
+    assert_all_give(both, ["hit(n >= 5)"], 2, [0], ("solve", "simulate"))
+
+
+def test_what_would_be_silently_wrong_is_refused():
+    geometric = [{"for": "j = 0..inf", "state": {"n": "j"}, "weight": "(49/50)^j/50"}]
+    tie = process(parameters={"a": 2, "T": 2}, events=[{"at": "T", "to": {"n": 10}}, {"at": 1, "to": {"n": 0}}])
+    undone = process(jumps=BIRTHS, events=[{"when": "n == 2", "step": {"n": -1}}])
+    for call, cause in [
+        (lambda: process(starts=geometric, constraints=["n <= 100"]), "far starts"),
+        (lambda: process(events=[{"at": 0, "step": {"n": -1}, "to": {"a": 5}}], constraints=["n >= 0"]), "may block"),
+        (lambda: tie.with_values({"T": 1}), "order of the events"),
+        (lambda: hopdrift.solve(undone, "mean(count(B))", 3), "undoes it"),
+        (lambda: hopdrift.evaluate(process(events=[{"at": 1, "step": {"n": -5}}]), "var(n)", 2), "may be negative"),
+        (lambda: hopdrift.evaluate(process(events=[{"at": 1, "to": {"n": "n/2"}}]), "mean(n)", 2), "no whole number"),
+    ]:
+        with pytest.raises(hopdrift.HopdriftError, match=cause):
+            call()

@@ -501,3 +501,15 @@ def test_a_refusal_lists_all_its_causes(load):
 
 def rates_by_step(model):
     return {jump.step: float(rate) for jump, rate in model.rates_at(model.start_state)}
+
+
+def test_a_reverse_reaction_that_is_switched_off_is_still_a_jump_of_its_own(load):
+    lists = PAIR | {"Parameters": parameters(k=1, r=0)}
+    model = load(sbml(**lists, Reactions=reaction("k*X - r*Y", makes={"Y": 1}, flags='reversible="true"')))
+    assert rates_by_step(model.with_values({"r": 2})) == {(-1, 1): 10, (1, -1): 20}
+
+
+def test_a_parameter_that_only_times_an_event_cannot_be_set(load):
+    model = load(sbml(Parameters=parameters(k=1, T=0), Events=event("time > T", X="5")))
+    with pytest.raises(hopdrift.InputError, match="unknown parameter"):
+        model.with_values({"T": 1})

@@ -25,3 +25,11 @@ def test_a_large_network_has_the_noise_of_its_parts():
     assert abs(row.value - right.rows[0].value) < 0.3 + 4 * row.error
     with pytest.raises(NoAnswerError, match="limit of 50 for formulas"):
         hopdrift.export(large, "mean(A0)")
+
+
+def test_the_limit_waits_for_the_slowest_mode():
+    rates = {f"x{i}": "1" for i in range(50)} | {"fast": "10^4", "slow": "1/10^6"}
+    jumps = [{"step": {x: s}, "rate": f"{k}*{f}"} for x, k in rates.items() for s, f in ((1, 5), (-1, x))]
+    model = hopdrift.Model(variables=list(rates), start=dict.fromkeys(rates, 5), jumps=jumps)
+    (row,) = hopdrift.evaluate(model, "var(fast + slow)", "inf")
+    assert abs(row.value - 10) <= row.error < 1e-3
