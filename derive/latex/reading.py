@@ -8,7 +8,7 @@ from itertools import product
 from ..errors import InputError, located, quoted
 from ..language import fields, input_limits
 from .atoms import atoms_of
-from .formula import formula_text, relation_texts
+from .formulas import formula_text, relation_texts
 from .macros import Macros, expanded
 from .manuscript import Display, Manuscript, unread_note
 from .physics import without_physics

@@ -82,11 +82,9 @@ def _rough_rate(model: Process, jump: Jump, point: Values, where: str) -> sp.Exp
     try:
         return _rate(model, jump, point, where)
     except NoAnswerError:
-        if any(
-            power.exp.free_symbols <= model.values.keys() and not power.exp.is_Integer
-            for power in jump.rate.atoms(sp.Pow)
-        ):
-            return sp.S.One  # the solvers and the simulator check it, in balls
+        with suppress(ArithmeticError, ValueError, TypeError, KeyError):
+            if any(_in_floats(power.exp, point) % 1 for power in jump.rate.atoms(sp.Pow)):
+                return sp.S.One  # the solvers and the simulator check it, in balls
         raise
 
 

@@ -17,7 +17,7 @@ _SUGGESTED = 1000
 _MOST_NAMED = 8
 
 
-class Counts(NamedTuple):
+class StartCounts(NamedTuple):
     scale: sp.Expr | None  # None where the amounts are counts as they stand
     start: dict[str, int]
     remarks: list[str]  # for the description alone
@@ -68,7 +68,7 @@ def _declared_scale(symbols: Symbols, amounts: dict[str, Any]) -> tuple[sp.Expr 
     )
 
 
-def counts_of(symbols: Symbols, scale: sp.Expr | None) -> Counts:
+def counts_of(symbols: Symbols, scale: sp.Expr | None) -> StartCounts:
     amounts = {key: symbols.start(key) for key in symbols.counted}
     scale, remarks = (scale, []) if scale is not None else _declared_scale(symbols, amounts)
     start, rounded = {}, []
@@ -84,7 +84,7 @@ def counts_of(symbols: Symbols, scale: sp.Expr | None) -> Counts:
         start[symbols.names[key]] = whole = int(sp.floor(count + sp.S.Half))
         rounded += [f"{symbols.names[key]} from {float(count):.6g} to {whole}"] * (whole != count)
     notes = [f"Starts were rounded: {listed(rounded)}."] * bool(rounded)
-    return Counts(scale, start, remarks, notes)
+    return StartCounts(scale, start, remarks, notes)
 
 
 def listed(texts: list[str], separator: str = ", ") -> str:

@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra import to_text
 from ..errors import InputError
 from ..language import input_limits
-from .counting import Counts, counts_of, listed
+from .counting import StartCounts, counts_of, listed
 from .events import events_of
 from .reactions import Reactions
 from .screening import open_document
@@ -29,7 +29,7 @@ def read_sbml(
     model = document.root.getModel()
     note_unsupported(model, causes)
     input_limits.at_most(input_limits.JUMPS, model.getNumReactions(), "the number of reactions")
-    counts, content = Counts(None, {}, [], []), dict[str, Any]()
+    counts, content = StartCounts(None, {}, [], []), dict[str, Any]()
     with causes.gathering("faults"):
         symbols = Symbols(document, keys)
         with causes.gathering("faults"):
@@ -78,7 +78,7 @@ def _texts(content: dict[str, Any]) -> list[Any]:
     return [*events, *((jump["rate"], jump.get("when")) for jump in content["jumps"])]
 
 
-def _scale_notes(symbols: Symbols, counts: Counts) -> list[str]:
+def _scale_notes(symbols: Symbols, counts: StartCounts) -> list[str]:
     if counts.scale is None:
         return []
     size = to_text(counts.scale) if counts.scale.is_Integer and counts.scale < 10**7 else f"{float(counts.scale):.9g}"

@@ -18,7 +18,7 @@ from hopdrift._derive.model import Model, cut
 
 from ..lattice.chain import Chain
 from ..lattice.functions import Floats, Integers
-from ..lattice.timed import Schedule
+from ..lattice.timed import Interventions
 from ..times import Time, require_whole_ticks
 from ..watch import Progress, require_memory
 from . import kernel
@@ -76,7 +76,7 @@ def draw_paths(
     stops, places = np.unique([_stop(time, model.clock) for time in times], return_inverse=True)
     width = len(model.variables)
     recorded = len(stops) * (width + len(integrands)) + len(targets) * (width + 1)
-    schedule = Schedule(model) if model.staging or model.is_timed else None
+    schedule = Interventions(model) if model.staging or model.is_timed else None
     model, per_jump = model.between_events, _THINNING_ARRAYS if schedule else 1
     require_room(8 * paths * (recorded + _WORKING_ARRAYS + per_jump * len(cut(model)[0].jumps) + width))
     states = np.empty((paths, len(stops), width), np.int64)

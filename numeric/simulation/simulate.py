@@ -13,7 +13,7 @@ from hopdrift._derive.model import STOPPED_KINDS, TAIL_SHARE, Model, Quantity, T
 from ..expressions import at_values
 from ..lattice.chain import Chain
 from ..lattice.functions import Integers
-from ..lattice.timed import Schedule
+from ..lattice.timed import Interventions
 from ..table import Results, Row
 from ..times import Time
 from ..watch import Progress
@@ -66,7 +66,7 @@ def _with_all_jumps(model: Model) -> Model:
     """A steady model that moves as this one may at any time. It tells an estimator what is conserved."""
     if not (model.staging or model.is_timed):
         return model
-    plain = cut(model.with_every_move(Schedule(model).starts))[0]
+    plain = cut(model.with_every_move(Interventions(model).starts))[0]
     return plain.outlined(jumps=tuple(replace(jump, rate=sp.S.One, guards=(sp.false,)) for jump in plain.jumps))
 
 

@@ -16,7 +16,7 @@ from hopdrift._derive.model import Model
 
 from ..lattice.chain import Chain
 from ..lattice.functions import SLACK, Floats, Integers, StateFunction
-from ..lattice.timed import DEGREE, Schedule, Timetable, at_tick
+from ..lattice.timed import DEGREE, Interventions, Timetable, at_tick
 from ..watch import Progress
 
 _MOST_ROUNDS, _MOST_PROPOSALS = 3_000_000, 3e9
@@ -92,7 +92,7 @@ class _Ticking:
 
 def fill_timed(
     model: Model,
-    schedule: Schedule,
+    schedule: Interventions,
     stops: Floats,
     seed: int,
     targets: Sequence[Any],

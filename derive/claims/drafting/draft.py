@@ -27,7 +27,7 @@ from ...latex import (
 )
 from ...model import Model, built_in_models
 from ..claim import Claim
-from ..file import EntryReader, Scope, vocabulary_of
+from ..file import ClaimScope, EntryReader, vocabulary_of
 from .subjects import Guesser, Keys, arguments_of, at_long_times
 
 _RAISED = {"+": "p", "-": "m", "*": "star"}
@@ -67,7 +67,7 @@ class _Definitions:
     """A symbol that the model lacks, alone on a left side, is defined by the first equation for it that can be read."""
 
     def __init__(self, model: Model, equations: list[Equation]) -> None:
-        self.model, self.scope = model, Scope.of(model)
+        self.model, self.scope = model, ClaimScope.of(model)
         self.define: dict[str, str] = {}
         self.notation: dict[str, str] = {}
         self.made: dict[int, str] = {}  # by the equation's number
@@ -116,7 +116,7 @@ class _Definitions:
         return False
 
 
-def lacking_in(equation: Equation, scope: Scope, model: Model) -> list[str]:
+def lacking_in(equation: Equation, scope: ClaimScope, model: Model) -> list[str]:
     lacking: list[str] = []
     vocabulary = replace(vocabulary_of(scope, model, sp.S.Zero), lacking=lacking)
     for tokens in (equation.sides[0].left, *(side.tokens for side in equation.sides)):

@@ -13,7 +13,7 @@ from ...errors import HopdriftError
 from ...language import name_tex
 from ...latex import Atom, Atoms, Reading, atoms_from, formula_text, is_letter, parted, written
 from ...model import Model, Setting, rate_walls
-from ..file import Scope, vocabulary_of
+from ..file import ClaimScope, vocabulary_of
 from ..language import Pending
 
 Keys = dict[str, Any]
@@ -64,7 +64,7 @@ def _law(left: Atoms) -> _Law | None:
 
 
 class Guesser:
-    def __init__(self, model: Model, scope: Scope) -> None:
+    def __init__(self, model: Model, scope: ClaimScope) -> None:
         self.model, self.scope = model, scope
 
     def text(self, atoms: Atoms, *symbols: str) -> str | None:

@@ -3,4 +3,4 @@
 from .entries import EntryReader, read_claims, read_claims_file
 from .own_terms import in_own_terms
 from .printed import vocabulary_of
-from .scope import Scope
+from .scope import ClaimScope

@@ -16,7 +16,7 @@ from ...theories import checked_theory
 from ..claim import DEFAULT_SECONDS, DENSITY_CHECKS, VERDICTS, Claim, Listed
 from ..language import MAY_BE_INFINITE, Pending, probability_call
 from .printed import chained, printed_keys, read_printed
-from .scope import Scope
+from .scope import ClaimScope
 
 # A file may set these for all its claims. Tables and lists add up; for the rest a claim's own value wins.
 _SHARED = (
@@ -88,7 +88,7 @@ class EntryReader:
 
     def __init__(self, file: Mapping[str, Any], folder: Path, model: Model) -> None:
         self._file, self._folder, self._model = file, folder, model
-        self.scope = Scope.of(model).extended(file).with_notation(file)
+        self.scope = ClaimScope.of(model).extended(file).with_notation(file)
         self._manuscripts: dict[tuple[str, ...], Manuscript | HopdriftError] = {}
 
     def manuscript(self, *files: str) -> Manuscript:
@@ -110,7 +110,7 @@ def _read_entry(
     entry: Mapping[str, Any],
     file: Mapping[str, Any],
     model: Model,
-    base: Scope,
+    base: ClaimScope,
     manuscript: Callable[..., Manuscript],
 ) -> Claim | Listed:
     kinds = [kind for kind in (*_SUBJECTS, *_LISTED) if kind in entry]
@@ -157,7 +157,7 @@ def _claim(
     entry: Mapping[str, Any],
     file: Mapping[str, Any],
     model: Model,
-    scope: Scope,
+    scope: ClaimScope,
     reading: Reading | None,
 ) -> Claim:
     keys, parts = {**file, **entry}, _read_subject(kind, entry, scope, model)[1]
@@ -242,7 +242,9 @@ def _as_ratio(claim: Claim) -> Claim:
     return replace(claim, subject=next(sides), claimed=next(sides), assume=assume, proportional=(call, claim.claimed))
 
 
-def _read_subject(kind: str, entry: Mapping[str, Any], scope: Scope, model: Model) -> tuple[Scope, dict[str, Any]]:
+def _read_subject(
+    kind: str, entry: Mapping[str, Any], scope: ClaimScope, model: Model
+) -> tuple[ClaimScope, dict[str, Any]]:
     """The parts that only one kind of claim has, and the names that it adds."""
     parts: dict[str, Any] = {}
     if kind == "master":

@@ -13,10 +13,10 @@ from ...latex import Manuscript, Reading, Vocabulary, read_equation, read_latex
 from ...model import Model
 from ..claim import Claim
 from ..language import LATTICE, Pending, density_symbols
-from .scope import Scope
+from .scope import ClaimScope
 
 
-def vocabulary_of(scope: Scope, model: Model, subject: sp.Expr) -> Vocabulary:
+def vocabulary_of(scope: ClaimScope, model: Model, subject: sp.Expr) -> Vocabulary:
     calls, sites = subject.atoms(Pending), {}
     if isinstance(subject, Pending) and subject.outline.kind == "prob":
         pairs = (one.args for one in sp.And.make_args(subject.args[1]) if isinstance(one, sp.Eq))
@@ -34,7 +34,7 @@ def vocabulary_of(scope: Scope, model: Model, subject: sp.Expr) -> Vocabulary:
 
 
 def read_printed(
-    keys: Mapping[str, Any], scope: Scope, model: Model, subject: sp.Expr, manuscript: Callable[..., Manuscript]
+    keys: Mapping[str, Any], scope: ClaimScope, model: Model, subject: sp.Expr, manuscript: Callable[..., Manuscript]
 ) -> Reading:
     """The claimed formula, from `latex` or `equation`."""
     with located("manuscript"):

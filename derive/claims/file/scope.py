@@ -19,7 +19,7 @@ _INFINITIES |= dict.fromkeys(("-inf", "−inf", "-infinity"), -sp.oo)
 
 
 @dataclass(frozen=True)
-class Scope:
+class ClaimScope:
     """What names and calls mean. `shown` is the same with each defined name as a symbol."""
 
     names: Names[sp.Expr]
@@ -30,11 +30,11 @@ class Scope:
     functions: tuple[str, ...] = ()  # the defined ones
 
     @staticmethod
-    def of(model: Model) -> "Scope":
+    def of(model: Model) -> "ClaimScope":
         names = Names([*model.names.items(), *model.start_names.items(), ("t", TIME)])
-        return Scope(names, names, claim_calls(model), claim_calls(model), model.notation)
+        return ClaimScope(names, names, claim_calls(model), claim_calls(model), model.notation)
 
-    def extended(self, keys: Mapping[str, Any]) -> "Scope":
+    def extended(self, keys: Mapping[str, Any]) -> "ClaimScope":
         scope = self
         with located("symbols"):
             for name in map(checked_name, fields.listed(keys.get("symbols", ()))):
@@ -45,16 +45,16 @@ class Scope:
                     scope = scope._defining(head, text)
         return scope
 
-    def with_notation(self, keys: Mapping[str, Any]) -> "Scope":
+    def with_notation(self, keys: Mapping[str, Any]) -> "ClaimScope":
         with located("notation"):
             names = [*self.names, *self.functions, "P"]  # P is the law
             return replace(self, notation=checked_notation(keys.get("notation", {}), names, self.notation))
 
-    def declaring(self, name: str, meaning: sp.Expr) -> "Scope":
+    def declaring(self, name: str, meaning: sp.Expr) -> "ClaimScope":
         shown = Names([*self.shown.items(), (name, symbol(name))])
         return replace(self, names=Names([*self.names.items(), (name, meaning)]), shown=shown)
 
-    def _defining(self, head: str, text: object) -> "Scope":
+    def _defining(self, head: str, text: object) -> "ClaimScope":
         if not (match := re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", head)):
             return self.declaring(checked_name(head), self.read(text))
         name = checked_name(match[1])

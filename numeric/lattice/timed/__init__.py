@@ -2,6 +2,6 @@
 
 from .course import DEGREE
 from .evolve import evolve_timed
-from .schedule import Schedule
+from .schedule import Interventions
 from .solve import solve_timed
 from .timetable import Timetable, at_tick

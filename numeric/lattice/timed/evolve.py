@@ -16,7 +16,7 @@ from ..chain import STEP_OVERHEAD, Budget, Chain, check_window, padded
 from ..functions import SLACK, UNIT_ROUNDOFF, Floats, Integers, tree_sum
 from ..snapshot import Outcome, Snapshot, snapshot_of
 from .course import DEGREE
-from .schedule import Schedule, pooled
+from .schedule import Interventions, pooled
 from .step import series_step
 from .timetable import Timetable, at_tick
 
@@ -29,7 +29,7 @@ _AN_INSTANT = Fraction(1, 2**40)  # a state that is reached at the last time sti
 
 def evolve_timed(model: Model, times: Sequence[Fraction], absorbing: Any = sp.false) -> Iterator[Snapshot]:
     """A snapshot at each distinct time, earliest first. Its states end in a column for t, and it holds no rates."""
-    schedule = Schedule(model, absorbing)
+    schedule = Interventions(model, absorbing)
     for family in (plain := written_out(schedule.model)).families:
         cause = "timed events or mixed starts" if model.staging else "rates and guards that change in time"
         raise NoAnswerError(
@@ -41,7 +41,7 @@ def evolve_timed(model: Model, times: Sequence[Fraction], absorbing: Any = sp.fa
 
 
 def _by_ticks(
-    model: Model, schedule: Schedule, times: list[Fraction], absorbing: Any, budget: Budget
+    model: Model, schedule: Interventions, times: list[Fraction], absorbing: Any, budget: Budget
 ) -> Iterator[Snapshot]:
     chain = Chain(model.with_time_as_variable(), absorbing)
     states, past, tick = at_tick(schedule.starts, 0), Outcome(schedule.weights, schedule.dropped, 2), 0
@@ -109,7 +109,7 @@ class _Window:
 
 
 def _by_steps(
-    model: Model, schedule: Schedule, times: list[Fraction], absorbing: Any, budget: Budget
+    model: Model, schedule: Interventions, times: list[Fraction], absorbing: Any, budget: Budget
 ) -> Iterator[Snapshot]:
     timetable = Timetable(model, times[-1] + _AN_INSTANT * (times[-1] in (0, *schedule.times)), absorbing)
     window, now, length = _Window(timetable), Fraction(0), times[-1]

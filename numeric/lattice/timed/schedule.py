@@ -13,7 +13,7 @@ from ..chain import Chain
 from ..functions import Floats, Integers
 
 
-class Schedule:
+class Interventions:
     """`starts` have the `weights`, each right to a rounding, and the rest of them at most the weight `dropped`."""
 
     def __init__(self, model: Model, absorbing: Any = sp.false) -> None:

@@ -16,7 +16,7 @@ from ..functions import Floats, Integers, StateFunction
 from ..integrator import Cell, Observable, Result, require_settled, rounded_up, table_of
 from ..snapshot import Snapshot
 from .evolve import evolve_timed
-from .schedule import Schedule
+from .schedule import Interventions
 
 
 class _Envelopes(Envelopes):
@@ -41,7 +41,7 @@ def solve_timed(request: Request) -> Results:
         model.require_steady("--digits", "Leave it out")
     if any(one.kind == "passage" for one in quantities):
         model.require_steady("passage(...)", "Ask for hit(...), or use `simulate`")
-    schedule = Schedule(model)
+    schedule = Interventions(model)
     plain, moving = written_out(schedule.model), written_out(model.with_every_move(schedule.starts))
     chain, values = Chain(moving.with_time_as_variable(), cuts=True), request.stops
     latest = Chain(moving.with_time_as_variable(math.ceil(max(values))), cuts=True)

@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 
-from .atoms import Atom, Atoms, written
+from ..atoms import Atom, Atoms, written
+from ..spellings import is_letter
+from ..tokens import BRACKETS, COMPARISONS
+from ..vocabulary import Vocabulary, Words
 from .conditions import parted
 from .cursor import ENDS, ROUND
-from .spellings import is_letter
 from .statistics import StatisticsReader
 from .text import Binding, Text, call
-from .tokens import BRACKETS, COMPARISONS
-from .vocabulary import Vocabulary, Words
 
 
 def formula_text(atoms: Atoms, vocabulary: Vocabulary, line: int) -> tuple[str, tuple[str, ...]]:

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 
-from .atoms import Atom, Atoms
+from ..atoms import Atom, Atoms
+from ..spellings import is_letter
+from ..tokens import BRACKETS
 from .cursor import ENDS, TIMES, Cursor
-from .spellings import is_letter
 from .text import Binding, Text, call, power, product, quotient
-from .tokens import BRACKETS
 
 _ENCLOSED = {r"\lvert": "abs", "|": "abs", r"\lfloor": "floor"}
 _ANGLES = ("30", "45", "60", "90", "180", "360")

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from ..errors import InputError
-from ..language import folded
+from ...errors import InputError
+from ...language import folded
+from ..atoms import Atom, written
+from ..spellings import Match, is_letter
+from ..vocabulary import KNOWN_FUNCTIONS
 from .arithmetic import Arithmetic
-from .atoms import Atom, written
 from .cursor import ENDS, ROUND, TIMES
-from .spellings import Match, is_letter
 from .text import Binding, Text, call, power, product, quotient
-from .vocabulary import KNOWN_FUNCTIONS
 
 _SEPARATE = r"Part the names with \cdot, or give one another notation"
 

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Self
 
-from ..errors import InputError
-from ..language import input_limits, name_tex
-from .atoms import Atom, Atoms, written
-from .spellings import is_letter
+from ...errors import InputError
+from ...language import input_limits, name_tex
+from ..atoms import Atom, Atoms, written
+from ..spellings import is_letter
+from ..tokens import BRACKETS, DOTS, refusal
+from ..vocabulary import Words
 from .text import Text
-from .tokens import BRACKETS, DOTS, refusal
-from .vocabulary import Words
 
 ROUND = ("(", "[", r"\{")
 TIMES = (r"\cdot", "*")

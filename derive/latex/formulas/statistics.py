@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from .atoms import Atom, Atoms
+from ..atoms import Atom, Atoms
 from .conditions import ConditionReader, parted
 from .cursor import ROUND
 from .text import Text, call

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from itertools import accumulate, pairwise
 
-from .atoms import Atom, Atoms, written
+from ..atoms import Atom, Atoms, written
+from ..tokens import BRACKETS, CASES, COLUMN, COMPARISONS, DOTS, ROW
 from .calls import CallReader
 from .cursor import ROUND
 from .text import Binding, Text, call, product
-from .tokens import BRACKETS, CASES, COLUMN, COMPARISONS, DOTS, ROW
 
 _FILLERS = ("if", "for", "all", "when", "where", "with", "as", "at", r"\forall")
 _OTHERWISE = ("otherwise", "else", "elsewhere")
