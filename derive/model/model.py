@@ -195,7 +195,7 @@ class Model(Process):
             for name in (name for name in self.variables if name not in Names(state.items())):
                 raise InputError(f"state: {name} has no value")
         jump = {"to": state, "rate": keys["weight"]} | ({"for": keys["for"]} if "for" in keys else {})
-        for one in (found := self._read_jump(jump, number, names)):
+        for one in (found := self._read_jump(jump, number, names, "start")):
             if sp.Tuple(one.rate, *one.guards, *one.target(self.state)).has(TIME, *self.state):
                 raise InputError(f"start {number}: its state and its weight may hold parameters and the index only")
         return found
@@ -229,8 +229,8 @@ class Model(Process):
             _refuse_time(sp.Tuple(*relations))
             return [wall for relation in relations for wall in half_spaces(relation, self.state)]
 
-    def _read_jump(self, entry: object, number: int, names: Names[sp.Expr]) -> list[Jump]:
-        with located(f"jump {number}"):
+    def _read_jump(self, entry: object, number: int, names: Names[sp.Expr], what: str = "jump") -> list[Jump]:
+        with located(f"{what} {number}"):
             keys = fields.table(entry, ("name", "for", "step", "to", "rate", "when", "reverse"), ("rate",))
             with located("name"):
                 name = fields.text(keys.get("name", ""))

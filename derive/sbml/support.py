@@ -32,7 +32,9 @@ class Causes:
         if len(lines) == 1:
             raise InputError(lines[0])
         if lines:
-            raise InputError("it cannot be read, for these causes:" + "".join(f"\n- {line}" for line in lines))
+            raise InputError(
+                "it cannot be read, for these causes:" + "".join(f" ({n}) {line}." for n, line in enumerate(lines, 1))
+            )
 
 
 def note_unsupported(model: Any, causes: Causes) -> None:
