@@ -13,10 +13,9 @@ from .macros import Macros, expanded
 from .manuscript import Display, Manuscript, unread_note
 from .physics import without_physics
 from .sides import Side, chains_of, labelled, may_end_chain, on_line, right_sides, rows_of
-from .tokens import Lexeme, spelt, tokenize, without_layout
+from .tokens import ABOUT_EQUAL, Lexeme, spelt, tokenize, without_layout
 from .vocabulary import Vocabulary
 
-_ABOUT_EQUAL = (r"\approx", r"\simeq")
 _MOST_MEMBERS, _MOST_EQUATIONS = 30, 100
 
 
@@ -79,6 +78,10 @@ class Equation:
     part: str | int | None
     sides: list[Side]
 
+    @property
+    def is_approximate(self) -> bool:
+        return self.sides[0].relation in ABOUT_EQUAL
+
 
 def equations_in(display: Display) -> list[Equation]:
     rows = rows_of(_meaningful(display.tokens, display.macros), display.environment)
@@ -134,7 +137,7 @@ def read_chain(chain: list[Side], vocabulary: Vocabulary, line: int) -> Reading:
     input_limits.at_most(_MOST_MEMBERS, len(chain), "the number of members in a chain of equalities")
     found, errors, left_out, end = [], [], [], ""
     for side in chain:
-        if side is not chain[0] and side.relation in _ABOUT_EQUAL:
+        if side is not chain[0] and side.relation in ABOUT_EQUAL:
             end = end or "it is an approximation. Choose it with `part`, and add `series` or `within`"
         try:
             if end:

@@ -49,7 +49,8 @@ _UNSEEN = (r"\hspace", r"\vspace", r"\phantom", r"\hphantom", r"\vphantom", r"\c
 _WRAPPERS = (r"\ensuremath", r"\lefteqn", r"\boxed", r"\shoveleft", r"\shoveright", r"\mathop")
 _SIZE = re.compile(r"\\(?:(left|right)|[bB]igg?([lr]?))")
 _SIDED = {("l", "|"): r"\lvert", ("r", "|"): r"\rvert", ("l", "<"): r"\langle", ("r", ">"): r"\rangle"}
-EQUALS = ("=", r"\equiv", r"\approx", r"\simeq")
+ABOUT_EQUAL = (r"\approx", r"\simeq")
+EQUALS = ("=", r"\equiv", *ABOUT_EQUAL)
 COMPARISONS = {"=": "==", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
 DOTS = (r"\dots", r"\ldots", r"\cdots", r"\dotsc", "…")
 # Cases are kept as plain TeX writes them. Their column mark differs from that of the display around them.

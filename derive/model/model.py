@@ -192,7 +192,8 @@ class Model(Process):
         with located(f"start {number}"):
             keys = fields.table(entry, ("for", "state", "weight"), ("state", "weight"))
             state = {**fields.table(keys["state"]), **modes}
-            for name in (name for name in self.variables if name not in Names(state.items())):
+            given = Names(state.items())
+            for name in (name for name in self.variables if name not in given):
                 raise InputError(f"state: {name} has no value")
         jump = {"to": state, "rate": keys["weight"]} | ({"for": keys["for"]} if "for" in keys else {})
         for one in (found := self._read_jump(jump, number, names, "start")):

@@ -8,10 +8,11 @@ import sympy as sp
 from ..algebra import to_text
 from ..errors import InputError, quoted
 from ..language import exact, input_limits
+from .mathml import AVOGADRO
 from .screening import XmlFile
 from .symbols import Symbols
 
-_AVOGADRO = exact("6.02214179e23")  # the value that SBML level 3 fixes
+_AVOGADRO = exact(AVOGADRO)
 _MOST_CONVERTED = 10**9  # molecules. Past this, paths and lattices are out of reach, and the noise is nil
 _SUGGESTED = 1000
 _MOST_NAMED = 8

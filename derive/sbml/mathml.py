@@ -12,8 +12,8 @@ from ..language import input_limits
 from .screening import XmlFile
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_AVOGADRO = "6.02214179*10^23"  # the value that SBML level 3 fixes
-_CONSTANTS = {"CONSTANT_PI": "pi", "CONSTANT_E": "exp(1)", "NAME_AVOGADRO": _AVOGADRO}
+AVOGADRO = "6.02214179*10^23"  # the value that SBML level 3 fixes
+_CONSTANTS = {"CONSTANT_PI": "pi", "CONSTANT_E": "exp(1)", "NAME_AVOGADRO": AVOGADRO}
 _RELATIONS = {"LT": "<", "LEQ": "<=", "EQ": "==", "NEQ": "!=", "GEQ": ">=", "GT": ">"}
 _CALLS = ("abs", "exp", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "factorial")
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "sech": "cosh", "csch": "sinh", "coth": "tanh"}

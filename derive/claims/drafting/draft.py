@@ -99,7 +99,7 @@ class _Definitions:
         head = f"{name}({', '.join(formals)})" if formals else name
         with suppress(HopdriftError):
             vocabulary = vocabulary_of(self.scope, self.model, sp.S.Zero)
-            if name in vocabulary.functions or equation.sides[0].relation in (r"\approx", r"\simeq"):
+            if name in vocabulary.functions or equation.is_approximate:
                 return False
             reading = read_chain(equation.sides, replace(vocabulary, names=[*{*vocabulary.names, *formals}]), 1)
             if (first := (*reading.links, reading)[0]).bound or any(" == " in c or " -> " in c for c in first.assumed):
@@ -130,7 +130,7 @@ def _claim(reader: EntryReader, guesser: Guesser, equation: Equation) -> Keys:
     place = {"equation": equation.name} | ({} if equation.part is None else {"part": equation.part})
     taken = {token.text for side in equation.sides for token in (*side.left, *side.tokens, *side.aside)}
     errors: list[HopdriftError] = []
-    if equation.sides[0].relation in (r"\approx", r"\simeq"):
+    if equation.is_approximate:
         raise InputError("it is an approximation. Claim it with `series`, `limit` or `within`")
     for keys in guesser.guesses(atoms_of(equation.sides[0].left), taken):
         try:
